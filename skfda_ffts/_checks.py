@@ -1,0 +1,95 @@
+"""Checks of plain arguments, shared so that they fail in the same words."""
+
+import math
+import warnings
+from collections.abc import Collection, Iterable
+from inspect import currentframe
+from itertools import islice
+from numbers import Integral, Real
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parent
+
+
+class TooFewRowsError(ValueError):
+    """The sample is too short for the model."""
+
+
+def is_auto(value: object) -> bool:
+    """Tell whether a tuning argument is left to the estimator."""
+    return isinstance(value, str) and value == "auto"
+
+
+def check_count(value: object, name: str, minimum: int = 1) -> int:
+    """Return ``value`` if it is a whole number of at least ``minimum``."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or int(value) < minimum
+    ):
+        raise ValueError(
+            f"{name} must be a whole number of at least {minimum}, "
+            f"got {value!r}."
+        )
+    return int(value)
+
+
+def check_number(value: object, name: str, *, positive: bool = False) -> float:
+    """Return ``value`` if it is finite and not negative (or positive)."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not 0 <= float(value) < math.inf
+        or (positive and float(value) == 0)
+    ):
+        kind = "above 0" if positive else "of at least 0"
+        raise ValueError(f"{name} must be a number {kind}, got {value!r}.")
+    return float(value)
+
+
+def check_level(level: object) -> float:
+    """Return ``level`` if it is a probability strictly between 0 and 1."""
+    if not isinstance(level, Real) or not 0 < float(level) < 1:
+        raise ValueError(
+            f"level must lie between 0 and 1, such as 0.95, got {level!r}."
+        )
+    return float(level)
+
+
+def check_choice(value: object, name: str, choices: Collection[str]) -> str:
+    """Return ``value`` if it is one of ``choices``."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(
+            f"{name} must be one of {listing(map(repr, choices), 12)}, "
+            f"got {value!r}."
+        )
+    return value
+
+
+def require_rows(found: int, needed: int, purpose: str) -> None:
+    """Raise `TooFewRowsError` unless there are ``needed`` rows."""
+    if found < needed:
+        raise TooFewRowsError(
+            f"Too few rows: {purpose} needs at least {needed}, got {found}."
+        )
+
+
+def listing(items: Iterable[object], most: int = 5) -> str:
+    """Join the first few items for a message, and count the others."""
+    rest = iter(items)
+    shown = ", ".join(str(item) for item in islice(rest, most))
+    hidden = sum(1 for _ in rest)
+    return f"{shown} and {hidden} more" if hidden else shown
+
+
+def describe_grid(grid: Collection[float]) -> str:
+    """Describe a grid for a message."""
+    return f"{len(grid)} points ({listing((f'{p:g}' for p in grid), 4)})"
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn, pointing at the first caller outside this package."""
+    level, frame = 1, currentframe()
+    while frame and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)

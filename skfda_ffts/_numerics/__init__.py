@@ -1,0 +1,1 @@
+"""Quadrature, decompositions and solvers on plain arrays."""

@@ -1,0 +1,209 @@
+"""Sampling error of a factor regression, as a sum over its rows.
+
+To first order an estimate misses its target by a sum of one term per row.
+Both variance estimators give those terms; standard errors and bands for a
+whole surface follow from them in the same way.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from .factors import FactorFit
+from .linalg import principal_axes, solve_normal
+from .typing import Floats
+
+_CHUNK = 4_000_000  # numbers held at once
+
+
+@dataclass(frozen=True)
+class Influence:
+    """Row t adds ``left[t] @ right[t]``, less its mean over t, to the error.
+
+    Attributes:
+        left: ``(n, n_responses, rank)``.
+        right: ``(n, rank, n_predictors)``.
+    """
+
+    left: Floats
+    right: Floats
+
+    @cached_property
+    def std_error(self) -> Floats:
+        """Root of the sum of squared terms, by matrix products alone."""
+        n, _, rank = self.left.shape
+        total = np.zeros((self.left.shape[1], self.right.shape[2]))
+        squares = np.zeros_like(total)
+        for i in range(rank):
+            left, right = self.left[:, :, i], self.right[:, i]
+            total += left.T @ right
+            squares += (left**2).T @ right**2
+            for j in range(i):
+                squares += 2 * (
+                    (left * self.left[:, :, j]).T @ (right * self.right[:, j])
+                )
+        return np.asarray(np.sqrt(np.maximum(squares - total**2 / n, 0)))
+
+    def largest_deviations(
+        self, n_draws: int, rng: np.random.Generator
+    ) -> Floats:
+        """Draw the largest absolute t-value by the multiplier bootstrap."""
+        n, n_responses, _ = self.left.shape
+        multipliers = rng.standard_normal((n_draws, n))
+        multipliers -= multipliers.mean(axis=1, keepdims=True)
+        # Where nothing varies, a t-value is a ratio of rounding errors.
+        varies = self.std_error > 1e-7 * self.std_error.max()
+        scale = np.where(varies, self.std_error, np.inf)
+        step = max(1, _CHUNK // (max(n, n_draws) * self.right.shape[2]))
+        largest = np.zeros(n_draws)
+        for start in range(0, n_responses, step):
+            part = slice(start, start + step)
+            terms = self.left[:, part] @ self.right / scale[part]
+            draws = multipliers @ terms.reshape(n, -1)
+            largest = np.maximum(largest, np.abs(draws).max(axis=1))
+        return largest
+
+
+class ErrorModel(Protocol):
+    """The influence of each row on each coefficient of a `FactorFit`."""
+
+    def curve(self, j: int) -> Influence:
+        """Return it for curve j's kernel, in the problem's inner product."""
+
+    def scalar(self, i: int) -> Influence:
+        """Return it for the coefficient of scalar covariate i."""
+
+    def intercept(self) -> Influence:
+        """Return it for the intercept."""
+
+
+def _of_curve(terms: Floats) -> Influence:
+    return Influence(terms[:, :, None], np.ones((len(terms), 1, 1)))
+
+
+class Asymptotic:
+    """Otto and Winter's variance (25).
+
+    With an intercept its two G terms cancel, which leaves, for curve j::
+
+        c_t(s) u_t(r) + e_t(s) a_t(r)
+        c_t(s) = Psi(s)' [Q^-1]_j z_t        a_t(r) = h_t' B_j(r)
+
+    Here u is the residual and e what the factors leave of the curve. The
+    first product is White's estimator; the second corrects it for the
+    loadings being estimated.
+    """
+
+    def __init__(self, fit: FactorFit, *, corrected: bool = True) -> None:
+        self._fit = fit
+        self._corrected = corrected
+        self._n = len(fit.sample)
+        self._pull = solve_normal(fit.gram, fit.scores.T).T / self._n
+
+    def curve(self, j: int) -> Influence:
+        """See `ErrorModel`."""
+        fit, count = self._fit, self._fit.counts[j]
+        place, loadings = fit.places[j], fit.spectra[j].loadings[:, :count]
+        left, right = [fit.residuals], [self._pull[:, place] @ loadings.T]
+        if self._corrected:
+            factors, y = fit.scores[:, place], fit.sample.y_centred
+            covariances = factors.T @ y / self._n
+            h = y @ (covariances * fit.problem.y_weights).T
+            h /= fit.spectra[j].eigenvalues[:count]
+            curves = fit.sample.x_centred[:, fit.problem.blocks[j]]
+            left.append(h @ fit.slopes[place] / self._n)
+            right.append(curves - factors @ loadings.T)
+        return Influence(np.stack(left, axis=2), np.stack(right, axis=1))
+
+    def scalar(self, i: int) -> Influence:
+        """See `ErrorModel`. The model leaves no correction to make here."""
+        pull = self._pull[:, [sum(self._fit.counts) + i]]
+        return _of_curve(pull * self._fit.residuals)
+
+    def intercept(self) -> Influence:
+        """See `ErrorModel`. It is the mean of y less the means' effects."""
+        fit = self._fit
+        means = fit.sample.x_mean * fit.problem.x_weights
+        terms = fit.residuals / self._n
+        for j, block in enumerate(fit.problem.blocks):
+            kernel = self.curve(j)
+            along = kernel.right @ means[block]
+            terms -= np.einsum("trk,tk->tr", kernel.left, along)
+        for i, mean in enumerate(means[fit.problem.scalars]):
+            terms -= mean * self.scalar(i).left[:, :, 0]
+        return _of_curve(terms)
+
+
+class Jackknife:
+    """Refit loadings and slopes without each row in turn.
+
+    The numbers of factors are held. Leaving out a row is a rank-one change
+    of the cross-covariances, made in the span of the observed curves.
+    """
+
+    def __init__(self, fit: FactorFit) -> None:
+        self._fit = fit
+        sample, problem = fit.sample, fit.problem
+        n = len(sample)
+        self._scale = np.sqrt((n - 1) / n)
+        y, _ = _coordinates(sample.y_centred, problem.y_weights)
+        self._loadings = []
+        for block, count in zip(problem.blocks, fit.counts, strict=True):
+            x, basis = _coordinates(
+                sample.x_centred[:, block], problem.x_weights[block]
+            )
+            cross = x.T @ y
+            loadings = np.zeros((n, count, basis.shape[0]))
+            for t in range(n if count else 0):
+                without = cross - n / (n - 1) * np.outer(x[t], y[t])
+                left = np.linalg.svd(without, full_matrices=False)[0]
+                loadings[t] = (basis @ left[:, :count]).T
+            self._loadings.append(loadings)
+        refits = [self._refit(t) for t in range(n)]
+        self._slopes = np.stack([slopes for slopes, _ in refits])
+        self._intercepts = np.stack([intercept for _, intercept in refits])
+
+    def _refit(self, t: int) -> tuple[Floats, Floats]:
+        fit, sample = self._fit, self._fit.sample
+        directions = fit.directions.copy()
+        for block, place, loadings in zip(
+            fit.problem.blocks, fit.places, self._loadings, strict=True
+        ):
+            weights = fit.problem.x_weights[block]
+            directions[block, place] = (loadings[t] * weights).T
+        n, x, y = len(sample), sample.x_centred[t], sample.y_centred[t]
+        z = x @ directions
+        full = sample.covariance_along(directions)
+        gram = full - np.outer(z, z) / (n - 1)
+        # A dummy that is nonzero in this row alone has no variance left.
+        varies = np.diag(gram) > 1e-10 * np.diag(full)
+        right = directions.T @ sample.cross - np.outer(z, y) / (n - 1)
+        slopes = solve_normal(gram * np.outer(varies, varies), right)
+        x_mean = sample.x_mean - x / (n - 1)
+        y_mean = sample.y_mean - y / (n - 1)
+        return slopes, y_mean - x_mean @ directions @ slopes
+
+    def curve(self, j: int) -> Influence:
+        """See `ErrorModel`."""
+        slopes = self._slopes[:, self._fit.places[j]].swapaxes(1, 2)
+        return Influence(self._scale * slopes, self._loadings[j])
+
+    def scalar(self, i: int) -> Influence:
+        """See `ErrorModel`."""
+        return self._spread(self._slopes[:, sum(self._fit.counts) + i])
+
+    def intercept(self) -> Influence:
+        """See `ErrorModel`."""
+        return self._spread(self._intercepts)
+
+    def _spread(self, refits: Floats) -> Influence:
+        return _of_curve(self._scale * (refits - refits.mean(axis=0)))
+
+
+def _coordinates(curves: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return curves in an orthonormal basis of their span, and the basis."""
+    root = np.sqrt(weights)
+    _, axes = principal_axes(curves * root)
+    return (curves * root) @ axes, axes / root[:, None]

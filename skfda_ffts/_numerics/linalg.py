@@ -1,0 +1,71 @@
+"""Least squares that stays sound on constant or collinear columns."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .typing import Floats
+
+# Share of a column's variance below which the others are said to explain
+# it. Cross-products carry rounding errors a few digits below this.
+COLLINEAR = 1e-11
+
+
+def column_means(values: Floats) -> Floats:
+    """Return the mean row, exactly so for a constant column."""
+    return np.asarray(values[0] + (values - values[0]).mean(axis=0))
+
+
+def reciprocal(values: Floats) -> Floats:
+    """Return ``1 / values``, with 0 where a value is not positive."""
+    return np.asarray(1 / np.where(values > 0, values, np.inf))
+
+
+def solve_normal(gram: Floats, right: Floats) -> Floats:
+    """Solve ``gram @ coef = right`` for a positive semi-definite ``gram``.
+
+    If it is singular, the solution is the shortest one once all columns have
+    unit length. So it does not depend on units, twin columns share their
+    effect, and a column of zeros gets none.
+
+    Args:
+        gram: Cross-products of the columns, ``(p, p)``.
+        right: Right-hand sides, ``(p, m)``.
+    """
+    if not len(gram):
+        return np.zeros_like(right)
+    scale = reciprocal(np.sqrt(np.maximum(np.diag(gram), 0)))[:, None]
+    unit = scale * gram * scale.T
+    root, failed = lapack.dpotrf(unit, lower=True)
+    if not failed and np.diag(root).min() ** 2 > 1e3 * COLLINEAR:
+        solution, _ = lapack.dpotrs(root, scale * right, lower=True)
+    else:
+        values, vectors = np.linalg.eigh(unit)
+        inverse = reciprocal(np.where(values > COLLINEAR, values, 0))
+        solution = (vectors * inverse) @ (vectors.T @ (scale * right))
+    return np.asarray(scale * solution)
+
+
+def leading_eigenpairs(gram: Floats) -> tuple[Floats, Floats]:
+    """Return the eigenpairs above rounding error, largest first."""
+    values, vectors = np.linalg.eigh(gram)
+    rank = int(np.sum(values > 1e-12 * values.max(initial=0)))
+    return values[::-1][:rank], vectors[:, ::-1][:, :rank]
+
+
+def principal_axes(rows: Floats) -> tuple[Floats, Floats]:
+    """Return the eigenpairs of ``rows.T @ rows / n``, largest first.
+
+    The decomposition is made on the smaller side of ``rows``.
+    """
+    n, width = rows.shape
+    if width <= n:
+        return leading_eigenpairs(rows.T @ rows / n)
+    values, vectors = leading_eigenpairs(rows @ rows.T / n)
+    return values, rows.T @ (vectors / np.sqrt(n * values))
+
+
+def fix_signs(vectors: Floats) -> Floats:
+    """Flip columns so that the largest entry of each is positive."""
+    largest = np.abs(vectors).argmax(axis=0)
+    signs = np.sign(vectors[largest, np.arange(len(largest))])
+    return np.asarray(vectors * signs)

@@ -1,0 +1,102 @@
+"""Training rows, their moments, and their splits in time."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from .linalg import column_means
+from .typing import Floats
+
+TRAINING_SHARE = 0.6
+
+
+class Sample:
+    """Predictors and responses, a row a date, oldest first.
+
+    Moments divide by n, and are computed when first asked for.
+
+    Args:
+        x: All predictors side by side, ``(n, n_predictors)``.
+        y: The response, ``(n, n_responses)``.
+        centre: If false, the means are taken to be zero.
+    """
+
+    def __init__(self, x: Floats, y: Floats, *, centre: bool = True) -> None:
+        self.x = x
+        self.y = y
+        self.centre = centre
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def _mean(self, values: Floats) -> Floats:
+        return column_means(values) if self.centre else 0 * values[0]
+
+    @cached_property
+    def x_mean(self) -> Floats:
+        """Mean of each predictor."""
+        return self._mean(self.x)
+
+    @cached_property
+    def y_mean(self) -> Floats:
+        """Mean of each response."""
+        return self._mean(self.y)
+
+    @cached_property
+    def x_centred(self) -> Floats:
+        """Predictors less their means."""
+        return self.x - self.x_mean
+
+    @cached_property
+    def y_centred(self) -> Floats:
+        """Responses less their means."""
+        return self.y - self.y_mean
+
+    @cached_property
+    def x_variance(self) -> Floats:
+        """Variance of each predictor."""
+        return _mean_square(self.x_centred)
+
+    @cached_property
+    def y_variance(self) -> Floats:
+        """Variance of each response."""
+        return _mean_square(self.y_centred)
+
+    @cached_property
+    def cross(self) -> Floats:
+        """Covariance of predictors (rows) with responses (columns)."""
+        return self.x_centred.T @ self.y_centred / len(self)
+
+    def covariance_along(self, directions: Floats) -> Floats:
+        """Return the covariance matrix of ``x @ directions``."""
+        scores = self.x_centred @ directions
+        return scores.T @ scores / len(self)
+
+    def head(self, n: int) -> "Sample":
+        """Return the first ``n`` rows."""
+        return Sample(self.x[:n], self.y[:n], centre=self.centre)
+
+    def folds(self, count: int) -> Iterator[tuple["Sample", Floats, Floats]]:
+        """Cut the last 40% of the rows into blocks, to validate on in turn.
+
+        Yields:
+            All rows before a block, and the block's predictors and
+            responses less the means of those rows.
+        """
+        first = min(math.ceil(TRAINING_SHARE * len(self)), len(self) - 1)
+        count = min(count, len(self) - first)
+        edges = first + np.arange(count + 1) * (len(self) - first) // count
+        for start, stop in pairwise(edges.tolist()):
+            past = self.head(start)
+            yield (
+                past,
+                self.x[start:stop] - past.x_mean,
+                self.y[start:stop] - past.y_mean,
+            )
+
+
+def _mean_square(values: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,ij->j", values, values) / len(values))

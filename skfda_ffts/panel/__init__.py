@@ -1,0 +1,5 @@
+"""Panels: the xarray schema, and the ways in and out of it."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

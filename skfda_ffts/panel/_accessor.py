@@ -1,0 +1,142 @@
+"""The ``.ffts`` attribute of Datasets and DataArrays."""
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+from ._calendar import Calendar, Freq
+from ._schema import (
+    as_dataset,
+    check_values,
+    further_dims,
+    grid_dim,
+    only_name,
+    select,
+    series_names,
+)
+
+if TYPE_CHECKING:
+    from skfda.representation import FData, FDataGrid
+
+
+@xr.register_dataset_accessor("ffts")  # type: ignore[no-untyped-call]
+@xr.register_dataarray_accessor("ffts")  # type: ignore[no-untyped-call]
+class PanelAccessor:
+    """Panel tools, reached as ``panel.ffts`` once the package is imported.
+
+    Examples:
+        >>> from skfda_ffts import load_el_nino
+        >>> panel = load_el_nino()
+        >>> panel.ffts.curves
+        ['temperature']
+        >>> panel.ffts.to_fdata("temperature").data_matrix.shape
+        (61, 12, 1)
+    """
+
+    def __init__(self, data: xr.Dataset | xr.DataArray) -> None:
+        self._data = data
+
+    @property
+    def _panel(self) -> xr.Dataset:
+        return as_dataset(self._data)
+
+    @property
+    def curves(self) -> list[str]:
+        """The variables that have a curve for each date."""
+        panel = self._panel
+        return [name for name in series_names(panel) if grid_dim(panel[name])]
+
+    @property
+    def scalars(self) -> list[str]:
+        """The variables that have a number, or a group of them, a date."""
+        curves = self.curves
+        return [n for n in series_names(self._panel) if n not in curves]
+
+    def _sorted(self) -> xr.Dataset:
+        panel = self._panel
+        names = series_names(panel)
+        if not names:
+            raise ValueError("The panel has no variable along 'time'.")
+        rest = panel.drop_vars(names).drop_dims("time", errors="ignore")
+        return select(panel, names).assign(rest.data_vars)
+
+    def validate(self, freq: Freq = None) -> xr.Dataset:
+        """Check the panel, and return it with its time and grids sorted.
+
+        Args:
+            freq: The step between rows, as for `Forecaster`.
+
+        Raises:
+            ValueError: It names the variable and the place of the fault.
+        """
+        panel = self._sorted()
+        for name in series_names(panel):
+            check_values(panel[name])
+        times = panel.get_index("time")
+        Calendar.of(times, freq).check(times, "The panel")
+        return panel
+
+    def complete(self, freq: Freq = None) -> xr.Dataset:
+        """Return the panel with a row of NaN for each skipped date.
+
+        Args:
+            freq: The step between rows; by default the usual one.
+        """
+        panel = self._sorted()
+        times = panel.get_index("time")
+        most = max(10_000, 10 * len(times))
+        return panel.reindex(time=Calendar.of(times, freq).span(times, most))
+
+    def to_fdata(
+        self, name: str | None = None, region: Hashable | None = None
+    ) -> "FDataGrid":
+        """Return a copy of a variable's curves, oldest first.
+
+        Args:
+            name: The variable, if there are several.
+            region: The region to take. By default all are, one after another.
+        """
+        from ._fdata import to_fdata
+
+        panel = self._panel
+        return to_fdata(panel, only_name(panel, name, "name"), region)
+
+    def from_fdata(
+        self, curves: "FData", name: str | None = None
+    ) -> xr.Dataset:
+        """Return a copy of the panel that has ``curves`` as a variable.
+
+        This is the way back for curves that `to_fdata` gave and scikit-fda
+        has processed. They are matched to the panel's dates and regions by
+        their names. On a new grid they get the dimension ``grid_<name>``.
+
+        Args:
+            curves: The curves.
+            name: The variable to add or replace; by default their own name.
+        """
+        from ._fdata import from_fdata
+
+        panel = self._panel
+        ((key, array),) = from_fdata(curves, name).data_vars.items()
+        old = panel.get(curves.dataset_name or key)
+        if old is not None and "axis" in array.dims and further_dims(old):
+            array = array.rename(axis=further_dims(old)[0])
+        grid = (None if old is None else grid_dim(old)) or "grid"
+        if set(array["grid"].data) != set(panel.get(grid, array["grid"]).data):
+            grid = f"grid_{key}"
+        array = array.rename(grid=grid)
+        for dim in set(array.dims) & set(panel.dims) - {grid}:
+            # Labels other than dates have travelled as text.
+            labels, own = array.get_index(dim), panel.get_index(dim)
+            known = own if dim == "time" else own.map(str)
+            if (rows := known.get_indexer(labels)).min() < 0:
+                raise ValueError(
+                    f"The curves' {dim} {labels[rows.argmin()]} is not in the "
+                    "panel. If they lost their sample names, use "
+                    "skfda_ffts.from_fdata(curves, time=...)."
+                )
+            array = array.assign_coords({dim: own[rows]})
+        if old is not None:
+            array = array.assign_attrs(old.attrs)
+        return panel.assign({key: array})

@@ -1,0 +1,160 @@
+"""The rule by which one row's date follows from the last."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_count, listing
+
+Freq: TypeAlias = str | int | pd.DateOffset | None
+_DAY = pd.Timedelta(days=1)
+
+
+def show_time(time: Any) -> str:
+    """Write a date without its midnight, for messages and labels."""
+    if isinstance(time, np.datetime64):
+        time = pd.Timestamp(time)
+    return str(time).removesuffix(" 00:00:00")
+
+
+def show_times(times: Iterable[Any]) -> str:
+    """List the first few of some dates."""
+    return listing(map(show_time, times))
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """A panel's dates, past and future.
+
+    Attributes:
+        step: What to add to a date to get the next.
+        observed: Rows count as consecutive whatever their dates, as trading
+            days do. The step is then only a guess at future dates.
+    """
+
+    step: Any
+    observed: bool = False
+
+    @classmethod
+    def of(cls, times: pd.Index, freq: Freq = None) -> "Calendar":
+        """Return the calendar that ``freq`` names, or that fits ``times``."""
+        if freq is None or freq == "observed":
+            if not isinstance(times, pd.DatetimeIndex):
+                return cls(_usual(np.diff(times), 1), freq is not None)
+            return cls(_date_step(times), freq is not None)
+        if not isinstance(times, pd.DatetimeIndex):
+            return cls(check_count(freq, "With integer time, freq"))
+        try:
+            if isinstance(freq, Integral):
+                raise ValueError("a number does not say of what")
+            return cls(pd.tseries.frequencies.to_offset(freq))
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                "freq must be None, 'observed' or a pandas frequency such as "
+                f"'D' or 'B', got {freq!r}."
+            ) from error
+
+    @property
+    def name(self) -> str:
+        """The step, as pandas spells it."""
+        return str(getattr(self.step, "freqstr", self.step))
+
+    def _following(self, times: pd.Index) -> pd.Index:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.PerformanceWarning)
+            return times + self.step
+
+    def breaks(self, times: pd.Index) -> list[int]:
+        """Return the rows that the expected date does not follow."""
+        wrong = self._following(times[:-1]) != times[1:]
+        return [int(row) for row in np.flatnonzero(wrong)]
+
+    def check(self, times: pd.Index, subject: str) -> None:
+        """Raise an error that names the first skipped or misplaced date."""
+        if self.observed or not (breaks := self.breaks(times)):
+            return
+        before, found = times[breaks[0]], times[breaks[0] + 1]
+        expected = before + self.step
+        fault = (
+            f"skips {show_time(expected)}"
+            if expected < found
+            else f"has {show_time(found)} out of step"
+        )
+        others = f", one of {len(breaks)} breaks" if len(breaks) > 1 else ""
+        raise ValueError(
+            f"{subject} {fault}: {show_time(before)} is followed by "
+            f"{show_time(found)}{others}, but the step is {self.name}. Add "
+            "empty rows with panel.ffts.complete(), or count rows with "
+            "freq='observed', as for trading days."
+        )
+
+    def after(self, times: pd.Index, count: int) -> pd.Index:
+        """Return the ``count`` dates that follow the last of ``times``."""
+        dates = [times[-1]]
+        for _ in range(count):
+            dates.append(dates[-1] + self.step)
+        return pd.Index(dates[1:], name="time").astype(times.dtype)
+
+    def span(self, times: pd.Index, most: int) -> pd.Index:
+        """Return ``times`` with the skipped dates put in, ``most`` at most."""
+        added: list[Any] = []
+        for row in self.breaks(times):
+            date = times[row] + self.step
+            while date < times[row + 1] and len(added) <= most:
+                added.append(date)
+                date += self.step
+            gap = f"{show_time(times[row])} to {show_time(times[row + 1])}"
+            if len(added) > most:
+                raise ValueError(
+                    f"Filling the gap from {gap} would add more than {most} "
+                    "empty rows. Check those two dates."
+                )
+            if date != times[row + 1]:
+                raise ValueError(
+                    f"The gap from {gap} is no whole number of steps of "
+                    f"{self.name}. Correct the dates, or pass freq=."
+                )
+        return times.union(pd.Index(added, dtype=times.dtype)).rename("time")
+
+
+def _usual(steps: Any, default: Any) -> Any:
+    """Return the most common step, and the shortest of several such."""
+    values, counts = np.unique(steps, return_counts=True)
+    return values[counts.argmax()] if len(values) else default
+
+
+def _date_step(times: pd.DatetimeIndex) -> Any:
+    gaps = np.diff(times.to_numpy())
+    usual = pd.Timedelta(_usual(gaps, _DAY))
+    if usual >= 28 * _DAY and (step := _month_step(times)) is not None:
+        return step
+    if usual % _DAY:
+        return pd.tseries.frequencies.to_offset(usual)
+    present = np.isin(range(7), times.day_of_week)
+    if usual < 7 * _DAY and not present.all() and (gaps != usual).any():
+        if present.tolist() == [True] * 5 + [False] * 2:
+            return pd.offsets.BusinessDay()
+        # One absent Wednesday is a gap; three of them are a rule.
+        if times[-1] - times[0] >= 21 * _DAY:
+            return pd.offsets.CustomBusinessDay(weekmask=present.tolist())
+    return pd.offsets.Day(usual.days)
+
+
+def _month_step(times: pd.DatetimeIndex) -> Any:
+    months = int(_usual(np.diff(12 * times.year + times.month), 1))
+    for offset in (
+        pd.offsets.MonthBegin,
+        pd.offsets.MonthEnd,
+        pd.offsets.BusinessMonthBegin,
+        pd.offsets.BusinessMonthEnd,
+    ):
+        if np.mean([offset().is_on_offset(time) for time in times]) > 0.9:
+            return offset(months)
+    if np.mean(times.day == _usual(times.day, 1)) > 0.9:
+        return pd.DateOffset(months=months)
+    return None

@@ -1,0 +1,188 @@
+"""What makes a Dataset a panel."""
+
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._checks import listing
+from ._calendar import show_time, show_times
+
+
+def is_grid(dim: Hashable) -> bool:
+    """Tell whether a dimension holds the argument of a curve."""
+    return dim == "grid" or str(dim).startswith("grid_")
+
+
+def grid_dim(array: xr.DataArray) -> Hashable | None:
+    """Return the dimension along which a variable is a curve, if any."""
+    return next(filter(is_grid, array.dims), None)
+
+
+def further_dims(array: xr.DataArray) -> list[Hashable]:
+    """Return the dimensions besides region, time and grid."""
+    return [
+        dim
+        for dim in array.dims
+        if dim not in {"region", "time"} and not is_grid(dim)
+    ]
+
+
+def label_of(array: xr.DataArray) -> str:
+    """Return a variable's name with its units, as for an axis."""
+    name = array.attrs.get("long_name", array.name)
+    units = array.attrs.get("units")
+    return f"{name} [{units}]" if units else str(name)
+
+
+def series_names(panel: xr.Dataset) -> list[str]:
+    """Return the variables that change in time."""
+    return [str(name) for name in panel if "time" in panel[name].dims]
+
+
+def only_name(panel: xr.Dataset, name: str | None, argument: str) -> str:
+    """Return ``name``, or else the name of the panel's only variable."""
+    names = series_names(panel)
+    if name is None and len(names) != 1:
+        raise ValueError(
+            f"The panel has the variables {listing(map(repr, names), 12)}. "
+            f"Choose one with {argument}=."
+        )
+    return names[0] if name is None else name
+
+
+def as_dataset(data: object, name: str | None = None) -> xr.Dataset:
+    """Return a Dataset, DataArray or FDataGrid as a Dataset with time.
+
+    Args:
+        data: The user's object.
+        name: The name to give an array that has none.
+    """
+    if isinstance(data, xr.DataArray):
+        data = data.to_dataset(name=data.name or name or "x")
+    if not isinstance(data, xr.Dataset):
+        # The bridge imports scikit-fda, which takes seconds.
+        from ._fdata import from_fdata, is_fdata
+
+        if not is_fdata(data):
+            raise TypeError(
+                "A panel is an xarray Dataset or DataArray, or an FDataGrid, "
+                f"got {type(data).__name__}. to_panel converts pandas data."
+            )
+        data = from_fdata(data, name)
+    if "time" in data.coords and data["time"].ndim == 0:
+        data = data.expand_dims("time")
+    if "time" not in data.dims:
+        raise ValueError(
+            "A panel needs a dimension named 'time', but this one has "
+            f"({listing(map(repr, data.dims))}). Use rename()."
+        )
+    return data
+
+
+def select(panel: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
+    """Check the layout of some variables, and sort their time and grids.
+
+    No value is read, so a lazy panel stays lazy.
+    """
+    names = list(dict.fromkeys(names))
+    for name in names:
+        if name not in panel.data_vars:
+            raise ValueError(
+                f"The panel has no variable {name!r}. It has "
+                f"{listing(map(repr, panel.data_vars), 12)}."
+            )
+        _check_variable(panel[name])
+    panel = panel[names]
+    subject = listing(map(repr, names))
+    for dim in panel.dims:
+        index = panel.get_index(dim)
+        if dim == "time":
+            index = _time_index(index)
+        elif is_grid(dim):
+            _check_grid(index, dim)
+        if not len(index):
+            raise ValueError(f"The dimension {dim!r} of {subject} is empty.")
+        if index.has_duplicates:
+            raise ValueError(
+                f"{subject}: the dimension {dim!r} repeats "
+                f"{show_times(index[index.duplicated()].unique())}. Keep one "
+                "entry for each."
+            )
+        if dim not in panel.coords or index.dtype != panel.indexes[dim].dtype:
+            panel = panel.assign_coords({dim: (dim, index, panel[dim].attrs)})
+        ordered = dim == "time" or is_grid(dim)
+        if ordered and not index.is_monotonic_increasing:
+            panel = panel.isel({dim: index.argsort()})
+    return panel
+
+
+def _check_variable(array: xr.DataArray) -> None:
+    grids = [dim for dim in array.dims if is_grid(dim)]
+    if "time" not in array.dims:
+        fault = "has no 'time' dimension, so it has no lags"
+    elif array.dtype.kind not in "fiub":
+        fault = f"must hold real numbers, but has the type {array.dtype}"
+    elif len(grids) > 1:
+        fault = f"has two grids, {listing(map(repr, grids))}"
+    elif len(further_dims(array)) > 1:
+        fault = (
+            f"has the dimensions {listing(map(repr, further_dims(array)))}, "
+            "but only one may stand beside 'region', 'time' and 'grid'"
+        )
+    else:
+        return
+    raise ValueError(f"{array.name!r} {fault}.")
+
+
+def _time_index(index: pd.Index) -> pd.Index:
+    if index.hasnans:
+        row = np.flatnonzero(index.isna())[0]
+        raise ValueError(f"'time' is missing in row {row} (counting from 0).")
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        if index.tz is not None:
+            raise ValueError(
+                f"'time' has the time zone {index.tz}, which netCDF cannot "
+                "store. Keep the local dates with tz_localize(None)."
+            )
+        return index
+    if index.dtype.kind in "iuf" and np.all(index.to_numpy() % 1 == 0):
+        return index.astype("int64")
+    raise ValueError(
+        "'time' must hold dates or whole numbers, but holds "
+        f"{listing(map(repr, index.tolist()), 3)}. Convert it, for instance "
+        "with pandas.to_datetime."
+    )
+
+
+def _check_grid(index: pd.Index, dim: Hashable) -> None:
+    if index.dtype.kind not in "iuf" or not np.isfinite(index).all():
+        raise ValueError(
+            f"The coordinate {dim!r} must hold finite numbers, such as hours "
+            f"or ages, but holds {listing(map(repr, index.tolist()), 3)}."
+        )
+
+
+def place_of(array: xr.DataArray, position: Iterable[int]) -> str:
+    """Say where one value of a variable stands, for a message."""
+    labels = {
+        dim: array.get_index(dim)[i]
+        for dim, i in zip(array.dims, position, strict=True)
+    }
+    date = show_time(labels.pop("time"))
+    others = ", ".join(f"{dim} {label}" for dim, label in labels.items())
+    return f"{date} ({others})" if others else date
+
+
+def check_values(array: xr.DataArray) -> None:
+    """Refuse infinities. Missing values are allowed, as NaN."""
+    infinite = np.isinf(array.to_numpy())
+    if infinite.any():
+        place = place_of(array, np.argwhere(infinite)[0])
+        raise ValueError(
+            f"{array.name!r} is infinite on {place}. Correct the value, or "
+            "mark it as missing with NaN."
+        )

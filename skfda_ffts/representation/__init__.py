@@ -1,0 +1,1 @@
+"""Bases and FData classes."""
