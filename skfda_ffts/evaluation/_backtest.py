@@ -1,0 +1,189 @@
+"""Judge forecasters on a panel's past."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from tqdm.auto import tqdm
+
+from .._checks import check_count, listing, warn
+from .._numerics.typing import Floats
+from ..forecasting._base import BaseForecaster, warn_dropped
+from ..forecasting._naive import NaiveForecaster
+from ..forecasting._rolling import Schedule, roll
+from ..panel._arrays import PanelArrays
+from ..panel._calendar import show_times
+
+
+def backtest(
+    model: BaseForecaster | Mapping[str, BaseForecaster],
+    panel: Any,
+    test_size: int,
+    horizon: int = 1,
+    refit_every: int | None = 1,
+    retune_every: int | None = None,
+    *,
+    n_jobs: int | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Forecast a panel's last rows, each from what was known before it.
+
+    Origins start just before the last ``test_size`` rows. No value after an
+    origin reaches its forecast, except covariates that have lag 0.
+
+    Args:
+        model: A forecaster, or a dict of them by name. It is not changed.
+        panel: A Dataset, DataArray or FDataGrid.
+        test_size: The number of rows to forecast.
+        horizon: Forecast from 1 up to so many rows ahead.
+        refit_every: Origins from one fit to the next. Between fits, the last
+            one is applied to the newer data. None fits once.
+        retune_every: Origins from one choice of the ``"auto"`` arguments to
+            the next. None chooses at the first origin only.
+        n_jobs: The number of workers, as in joblib.
+        progress: Show a progress bar.
+
+    Returns:
+        ``forecast``, ``actual`` and ``naive`` on ``(region, time, horizon,
+        grid)``, where ``time`` is the date forecast. A dict of forecasters
+        adds a ``model`` dimension to ``forecast``. Forecasts that would need
+        an earlier origin are NaN. ``naive`` is the yardstick for relative
+        errors: the first `NaiveForecaster` given, or else the last curve.
+
+    Examples:
+        >>> from skfda_ffts import Forecaster, TikhonovRegression, load_el_nino
+        >>> model = Forecaster(TikhonovRegression())
+        >>> result = backtest(model, load_el_nino(), test_size=10, horizon=2)
+        >>> dict(result["forecast"].sizes)
+        {'time': 10, 'horizon': 2, 'grid': 12}
+    """
+    named = _by_name(model)
+    jobs = [(each, each._read(panel)) for each in named.values()]
+    data = jobs[0][1]
+    if len(targets := {repr(own.target) for _, own in jobs}) > 1:
+        raise ValueError(
+            f"The models have different targets: {listing(sorted(targets))}."
+        )
+    schedule = _schedule(data, test_size, horizon, refit_every, retune_every)
+    for each, own in jobs:
+        each._check_backtest(own, horizon)
+
+    with tqdm(
+        desc="backtest",
+        total=len(jobs) * test_size,
+        unit="origin",
+        leave=False,
+        mininterval=0.5,
+        disable=not progress,
+    ) as bar:
+        outcomes = roll(jobs, schedule, n_jobs, bar.update)
+
+    worst = int(np.argmax([outcome.dropped.sum() for outcome in outcomes]))
+    warn_dropped(outcomes[worst].dropped, jobs[worst][1])
+    for category, text in {w: None for o in outcomes for w in o.warnings}:
+        warn(text, category)
+    forecasts = np.stack([_by_date(o.forecasts, schedule) for o in outcomes])
+    _warn_gaps(forecasts, data, schedule)
+
+    times = data.times[schedule.origins]
+    steps = np.arange(1, horizon + 1)
+    actual = np.stack([data.y.values[:, schedule.origins]] * horizon)
+    naive = _naive(list(named.values()), data, schedule)
+    result = xr.Dataset(
+        {
+            "forecast": data.y.label(
+                forecasts, times, model=list(named), horizon=steps
+            ),
+            "actual": data.y.label(actual, times, horizon=steps),
+            "naive": data.y.label(naive, times, horizon=steps),
+        },
+        attrs={"target": data.target},
+    )
+    if not isinstance(model, Mapping):
+        result = result.squeeze("model", drop=True)
+    order = ("model", "region", "time", "horizon", *_grid_dims(data), ...)
+    return result.transpose(*order, missing_dims="ignore")
+
+
+def _grid_dims(data: PanelArrays) -> list[str]:
+    return [d for d in map(str, data.y.template.dims) if d.startswith("grid")]
+
+
+def _by_name(model: object) -> dict[str, BaseForecaster]:
+    named = model if isinstance(model, Mapping) else {"model": model}
+    if not named or not all(
+        isinstance(each, BaseForecaster) for each in named.values()
+    ):
+        raise TypeError(
+            "backtest takes a forecaster, such as Forecaster(regressor), or a "
+            f"dict of them, got {model!r}."
+        )
+    return dict(named)
+
+
+def _schedule(
+    data: PanelArrays,
+    test_size: int,
+    horizon: int,
+    refit_every: int | None,
+    retune_every: int | None,
+) -> Schedule:
+    end = data.n_observed
+    if check_count(test_size, "test_size") >= end:
+        raise ValueError(
+            f"test_size={test_size} leaves no rows to fit on: "
+            f"{data.target!r} has {end}, from {data.date(0)} to "
+            f"{data.date(end - 1)}."
+        )
+    if check_count(horizon, "horizon") > test_size:
+        raise ValueError(
+            f"horizon={horizon} needs a test_size of at least as many rows, "
+            f"got {test_size}."
+        )
+    if refit_every is not None:
+        check_count(refit_every, "refit_every")
+    if retune_every is not None:
+        check_count(retune_every, "retune_every")
+    origins = range(end - test_size, end)
+    return Schedule(origins, horizon, refit_every, retune_every)
+
+
+def _by_date(forecasts: Mapping[int, Floats], schedule: Schedule) -> Floats:
+    """Arrange forecasts as ``(horizon, n_regions, n_dates, width)``."""
+    n_regions, _, width = next(iter(forecasts.values())).shape
+    shape = (schedule.horizon, n_regions, len(schedule.origins), width)
+    result = np.full(shape, np.nan)
+    for end, values in forecasts.items():
+        steps = np.arange(values.shape[1])
+        dates = end - schedule.origins.start + steps
+        result[steps, :, dates] = values.swapaxes(0, 1)
+    return result
+
+
+def _naive(
+    models: list[BaseForecaster], data: PanelArrays, schedule: Schedule
+) -> Floats:
+    given = (each for each in models if isinstance(each, NaiveForecaster))
+    origins = schedule.origins
+    trained = next(given, NaiveForecaster())._train(data, origins.start)
+    forecasts = {
+        end: trained.predict(
+            data, end, min(schedule.horizon, origins.stop - end)
+        )
+        for end in origins
+    }
+    return _by_date(forecasts, schedule)
+
+
+def _warn_gaps(
+    forecasts: Floats, data: PanelArrays, schedule: Schedule
+) -> None:
+    missing = np.isnan(forecasts).any(axis=(0, 2, 4))
+    dates = data.times[schedule.origins][np.triu(missing).any(axis=0)]
+    if len(dates):
+        warn(
+            f"Forecasts for {len(dates)} of {len(schedule.origins)} dates are "
+            f"NaN, because a value that they need is missing: "
+            f"{show_times(dates)}."
+        )

@@ -1,0 +1,2 @@
+from ._forecaster import Forecaster as Forecaster
+from ._naive import NaiveForecaster as NaiveForecaster

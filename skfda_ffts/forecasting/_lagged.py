@@ -1,0 +1,207 @@
+"""A lagged design fitted at one origin."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._checks import TooFewRowsError
+from .._numerics.sample import Sample
+from .._numerics.typing import Bools, Floats, Ints
+from ..panel._arrays import PanelArrays
+from ._base import Need, Trained
+from ._design import Design
+from ._regressors import fit_rows, predict_rows, tuned
+from ._transforms import Transform
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that stays the same from one origin to the next.
+
+    Attributes:
+        design: The regression.
+        regressor: The estimator to fit, before any tuning.
+        window: The most rows that a region contributes.
+        pooled: Whether the regions share one regressor.
+        recursive: Whether the one-step regressor serves every step.
+        tuned: By step, the regions' regressors with their choices fixed.
+    """
+
+    design: Design
+    regressor: Any
+    window: int | None
+    pooled: bool
+    recursive: bool
+    tuned: dict[int, list[Any]] = field(default_factory=dict)
+
+
+class LaggedFit(Trained):
+    """Transforms and regressors fitted on the rows before ``end``.
+
+    The regressors for later steps are fitted when they are first needed.
+    """
+
+    def __init__(self, recipe: Recipe, data: PanelArrays, end: int) -> None:
+        self._recipe = recipe
+        self._design = recipe.design
+        self._data = data
+        self._end = end
+        self._regressors: dict[int, list[Any]] = {}
+        rows, self.dropped = self._rows(step=1)
+        starts = [own[0] - self._design.reach(1) for own in rows]
+        self._transforms = {
+            name: self._fit_transforms(name, starts) for name in data.variables
+        }
+        self._fit(1, rows)
+
+    def _rows(self, step: int) -> tuple[list[Ints], Bools]:
+        """Return each region's training rows, and those left out."""
+        usable = self._design.usable(self._data, step)[:, : self._end]
+        window, dropped = self._recipe.window, ~usable
+        rows: list[Ints] = []
+        dropped[:, : self._design.reach(step)] = False
+        for region, own in enumerate(map(np.flatnonzero, usable)):
+            if not len(own):
+                raise self._too_few(
+                    "Too few rows: none is usable.", step, region
+                )
+            if window and len(own) >= window:
+                own = own[-window:]
+                dropped[region, : own[0]] = False
+            rows.append(own)
+        return rows, dropped
+
+    def _too_few(
+        self, message: str, step: int, region: int | None
+    ) -> TooFewRowsError:
+        data, end = self._data, self._end
+        gaps = "".join(
+            f" {name!r} has missing values on {count} of them."
+            for name, variable in data.variables.items()
+            if (count := np.sum(~variable.complete[:, :end].all(axis=0)))
+        )
+        window = self._recipe.window
+        return TooFewRowsError(
+            f"{message} {data.target!r}"
+            f"{'' if region is None else data.y.where(region)} has {end} "
+            f"dates, from {data.date(0)} to {data.date(end - 1)}, and lags "
+            f"use up the first {self._design.reach(step)}.{gaps}"
+            f"{f' The window is {window}.' if window else ''}"
+        )
+
+    def _fit_transforms(self, name: str, starts: list[int]) -> list[Transform]:
+        variable = self._data.variables[name]
+        transform = self._design.transforms[name]
+        if type(transform) is Transform:
+            return []
+        if len(variable.values) != len(starts):
+            starts = [min(starts)] * len(variable.values)
+        return [
+            transform.fit(
+                values[start : self._end][complete[start : self._end]],
+                self._design.terms[name],
+            )
+            for values, complete, start in zip(
+                variable.values, variable.complete, starts, strict=True
+            )
+        ]
+
+    def _values(self, data: PanelArrays, span: slice) -> dict[str, Floats]:
+        """Return each variable's transformed values on some rows."""
+        result = {}
+        for name, variable in data.variables.items():
+            values = variable.values[:, span]
+            if transforms := self._transforms[name]:
+                pairs = zip(transforms, values, strict=True)
+                values = np.stack([t.forward(own) for t, own in pairs])
+            result[name] = values
+        return result
+
+    def _samples(self, step: int, rows: list[Ints]) -> Iterator[Sample]:
+        design, data = self._design, self._data
+        start = min(own[0] for own in rows) - design.reach(step)
+        values = self._values(data, slice(start, self._end))
+        calendar = design.calendar(data.times)[start:]
+        for region, own in enumerate(rows):
+            yield Sample(
+                design.predictors(values, calendar, region, own - start, step),
+                values[data.target][region, own - start],
+            )
+
+    def _fit(self, step: int, rows: list[Ints]) -> None:
+        recipe, samples = self._recipe, self._samples(step, rows)
+        if recipe.pooled:
+            samples = iter([_pool(list(samples), rows)])
+        models = recipe.tuned.get(step, [recipe.regressor] * len(rows))
+        fitted = []
+        for region, sample in enumerate(samples):
+            try:
+                fitted.append(
+                    fit_rows(models[region], self._design.layout, sample)
+                )
+            except TooFewRowsError as error:
+                where = None if recipe.pooled else region
+                raise self._too_few(str(error), step, where) from None
+        self._regressors[step] = fitted
+
+    def regressors(self, step: int) -> list[Any]:
+        """Return the regressors for a step: one a region, unless pooled."""
+        step = 1 if self._recipe.recursive else step
+        if step not in self._regressors:
+            self._fit(step, self._rows(step)[0])
+        return self._regressors[step]
+
+    def tuning(self) -> Recipe:
+        """See `Trained`."""
+        fixed = {
+            step: [tuned(regressor) for regressor in regressors]
+            for step, regressors in self._regressors.items()
+        }
+        return replace(self._recipe, tuned=self._recipe.tuned | fixed)
+
+    def needs(self, horizon: int) -> Iterator[Need]:
+        """See `Trained`."""
+        design = self._design
+        if design.transforms[design.target].memory:
+            yield Need(design.target, 1, -1)
+        for step in range(1, horizon + 1):
+            for feature in design.features:
+                lag = feature.lag_at(1 if self._recipe.recursive else step)
+                for back in range(design.transforms[feature.name].memory + 1):
+                    offset = step - 1 - lag - back
+                    if offset < 0 or feature.name != design.target:
+                        yield Need(feature.name, feature.lag, offset)
+
+    def predict(self, data: PanelArrays, end: int, horizon: int) -> Floats:
+        """See `Trained`."""
+        design, recipe = self._design, self._recipe
+        past = min(design.reach(1), end)
+        span = slice(end - past, end + horizon)
+        values = self._values(data, span)
+        calendar = design.calendar(data.times)[span]
+        path = values[data.target] = values[data.target].copy()
+        path[:, past:] = np.nan
+        for step in range(1, horizon + 1):
+            row = np.array([past + step - 1])
+            shift = 1 if recipe.recursive else step
+            regressors = self.regressors(step)
+            for region in range(len(path)):
+                x = design.predictors(values, calendar, region, row, shift)
+                regressor = regressors[0 if recipe.pooled else region]
+                path[region, row] = predict_rows(regressor, design.layout, x)
+        forecast = path[:, past:]
+        for region, transform in enumerate(self._transforms[data.target]):
+            last = data.y.values[region, end - 1]
+            forecast[region] = transform.inverse(forecast[region], last)
+        return forecast
+
+
+def _pool(samples: list[Sample], rows: list[Ints]) -> Sample:
+    """Join the regions' rows in time order, as validation needs them."""
+    order = np.argsort(np.concatenate(rows), kind="stable")
+    return Sample(
+        np.concatenate([sample.x for sample in samples])[order],
+        np.concatenate([sample.y for sample in samples])[order],
+    )

@@ -1,0 +1,50 @@
+"""Drive any regressor with flat rows."""
+
+from typing import Any
+
+import numpy as np
+from skfda.representation import FData
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+
+from .._numerics.sample import Sample
+from .._numerics.typing import Floats
+from ..regression._base import CurveRegressor
+from ..representation._terms import Layout
+
+
+def fit_rows(regressor: Any, layout: Layout, sample: Sample) -> Any:
+    """Fit a copy of a regressor. Only another library's is given FData."""
+    regressor = clone(regressor)
+    if isinstance(regressor, CurveRegressor):
+        return regressor._fit_rows(layout, sample)
+    regressor.fit(layout.restore(sample.x), layout.response.restore(sample.y))
+    return regressor
+
+
+def predict_rows(regressor: Any, layout: Layout, x: Floats) -> Floats:
+    """Predict flat rows; those that have a missing value give NaN."""
+    result = np.full((len(x), layout.response.width), np.nan)
+    complete = ~np.isnan(x).any(axis=1)
+    if not complete.any():
+        return result
+    if isinstance(regressor, CurveRegressor):
+        result[complete] = regressor._predict_rows(x[complete])
+        return result
+    predicted = regressor.predict(layout.restore(x[complete]))
+    if isinstance(predicted, FData):
+        predicted = layout.response.read(predicted)
+    result[complete] = np.reshape(predicted, (-1, layout.response.width))
+    return result
+
+
+def tuned(fitted: Any) -> Any:
+    """Return an unfitted regressor that repeats the choices of a fit."""
+    if isinstance(fitted, CurveRegressor):
+        return fitted._tuned()
+    if hasattr(fitted, "best_estimator_"):
+        return tuned(fitted.best_estimator_)
+    copy = clone(fitted)
+    if isinstance(fitted, Pipeline):
+        copy.steps[-1] = (fitted.steps[-1][0], tuned(fitted[-1]))
+    return copy

@@ -1,0 +1,159 @@
+"""Forecast from one origin after another."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+from threadpoolctl import ThreadpoolController
+
+from .._numerics.typing import Bools, Floats
+from ..panel._arrays import PanelArrays
+from ._base import BaseForecaster
+
+_FITS_IN_A_TASK = 16
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """When to forecast, refit and tune again.
+
+    Attributes:
+        origins: Each is the number of rows seen by then.
+        horizon: Steps forecast from each, as far as ``origins.stop`` allows.
+        refit_every: Origins between fits; None fits once.
+        retune_every: Origins between tunings, each a fit; None tunes once.
+    """
+
+    origins: range
+    horizon: int
+    refit_every: int | None
+    retune_every: int | None
+
+    def segments(self) -> list[list[range]]:
+        """Group the origins by their tuning, and within that by their fit."""
+        once = len(self.origins)
+        tunings = self.origins[:: self.retune_every or once]
+        fits = {*self.origins[:: self.refit_every or once], *tunings}
+        segments: list[list[range]] = []
+        for start, stop in pairwise([*sorted(fits), self.origins.stop]):
+            if start in tunings:
+                segments.append([])
+            segments[-1].append(range(start, stop))
+        return segments
+
+
+@dataclass
+class Outcome:
+    """What some origins gave.
+
+    Attributes:
+        forecasts: By origin, ``(n_regions, steps, width)``.
+        dropped: The training rows that any fit left out.
+        warnings: Each distinct warning, by its category and text.
+        tuning: The choices made at the first origin, if it made any.
+    """
+
+    forecasts: dict[int, Floats]
+    dropped: Bools
+    warnings: dict[tuple[type[Warning], str], None] = field(
+        default_factory=dict
+    )
+    tuning: Any = None
+
+    @classmethod
+    def empty(cls, data: PanelArrays) -> "Outcome":
+        """Return the outcome of no origin."""
+        return cls({}, np.zeros_like(data.y.complete[:, : data.n_observed]))
+
+    def add(self, other: "Outcome") -> None:
+        """Take in the outcome of other origins."""
+        self.forecasts |= other.forecasts
+        self.dropped |= other.dropped
+        self.warnings |= other.warnings
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _run(
+    model: BaseForecaster,
+    data: PanelArrays,
+    schedule: Schedule,
+    blocks: Sequence[range],
+    tuning: Any,
+) -> Outcome:
+    """Fit at the start of each block, and forecast from all its origins."""
+    outcome = Outcome.empty(data)
+    # On matrices this small, BLAS threads cost more than they save.
+    with (
+        _thread_pools().limit(limits=1),
+        warnings.catch_warnings(record=True) as caught,
+    ):
+        warnings.simplefilter("always")
+        for block in blocks:
+            trained = model._train(data, block.start, tuning)
+            for end in block:
+                steps = min(schedule.horizon, schedule.origins.stop - end)
+                outcome.forecasts[end] = trained.predict(data, end, steps)
+            if trained.dropped is not None:
+                outcome.dropped[:, : block.start] |= trained.dropped
+        if tuning is None:
+            outcome.tuning = trained.tuning()
+    outcome.warnings = {(w.category, str(w.message)): None for w in caught}
+    return outcome
+
+
+def roll(
+    jobs: Sequence[tuple[BaseForecaster, PanelArrays]],
+    schedule: Schedule,
+    n_jobs: int | None,
+    advance: Callable[[int], object],
+) -> list[Outcome]:
+    """Follow a schedule with each model on its data.
+
+    The fits that tune come first. The others depend on those alone, so the
+    way that they are shared among workers cannot change the result.
+
+    Args:
+        jobs: The models, each with its data.
+        schedule: The origins.
+        n_jobs: The number of workers, as in joblib.
+        advance: Called with the number of origins done, as they are.
+    """
+    totals = [Outcome.empty(data) for _, data in jobs]
+
+    def run_all(tasks: list[tuple[int, list[range], Any]]) -> list[Any]:
+        outcomes = Parallel(n_jobs, return_as="generator")(
+            delayed(_run)(*jobs[job], schedule, blocks, tuning)
+            for job, blocks, tuning in tasks
+        )
+        tunings = []
+        for outcome, (job, _, _) in zip(outcomes, tasks, strict=True):
+            totals[job].add(outcome)
+            tunings.append(outcome.tuning)
+            advance(len(outcome.forecasts))
+        return tunings
+
+    segments = [
+        (job, blocks)
+        for job in range(len(jobs))
+        for blocks in schedule.segments()
+    ]
+    tunings = run_all([(job, blocks[:1], None) for job, blocks in segments])
+    refits = []
+    for (job, blocks), tuning in zip(segments, tunings, strict=True):
+        share = len(blocks) // (4 * effective_n_jobs(n_jobs))
+        size = min(max(share, 1), _FITS_IN_A_TASK)
+        refits += [
+            (job, blocks[start : start + size], tuning)
+            for start in range(1, len(blocks), size)
+        ]
+    run_all(refits)
+    return totals

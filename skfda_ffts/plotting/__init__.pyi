@@ -1,0 +1,4 @@
+from ._curves import plot_forecast as plot_forecast
+from ._curves import plot_rainbow as plot_rainbow
+from ._kernels import plot_kernel as plot_kernel
+from ._kernels import plot_scree as plot_scree

@@ -1,0 +1,228 @@
+"""Plots of what a regressor has learnt."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm, CenteredNorm, ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+from skfda.representation import FData, FDataGrid
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import check_choice, check_level, listing
+from .._numerics.typing import Floats
+from ..forecasting._forecaster import Forecaster
+from ._axes import figure_and_axes, literal
+
+DIVERGING = "RdBu_r"
+
+
+def regressor_of(model: Any, region: Hashable | None) -> Any:
+    """Return the fitted regressor inside a forecaster, search or pipeline."""
+    if isinstance(model, Forecaster):
+        model = model.get_regressor(region=region)
+        if isinstance(model, dict):
+            raise ValueError(f"Choose one of {listing(model)} with region=.")
+    model = getattr(model, "best_estimator_", model)
+    model = model[-1] if isinstance(model, Pipeline) else model
+    check_is_fitted(model)
+    return model
+
+
+def kernel_of(regressor: Any, name: str | None) -> tuple[str, FData]:
+    """Return the kernel of that name, or else the first."""
+    names = list(regressor.kernels_)
+    if not names:
+        raise ValueError("The model has no functional predictor.")
+    name = check_choice(name or names[0], "name", names)
+    return name, regressor.kernels_[name]
+
+
+def plot_kernel(
+    model: Any,
+    name: str | None = None,
+    kind: Literal["heatmap", "surface", "p_value"] = "heatmap",
+    *,
+    region: Hashable | None = None,
+    coordinate: int = 0,
+    significance: Sequence[float] = (0.01, 0.05),
+    simultaneous: bool = False,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw how each point of a predictor moves each point of the response.
+
+    Args:
+        model: A fitted regressor or `Forecaster`, or a kernel itself.
+        name: The predictor; by default the first.
+        kind: A ``"heatmap"``, a 3-D ``"surface"``, or a map of the
+            ``"p_value"``, which needs a model with ``inference``. A scalar
+            response has a curve for its kernel, which is drawn as such.
+        region: The region forecast, if there are several.
+        coordinate: The pair of axes, for vector-valued curves: response axis
+            times the number of predictor axes, plus predictor axis.
+        significance: The p-values to outline, where the model has them.
+        simultaneous: Use p-values that hold for the whole surface.
+        ax: The axes to draw on.
+
+    Examples:
+        >>> from skfda_ffts import FactorRegression, load_el_nino
+        >>> model = Forecaster(FactorRegression(2)).fit(load_el_nino())
+        >>> plot_kernel(model).axes[0].get_title()
+        'Effect of temperature_lag1'
+    """
+    check_choice(kind, "kind", ("heatmap", "surface", "p_value"))
+    levels = sorted(map(check_level, significance))
+    regressor = None
+    if isinstance(model, FData):
+        name, kernel = name or model.dataset_name or "x", model
+    else:
+        regressor = regressor_of(model, region)
+        name, kernel = kernel_of(regressor, name)
+    surface = kernel if isinstance(kernel, FDataGrid) else kernel.to_grid()
+    if not 0 <= coordinate < surface.dim_codomain:
+        raise ValueError(
+            f"coordinate must be from 0 to {surface.dim_codomain - 1}, got "
+            f"{coordinate}."
+        )
+    values = surface.data_matrix[0, ..., coordinate]
+    p_values = None
+    if hasattr(regressor, "inference") and levels and kind != "surface":
+        found = regressor.inference(name, simultaneous=simultaneous)  # type: ignore[union-attr]
+        ordered = found["p_value"].transpose(
+            "response", "predictor", ..., missing_dims="ignore"
+        )
+        p_values = ordered.to_numpy().reshape(*values.shape, -1)
+        p_values = p_values[..., coordinate]
+    elif kind == "p_value":
+        raise ValueError(
+            "kind='p_value' needs significance levels and a model that has "
+            "p-values, such as FactorRegression."
+        )
+
+    in_space = kind == "surface" and values.ndim == 2
+    figure, axes = figure_and_axes(ax, (6, 5), "3d" if in_space else None)
+    labels = [literal(label or "grid") for label in surface.argument_names]
+    axes.set(
+        title=f"Effect of {literal(name)}", xlabel=f"predictor: {labels[-1]}"
+    )
+    if values.ndim == 1:
+        axes.axhline(0, color="0.7", linewidth=0.8)
+        axes.plot(surface.grid_points[0], values)
+        axes.set_ylabel("kernel")
+        return figure
+    axes.set_ylabel(f"response: {labels[0]}")
+    grids = surface.grid_points[::-1]
+    norm = CenteredNorm(halfrange=float(np.abs(values).max()) or 1)
+    if in_space:
+        axes.plot_surface(
+            *np.meshgrid(*grids),
+            values,
+            cmap=DIVERGING,
+            norm=norm,
+            edgecolor="0.4",
+            linewidth=0.15,
+        )
+        axes.set_zlabel("kernel")
+        axes.set_box_aspect(None, zoom=0.88)
+    elif kind == "p_value":
+        _shade_p_values(axes, grids, p_values, levels)
+        axes.set_title(f"p-values of {literal(name)}")
+    else:
+        mesh = axes.pcolormesh(*grids, values, cmap=DIVERGING, norm=norm)
+        figure.colorbar(mesh, ax=axes, label="kernel")
+        if p_values is not None:
+            _outline(axes, grids, p_values, levels)
+    return figure
+
+
+def _shade_p_values(
+    axes: Any, grids: Sequence[Floats], p_values: Any, levels: list[float]
+) -> None:
+    greys = [str(shade) for shade in np.linspace(0.15, 0.97, len(levels) + 1)]
+    norm = BoundaryNorm([0, *levels, 1], len(greys))
+    mesh = axes.pcolormesh(
+        *grids, p_values, cmap=ListedColormap(greys), norm=norm
+    )
+    axes.figure.colorbar(mesh, ax=axes, label="p-value")
+
+
+def _outline(
+    axes: Any, grids: Sequence[Floats], p_values: Floats, levels: list[float]
+) -> None:
+    styles, handles = ("solid", "dashed", "dotted", "dashdot"), []
+    for i, level in enumerate(levels):
+        style: Any = styles[i % len(styles)]
+        if p_values.min() < level < p_values.max():
+            axes.contour(
+                *grids,
+                np.log(np.maximum(p_values, 1e-12)),
+                [np.log(level)],
+                colors="black",
+                linewidths=0.8,
+                linestyles=style,
+            )
+        label = f"p = {level:g}"
+        handles.append(
+            Line2D([], [], c="black", lw=0.8, ls=style, label=label)
+        )
+    axes.legend(
+        handles=handles,
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.13),
+        ncols=len(handles),
+        frameon=False,
+    )
+
+
+def plot_scree(
+    model: Any,
+    name: str | None = None,
+    *,
+    region: Hashable | None = None,
+    most: int = 12,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw each curve's eigenvalues, filled where the factor was kept.
+
+    Args:
+        model: A fitted `FactorRegression` or `CrossCovarianceFactors`, or a
+            `Forecaster` with the first.
+        name: One predictor; by default all.
+        region: The region forecast, if there are several.
+        most: The number of eigenvalues to show, unless more were kept.
+        ax: The axes to draw on.
+
+    Examples:
+        >>> from skfda_ffts import FactorRegression, load_el_nino
+        >>> model = Forecaster(FactorRegression(2)).fit(load_el_nino())
+        >>> plot_scree(model).axes[0].get_xlabel()
+        'factor (filled: kept)'
+    """
+    regressor = regressor_of(model, region)
+    if not hasattr(regressor, "n_factors_"):
+        raise TypeError(f"{type(regressor).__name__} has no factors.")
+    spectra, counts = regressor.eigenvalues_, regressor.n_factors_
+    if not isinstance(counts, dict):
+        spectra, counts = {"x": spectra}, {"x": counts}
+    names = [check_choice(name, "name", counts)] if name else list(counts)
+    figure, axes = figure_and_axes(ax)
+    for key in names:
+        kept = counts[key]
+        values = spectra[key][: max(most, kept + 1)]
+        values, factors = values / values[:1], np.arange(1, len(values) + 1)
+        (line,) = axes.plot(
+            factors, values, "o-", mfc="white", label=f"{literal(key)}: {kept}"
+        )
+        axes.plot(factors[:kept], values[:kept], "o", color=line.get_color())
+    axes.set(
+        yscale="log",
+        xlabel="factor (filled: kept)",
+        ylabel="eigenvalue, relative to the first",
+    )
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.legend(title="factors kept", fontsize="x-small", loc="upper right")
+    return figure

@@ -1,0 +1,3 @@
+from ._cross_covariance_factors import (
+    CrossCovarianceFactors as CrossCovarianceFactors,
+)

@@ -1,0 +1,2 @@
+from ._factor import FactorRegression as FactorRegression
+from ._tikhonov import TikhonovRegression as TikhonovRegression

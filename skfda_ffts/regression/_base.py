@@ -1,0 +1,151 @@
+"""What all regressors share: the FData edge and the form of the result."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, Self, TypeVar
+
+import numpy as np
+from skfda.representation import FData, FDataGrid
+from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import listing, require_rows
+from .._estimator import BaseEstimator, RegressorMixin
+from .._numerics.sample import Sample
+from .._numerics.typing import Floats
+from ..representation._terms import (
+    Layout,
+    as_column,
+    read_training,
+    split_columns,
+)
+
+T = TypeVar("T")
+
+
+class ByName(Mapping[str, T]):
+    """A read-only mapping that builds a value when it is asked for."""
+
+    def __init__(self, names: Iterable[str], build: Callable[[str], T]):
+        self._names = dict.fromkeys(names)
+        self._build = build
+
+    def __getitem__(self, name: str) -> T:
+        if name not in self._names:
+            raise KeyError(f"{name!r} is not among {self!r}.")
+        return self._build(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __repr__(self) -> str:
+        return "{" + listing(map(repr, self._names), 12) + "}"
+
+
+class CurveRegressor(RegressorMixin[Any, Any], BaseEstimator):
+    """A regression on curves and scalars, computed on flat arrays.
+
+    ``fit`` and ``predict`` convert at the edge. A forecaster, which holds
+    arrays already, enters through ``_fit_rows`` and ``_predict_rows``.
+    A subclass implements ``_solve``.
+    """
+
+    best_params_: dict[str, Any]
+
+    @abstractmethod
+    def _solve(self, layout: Layout, sample: Sample) -> None:
+        """Set ``best_params_`` and call `_set_coef`."""
+
+    def _set_coef(self, coef: Floats, sample: Sample) -> None:
+        """Store the fit ``y = y_mean + (x - x_mean) @ coef``."""
+        self._coef = coef
+        self._x_mean = sample.x_mean
+        self._y_mean = sample.y_mean
+
+    def _fit_rows(self, layout: Layout, sample: Sample) -> Self:
+        require_rows(len(sample), 3, type(self).__name__)
+        self._solve(layout, sample)
+        self._layout = layout
+        self.n_samples_ = len(sample)
+        return self
+
+    def _predict_rows(self, x: Floats) -> Floats:
+        return self._y_mean + (x - self._x_mean) @ self._coef
+
+    def _tuned(self) -> Self:
+        """Return an unfitted copy that repeats this fit's choices."""
+        copy: Self = clone(self).set_params(**self.best_params_)
+        return copy
+
+    def _read(self, X: Any) -> Floats:
+        check_is_fitted(self)
+        return self._layout.read(split_columns(X))
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Fit the regression.
+
+        Args:
+            X: An FData, which is named ``"x"``, or a DataFrame of FData and
+                numeric columns. Rows are in time order, oldest first.
+            y: The response, an FData or a 1-D array.
+        """
+        layout, x, responses = read_training(X, y)
+        return self._fit_rows(layout, Sample(x, responses))
+
+    def predict(self, X: Any) -> Any:
+        """Predict a response of the kind seen at fit for each row of ``X``."""
+        x = self._read(X)
+        return self._layout.response.restore(self._predict_rows(x))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the share of the integrated variance of ``y`` explained."""
+        predicted = self._predict_rows(self._read(X))
+        response = self._layout.response
+        actual = response.read(as_column(y))
+        if len(actual) != len(predicted):
+            raise ValueError(
+                f"X has {len(predicted)} rows but y has {len(actual)}."
+            )
+        mean = np.average(actual, axis=0, weights=sample_weight)
+        missed, total = (
+            np.average(gap**2 @ response.weights, weights=sample_weight)
+            for gap in (actual - predicted, actual - mean)
+        )
+        return float(1 - missed / total if total else not missed)
+
+    @property
+    def kernels_(self) -> Mapping[str, FData]:
+        """Each curve's kernel, at (response point, predictor point)."""
+        check_is_fitted(self)
+        return ByName((t.name for t in self._layout.curves), self._kernel)
+
+    @property
+    def scalar_coefs_(self) -> Mapping[str, FDataGrid | float]:
+        """Each scalar covariate's effect on the response."""
+        check_is_fitted(self)
+        return ByName((t.name for t in self._layout.scalars), self._effect)
+
+    @property
+    def intercept_(self) -> FDataGrid | float:
+        """The prediction where every predictor is zero."""
+        check_is_fitted(self)
+        return self._layout.response.coefficient(self._intercept())
+
+    def _intercept(self) -> Floats:
+        return self._y_mean - self._x_mean @ self._coef
+
+    def _kernel_values(self, name: str) -> Floats:
+        """Return a predictor's effect, ``(response values, its values)``."""
+        weights = self._layout.terms[name].weights
+        return self._coef[self._layout.slices[name]].T / weights
+
+    def _kernel(self, name: str) -> FData:
+        term = self._layout.terms[name]
+        return self._layout.response.surface(term, self._kernel_values(name))
+
+    def _effect(self, name: str) -> FDataGrid | float:
+        values = self._kernel_values(name)[:, 0]
+        return self._layout.response.coefficient(values)
