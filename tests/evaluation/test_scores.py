@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import skfda_ffts as ffts
+
+
+@pytest.fixture
+def result():
+    dims = ("time", "grid")
+    forecast = [[[2, 5], [4, 0]], [[3, 4], [6, np.nan]]]
+    return xr.Dataset(
+        {
+            "forecast": (("model", *dims), forecast),
+            "actual": (dims, [[1, 2], [4, 8]]),
+            "naive": (dims, [[5, 6], [0, 0]]),
+        },
+        coords={"model": ["a", "b"], "time": [1, 2], "grid": [0, 1]},
+    )
+
+
+def test_models_are_scored_on_the_same_cells(result):
+    table = ffts.score_forecasts(result)
+    assert table["mae"].to_dict() == pytest.approx({"a": 4 / 3, "b": 2})
+    assert table["rmse"].to_dict() == pytest.approx(
+        {"a": (10 / 3) ** 0.5, "b": 2}
+    )
+    assert table["rmae"].to_dict() == pytest.approx({"a": 1 / 3, "b": 1 / 2})
+
+
+def test_by_and_baseline(result):
+    table = ffts.score_forecasts(result, by="grid", baseline="b")
+    assert table.loc[("a", 0), "mae"] == 0.5
+    assert table.loc[("a", 1), "rmae"] == 1.5
+    one = result.sel(model="a")
+    assert ffts.score_forecasts(one)["mae"].to_dict() == {"a": 3}
+    assert ffts.score_forecasts(one, by="time")["mae"].to_dict() == {
+        1: 2,
+        2: 4,
+    }
+
+
+def test_a_perfect_baseline_is_said_to_be(result):
+    with pytest.warns(UserWarning, match="rmae is undefined"):
+        table = ffts.score_forecasts(result.assign(naive=result["actual"]))
+    assert table["rmae"].isna().all()
+
+
+def test_bad_arguments(result):
+    with pytest.raises(ValueError, match="by must be one of"):
+        ffts.score_forecasts(result, by="region")
+    with pytest.raises(ValueError, match="baseline must be one of 'a', 'b'"):
+        ffts.score_forecasts(result, baseline="c")
+    with pytest.raises(ValueError, match="result of backtest"):
+        ffts.score_forecasts(result[["forecast"]])

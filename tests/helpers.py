@@ -1,0 +1,63 @@
+import numpy as np
+import pandas as pd
+import xarray as xr
+from skfda import FDataGrid
+
+GRID = np.array([0, 1, 2, 4, 6, 7, 9, 12.0])
+WEIGHTS = np.array([1, 1, 1.5, 2, 1.5, 1.5, 2.5, 3])
+LOAD_GRID = np.arange(5.0)
+
+
+def make_panel(n=70, regions=None, seed=0, freq="D"):
+    """Prices on an uneven grid, moved by their past, load and temperature."""
+    rng = np.random.default_rng(seed)
+    size = len(regions or [None])
+    load = rng.normal(size=(size, n, 5)).cumsum(axis=2)
+    temperature = rng.normal(size=n)
+    price = rng.normal(scale=0.2, size=(size, n, 8)).cumsum(axis=2)
+    gap = GRID[:, None] - GRID
+    memory = 0.12 * np.exp(-((gap / 3) ** 2)) * WEIGHTS
+    for t in range(1, n):
+        price[:, t] += price[:, t - 1] @ memory.T
+        price[:, t] += load[:, t].mean(axis=1, keepdims=True) * GRID / 12
+        price[:, t] += 0.5 * temperature[t] * np.cos(GRID / 4)
+    panel = xr.Dataset(
+        {
+            "price": (("region", "time", "grid"), 30 + price, {"units": "€"}),
+            "load": (("region", "time", "grid_load"), 50 + load),
+            "temperature": ("time", 10 + temperature),
+        },
+        coords={
+            "region": regions or ["only"],
+            "time": pd.date_range("2024-01-01", periods=n, freq=freq),
+            "grid": ("grid", GRID, {"long_name": "hour", "units": "h"}),
+            "grid_load": LOAD_GRID,
+        },
+    )
+    if regions is None:
+        return panel.squeeze("region", drop=True)
+    return panel.assign_coords(latitude=("region", 50.0 + np.arange(size)))
+
+
+def make_regression(n=70, seed=0):
+    panel = make_panel(n + 1, seed=seed)
+    price = panel["price"].to_numpy()
+    X = pd.DataFrame(
+        {
+            "temperature": panel["temperature"].to_numpy()[1:],
+            "past": FDataGrid(price[:-1], GRID),
+            "load": FDataGrid(panel["load"].to_numpy()[1:], LOAD_GRID),
+        }
+    )
+    return X, FDataGrid(price[1:], GRID)
+
+
+def values(curves):
+    """Return curves of one axis as a matrix, and a surface likewise."""
+    return np.squeeze(curves.data_matrix)
+
+
+def least_squares(x, y, new):
+    """Predict ``new`` by ordinary least squares with an intercept."""
+    x, new = (np.column_stack([np.ones(len(a)), a]) for a in (x, new))
+    return new @ np.linalg.lstsq(x, y)[0]

@@ -1,0 +1,103 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from skfda_ffts import to_panel
+
+from ..helpers import make_panel
+
+
+def series(n, freq="h", start="2024-01-01", tz=None):
+    stamps = pd.date_range(start, periods=n, freq=freq, tz=tz)
+    return pd.Series(np.arange(n, dtype=float), stamps, name="v")
+
+
+@pytest.mark.parametrize(
+    ("period", "freq", "grid"),
+    [
+        ("D", "h", np.arange(24)),
+        ("D", "15min", np.arange(96) / 4),
+        ("W", "h", np.arange(168)),
+        ("W", "D", np.arange(7)),
+        ("Y", "MS", np.arange(1, 13)),
+        ("Y", "ME", np.arange(1, 13)),
+        ("1s", "10ms", np.arange(100) / 100),
+    ],
+)
+def test_periods(period, freq, grid):
+    values = series(3 * len(grid), freq)
+    panel = to_panel(values[::-1], period)
+    assert_allclose(panel["grid"], grid)
+    assert_array_equal(panel["v"], values.to_numpy().reshape(3, -1))
+    assert panel["time"][0] == pd.Timestamp("2024-01-01")
+
+
+def test_absent_rows_are_nan():
+    panel = to_panel(series(72).drop(series(72).index[[0, 30]]))
+    assert np.flatnonzero(panel["v"].isnull()).tolist() == [0, 30]
+
+
+@given(st.integers(0, 1000), st.booleans())
+def test_long_table_in_any_order(seed, indexed):
+    panel = make_panel(5, ["b", "a"])[["price"]].reset_coords(drop=True)
+    table = panel.to_dataframe().sample(frac=1, random_state=seed)
+    table = table if indexed else table.reset_index()
+    before = table.copy()
+    found = to_panel(table, region="region", grid="grid")
+    xr.testing.assert_equal(found.sel(region=["b", "a"]), panel)
+    pd.testing.assert_frame_equal(table, before)
+
+
+def test_wide_table_by_year():
+    table = pd.DataFrame(
+        [[1, 2, 3], [4, 5, 6]], [2001, 2000], ["10", "0", "0.5"]
+    )
+    panel = to_panel(table)
+    assert_array_equal(panel["time"], [2000, 2001])
+    assert_array_equal(panel["grid"], [0, 0.5, 10])
+    assert_array_equal(panel["value"], [[5, 6, 4], [2, 3, 1]])
+
+
+def test_one_row_a_day_is_a_scalar():
+    assert to_panel(series(5, "D"))["v"].dims == ("time",)
+
+
+def test_clock_changes():
+    spring = to_panel(series(71, start="2024-03-30", tz="Europe/Berlin"))
+    assert spring["v"][1, :4].data.tolist() == [24, 25, 25.5, 26]
+    assert spring.attrs["clock_interpolated"] == "2024-03-31 02:00:00"
+    autumn = to_panel(series(73, start="2024-10-26", tz="Europe/Berlin"))
+    assert autumn["v"][1, :4].data.tolist() == [24, 25, 26.5, 28]
+    assert autumn.attrs["clock_averaged"] == "2024-10-27 02:00:00"
+    assert autumn["v"].shape == spring["v"].shape == (3, 24)
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "message"),
+    [
+        (series(48).iloc[[0, 1, 2, 2]], {}, "repeats time 2024-01-01 02:00"),
+        (series(48).replace(25, np.inf), {}, "'v' is infinite on 2024-01-02"),
+        (
+            series(4).to_frame().assign(note="ok"),
+            {},
+            "'note' holds 'ok' in row 0",
+        ),
+        (series(4), {"region": "zone"}, "region='zone' is not among"),
+        (series(4), {"period": "M"}, "period must be"),
+        (series(400, "D"), {"period": "Y"}, "2024-01-02 shares its month"),
+        (
+            pd.DataFrame({"a": [1], "b": [2]}),
+            {},
+            "Name one of 'a', 'b' with time=",
+        ),
+        (pd.DataFrame({"time": ["01/02/24"], "b": [2]}), {}, "no ISO date"),
+        (series(5000, "4999s"), {}, "nearly empty"),
+    ],
+)
+def test_faults_are_named(table, options, message):
+    with pytest.raises(ValueError, match=message):
+        to_panel(table, **options)

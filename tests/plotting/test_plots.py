@@ -1,0 +1,85 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import skfda_ffts as ffts
+
+from ..helpers import values
+
+
+@pytest.fixture
+def model(panel):
+    lags = {"price": 1, "load": 1}
+    return ffts.Forecaster(ffts.FactorRegression(2), "price", lags).fit(panel)
+
+
+def test_rainbow(regional):
+    regional["price"].attrs["units"] = "$/MWh, 2020 $ ^"
+    figure, ax = plt.subplots()
+    assert ffts.plot_rainbow(regional, "price", region="east", ax=ax) is figure
+    figure.canvas.draw()
+    segments = ax.collections[0].get_segments()
+    assert_array_equal(np.array(segments)[..., 1], regional["price"][1])
+    assert ax.get_xlabel() == "hour [h]"
+    with pytest.raises(ValueError, match="north, east, south with region="):
+        ffts.plot_rainbow(regional, "price")
+
+
+def test_forecast_against_what_happened(panel):
+    result = (
+        ffts.NaiveForecaster("price")
+        .fit(panel.isel(time=slice(68)))
+        .forecast(2)
+    )
+    ax = ffts.plot_forecast(result, panel).axes[0]
+    actual, forecast = (line.get_ydata() for line in ax.lines)
+    assert_array_equal(actual[9:17], panel["price"][69])
+    assert_array_equal(forecast[:8], panel["price"][67])
+    assert [t.get_text() for t in ax.get_xticklabels()] == [
+        "2024-03-09",
+        "2024-03-10",
+    ]
+    assert ax.get_ylabel() == "price [€]"
+
+
+def test_heat_map_is_centred_with_the_response_upright(model):
+    ax = ffts.plot_kernel(model, "load_lag1").axes[0]
+    mesh = ax.collections[0]
+    assert_allclose(
+        mesh.get_array(), values(model.regressor_.kernels_["load_lag1"])
+    )
+    assert mesh.norm(0) == 0.5
+    assert ax.get_ylabel() == "response: hour [h]"
+
+
+def test_contours_p_values_and_surface(model):
+    assert len(ffts.plot_kernel(model).axes[0].collections) > 1
+    mesh = ffts.plot_kernel(model, kind="p_value").axes[0].collections[0]
+    assert_allclose(
+        mesh.get_array(), model.regressor_.inference("price_lag1")["p_value"]
+    )
+    assert ffts.plot_kernel(model, kind="surface").axes[0].name == "3d"
+    with pytest.raises(ValueError, match="projection='3d'"):
+        ffts.plot_kernel(model, kind="surface", ax=plt.gcf().add_subplot())
+
+
+def test_kernel_of_vector_valued_curves():
+    data = ffts.make_far(80, example=2, n_points=7, random_state=0)
+    model = ffts.FactorRegression(3).fit(data.X, data.y)
+    mesh = (
+        ffts.plot_kernel(model, kind="p_value", coordinate=2)
+        .axes[0]
+        .collections[0]
+    )
+    expected = model.inference("x_lag1")["p_value"][:, 1, :, 0]
+    assert_allclose(mesh.get_array(), expected)
+    with pytest.raises(ValueError, match="has p-values"):
+        ffts.plot_kernel(data.kernels["x_lag1"], kind="p_value")
+
+
+def test_scree_fills_the_factors_kept(model):
+    whole, kept = ffts.plot_scree(model, "load_lag1").axes[0].lines
+    eigenvalues = model.regressor_.eigenvalues_["load_lag1"]
+    assert_allclose(whole.get_ydata(), eigenvalues / eigenvalues[0])
+    assert_array_equal(kept.get_xdata(), [1, 2])

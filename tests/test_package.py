@@ -1,0 +1,49 @@
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import skfda_ffts
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def test_import_is_light_and_registers_the_accessor():
+    code = (
+        "import sys, skfda_ffts, xarray;"
+        "assert hasattr(xarray.Dataset, 'ffts');"
+        "print(sorted({'skfda', 'sklearn', 'matplotlib'} & set(sys.modules)))"
+    )
+    output = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert output.strip() == "[]"
+
+
+@pytest.mark.parametrize("name", skfda_ffts.__all__)
+def test_public_name_has_an_example(name):
+    public = getattr(skfda_ffts, name)
+    assert ">>>" in public.__doc__ or not callable(public)
+
+
+def run_example(name, folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    monkeypatch.setattr(sys, "argv", [name])
+    found = runpy.run_path(str(EXAMPLES / f"plot_{name}.py"))
+    assert list(folder.glob("figures/*.png"))
+    return found
+
+
+def test_quickstart_beats_the_naive_forecast(tmp_path, monkeypatch):
+    result = run_example("quickstart", tmp_path, monkeypatch)["result"]
+    assert skfda_ffts.score_forecasts(result).loc["FAR(1)", "rmae"] < 0.9
+
+
+@pytest.mark.usefixtures("data_folder")
+def test_electricity_example(tmp_path, monkeypatch):
+    found = run_example("electricity_prices", tmp_path, monkeypatch)
+    assert (found["last_hour"]["estimate"] > 0).all()
+    assert (found["last_hour"]["p_value"] < 0.05).all()
+    # The paper's backtest, with every default of the regressor.
+    scores = skfda_ffts.score_forecasts(found["result"])
+    assert scores.loc["factor", "mae"] <= 4.25
