@@ -59,7 +59,7 @@ def whole_surface(n, cov_type, seed):
     data = ffts.make_factor_regression(n, n_points=24, random_state=seed)
     truth = data.kernels["x1"].data_matrix[0, ..., 0]
     model = ffts.FactorRegression(3, cov_type=cov_type).fit(data.X, data.y)
-    band = model.inference("x1", simultaneous=True, n_draws=500)
+    band = model.inference("x1", simultaneous=True, n_draws=199)
     return bool(((band.lower <= truth) & (truth <= band.upper)).all())
 
 
@@ -102,7 +102,7 @@ def main():
     print("\nCoverage of the whole surface")
     for n in (100, 500):
         for cov_type in ("corrected", "jackknife"):
-            hits = repeat(whole_surface, n, cov_type, runs=args.runs // 4)
+            hits = repeat(whole_surface, n, cov_type, runs=args.runs // 10)
             print(f"T = {n}, {cov_type}: {np.mean(hits):.3f}")
 
     sizes = (10, 15, 25, 50, 100, 250, 1000)

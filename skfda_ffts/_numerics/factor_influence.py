@@ -1,21 +1,20 @@
 """Sampling error of a factor regression, as a sum over its rows.
 
 To first order an estimate misses its target by a sum of one term per row.
-Both variance estimators give those terms; standard errors and bands for a
-whole surface follow from them in the same way.
+Both variance estimators give those terms, and standard errors follow.
 """
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
 from .factors import FactorFit
-from .linalg import principal_axes, solve_normal
+from .linalg import principal_axes, reciprocal, solve_normal
+from .sample import Sample
 from .typing import Floats
-
-_CHUNK = 4_000_000  # numbers held at once
 
 
 @dataclass(frozen=True)
@@ -46,44 +45,48 @@ class Influence:
                 )
         return np.asarray(np.sqrt(np.maximum(squares - total**2 / n, 0)))
 
-    def largest_deviations(
-        self, n_draws: int, rng: np.random.Generator
-    ) -> Floats:
-        """Draw the largest absolute t-value by the multiplier bootstrap."""
-        n, n_responses, _ = self.left.shape
-        multipliers = rng.standard_normal((n_draws, n))
-        multipliers -= multipliers.mean(axis=1, keepdims=True)
-        # Where nothing varies, a t-value is a ratio of rounding errors.
-        varies = self.std_error > 1e-7 * self.std_error.max()
-        scale = np.where(varies, self.std_error, np.inf)
-        step = max(1, _CHUNK // (max(n, n_draws) * self.right.shape[2]))
-        largest = np.zeros(n_draws)
-        for start in range(0, n_responses, step):
-            part = slice(start, start + step)
-            terms = self.left[:, part] @ self.right / scale[part]
-            draws = multipliers @ terms.reshape(n, -1)
-            largest = np.maximum(largest, np.abs(draws).max(axis=1))
-        return largest
 
-
-class ErrorModel(Protocol):
+class ErrorModel(ABC):
     """The influence of each row on each coefficient of a `FactorFit`."""
 
-    def curve(self, j: int) -> Influence:
-        """Return it for curve j's kernel, in the problem's inner product."""
+    def __init__(self, fit: FactorFit) -> None:
+        self._fit = fit
 
+    @abstractmethod
+    def curve(self, j: int) -> Influence:
+        """Return it for curve j's kernel."""
+
+    @abstractmethod
     def scalar(self, i: int) -> Influence:
         """Return it for the coefficient of scalar covariate i."""
 
+    @abstractmethod
     def intercept(self) -> Influence:
         """Return it for the intercept."""
+
+    def coefficient(self, index: int) -> tuple[Floats, Floats]:
+        """Return an estimate and its standard error, in its inner product.
+
+        Args:
+            index: It counts the curves, the scalars, and then the intercept.
+        """
+        fit = self._fit
+        scalar = index - len(fit.counts)
+        if scalar < 0:
+            loadings = fit.spectra[index].loadings[:, : fit.counts[index]]
+            estimate = (loadings @ fit.slopes[fit.places[index]]).T
+            return estimate, self.curve(index).std_error
+        if (row := sum(fit.counts) + scalar) < len(fit.slopes):
+            return fit.slopes[[row]].T, self.scalar(scalar).std_error
+        estimate = fit.sample.y_mean - fit.sample.x_mean @ fit.coef
+        return estimate[:, None], self.intercept().std_error
 
 
 def _of_curve(terms: Floats) -> Influence:
     return Influence(terms[:, :, None], np.ones((len(terms), 1, 1)))
 
 
-class Asymptotic:
+class Asymptotic(ErrorModel):
     """Otto and Winter's variance (25).
 
     With an intercept its two G terms cancel, which leaves, for curve j::
@@ -97,7 +100,7 @@ class Asymptotic:
     """
 
     def __init__(self, fit: FactorFit, *, corrected: bool = True) -> None:
-        self._fit = fit
+        super().__init__(fit)
         self._corrected = corrected
         self._n = len(fit.sample)
         self._pull = solve_normal(fit.gram, fit.scores.T).T / self._n
@@ -136,7 +139,7 @@ class Asymptotic:
         return _of_curve(terms)
 
 
-class Jackknife:
+class Jackknife(ErrorModel):
     """Refit loadings and slopes without each row in turn.
 
     The numbers of factors are held. Leaving out a row is a rank-one change
@@ -144,7 +147,7 @@ class Jackknife:
     """
 
     def __init__(self, fit: FactorFit) -> None:
-        self._fit = fit
+        super().__init__(fit)
         sample, problem = fit.sample, fit.problem
         n = len(sample)
         self._scale = np.sqrt((n - 1) / n)
@@ -207,3 +210,36 @@ def _coordinates(curves: Floats, weights: Floats) -> tuple[Floats, Floats]:
     root = np.sqrt(weights)
     _, axes = principal_axes(curves * root)
     return (curves * root) @ axes, axes / root[:, None]
+
+
+def largest_t_values(
+    fit: FactorFit,
+    indices: Sequence[int],
+    n_draws: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """Draw each coefficient's largest absolute t-value by the bootstrap.
+
+    The rows get multinomial multipliers, and loadings, slopes and standard
+    errors are all estimated again. Multiplying the influence terms alone
+    would be cheaper, but misses how a weak factor's loading wanders: in the
+    paper's simulation that band holds for only 7 in 10 samples of 500 rows.
+
+    Returns:
+        An array ``(len(indices), n_draws)``, sorted along the draws.
+    """
+    n, problem = len(fit.sample), fit.problem
+    originals = [Asymptotic(fit).coefficient(index) for index in indices]
+    largest = np.zeros((len(indices), n_draws))
+    for draw in range(n_draws):
+        rows = rng.integers(n, size=n)
+        sample = Sample(fit.sample.x[rows], fit.sample.y[rows])
+        errors = Asymptotic(
+            FactorFit(problem, sample, problem.spectra(sample), fit.counts)
+        )
+        for i, (centre, spread) in enumerate(originals):
+            estimate, error = errors.coefficient(indices[i])
+            # Where nothing varies, a t-value is a ratio of rounding errors.
+            scale = reciprocal(error) * (error > 1e-7 * spread.max())
+            largest[i, draw] = np.max(np.abs(estimate - centre) * scale)
+    return np.sort(largest, axis=1)

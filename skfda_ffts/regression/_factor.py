@@ -22,8 +22,8 @@ from .._checks import (
 from .._numerics.factor_influence import (
     Asymptotic,
     ErrorModel,
-    Influence,
     Jackknife,
+    largest_t_values,
 )
 from .._numerics.factors import FactorFit, FactorRule
 from .._numerics.linalg import reciprocal
@@ -184,23 +184,32 @@ class FactorRegression(CurveRegressor):
             )
         return self._error_models[kind]
 
-    def _coefficient(self, name: str) -> tuple[Term, Floats, Influence]:
-        check_is_fitted(self)
-        layout = self._layout
-        check_choice(name, "name", [*layout.terms, "intercept"])
-        errors = self._error_model()
-        if name not in layout.terms:
-            return Term(name), self._intercept()[:, None], errors.intercept()
-        term = layout.terms[name]
-        if term.grid is None:
-            influence = errors.scalar(layout.scalars.index(term))
-        else:
-            influence = errors.curve(layout.curves.index(term))
-            balance = self._fit.problem.x_weights[layout.slices[name]]
-            influence = Influence(
-                influence.left, influence.right * (balance / term.weights)
-            )
-        return term, self._kernel_values(name), influence
+    def _coefficient(self, name: str) -> tuple[Term, Floats, Floats]:
+        """Return a term, and its estimate and standard error in its units."""
+        term = self._layout.terms.get(name, Term(name))
+        estimate, error = self._error_model().coefficient(self._index(name))
+        if term.grid is not None:
+            weights = self._fit.problem.x_weights[self._layout.slices[name]]
+            balance = weights / term.weights
+            estimate, error = estimate * balance, error * balance
+        return term, estimate, error
+
+    def _index(self, name: str) -> int:
+        names = [*self._layout.terms, "intercept"]
+        return names.index(check_choice(name, "name", names))
+
+    def _bootstrap(
+        self,
+        names: list[str],
+        n_draws: int,
+        random_state: int | np.random.Generator | None,
+    ) -> Floats:
+        return largest_t_values(
+            self._fit,
+            [self._index(name) for name in names],
+            check_count(n_draws, "n_draws"),
+            np.random.default_rng(random_state),
+        )
 
     def inference(
         self,
@@ -208,7 +217,7 @@ class FactorRegression(CurveRegressor):
         level: float = 0.95,
         *,
         simultaneous: bool = False,
-        n_draws: int = 2000,
+        n_draws: int = 499,
         random_state: int | np.random.Generator | None = 0,
     ) -> xr.Dataset:
         """Return a coefficient with its standard errors, p-values and band.
@@ -221,7 +230,8 @@ class FactorRegression(CurveRegressor):
             name: A column of ``X``, curve or scalar, or ``"intercept"``.
             level: Coverage of the band.
             simultaneous: Make the band and the p-values hold for all points
-                at once, by a multiplier bootstrap, instead of one by one.
+                at once instead of one by one, by a multiplier bootstrap that
+                refits the model for each draw.
             n_draws: Bootstrap draws; p-values are at least 1 / (draws + 1).
             random_state: Seed of the bootstrap.
 
@@ -231,27 +241,23 @@ class FactorRegression(CurveRegressor):
             scalar side has no dimension, and a vector-valued one adds
             ``response_axis`` or ``predictor_axis``.
         """
+        check_is_fitted(self)
         level = check_level(level)
-        term, estimate, influence = self._coefficient(name)
-        t_values = np.abs(estimate) * reciprocal(influence.std_error)
+        term, estimate, error = self._coefficient(name)
+        t_values = np.abs(estimate) * reciprocal(error)
         if simultaneous:
-            draws = np.sort(
-                influence.largest_deviations(
-                    check_count(n_draws, "n_draws"),
-                    np.random.default_rng(random_state),
-                )
-            )
-            critical = np.quantile(draws, level)
-            p_values = 1 - np.searchsorted(draws, t_values) / (len(draws) + 1)
+            (draws,) = self._bootstrap([name], n_draws, random_state)
+            critical = np.quantile(draws, level, method="higher")
+            p_values = _exceeded(draws, t_values)
         else:
             critical = special.ndtri((1 + level) / 2)
             p_values = 2 * special.ndtr(-t_values)
         values = {
             "estimate": estimate,
-            "std_error": influence.std_error,
+            "std_error": error,
             "p_value": p_values,
-            "lower": estimate - critical * influence.std_error,
-            "upper": estimate + critical * influence.std_error,
+            "lower": estimate - critical * error,
+            "upper": estimate + critical * error,
         }
         return label_surfaces(
             values, self._layout.response, term
@@ -266,7 +272,7 @@ class FactorRegression(CurveRegressor):
         self,
         level: float = 0.95,
         *,
-        n_draws: int = 2000,
+        n_draws: int = 499,
         random_state: int | np.random.Generator | None = 0,
     ) -> pd.DataFrame:
         """Return a row for each predictor, and one for the intercept.
@@ -285,26 +291,25 @@ class FactorRegression(CurveRegressor):
         """
         check_is_fitted(self)
         critical = special.ndtri((1 + check_level(level)) / 2)
-        rows = {}
-        for name in [*self._layout.terms, "intercept"]:
-            found = self.inference(
-                name,
-                simultaneous=True,
-                n_draws=n_draws,
-                random_state=random_state,
-            )
-            weights = self._layout.terms.get(name, Term(name)).weights
-            estimate = found["estimate"].to_numpy().reshape(-1, len(weights))
-            scale = reciprocal(found["std_error"].to_numpy().ravel())
-            t_values = np.abs(estimate).ravel() * scale
+        rows, names = {}, [*self._layout.terms, "intercept"]
+        all_draws = self._bootstrap(names, n_draws, random_state)
+        for name, draws in zip(names, all_draws, strict=True):
+            term, estimate, error = self._coefficient(name)
+            t_values = np.abs(estimate) * reciprocal(error)
             rows[name] = {
                 "n_factors": self.n_factors_.get(name),
                 "effect": np.average(
-                    estimate @ weights, weights=self._layout.response.weights
+                    estimate @ term.weights,
+                    weights=self._layout.response.weights,
                 ),
                 "max_t": t_values.max(),
                 "significant": np.mean(t_values > critical),
-                "p_value": float(found["p_value"].min()),
+                "p_value": _exceeded(draws, t_values).min(),
             }
         table = pd.DataFrame.from_dict(rows, orient="index")
         return table.astype({"n_factors": "Int64"}).rename_axis("term")
+
+
+def _exceeded(draws: Floats, t_values: Floats) -> Floats:
+    """Return the bootstrap p-values, given sorted draws."""
+    return 1 - np.searchsorted(draws, t_values) / (len(draws) + 1)

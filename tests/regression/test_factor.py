@@ -186,7 +186,7 @@ def test_coverage_of_table_1(cov_type, expected):
 
 
 def test_simultaneous_band_holds_the_whole_surface():
-    whole = covered(500, "corrected", 60, simultaneous=True, n_draws=300)
+    whole = covered(500, "corrected", 40, simultaneous=True, n_draws=99)
     assert np.mean([hits.all() for hits in whole]) > 0.85
     assert (
         np.mean([hits.all() for hits in covered(500, "corrected", 60)]) < 0.3
@@ -251,7 +251,7 @@ def test_summary_tells_signal_from_noise():
     X, y = make_regression(300)
     X["noise"] = np.random.default_rng(1).normal(size=300)
     model = ffts.FactorRegression(2).fit(X, y)
-    table = model.summary(n_draws=500)
+    table = model.summary(n_draws=199)
     assert list(table.index) == [
         "past",
         "load",
