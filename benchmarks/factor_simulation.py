@@ -78,7 +78,7 @@ def main():
     """Print the tables and save the figure."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=2000)
-    parser.add_argument("--points", type=int, default=200)
+    parser.add_argument("--points", type=int, default=50)
     args = parser.parse_args()
 
     def repeat(function, *arguments, runs=args.runs):

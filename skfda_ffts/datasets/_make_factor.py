@@ -33,9 +33,9 @@ def make_factor_regression(
     the first third move the response. The noise is a sum of Bernstein
     polynomials. Rows are independent.
 
-    Two details follow the paper's Table 1 where its text cannot give that
-    table: the printed matrices have a row for each predictor function, and
-    the squared factor is the noise's standard deviation, not its variance.
+    With heteroskedasticity, the squared factor is the noise's standard
+    deviation. The paper's text calls it the variance, but its Table 1 comes
+    out only this way.
 
     Args:
         n_samples: The number of rows.
@@ -103,7 +103,7 @@ def make_factor_regression(
 
 def _default(k: int) -> Floats:
     if k == 3:
-        return _PUBLISHED.swapaxes(1, 2)
+        return _PUBLISHED
     if k == 1:
         return np.ones((2, 1, 1))
     left, right = ortho_group.rvs(k, size=4, random_state=k).reshape(
