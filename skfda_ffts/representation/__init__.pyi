@@ -1,0 +1,3 @@
+from ._fdata_triangulated import FDataTriangulated as FDataTriangulated
+from ._triangulated_basis import TriangulatedBasis as TriangulatedBasis
+from ._triangulation import Triangulation as Triangulation
