@@ -5,12 +5,16 @@ from . import panel as panel
 from . import plotting as plotting
 from . import preprocessing as preprocessing
 from . import regression as regression
+from . import representation as representation
 from .datasets import Simulation as Simulation
 from .datasets import fetch_electricity_prices as fetch_electricity_prices
+from .datasets import fetch_japan_mortality as fetch_japan_mortality
 from .datasets import load_el_nino as load_el_nino
 from .datasets import make_factor_regression as make_factor_regression
 from .datasets import make_far as make_far
+from .datasets import make_sparse_additive as make_sparse_additive
 from .evaluation import backtest as backtest
+from .evaluation import influence_matrix as influence_matrix
 from .evaluation import score_forecasts as score_forecasts
 from .forecasting import Forecaster as Forecaster
 from .forecasting import NaiveForecaster as NaiveForecaster
@@ -18,11 +22,18 @@ from .panel import PanelAccessor as PanelAccessor
 from .panel import from_fdata as from_fdata
 from .panel import to_panel as to_panel
 from .plotting import plot_forecast as plot_forecast
+from .plotting import plot_influence as plot_influence
 from .plotting import plot_kernel as plot_kernel
 from .plotting import plot_rainbow as plot_rainbow
 from .plotting import plot_scree as plot_scree
+from .plotting import plot_sparse_surface as plot_sparse_surface
 from .preprocessing import CrossCovarianceFactors as CrossCovarianceFactors
+from .preprocessing import MonotoneSmoother as MonotoneSmoother
 from .regression import FactorRegression as FactorRegression
 from .regression import TikhonovRegression as TikhonovRegression
+from .regression import TriangulatedRegression as TriangulatedRegression
+from .representation import FDataTriangulated as FDataTriangulated
+from .representation import TriangulatedBasis as TriangulatedBasis
+from .representation import Triangulation as Triangulation
 
 __version__: str

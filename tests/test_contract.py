@@ -28,6 +28,7 @@ REGRESSORS = [
         ffts.TikhonovRegression(derivative_weight=0.01),
         {"n_components": [0, 4]},
     ),
+    (ffts.TriangulatedRegression(), {"sparsity": [100, 1e-3]}),
 ]
 LAGS = {"price": [1, 2], "load": [0], "temperature": [0, 1]}
 PAST = {"price": [1], "load": [1]}

@@ -89,4 +89,4 @@ def _design(example: int, grid: Floats) -> tuple[Floats, Floats]:
         [0.9 * (u - v), 0.3 * np.sin(2 * v)],
     ]
     kernel = np.einsum("abuv->uavb", blocks).reshape(1, 2 * len(u), -1)
-    return kernel, np.kron(np.minimum(u, v) - u * v, np.eye(2))
+    return kernel, np.asarray(np.kron(np.minimum(u, v) - u * v, np.eye(2)))

@@ -1,2 +1,3 @@
 from ._backtest import backtest as backtest
+from ._influence import influence_matrix as influence_matrix
 from ._scores import score_forecasts as score_forecasts

@@ -2,34 +2,43 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._checks import check_choice, warn
+from .._checks import check_choice
+from ._metrics import METRICS, Cells
 
 
 def score_forecasts(
     result: xr.Dataset,
     by: str | Sequence[str] | None = None,
     *,
+    metrics: str | Sequence[str] | None = None,
     baseline: str | None = None,
 ) -> pd.DataFrame:
     """Tabulate the errors of a backtest.
 
     All models are scored on the same cells: those that were observed and
-    that every model forecast. Each grid point counts equally.
+    that every model forecast. The metrics are:
+
+    ``mae``, ``rmse``
+        The mean absolute and root mean squared error over the grid points.
+    ``rmae``
+        The MAE over that of the baseline, so that below 1 is better.
+    ``mafe``, ``msfe``
+        The absolute and squared error integrated over the curve, per unit
+        of its length. On an even grid ``mafe`` is ``mae``.
+    ``rmsfe``
+        The root mean square over time at each region and point, averaged.
+        Wang, Guan and Shang's Table 4 calls this MSFE.
 
     Args:
         result: The output of `backtest`, or a selection from it.
         by: Dimensions to keep as rows besides ``model``, such as
             ``"horizon"``, ``"region"`` or ``"grid"``.
-        baseline: The model that ``rmae`` is relative to; by default the
-            result's ``naive`` forecast.
-
-    Returns:
-        The columns ``mae``, ``rmse`` and ``rmae``, which is the MAE over
-        that of the baseline, so that below 1 is better.
+        metrics: The columns; by default ``mae``, ``rmse`` and ``rmae``.
+        baseline: The model that relative metrics compare with; by default
+            the result's ``naive`` forecast.
 
     Examples:
         >>> from skfda_ffts import NaiveForecaster, backtest, load_el_nino
@@ -39,54 +48,56 @@ def score_forecasts(
         model
         forecast  1.12  1.58   1.0
     """
+    check_result(result)
+    kept = _names(by)
+    if "model" not in result.dims and (not kept or "model" in kept):
+        label = result["model"].item() if "model" in result else "forecast"
+        result = result.drop_vars("model", errors="ignore")
+        result["forecast"] = result["forecast"].expand_dims(model=[label])
+    dims = [str(dim) for dim in result["forecast"].dims]
+    kept = [check_choice(dim, "by", dims) for dim in kept]
+    shared = result["forecast"].notnull() & result["actual"].notnull()
+    if "model" in dims:
+        shared = shared.all("model")
+        kept = kept if "model" in kept else ["model", *kept]
+    if not shared.any():
+        raise ValueError("No observed value was forecast by every model.")
+
+    reference = result.get("naive")
+    if baseline is not None:
+        reference = forecast_of(result, baseline, "baseline")
+    cells = Cells(
+        result.assign(forecast=result["forecast"].where(shared)),
+        [dim for dim in dims if dim not in kept],
+        reference,
+    )
+    names = (
+        _names(metrics) or ["mae", "rmse", "rmae"][: 3 - (reference is None)]
+    )
+    scores = {
+        name: METRICS[check_choice(name, "metrics", METRICS)](cells)
+        for name in names
+    }
+    return xr.Dataset(scores).reset_coords(drop=True).to_dataframe(kept)
+
+
+def _names(given: str | Sequence[str] | None) -> list[str]:
+    return [given] if isinstance(given, str) else list(given or [])
+
+
+def check_result(result: object) -> None:
+    """Refuse what is not the result of a backtest."""
     if not isinstance(result, xr.Dataset) or {"forecast", "actual"} - {
         *result
     }:
         raise ValueError(
-            "score_forecasts takes the result of backtest: a Dataset with "
-            "'forecast' and 'actual'."
+            "This takes the result of backtest: a Dataset with 'forecast' and "
+            "'actual'."
         )
-    error = result["forecast"] - result["actual"]
-    if "model" not in error.dims:
-        error = error.expand_dims(
-            "model" if "model" in error.coords else {"model": ["forecast"]}
-        )
-    dims = [str(dim) for dim in error.dims]
-    asked = [by] if isinstance(by, str) else by or []
-    kept = [check_choice(dim, "by", dims) for dim in asked]
-    kept = kept if "model" in kept else ["model", *kept]
-    if kept[1:] and "model" not in result.dims and "model" not in asked:
-        error, kept = error.squeeze("model", drop=True), kept[1:]
-    over = [dim for dim in error.dims if dim not in kept]
-
-    error = error.where(_shared(error))
-    if error.isnull().all():
-        raise ValueError("No observed value was forecast by every model.")
-    scores = {
-        "mae": abs(error).mean(over),
-        "rmse": np.sqrt((error**2).mean(over)),
-    }
-    if baseline is not None:
-        names = result.get_index("model") if "model" in result.dims else []
-        check_choice(baseline, "baseline", list(names))
-        reference = error.sel(model=baseline, drop=True)
-        scores["rmae"] = _relative(error, reference, over)
-    elif "naive" in result:
-        reference = result["naive"] - result["actual"]
-        scores["rmae"] = _relative(error, reference, over)
-    return xr.Dataset(scores).reset_coords(drop=True).to_dataframe(kept)
 
 
-def _shared(error: xr.DataArray) -> xr.DataArray:
-    present = error.notnull()
-    return present.all("model") if "model" in error.dims else present
-
-
-def _relative(
-    error: xr.DataArray, reference: xr.DataArray, over: list[object]
-) -> xr.DataArray:
-    both = error.notnull() & reference.notnull()
-    scale = abs(reference).where(both).mean(over)
-    if (scale == 0).any():
-        warn("rmae is undefined, and NaN, where the baseline has no error.")
-    return abs(error).where(both).mean(over) / scale.where(scale > 0)
+def forecast_of(result: xr.Dataset, model: str, argument: str) -> xr.DataArray:
+    """Return one model's forecasts from a backtest of several."""
+    names = list(result.get_index("model")) if "model" in result.dims else []
+    check_choice(model, argument, names)
+    return result["forecast"].sel(model=model, drop=True)

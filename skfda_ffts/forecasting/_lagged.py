@@ -119,32 +119,46 @@ class LaggedFit(Trained):
             result[name] = values
         return result
 
-    def _samples(self, step: int, rows: list[Ints]) -> Iterator[Sample]:
+    def _samples(
+        self, step: int, rows: list[Ints]
+    ) -> Iterator[dict[int, Sample]]:
+        """Yield the regions' samples, together if they share predictors."""
         design, data = self._design, self._data
         start = min(own[0] for own in rows) - design.reach(step)
         values = self._values(data, slice(start, self._end))
         calendar = design.calendar(data.times)[start:]
+        shared = all(f.source is not None for f in design.features)
+        groups: dict[object, list[int]] = {}
         for region, own in enumerate(rows):
-            yield Sample(
-                design.predictors(values, calendar, region, own - start, step),
-                values[data.target][region, own - start],
-            )
+            key = own.tobytes() if shared else region
+            groups.setdefault(key, []).append(region)
+        for regions in groups.values():
+            own = rows[regions[0]] - start
+            x = design.predictors(values, calendar, regions[0], own, step)
+            yield {r: Sample(x, values[data.target][r, own]) for r in regions}
+
+    def samples(self, step: int) -> dict[int, Sample]:
+        """Return each region's training rows for a step."""
+        step = 1 if self._recipe.recursive else step
+        groups = self._samples(step, self._rows(step)[0])
+        return dict(sorted(item for group in groups for item in group.items()))
 
     def _fit(self, step: int, rows: list[Ints]) -> None:
-        recipe, samples = self._recipe, self._samples(step, rows)
+        recipe, groups = self._recipe, self._samples(step, rows)
         if recipe.pooled:
-            samples = iter([_pool(list(samples), rows)])
+            samples = list(self.samples(step).values())
+            groups = iter([{0: _pool(samples, rows)}])
         models = recipe.tuned.get(step, [recipe.regressor] * len(rows))
-        fitted = []
-        for region, sample in enumerate(samples):
+        fitted: dict[int, Any] = {}
+        for group in groups:
+            own = [models[region] for region in group]
             try:
-                fitted.append(
-                    fit_rows(models[region], self._design.layout, sample)
-                )
+                own = fit_rows(own, self._design.layout, [*group.values()])
             except TooFewRowsError as error:
-                where = None if recipe.pooled else region
+                where = None if recipe.pooled else min(group)
                 raise self._too_few(str(error), step, where) from None
-        self._regressors[step] = fitted
+            fitted.update(zip(group, own, strict=True))
+        self._regressors[step] = [fitted[region] for region in sorted(fitted)]
 
     def regressors(self, step: int) -> list[Any]:
         """Return the regressors for a step: one a region, unless pooled."""

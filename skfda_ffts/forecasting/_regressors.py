@@ -1,5 +1,6 @@
 """Drive any regressor with flat rows."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,20 @@ from ..regression._base import CurveRegressor
 from ..representation._terms import Layout
 
 
-def fit_rows(regressor: Any, layout: Layout, sample: Sample) -> Any:
-    """Fit a copy of a regressor. Only another library's is given FData."""
-    regressor = clone(regressor)
-    if isinstance(regressor, CurveRegressor):
-        return regressor._fit_rows(layout, sample)
-    regressor.fit(layout.restore(sample.x), layout.response.restore(sample.y))
-    return regressor
+def fit_rows(
+    regressors: Sequence[Any], layout: Layout, samples: Sequence[Sample]
+) -> list[Any]:
+    """Fit copies of regressors to responses that have the same predictors.
+
+    Only another library's regressors are given FData.
+    """
+    copies = [clone(regressor) for regressor in regressors]
+    if isinstance(copies[0], CurveRegressor):
+        copies[0]._fit_rows(copies, layout, samples)
+        return copies
+    for copy, sample in zip(copies, samples, strict=True):
+        copy.fit(layout.restore(sample.x), layout.response.restore(sample.y))
+    return copies
 
 
 def predict_rows(regressor: Any, layout: Layout, x: Floats) -> Floats:

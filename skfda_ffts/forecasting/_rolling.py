@@ -3,14 +3,13 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cache
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
-from threadpoolctl import ThreadpoolController
 
+from .._numerics.threads import one_blas_thread
 from .._numerics.typing import Bools, Floats
 from ..panel._arrays import PanelArrays
 from ._base import BaseForecaster
@@ -77,11 +76,6 @@ class Outcome:
         self.warnings |= other.warnings
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 def _run(
     model: BaseForecaster,
     data: PanelArrays,
@@ -91,9 +85,8 @@ def _run(
 ) -> Outcome:
     """Fit at the start of each block, and forecast from all its origins."""
     outcome = Outcome.empty(data)
-    # On matrices this small, BLAS threads cost more than they save.
     with (
-        _thread_pools().limit(limits=1),
+        one_blas_thread(),
         warnings.catch_warnings(record=True) as caught,
     ):
         warnings.simplefilter("always")

@@ -1,3 +1,4 @@
 from ._cross_covariance_factors import (
     CrossCovarianceFactors as CrossCovarianceFactors,
 )
+from ._monotone_smoother import MonotoneSmoother as MonotoneSmoother

@@ -1,7 +1,7 @@
 """What all regressors share: the FData edge and the form of the result."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -54,6 +54,8 @@ class CurveRegressor(RegressorMixin[Any, Any], BaseEstimator):
     """
 
     best_params_: dict[str, Any]
+    n_samples_: int
+    _layout: Layout
 
     @abstractmethod
     def _solve(self, layout: Layout, sample: Sample) -> None:
@@ -65,15 +67,34 @@ class CurveRegressor(RegressorMixin[Any, Any], BaseEstimator):
         self._x_mean = sample.x_mean
         self._y_mean = sample.y_mean
 
-    def _fit_rows(self, layout: Layout, sample: Sample) -> Self:
-        require_rows(len(sample), 3, type(self).__name__)
-        self._solve(layout, sample)
-        self._layout = layout
-        self.n_samples_ = len(sample)
-        return self
+    def _coefficients(self) -> Floats:
+        """Return the effect of each predictor value on each response value."""
+        return self._coef
+
+    @classmethod
+    def _solve_together(
+        cls, models: Sequence[Self], layout: Layout, samples: Sequence[Sample]
+    ) -> None:
+        """Solve for several responses that have the same predictors.
+
+        The models differ in their tuned arguments at most. A subclass that
+        can share work between them overrides this.
+        """
+        for model, sample in zip(models, samples, strict=True):
+            model._solve(layout, sample)
+
+    @classmethod
+    def _fit_rows(
+        cls, models: Sequence[Self], layout: Layout, samples: Sequence[Sample]
+    ) -> None:
+        require_rows(len(samples[0]), 3, cls.__name__)
+        cls._solve_together(models, layout, samples)
+        for model in models:
+            model._layout = layout
+            model.n_samples_ = len(samples[0])
 
     def _predict_rows(self, x: Floats) -> Floats:
-        return self._y_mean + (x - self._x_mean) @ self._coef
+        return self._y_mean + (x - self._x_mean) @ self._coefficients()
 
     def _tuned(self) -> Self:
         """Return an unfitted copy that repeats this fit's choices."""
@@ -93,7 +114,8 @@ class CurveRegressor(RegressorMixin[Any, Any], BaseEstimator):
             y: The response, an FData or a 1-D array.
         """
         layout, x, responses = read_training(X, y)
-        return self._fit_rows(layout, Sample(x, responses))
+        self._fit_rows([self], layout, [Sample(x, responses)])
+        return self
 
     def predict(self, X: Any) -> Any:
         """Predict a response of the kind seen at fit for each row of ``X``."""
@@ -135,12 +157,12 @@ class CurveRegressor(RegressorMixin[Any, Any], BaseEstimator):
         return self._layout.response.coefficient(self._intercept())
 
     def _intercept(self) -> Floats:
-        return self._y_mean - self._x_mean @ self._coef
+        return self._y_mean - self._x_mean @ self._coefficients()
 
     def _kernel_values(self, name: str) -> Floats:
         """Return a predictor's effect, ``(response values, its values)``."""
         weights = self._layout.terms[name].weights
-        return self._coef[self._layout.slices[name]].T / weights
+        return self._coefficients()[self._layout.slices[name]].T / weights
 
     def _kernel(self, name: str) -> FData:
         term = self._layout.terms[name]

@@ -1,3 +1,4 @@
+import io
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
@@ -6,7 +7,7 @@ import pandas as pd
 import pytest
 
 import skfda_ffts as ffts
-from skfda_ffts.datasets import _electricity_prices
+from skfda_ffts.datasets import _electricity_prices, _japan_mortality
 
 
 @pytest.fixture(scope="module")
@@ -116,3 +117,30 @@ def test_real_markets(market):
     panel = ffts.fetch_electricity_prices(market).ffts.validate()
     assert dict(panel.sizes) == {"time": 2184, "grid": 24}
     assert panel["load"].mean() > 10_000 > 100 > panel["price"].mean()
+
+
+def test_a_wrong_hash_leaves_nothing(server, tmp_path, monkeypatch):
+    stream = io.BytesIO()
+    np.save(stream, np.zeros((50, 101, 47)))
+    server.reply = (200, stream.getvalue(), None)
+    monkeypatch.setattr(_japan_mortality, "_URL", _electricity_prices._URL)
+    with pytest.raises(OSError, match="SHA256"):
+        ffts.fetch_japan_mortality(data_home=tmp_path)
+    assert not [path for path in tmp_path.rglob("*") if path.is_file()]
+
+
+def test_japan(data_folder):
+    panel = ffts.fetch_japan_mortality()
+    names = pd.read_csv(data_folder / "mortality/jp_prefectures.csv")[
+        "prefecture"
+    ]
+    assert panel["region"].values.tolist() == names.tolist()
+    result = ffts.backtest(
+        ffts.NaiveForecaster(), panel, 10, 10, progress=False
+    )
+    table = ffts.score_forecasts(result, "horizon", metrics="mafe")
+    assert table["mafe"][[1, 5, 10]].round(4).tolist() == [
+        0.0451,
+        0.0548,
+        0.0572,
+    ]

@@ -7,7 +7,11 @@ import skfda_ffts as ffts
 
 from ..helpers import values
 
-SIMULATORS = [ffts.make_factor_regression, ffts.make_far]
+SIMULATORS = [
+    ffts.make_factor_regression,
+    ffts.make_far,
+    ffts.make_sparse_additive,
+]
 
 
 @pytest.mark.parametrize("make", SIMULATORS)

@@ -53,3 +53,13 @@ def test_bad_arguments(result):
         ffts.score_forecasts(result, baseline="c")
     with pytest.raises(ValueError, match="result of backtest"):
         ffts.score_forecasts(result[["forecast"]])
+
+
+def test_functional_errors_weigh_points_by_their_cells():
+    errors = xr.DataArray(
+        [[1, 0, 3], [1, 0, 4]], {"time": [1, 2], "grid": [0, 1, 3]}
+    )
+    result = xr.Dataset({"forecast": errors, "actual": 0 * errors})
+    table = ffts.score_forecasts(result, metrics=["mafe", "msfe", "rmsfe"])
+    expected = [(1 + 7) / 4.5, (1 + 25) / 4.5, (1 + 12.5**0.5) / 3]
+    assert table.iloc[0].tolist() == pytest.approx(expected)

@@ -250,7 +250,7 @@ def test_warns_at_max_factors():
 def test_summary_tells_signal_from_noise():
     X, y = make_regression(300)
     X["noise"] = np.random.default_rng(1).normal(size=300)
-    model = ffts.FactorRegression({'past': 2, 'load': 1}).fit(X, y)
+    model = ffts.FactorRegression({"past": 2, "load": 1}).fit(X, y)
     table = model.summary(n_draws=199)
     assert list(table.index) == [
         "past",

@@ -1,0 +1,68 @@
+"""Which region feeds which."""
+
+import numpy as np
+import xarray as xr
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import check_count
+from ..forecasting._forecaster import Forecaster
+from ..regression._base import CurveRegressor
+
+
+def influence_matrix(model: Forecaster, horizon: int = 1) -> xr.DataArray:
+    """Measure how much each region's past moves each region's forecast.
+
+    An entry is the root mean square, over the training rows and the grid, of
+    the part of the forecast that comes from one source, all its variables and
+    lags together. It is in the units of the (transformed) target, and exactly
+    0 for a source that was dropped. It describes the fit, and is no evidence
+    of cause: of several regions that move alike, any may be picked.
+
+    Args:
+        model: A fitted forecaster with ``regions="joint"``.
+        horizon: The step whose regressors to describe.
+
+    Returns:
+        An array on ``(region, source)``, with the panel's coordinates.
+
+    Examples:
+        >>> from skfda_ffts import TriangulatedRegression, make_far
+        >>> west = make_far(200, n_points=9, random_state=0).panel["x"]
+        >>> panel = xr.concat([west, west.shift(time=1)], "region")[:, 1:]
+        >>> panel["region"] = ["west", "east"]
+        >>> model = Forecaster(TriangulatedRegression(), regions="joint")
+        >>> row = influence_matrix(model.fit(panel)).sel(region="east")
+        >>> row["source"][row > 0].values.tolist()
+        ['west']
+    """
+    if not isinstance(model, Forecaster) or model.regions != "joint":
+        raise ValueError("Influence needs a Forecaster with regions='joint'.")
+    check_is_fitted(model)
+    target, labels = model._data.y, model._data.y.regions
+    regressors = model._trained.regressors(check_count(horizon, "horizon"))
+    if labels is None or not isinstance(regressors[0], CurveRegressor):
+        raise ValueError(
+            "Influence needs a target with regions, and one of this "
+            "package's regressors."
+        )
+    layout = regressors[0]._layout
+    sources = np.full(layout.width, -1)
+    for name, term in layout.terms.items():
+        if term.region is not None:
+            sources[layout.slices[name]] = labels.index(term.region)
+    weights = layout.response.weights / layout.response.weights.sum()
+    matrix = np.zeros((len(labels), len(labels)))
+    for region, sample in model._trained.samples(horizon).items():
+        coef = regressors[region]._coefficients()
+        for source in range(len(labels)):
+            part = (
+                sample.x_centred[:, sources == source]
+                @ coef[sources == source]
+            )
+            matrix[region, source] = np.sqrt(np.mean(part**2 @ weights))
+    return xr.DataArray(
+        matrix,
+        coords={**target.template["region"].coords, "source": labels},
+        dims=("region", "source"),
+        name="influence",
+    )
