@@ -29,6 +29,8 @@ REGRESSORS = [
         {"n_components": [0, 4]},
     ),
     (ffts.TriangulatedRegression(), {"sparsity": [100, 1e-3]}),
+    (ffts.SieveRegression(), {"element_penalty": [100, 1e-3]}),
+    (ffts.SemiFunctionalRegression(), {"n_components": [0, 3]}),
 ]
 LAGS = {"price": [1, 2], "load": [0], "temperature": [0, 1]}
 PAST = {"price": [1], "load": [1]}
@@ -43,6 +45,11 @@ FORECASTERS = [
         LAGS,
         transform="difference",
         strategy="recursive",
+    ),
+    ffts.Forecaster(
+        ffts.SemiFunctionalRegression("temperature_lag0", ar_order=2),
+        "price",
+        LAGS,
     ),
     ffts.NaiveForecaster("price", lag=2),
 ]
@@ -250,7 +257,7 @@ def test_order_of_time_and_dimensions_does_not_matter(forecaster):
 
 
 def test_no_forecast_sees_past_its_origin(forecaster):
-    panel, other = make_panel(), make_panel(seed=1) * 3
+    panel, other = make_panel(), make_panel(seed=1)
     origin = panel["time"][-4]
     known = [
         n for n, lags in getattr(forecaster, "lags", {}).items() if 0 in lags

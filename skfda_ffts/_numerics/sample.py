@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from .linalg import column_means
-from .typing import Floats
+from .typing import Floats, Ints
 
 TRAINING_SHARE = 0.6
 
@@ -22,9 +22,20 @@ class Sample:
         x: All predictors side by side, ``(n, n_predictors)``.
         y: The response, ``(n, n_responses)``.
         centre: If false, the means are taken to be zero.
+        steps: Each row's place in time, where rows are missing or come from
+            several regions. Two differ by one only if the one follows the
+            other. By default each row follows the last.
     """
 
-    def __init__(self, x: Floats, y: Floats, *, centre: bool = True) -> None:
+    def __init__(
+        self,
+        x: Floats,
+        y: Floats,
+        *,
+        centre: bool = True,
+        steps: Ints | None = None,
+    ) -> None:
+        self.steps = np.arange(len(y)) if steps is None else steps
         self.x = x
         self.y = y
         self.centre = centre
@@ -78,6 +89,11 @@ class Sample:
     def head(self, n: int) -> "Sample":
         """Return the first ``n`` rows."""
         return Sample(self.x[:n], self.y[:n], centre=self.centre)
+
+    def hold_out(self) -> tuple["Sample", "Sample"]:
+        """Return the rows to fit on, and the last quarter to validate on."""
+        split = len(self) - max(2, round(len(self) / 4))
+        return self.head(split), Sample(self.x[split:], self.y[split:])
 
     def folds(self, count: int) -> Iterator[tuple["Sample", Floats, Floats]]:
         """Cut the last 40% of the rows into blocks, to validate on in turn.

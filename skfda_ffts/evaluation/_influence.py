@@ -50,16 +50,14 @@ def influence_matrix(model: Forecaster, horizon: int = 1) -> xr.DataArray:
     for name, term in layout.terms.items():
         if term.region is not None:
             sources[layout.slices[name]] = labels.index(term.region)
-    weights = layout.response.weights / layout.response.weights.sum()
     matrix = np.zeros((len(labels), len(labels)))
     for region, sample in model._trained.samples(horizon).items():
-        coef = regressors[region]._coefficients()
-        for source in range(len(labels)):
-            part = (
-                sample.x_centred[:, sources == source]
-                @ coef[sources == source]
-            )
-            matrix[region, source] = np.sqrt(np.mean(part**2 @ weights))
+        regressor = regressors[region]
+        coef = regressor._coefficients()
+        matrix[region] = [
+            regressor._effect_size(sample, sources == source, coef)
+            for source in range(len(labels))
+        ]
     return xr.DataArray(
         matrix,
         coords={**target.template["region"].coords, "source": labels},

@@ -66,6 +66,17 @@ def _rmsfe(cells: Cells) -> xr.DataArray:
     return _root((cells.error**2).mean(dated)).mean(others)
 
 
+def _mrqe(cells: Cells) -> xr.DataArray:
+    actual = cells.result["actual"].where(cells.error.notnull())
+    count = actual.count("time")
+    squares = ((actual - actual.mean("time")) ** 2).sum("time")
+    variance = squares / (count - 1).where(count > 1)
+    if not (variance > 0).where(count > 0, True).all():
+        warn("mrqe is undefined, and NaN, where what happened does not vary.")
+        return cells.mean(cells.error) * np.nan
+    return cells.mean(cells.error**2 / variance)
+
+
 METRICS: dict[str, Callable[[Cells], xr.DataArray]] = {
     "mae": lambda c: c.mean(abs(c.error)),
     "rmse": lambda c: _root(c.mean(c.error**2)),
@@ -73,4 +84,6 @@ METRICS: dict[str, Callable[[Cells], xr.DataArray]] = {
     "mafe": lambda c: c.integral_mean(abs(c.error)),
     "msfe": lambda c: c.integral_mean(c.error**2),
     "rmsfe": _rmsfe,
+    "mqe": lambda c: c.mean(c.error**2),
+    "mrqe": _mrqe,
 }

@@ -31,6 +31,9 @@ def score_forecasts(
     ``rmsfe``
         The root mean square over time at each region and point, averaged.
         Wang, Guan and Shang's Table 4 calls this MSFE.
+    ``mqe``, ``mrqe``
+        The mean squared error, and the same with each point's error over
+        the variance there of what happened in the test period.
 
     Args:
         result: The output of `backtest`, or a selection from it.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from .._numerics.typing import Bools, Floats, Ints
 from ..panel._arrays import PanelArrays
 from ._base import Need, Trained
 from ._design import Design
-from ._regressors import fit_rows, predict_rows, tuned
+from ._regressors import fit_rows, innermost, predict_rows, tuned
 from ._transforms import Transform
 
 
@@ -135,7 +136,8 @@ class LaggedFit(Trained):
         for regions in groups.values():
             own = rows[regions[0]] - start
             x = design.predictors(values, calendar, regions[0], own, step)
-            yield {r: Sample(x, values[data.target][r, own]) for r in regions}
+            y = values[data.target]
+            yield {r: Sample(x, y[r, own], steps=own) for r in regions}
 
     def samples(self, step: int) -> dict[int, Sample]:
         """Return each region's training rows for a step."""
@@ -191,20 +193,28 @@ class LaggedFit(Trained):
     def predict(self, data: PanelArrays, end: int, horizon: int) -> Floats:
         """See `Trained`."""
         design, recipe = self._design, self._recipe
-        past = min(design.reach(1), end)
+        steps = {step: self.regressors(step) for step in range(1, horizon + 1)}
+        memory = max(_memory(r) for fitted in steps.values() for r in fitted)
+        past = design.reach(horizon) + memory if memory else design.reach(1)
+        past = min(past, end)
         span = slice(end - past, end + horizon)
         values = self._values(data, span)
         calendar = design.calendar(data.times)[span]
         path = values[data.target] = values[data.target].copy()
         path[:, past:] = np.nan
-        for step in range(1, horizon + 1):
-            row = np.array([past + step - 1])
+        for (step, fitted), region in product(steps.items(), range(len(path))):
+            regressor = fitted[0 if recipe.pooled else region]
             shift = 1 if recipe.recursive else step
-            regressors = self.regressors(step)
-            for region in range(len(path)):
-                x = design.predictors(values, calendar, region, row, shift)
-                regressor = regressors[0 if recipe.pooled else region]
-                path[region, row] = predict_rows(regressor, design.layout, x)
+            # The latest rows come along where their residuals have a say.
+            first = max(past - _memory(regressor), design.reach(shift))
+            rows = np.append(np.arange(first, past), past + step - 1)
+            x = design.predictors(values, calendar, region, rows, shift)
+            predicted = predict_rows(regressor, design.layout, x)
+            path[region, rows[-1]] = predicted[-1]
+            if len(rows) > 1:
+                residuals = path[region, rows[:-1]] - predicted[:-1]
+                errors = innermost(regressor)._expected_errors(residuals, step)
+                path[region, rows[-1]] += errors[-1]
         forecast = path[:, past:]
         for region, transform in enumerate(self._transforms[data.target]):
             last = data.y.values[region, end - 1]
@@ -215,7 +225,15 @@ class LaggedFit(Trained):
 def _pool(samples: list[Sample], rows: list[Ints]) -> Sample:
     """Join the regions' rows in time order, as validation needs them."""
     order = np.argsort(np.concatenate(rows), kind="stable")
+    apart = 2 * max(own[-1] for own in rows) + 2
     return Sample(
         np.concatenate([sample.x for sample in samples])[order],
         np.concatenate([sample.y for sample in samples])[order],
+        steps=np.concatenate([r + i * apart for i, r in enumerate(rows)])[
+            order
+        ],
     )
+
+
+def _memory(regressor: Any) -> int:
+    return int(getattr(innermost(regressor), "_error_memory", 0))

@@ -46,6 +46,13 @@ def predict_rows(regressor: Any, layout: Layout, x: Floats) -> Floats:
     return result
 
 
+def innermost(fitted: Any) -> Any:
+    """Return the regressor at the heart of a fitted search or pipeline."""
+    if hasattr(fitted, "best_estimator_"):
+        return innermost(fitted.best_estimator_)
+    return innermost(fitted[-1]) if isinstance(fitted, Pipeline) else fitted
+
+
 def tuned(fitted: Any) -> Any:
     """Return an unfitted regressor that repeats the choices of a fit."""
     if isinstance(fitted, CurveRegressor):

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from skfda.representation import FData, FDataGrid
-from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, check_level, listing
 from .._numerics.typing import Floats
 from ..forecasting._forecaster import Forecaster
+from ..forecasting._regressors import innermost
 from ._axes import figure_and_axes, literal
 
 DIVERGING = "RdBu_r"
@@ -27,8 +27,7 @@ def regressor_of(model: Any, region: Hashable | None) -> Any:
         model = model.get_regressor(region=region)
         if isinstance(model, dict):
             raise ValueError(f"Choose one of {listing(model)} with region=.")
-    model = getattr(model, "best_estimator_", model)
-    model = model[-1] if isinstance(model, Pipeline) else model
+    model = innermost(model)
     check_is_fitted(model)
     return model
 

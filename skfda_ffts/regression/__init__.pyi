@@ -1,3 +1,7 @@
 from ._factor import FactorRegression as FactorRegression
+from ._semi_functional import (
+    SemiFunctionalRegression as SemiFunctionalRegression,
+)
+from ._sieve import SieveRegression as SieveRegression
 from ._tikhonov import TikhonovRegression as TikhonovRegression
 from ._triangulated import TriangulatedRegression as TriangulatedRegression

@@ -96,6 +96,24 @@ class CurveRegressor(RegressorMixin[Any, Any], BaseEstimator):
     def _predict_rows(self, x: Floats) -> Floats:
         return self._y_mean + (x - self._x_mean) @ self._coefficients()
 
+    @property
+    def _error_memory(self) -> int:
+        """How many of the latest residuals tell of the errors to come."""
+        return 0
+
+    def _expected_errors(self, residuals: Floats, steps: int) -> Floats:
+        """Return the errors to come, a row a step, given those residuals."""
+        return np.zeros((steps, residuals.shape[1]))
+
+    def _effect_size(
+        self, sample: Sample, columns: Any, coef: Floats | None = None
+    ) -> float:
+        """Return the root mean square effect of some columns on the fit."""
+        coef = self._coefficients() if coef is None else coef
+        effects = sample.x_centred[:, columns] @ coef[columns]
+        weights = self._layout.response.weights
+        return float(np.sqrt(np.mean(effects**2 @ weights) / weights.sum()))
+
     def _tuned(self) -> Self:
         """Return an unfitted copy that repeats this fit's choices."""
         copy: Self = clone(self).set_params(**self.best_params_)

@@ -37,7 +37,7 @@ from ..preprocessing._factor_setup import (
 )
 from ..representation._terms import Layout, Term
 from ._base import ByName, CurveRegressor
-from ._labels import label_surfaces
+from ._inference import exceeded, label_inference
 
 _COV_TYPES = ("corrected", "jackknife", "uncorrected")
 _Count = int | Literal["auto"]
@@ -244,29 +244,12 @@ class FactorRegression(CurveRegressor):
         check_is_fitted(self)
         level = check_level(level)
         term, estimate, error = self._coefficient(name)
-        t_values = np.abs(estimate) * reciprocal(error)
+        largest = None
         if simultaneous:
-            (draws,) = self._bootstrap([name], n_draws, random_state)
-            critical = np.quantile(draws, level, method="higher")
-            p_values = _exceeded(draws, t_values)
-        else:
-            critical = special.ndtri((1 + level) / 2)
-            p_values = 2 * special.ndtr(-t_values)
-        values = {
-            "estimate": estimate,
-            "std_error": error,
-            "p_value": p_values,
-            "lower": estimate - critical * error,
-            "upper": estimate + critical * error,
-        }
-        return label_surfaces(
-            values, self._layout.response, term
-        ).assign_attrs(
-            name=name,
-            level=level,
-            cov_type=self.cov_type,
-            band="simultaneous" if simultaneous else "pointwise",
-        )
+            (largest,) = self._bootstrap([name], n_draws, random_state)
+        return label_inference(
+            self._layout.response, term, estimate, error, level, largest
+        ).assign_attrs(cov_type=self.cov_type)
 
     def summary(
         self,
@@ -304,12 +287,7 @@ class FactorRegression(CurveRegressor):
                 ),
                 "max_t": t_values.max(),
                 "significant": np.mean(t_values > critical),
-                "p_value": _exceeded(draws, t_values).min(),
+                "p_value": exceeded(draws, t_values).min(),
             }
         table = pd.DataFrame.from_dict(rows, orient="index")
         return table.astype({"n_factors": "Int64"}).rename_axis("term")
-
-
-def _exceeded(draws: Floats, t_values: Floats) -> Floats:
-    """Return the bootstrap p-values, given sorted draws."""
-    return 1 - np.searchsorted(draws, t_values) / (len(draws) + 1)

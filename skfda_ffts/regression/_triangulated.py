@@ -37,7 +37,6 @@ from ._triangulated_setup import Meshes, Predictors
 
 T = TypeVar("T")
 _PENALTIES = ("roughness", "sparsity")  # in the order of their tuning
-_VALIDATION_SHARE = 0.25
 
 
 class TriangulatedRegression(CurveRegressor):
@@ -280,14 +279,13 @@ def _tune(
     each: _Workers,
 ) -> None:
     """Add the penalties ``keys`` to each target's ``chosen``."""
-    n = len(samples[0])
-    split = n - max(2, round(_VALIDATION_SHARE * n))
-    early = Predictors(meshes, samples[0].x[:split])
+    predictors = Predictors(meshes, samples[0].hold_out()[0].x)
     problems, errors = [], []
     for sample in samples:
-        target = early.target(sample.y[:split], settings)
+        early, later = sample.hold_out()
+        target = predictors.target(early.y, settings)
         problems.append(target.problem)
-        errors.append(target.validator(sample.x[split:], sample.y[split:]))
+        errors.append(target.validator(later.x, later.y))
     for key in keys:
         if key == "roughness":
             best = choose_roughness(each(roughness_path, problems, errors))

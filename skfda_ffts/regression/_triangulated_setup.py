@@ -129,10 +129,7 @@ class Meshes:
 
 
 def _unit_scales(term: Term, variances: Floats) -> Floats:
-    """Return what gives each axis of a curve a mean variance of one."""
-    by_axis = variances.reshape(-1, term.n_axes)
-    mean = np.average(by_axis, axis=0, weights=term.weights[:: term.n_axes])
-    return np.tile(reciprocal(np.sqrt(mean)), len(term.points))
+    return np.tile(term.axis_scales(variances), len(term.points))
 
 
 def _length(term: Term) -> float:

@@ -11,6 +11,7 @@ from skfda.representation import FData, FDataBasis, FDataGrid
 from skfda.representation.basis import Basis
 
 from .._checks import describe_grid, listing
+from .._numerics.linalg import reciprocal
 from .._numerics.quadrature import balance_axes, cell_weights, same_grid
 from .._numerics.typing import Floats
 
@@ -64,6 +65,12 @@ class Term:
     def balanced_weights(self, variances: Floats) -> Floats:
         """Return weights under which every axis varies equally."""
         return balance_axes(self.weights, variances, self.n_axes)
+
+    def axis_scales(self, variances: Floats) -> Floats:
+        """Return the factor that gives each axis a mean variance of one."""
+        by_axis = variances.reshape(-1, self.n_axes)
+        weights = self.weights[:: self.n_axes]
+        return reciprocal(np.sqrt(weights @ by_axis / weights.sum()))
 
     def curves(self, values: Floats) -> FDataGrid:
         """Return flattened rows as curves on the grid."""
@@ -244,6 +251,16 @@ class Layout:
             self.width += term.width
         self.blocks = [self.slices[term.name] for term in self.curves]
         self.weights = np.concatenate([t.weights for t in self.terms.values()])
+
+    def scalars_named(self, name: str, argument: str) -> list[str]:
+        """Return the scalar of that name, or all scalars of that group."""
+        found = [t.name for t in self.scalars if name in (t.name, t.group)]
+        if not found:
+            raise ValueError(
+                f"{argument} names {name!r}, but the scalar columns are "
+                f"[{listing((repr(t.name) for t in self.scalars), 12)}]."
+            )
+        return found
 
     def read(self, columns: Mapping[str, Any]) -> Floats:
         """Flatten columns, matched by name, into rows."""

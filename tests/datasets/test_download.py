@@ -144,3 +144,11 @@ def test_japan(data_folder):
         0.0548,
         0.0572,
     ]
+
+
+@pytest.mark.usefixtures("data_folder")
+def test_us_sales():
+    panel = ffts.fetch_us_electricity_sales().ffts.validate()
+    assert panel["sales"].sel(time=1973, grid=2) == 35097.94
+    assert panel["price"].sel(time=1975) == 3.5
+    assert panel.sel(time=slice(2018)).notnull().all().to_dataarray().all()

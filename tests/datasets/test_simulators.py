@@ -11,6 +11,7 @@ SIMULATORS = [
     ffts.make_factor_regression,
     ffts.make_far,
     ffts.make_sparse_additive,
+    ffts.make_pfar,
 ]
 
 
@@ -24,6 +25,8 @@ def test_the_kernels_give_the_mean(make):
         @ kernel((grid, grid), grid=True)[0, ..., 0].T
         for name, kernel in data.kernels.items()
     )
+    for name, curve in data.scalar_coefs.items():
+        mean += np.outer(data.X[name], values(curve))
     assert_allclose(mean, values(data.mean), atol=1e-12)
 
 

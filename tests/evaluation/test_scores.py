@@ -63,3 +63,12 @@ def test_functional_errors_weigh_points_by_their_cells():
     table = ffts.score_forecasts(result, metrics=["mafe", "msfe", "rmsfe"])
     expected = [(1 + 7) / 4.5, (1 + 25) / 4.5, (1 + 12.5**0.5) / 3]
     assert table.iloc[0].tolist() == pytest.approx(expected)
+
+
+def test_quadratic_errors():
+    actual = xr.DataArray([1, 2, 6], {"time": [1, 2, 3]})
+    result = xr.Dataset(
+        {"forecast": actual + np.array([1, -2, 0]), "actual": actual}
+    )
+    table = ffts.score_forecasts(result, metrics=["mqe", "mrqe"])
+    assert table.iloc[0].tolist() == pytest.approx([5 / 3, 5 / 21])

@@ -1,0 +1,84 @@
+"""
+Gas use up to two weeks ahead
+=============================
+
+Chen, Koch and Xu's model on Prague's hourly gas use (Svoboda et al.). That
+file has no download: give its path as an argument, with the columns ``time``,
+``consumption`` and ``temperature_forecast``. Otherwise the data is simulated.
+"""
+
+# %%
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+import skfda_ffts as ffts
+
+if len(sys.argv) > 1:
+    table = pd.read_csv(sys.argv[1], index_col="time", parse_dates=True)
+else:
+    print("No file was given, so these results are for SIMULATED data.")
+    rng = np.random.default_rng(0)
+    hours = pd.date_range("2018-01-01", "2020-12-31 23:00", freq="h")
+    weather = (
+        pd.Series(rng.normal(0, 40, len(hours)), hours).ewm(span=96).mean()
+    )
+    warmth = (
+        9
+        - 10 * np.cos(2 * np.pi * hours.day_of_year / 365).to_numpy()
+        + weather
+    )
+    shape = (
+        2 - np.cos(2 * np.pi * hours.hour / 24) - 0.2 * (hours.day_of_week > 4)
+    )
+    use = (
+        shape
+        * (4 + (18 - warmth).clip(0))
+        * rng.lognormal(8, 0.05, len(hours))
+    )
+    table = pd.DataFrame({"consumption": use, "temperature_forecast": warmth})
+
+panel = ffts.to_panel(table)
+# A meter that drops out reads zero, which is no measurement.
+panel["consumption"] = panel["consumption"].where(panel["consumption"] > 0)
+panel["temperature"] = panel["temperature_forecast"].mean("grid", skipna=False)
+panel["heating"] = (15 - panel["temperature"]).clip(0)
+
+
+# %%
+# A weather forecast is known for tomorrow, but not for two weeks. So the
+# weather enters at lag 1 in the long model, and at lag 0 in the day-ahead one.
+def sieve(weather):
+    """Return the model with the weather at these lags."""
+    lags = {"consumption": 7, "temperature": weather, "heating": weather}
+    regressor = ffts.SieveRegression()
+    return ffts.Forecaster(
+        regressor, "consumption", lags, ["weekday", "annual"]
+    )
+
+
+models = {"sieve": sieve([1]), "naive": ffts.NaiveForecaster("consumption")}
+result = ffts.backtest(
+    models, panel, test_size=364, horizon=14, refit_every=28
+)
+scores = ffts.score_forecasts(result.sel(horizon=[1, 7, 14]), "horizon")
+print(scores.round(2))
+
+models["sieve"] = sieve([0, 1])
+result = ffts.backtest(models, panel, test_size=364, refit_every=28)
+print(
+    "With tomorrow's temperature forecast\n",
+    ffts.score_forecasts(result).round(2),
+)
+
+# %%
+figure, (left, right) = plt.subplots(
+    1, 2, figsize=(15, 5), width_ratios=[1, 1.6], layout="constrained"
+)
+ffts.plot_selection(models["sieve"].fit(panel), ax=left)
+ffts.plot_forecast(result, time=slice("2020-11-16", "2020-11-22"), ax=right)
+Path("figures").mkdir(exist_ok=True)
+figure.savefig("figures/gas.png", dpi=100)

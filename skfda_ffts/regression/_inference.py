@@ -1,0 +1,89 @@
+"""Bands and p-values of a coefficient, labelled for xarray."""
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from .._numerics.linalg import reciprocal
+from .._numerics.typing import Floats
+from ..representation._terms import Term
+
+
+def exceeded(largest: Floats, t_values: Floats) -> Floats:
+    """Return bootstrap p-values, given sorted draws of the largest t-value."""
+    return 1 - np.searchsorted(largest, t_values) / (len(largest) + 1)
+
+
+def label_inference(
+    response: Term,
+    predictor: Term,
+    estimate: Floats,
+    error: Floats,
+    level: float,
+    largest: Floats | None,
+) -> xr.Dataset:
+    """Put an estimate with its band and p-values on the two grids.
+
+    A scalar side has no dimension, and a vector-valued one has a second,
+    ``response_axis`` or ``predictor_axis``.
+
+    Args:
+        response: What is predicted.
+        predictor: What it is predicted from.
+        estimate: A matrix ``(response values, predictor values)``.
+        error: Its standard errors.
+        level: The band's coverage.
+        largest: Sorted draws of the largest absolute t-value, for a band
+            that holds everywhere at once; None for a pointwise one.
+    """
+    t_values = np.abs(estimate) * reciprocal(error)
+    if largest is None:
+        critical = special.ndtri((1 + level) / 2)
+        p_values = 2 * special.ndtr(-t_values)
+    else:
+        critical = np.quantile(largest, level, method="higher")
+        p_values = exceeded(largest, t_values)
+    values = {
+        "estimate": estimate,
+        "std_error": error,
+        "p_value": p_values,
+        "lower": estimate - critical * error,
+        "upper": estimate + critical * error,
+    }
+    coords = {}
+    for dim, term in {"response": response, "predictor": predictor}.items():
+        if term.grid is not None:
+            attrs = {"long_name": term.grid_label} if term.grid_label else {}
+            coords[dim] = xr.Variable(dim, term.grid, attrs)
+        if term.n_axes > 1:
+            labels = [axis or str(i) for i, axis in enumerate(term.axes)]
+            coords[f"{dim}_axis"] = xr.Variable(f"{dim}_axis", labels)
+    dims, shape = list(coords), [len(coord) for coord in coords.values()]
+    return xr.Dataset(
+        {key: (dims, value.reshape(shape)) for key, value in values.items()},
+        coords,
+        attrs={
+            "name": predictor.name,
+            "level": level,
+            "band": "pointwise" if largest is None else "simultaneous",
+        },
+    )
+
+
+def bootstrap_inference(
+    response: Term,
+    predictor: Term,
+    estimate: Floats,
+    draws: Floats,
+    level: float,
+    *,
+    simultaneous: bool,
+) -> xr.Dataset:
+    """Do as `label_inference`, from bootstrap draws of the estimate."""
+    error, largest = draws.std(axis=0, ddof=1), None
+    if simultaneous:
+        t_values = np.abs(draws - estimate) * reciprocal(error)
+        largest = np.sort(t_values.max(axis=(1, 2)))
+    return label_inference(
+        response, predictor, estimate, error, level, largest
+    )

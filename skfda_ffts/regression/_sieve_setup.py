@@ -1,0 +1,183 @@
+"""From a layout and its rows to the sieve's frequencies, and back."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._checks import listing
+from .._numerics import fourier
+from .._numerics.fourier import Complexes
+from .._numerics.sample import Sample
+from .._numerics.sparse_group import SparseGroupProblem
+from .._numerics.typing import Floats
+from ..representation._terms import Layout, Term
+
+
+def resolve_groups(layout: Layout, groups: Any) -> dict[str, list[str]]:
+    """Return the columns of each group; every column is in exactly one."""
+    scalars = [term.name for term in layout.scalars]
+    owners = {
+        term.name: term.group or term.name for term in layout.terms.values()
+    }
+    taken: set[str] = set()
+    for group, members in _listed(groups).items():
+        for member in members:
+            named = layout.scalars_named(member, "groups")
+            if twice := taken.intersection(named):
+                raise ValueError(f"groups names {min(twice)!r} twice.")
+            taken.update(named)
+            owners.update(dict.fromkeys(named, str(group)))
+    result: dict[str, list[str]] = {}
+    for name, owner in owners.items():
+        result.setdefault(owner, []).append(name)
+    if mixed := [
+        g for g, m in result.items() if m[1:] and set(m) - set(scalars)
+    ]:
+        raise ValueError(
+            f"The group {listing(mixed)} has the name of a curve."
+        )
+    return result
+
+
+def _listed(groups: Any) -> Mapping[Any, Sequence[str]]:
+    """Bring the three forms of ``groups=`` to a list for each group."""
+    if not isinstance(groups, Mapping):
+        groups = {f"group{i}": g for i, g in enumerate(groups or [], 1)}
+    elif all(np.ndim(label) == 0 for label in groups.values()):
+        labels = dict.fromkeys(groups.values())
+        return {g: [n for n in groups if groups[n] == g] for g in labels}
+    if any(np.ndim(members) != 1 for members in groups.values()):
+        raise ValueError(
+            "groups must be lists of column names, a dict of such lists, or a "
+            "dict that gives each column's group."
+        )
+    return dict(groups)
+
+
+class SieveDesign:
+    """A regression at one degree, scaled for the penalty.
+
+    Attributes:
+        columns: Each term's columns in the problem.
+        problem: Its moments.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        groups: Mapping[str, list[str]],
+        sample: Sample,
+        degree: int,
+        *,
+        standardize: bool,
+    ) -> None:
+        self._layout, self._sample, self.degree = layout, sample, degree
+        response = layout.response
+        # A scalar has no frequencies, so each wave of a curve is a column.
+        own = degree if response.grid is not None else 0
+        self._waves = fourier.waves(response.points, own)
+        self._y_scales = np.ones(response.n_axes)
+        if standardize:
+            self._y_scales = response.axis_scales(sample.y_variance)
+        self._maps: dict[str, Complexes] = {}
+        self.columns: dict[str, slice] = {}
+        width, bounds = 0, [0]
+        for members in groups.values():
+            for name in members:
+                self._maps[name] = self._map(layout.terms[name], standardize)
+                self.columns[name] = slice(
+                    width, width + self._maps[name].shape[2]
+                )
+                width = self.columns[name].stop
+            bounds.append(width)
+
+        x = self._features(sample.x_centred)
+        curves = sample.y_centred.reshape(len(sample), -1, response.n_axes)
+        y = np.einsum(
+            "tpa,pf->aft",
+            curves * self._y_scales,
+            fourier.projection(response.points, own),
+            optimize=True,
+        )
+        adjoint = x.conj().swapaxes(1, 2) / len(sample)
+        weights = np.ones((own + 1, width))
+        for term in layout.curves:
+            # A lag's numbers stand twice in the paper's B, over sqrt(2).
+            weights[:, self.columns[term.name]] = fourier.gains(own)[:, None]
+        self.problem = SparseGroupProblem(
+            gram=np.tile(adjoint @ x, (response.n_axes, 1, 1)),
+            cross=(adjoint @ y[..., None]).reshape(-1, width),
+            total=np.mean(np.abs(y) ** 2, axis=2).ravel(),
+            n=len(sample),
+            parts=np.tile([1] + [2] * own, response.n_axes),
+            element_weights=np.tile(weights, (response.n_axes, 1)),
+            bounds=np.array(bounds),
+            owners=np.repeat(
+                range(len(self._maps)),
+                [m.shape[2] for m in self._maps.values()],
+            ),
+        )
+
+    def _map(self, term: Term, standardize: bool) -> Complexes:
+        """Return a term's map ``(frequencies, its values, its columns)``."""
+        scales = np.ones(term.n_axes)
+        if standardize:
+            variances = self._sample.x_variance[self._layout.slices[term.name]]
+            scales = term.axis_scales(variances)
+        size = self._waves.shape[1]
+        if term.grid is None:
+            return np.full((size, 1, 1), scales[0], dtype=complex)
+        degree = min(self.degree, fourier.highest_degree(len(term.grid)))
+        integrals = fourier.integrals(term.grid, degree)
+        if self._layout.response.grid is None:
+            single = fourier.to_real(integrals)[None].astype(complex)
+        else:
+            single = np.zeros((size, len(term.grid), 1), dtype=complex)
+            single[: degree + 1, :, 0] = (integrals / fourier.gains(degree)).T
+        return np.asarray(np.kron(single, np.diag(scales)))
+
+    def _features(self, x: Floats) -> Complexes:
+        slices = self._layout.slices
+        return np.concatenate(
+            [x[:, slices[name]] @ own for name, own in self._maps.items()],
+            axis=2,
+        )
+
+    def _by_axis(self, coefs: Complexes) -> Complexes:
+        """Return ``(response axes, frequencies, columns)``, unscaled."""
+        shaped = coefs.reshape(len(self._y_scales), -1, coefs.shape[1])
+        sizes = 1 / np.where(self._y_scales > 0, self._y_scales, np.inf)
+        return np.asarray(shaped * sizes[:, None, None])
+
+    def _curves(self, spectra: Complexes) -> Floats:
+        """Turn ``(response axes, frequencies, rows)`` into flattened rows."""
+        values = (self._waves.conj() @ spectra).real
+        return values.T.reshape(spectra.shape[2], -1)
+
+    def validator(self, x: Floats, y: Floats) -> Any:
+        """Return the function that gives (5) for each of some other rows."""
+        features = self._features(x - self._sample.x_mean)
+        response, centred = self._layout.response, y - self._sample.y_mean
+        weights = response.weights * np.tile(
+            self._y_scales, len(response.points)
+        )
+
+        def errors(coefs: Complexes) -> Floats:
+            spectra = (features @ self._by_axis(coefs)[..., None])[..., 0]
+            return np.asarray(
+                np.abs(centred - self._curves(spectra)) @ weights
+            )
+
+        return errors
+
+    def coefficients(self, coefs: Complexes) -> Floats:
+        """Return the effect of each predictor value on each response value."""
+        layout, by_axis = self._layout, self._by_axis(coefs)
+        result = np.zeros((layout.width, layout.response.width))
+        for name, own in self._maps.items():
+            if (part := by_axis[:, :, self.columns[name], None]).any():
+                result[layout.slices[name]] = self._curves(
+                    (own @ part)[..., 0]
+                )
+        return result
