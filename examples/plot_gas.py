@@ -42,8 +42,8 @@ else:
     table = pd.DataFrame({"consumption": use, "temperature_forecast": warmth})
 
 panel = ffts.to_panel(table)
-# A meter that drops out reads zero, which is no measurement.
-panel["consumption"] = panel["consumption"].where(panel["consumption"] > 0)
+# A meter that drops out reads next to nothing, which is no measurement.
+panel["consumption"] = panel["consumption"].where(panel["consumption"] > 1000)
 panel["temperature"] = panel["temperature_forecast"].mean("grid", skipna=False)
 panel["heating"] = (15 - panel["temperature"]).clip(0)
 

@@ -17,26 +17,45 @@ from .datasets import make_pfar as make_pfar
 from .datasets import make_semi_functional as make_semi_functional
 from .datasets import make_sparse_additive as make_sparse_additive
 from .evaluation import backtest as backtest
+from .evaluation import diebold_mariano as diebold_mariano
+from .evaluation import functional_acf as functional_acf
+from .evaluation import giacomini_white as giacomini_white
 from .evaluation import influence_matrix as influence_matrix
 from .evaluation import score_forecasts as score_forecasts
 from .evaluation import score_selection as score_selection
+from .evaluation import stationarity_test as stationarity_test
+from .evaluation import white_noise_test as white_noise_test
+from .forecasting import Asinh as Asinh
+from .forecasting import AutoForecaster as AutoForecaster
+from .forecasting import EnsembleForecaster as EnsembleForecaster
+from .forecasting import ExpertForecaster as ExpertForecaster
 from .forecasting import Forecaster as Forecaster
 from .forecasting import NaiveForecaster as NaiveForecaster
+from .forecasting import (
+    PrincipalComponentForecaster as PrincipalComponentForecaster,
+)
+from .forecasting import SmoothingForecaster as SmoothingForecaster
 from .panel import PanelAccessor as PanelAccessor
 from .panel import from_fdata as from_fdata
 from .panel import to_panel as to_panel
+from .plotting import plot_acf as plot_acf
+from .plotting import plot_comparison as plot_comparison
 from .plotting import plot_effect as plot_effect
 from .plotting import plot_forecast as plot_forecast
 from .plotting import plot_influence as plot_influence
 from .plotting import plot_kernel as plot_kernel
 from .plotting import plot_rainbow as plot_rainbow
+from .plotting import plot_scores as plot_scores
 from .plotting import plot_scree as plot_scree
 from .plotting import plot_selection as plot_selection
 from .plotting import plot_sparse_surface as plot_sparse_surface
+from .plotting import plot_weights as plot_weights
 from .preprocessing import CrossCovarianceFactors as CrossCovarianceFactors
 from .preprocessing import FourierSieve as FourierSieve
 from .preprocessing import MonotoneSmoother as MonotoneSmoother
 from .regression import FactorRegression as FactorRegression
+from .regression import PointwiseRegression as PointwiseRegression
+from .regression import RidgeRegression as RidgeRegression
 from .regression import SemiFunctionalRegression as SemiFunctionalRegression
 from .regression import SieveRegression as SieveRegression
 from .regression import TikhonovRegression as TikhonovRegression

@@ -100,10 +100,6 @@ class BridgeProblem:
             for space, place in self._parts
         )
 
-    def count(self, coefs: Floats) -> int:
-        """Return the number of surfaces that are not zero."""
-        return sum(bool(coefs[place].any()) for _, place in self._parts)
-
     def support(self, coefs: Floats) -> Bools:
         """Return the coefficients that a refit may use."""
         free = np.zeros(len(coefs), dtype=bool)

@@ -1,8 +1,9 @@
 """Choose the two penalties of the spline model on a later block of rows.
 
 One target's block is short and noisy. So where several targets have the same
-predictors, each is judged by its own errors and by the mean of all, and
-departs from the common choice only where it clearly gains.
+predictors, each is judged by the errors of all, and departs from the common
+choice only where it clearly gains. Errors are averaged as logarithms, so that
+one year of disaster cannot decide.
 """
 
 import math
@@ -14,17 +15,17 @@ import numpy as np
 from .bridge import BridgeProblem
 from .typing import Floats
 
-# The validation error of some coefficients, in each row of the block.
-Errors = Callable[[Floats], Floats]
+# The mean over the block's rows of the log squared error of some coefficients.
+Errors = Callable[[Floats], float]
 
-_COMMON_WEIGHT = 4
 _PATH_TOLERANCE = 1e-3
-_WORSE = 1.1
+_TIE = 0.001
+_WORSE = 0.1
 
 
 def _blend(errors: Floats) -> Floats:
-    """Mix each target's (first axis) relative errors with the mean of all."""
-    return np.asarray(errors + _COMMON_WEIGHT * errors.mean(axis=0))
+    """Average over the targets (first axis), each counting itself twice."""
+    return np.asarray((errors + errors.sum(axis=0)) / (len(errors) + 1))
 
 
 def roughness_path(
@@ -48,8 +49,8 @@ def roughness_path(
     start = 10 if problem.settings.standardize else 1000 * data / penalty
     for roughness in start / 10 ** np.arange(0, 9, 0.5):
         coefs = problem.smooth(roughness, None, coefs, _PATH_TOLERANCE)
-        found[float(roughness)] = error = errors(coefs).mean()
-        if error > _WORSE * min(found.values()):
+        found[float(roughness)] = error = errors(coefs)
+        if error > _WORSE + min(found.values()):
             break
     return found
 
@@ -60,7 +61,7 @@ def choose_roughness(paths: list[dict[float, float]]) -> list[float]:
     grid = np.log(list(longest))
     errors = np.array([_extend(list(p.values()), len(grid)) for p in paths])
     chosen = []
-    for scores in _blend(np.log(np.maximum(errors, 1e-300))):
+    for scores in _blend(errors):
         best = int(scores.argmin())
         shift = 0.0
         if 0 < best < len(grid) - 1:  # the vertex of a parabola
@@ -75,7 +76,7 @@ def choose_roughness(paths: list[dict[float, float]]) -> list[float]:
 def _extend(values: list[float], length: int) -> list[float]:
     """Let a path that stopped at rising errors go on rising."""
     steps = range(1, length - len(values) + 1)
-    return values + [values[-1] * _WORSE**step for step in steps]
+    return values + [values[-1] + _WORSE * step for step in steps]
 
 
 class SparsityPath:
@@ -85,8 +86,7 @@ class SparsityPath:
 
     Attributes:
         first: The exponent of the first sparsity tried.
-        errors: The row errors without the bridge, and then of each fit.
-        sizes: The number of surfaces that each of those has kept.
+        errors: The error without the bridge, and then of each fit.
     """
 
     def __init__(
@@ -96,7 +96,7 @@ class SparsityPath:
         problem.settings = replace(problem.settings, tolerance=tolerance)
         coefs = fit = problem.smooth(roughness, tolerance=_PATH_TOLERANCE)
         support = problem.support(coefs)
-        self.errors, self.sizes = [errors(fit)], [problem.count(coefs)]
+        self.errors = [errors(fit)]
         self.first = 0
         if not coefs.any():
             return
@@ -106,7 +106,7 @@ class SparsityPath:
             math.log2(0.1 * stake / problem.bridge_value(coefs, 1))
         )
         sparsity = 2.0**self.first
-        while coefs.any() and self._promising():
+        while coefs.any() and self.errors[-1] <= min(self.errors) + 3 * _WORSE:
             coefs = problem.select(sparsity, roughness, coefs)
             if not problem.settings.refit:
                 fit = coefs
@@ -114,12 +114,7 @@ class SparsityPath:
                 support = kept
                 fit = problem.smooth(roughness, support, fit, _PATH_TOLERANCE)
             self.errors.append(errors(fit))
-            self.sizes.append(problem.count(coefs))
             sparsity *= 2
-
-    def _promising(self) -> bool:
-        means = np.mean(self.errors, axis=1)
-        return bool(means[-1] <= _WORSE**3 * means.min())
 
     def steps(self, exponents: Floats) -> list[int]:
         """Return the fit that stands for each exponent; -inf is no bridge."""
@@ -128,25 +123,14 @@ class SparsityPath:
 
 
 def choose_sparsity(paths: list[SparsityPath]) -> list[float]:
-    """Return each target's sparsity.
+    """Return each target's sparsity with the lowest error.
 
-    An idle surface costs so little that the lowest error would often keep
-    it. So the surfaces are the fewest whose error is within one standard
-    error of the best, and among the fits with that many the best is taken.
+    Of near-ties the middle one is taken: at the low end an idle surface may
+    stay, and at the high end a needed one may go.
     """
     low = min(path.first for path in paths)
     high = max(path.first + len(path.errors) - 1 for path in paths)
     exponents = np.append(-np.inf, range(low, high))
     errors = np.array([np.array(p.errors)[p.steps(exponents)] for p in paths])
-    errors /= np.maximum(errors.mean(axis=2).min(axis=1), 1e-300)[
-        :, None, None
-    ]
-    chosen = []
-    for path, rows in zip(paths, _blend(errors), strict=True):
-        excess = rows - rows[rows.mean(axis=1).argmin()]
-        means = excess.mean(axis=1)
-        close = means <= excess.std(axis=1) / np.sqrt(rows.shape[1])
-        sizes = np.array(path.sizes)[path.steps(exponents)]
-        best = np.where(sizes == sizes[close].min(), means, np.inf).argmin()
-        chosen.append(float(2.0 ** exponents[best]))
-    return chosen
+    ties = [exponents[own <= own.min() + _TIE] for own in _blend(errors)]
+    return [float(2.0 ** tied[len(tied) // 2]) for tied in ties]

@@ -9,9 +9,22 @@ from tqdm.auto import tqdm
 
 from .._checks import check_count, listing, warn
 from .._numerics.typing import Floats
-from ..forecasting._base import BaseForecaster, warn_dropped
+from ..forecasting._bands import (
+    Level,
+    calibration_size,
+    half_widths,
+    label_bands,
+    read_levels,
+)
+from ..forecasting._base import BaseForecaster
 from ..forecasting._naive import NaiveForecaster
-from ..forecasting._rolling import Schedule, roll
+from ..forecasting._needs import warn_dropped
+from ..forecasting._rolling import (
+    Schedule,
+    apply_forecasts,
+    past_forecasts,
+    roll,
+)
 from ..panel._arrays import PanelArrays
 from ..panel._calendar import show_times
 
@@ -23,8 +36,10 @@ def backtest(
     horizon: int = 1,
     refit_every: int | None = 1,
     retune_every: int | None = None,
-    *,
+    level: Level = None,
     n_jobs: int | None = None,
+    *,
+    simultaneous: bool = False,
     progress: bool = True,
 ) -> xr.Dataset:
     """Forecast a panel's last rows, each from what was known before it.
@@ -41,15 +56,20 @@ def backtest(
             one is applied to the newer data. None fits once.
         retune_every: Origins from one choice of the ``"auto"`` arguments to
             the next. None chooses at the first origin only.
+        level: The coverage of a prediction band, or a list of them. Bands
+            start from a backtest on the rows before the test, and then learn
+            from its errors as those become known.
         n_jobs: The number of workers, as in joblib.
+        simultaneous: Make a band hold for a whole curve at once.
         progress: Show a progress bar.
 
     Returns:
-        ``forecast``, ``actual`` and ``naive`` on ``(region, time, horizon,
-        grid)``, where ``time`` is the date forecast. A dict of forecasters
-        adds a ``model`` dimension to ``forecast``. Forecasts that would need
-        an earlier origin are NaN. ``naive`` is the yardstick for relative
-        errors: the first `NaiveForecaster` given, or else the last curve.
+        ``forecast`` and ``actual`` on ``(region, time, horizon, grid)``, where
+        ``time`` is the date forecast, and with ``level`` also ``lower`` and
+        ``upper``. A dict of forecasters adds a ``model`` dimension. Forecasts
+        that would need an earlier origin are NaN. Relative scores use
+        ``naive``, which is the first `NaiveForecaster` given or else the last
+        curve, and ``historical_mean``, the mean curve up to the origin.
 
     Examples:
         >>> from skfda_ffts import Forecaster, TikhonovRegression, load_el_nino
@@ -58,7 +78,7 @@ def backtest(
         >>> dict(result["forecast"].sizes)
         {'time': 10, 'horizon': 2, 'grid': 12}
     """
-    named = _by_name(model)
+    named, levels = _by_name(model), read_levels(level)
     jobs = [(each, each._read(panel)) for each in named.values()]
     data = jobs[0][1]
     if len(targets := {repr(own.target) for _, own in jobs}) > 1:
@@ -83,26 +103,44 @@ def backtest(
     warn_dropped(outcomes[worst].dropped, jobs[worst][1])
     for category, text in {w: None for o in outcomes for w in o.warnings}:
         warn(text, category)
-    forecasts = np.stack([_by_date(o.forecasts, schedule) for o in outcomes])
+    forecasts = np.stack([schedule.by_date(o.forecasts) for o in outcomes])
     _warn_gaps(forecasts, data, schedule)
 
     times = data.times[schedule.origins]
     steps = np.arange(1, horizon + 1)
-    actual = np.stack([data.y.values[:, schedule.origins]] * horizon)
-    naive = _naive(list(named.values()), data, schedule)
+    dims: dict[str, Any] = {"model": list(named), "horizon": steps}
     result = xr.Dataset(
-        {
-            "forecast": data.y.label(
-                forecasts, times, model=list(named), horizon=steps
-            ),
-            "actual": data.y.label(actual, times, horizon=steps),
-            "naive": data.y.label(naive, times, horizon=steps),
-        },
+        {"forecast": data.y.label(forecasts, times, **dims)},
         attrs={"target": data.target},
     )
+    if levels:
+        half = [
+            _half_widths(*job, own, schedule, levels, simultaneous)
+            for job, own in zip(jobs, forecasts, strict=True)
+        ]
+        bands = label_bands(
+            data.y,
+            forecasts,
+            np.stack(half, axis=1),
+            times,
+            level,
+            simultaneous=simultaneous,
+            **dims,
+        )
+        result = result.assign(bands).assign_attrs(bands.attrs)
+    for name, values in _yardsticks([*named.values()], data, schedule).items():
+        result[name] = data.y.label(values, times, horizon=steps)
     if not isinstance(model, Mapping):
         result = result.squeeze("model", drop=True)
-    order = ("model", "region", "time", "horizon", *_grid_dims(data), ...)
+    order = (
+        "model",
+        "level",
+        "region",
+        "time",
+        "horizon",
+        *_grid_dims(data),
+        ...,
+    )
     return result.transpose(*order, missing_dims="ignore")
 
 
@@ -146,34 +184,52 @@ def _schedule(
     if retune_every is not None:
         check_count(retune_every, "retune_every")
     origins = range(end - test_size, end)
-    return Schedule(origins, horizon, refit_every, retune_every)
+    return Schedule(origins, horizon, refit_every, retune_every, end)
 
 
-def _by_date(forecasts: Mapping[int, Floats], schedule: Schedule) -> Floats:
-    """Arrange forecasts as ``(horizon, n_regions, n_dates, width)``."""
-    n_regions, _, width = next(iter(forecasts.values())).shape
-    shape = (schedule.horizon, n_regions, len(schedule.origins), width)
-    result = np.full(shape, np.nan)
-    for end, values in forecasts.items():
-        steps = np.arange(values.shape[1])
-        dates = end - schedule.origins.start + steps
-        result[steps, :, dates] = values.swapaxes(0, 1)
-    return result
-
-
-def _naive(
+def _yardsticks(
     models: list[BaseForecaster], data: PanelArrays, schedule: Schedule
-) -> Floats:
+) -> dict[str, Floats]:
+    """Return what happened, and the two plain forecasts that scores need."""
+    origins, horizon, values = (
+        schedule.origins,
+        schedule.horizon,
+        data.y.values,
+    )
     given = (each for each in models if isinstance(each, NaiveForecaster))
-    origins = schedule.origins
-    trained = next(given, NaiveForecaster())._train(data, origins.start)
-    forecasts = {
-        end: trained.predict(
-            data, end, min(schedule.horizon, origins.stop - end)
-        )
-        for end in origins
+    naive = next(given, NaiveForecaster())._train(data, origins.start)
+    counts = np.cumsum(~np.isnan(values), axis=1)
+    means = np.nancumsum(values, axis=1) / np.where(counts, counts, np.nan)
+    return {
+        "actual": np.stack([values[:, origins]] * horizon),
+        "naive": apply_forecasts(naive, data, origins, horizon),
+        "historical_mean": schedule.by_date(
+            {end: means[:, [end - 1] * schedule.steps(end)] for end in origins}
+        ),
     }
-    return _by_date(forecasts, schedule)
+
+
+def _half_widths(
+    model: BaseForecaster,
+    data: PanelArrays,
+    forecasts: Floats,
+    schedule: Schedule,
+    levels: list[float],
+    simultaneous: bool,
+) -> Floats:
+    """Return bands from the errors before the test, and then within it."""
+    start, size = (
+        schedule.origins.start,
+        calibration_size(schedule.origins.start),
+    )
+    earlier = range(start - size, start)
+    every = past_forecasts(
+        model, data, earlier, schedule.horizon, schedule.limit
+    )
+    np.copyto(every[:, :, size:], forecasts, where=~np.isnan(forecasts))
+    errors = data.y.values[:, earlier.start : schedule.limit] - every
+    widths = half_widths(errors, size, levels, simultaneous=simultaneous)
+    return widths[:, :, :, size:]
 
 
 def _warn_gaps(

@@ -19,12 +19,10 @@ class Cells:
     Attributes:
         result: A backtest whose ``forecast`` is NaN in the cells left out.
         over: The dimensions to average over.
-        baseline: The forecast that relative measures compare with.
     """
 
     result: xr.Dataset
     over: Sequence[Hashable]
-    baseline: xr.DataArray | None
 
     @cached_property
     def error(self) -> xr.DataArray:
@@ -44,16 +42,24 @@ class Cells:
         weights = points.copy(data=cell_weights(points.to_numpy()))
         return values.weighted(weights).mean(self.over)
 
-    def relative(self, name: str, power: int) -> xr.DataArray:
-        """Divide the mean of a power of the error by the baseline's."""
-        if self.baseline is None:
-            raise ValueError(f"{name} needs baseline=, or a 'naive' forecast.")
-        other = self.baseline - self.result["actual"]
+    def variable(self, name: str, metric: str) -> xr.DataArray:
+        """Return a variable that not every result has."""
+        if name not in self.result:
+            advice = (
+                " Give backtest a level." if metric in BAND_METRICS else ""
+            )
+            raise ValueError(f"{metric} needs {name!r} in the result.{advice}")
+        return self.result[name]
+
+    def relative(
+        self, name: str, power: int, baseline: xr.DataArray
+    ) -> xr.DataArray:
+        """Divide the mean of a power of the error by a baseline's."""
+        other = baseline - self.result["actual"]
         scale = self.mean(abs(other) ** power)
-        if (scale == 0).any():
-            warn(f"{name} is undefined, and NaN, where the baseline is exact.")
         own = self.mean(abs(self.error.where(other.notnull())) ** power)
-        return own / scale.where(scale > 0)
+        why = f"{name} is undefined, and NaN, where the baseline is exact."
+        return _undefined(own / scale.where(scale > 0), scale == 0, why)
 
 
 def _root(values: xr.DataArray) -> xr.DataArray:
@@ -77,13 +83,99 @@ def _mrqe(cells: Cells) -> xr.DataArray:
     return cells.mean(cells.error**2 / variance)
 
 
+def _undefined(
+    score: xr.DataArray, where: xr.DataArray, why: str
+) -> xr.DataArray:
+    if where.any():
+        warn(why)
+    return score.where(~where)
+
+
+def _mape(cells: Cells) -> xr.DataArray:
+    actual = cells.result["actual"]
+    zeros = (actual == 0) & cells.error.notnull()
+    return _undefined(
+        100 * cells.mean(abs(cells.error / actual.where(actual != 0))),
+        zeros.any(cells.over),
+        "mape is undefined, and NaN, where what happened is zero. Use "
+        "smape or rmae.",
+    )
+
+
+def _smape(cells: Cells) -> xr.DataArray:
+    size = abs(cells.result["actual"]) + abs(cells.result["forecast"])
+    return 200 * cells.mean(abs(cells.error) / size.where(size > 0, 1))
+
+
+def _sign(cells: Cells) -> xr.DataArray:
+    actual, forecast = cells.result["actual"], cells.result["forecast"]
+    if grid := grid_dim(actual):
+        both = (actual - actual.shift({grid: 1})) * (
+            forecast - forecast.shift({grid: 1})
+        )
+    else:
+        last = cells.variable("naive", "sign")
+        both = (actual - last) * (forecast - last)
+    return cells.mean((both > 0).where(both.notnull()))
+
+
+def _outside(cells: Cells, name: str) -> xr.DataArray:
+    """Return how far what happened lies outside the band."""
+    actual, lower = cells.result["actual"], cells.variable("lower", name)
+    outside = (lower - actual).clip(0) + (actual - cells.result["upper"]).clip(
+        0
+    )
+    return outside.where(cells.error.notnull())
+
+
+def _coverage(cells: Cells) -> xr.DataArray:
+    outside = _outside(cells, "coverage")
+    return cells.mean((outside == 0).where(outside.notnull()))
+
+
+def _curve_coverage(cells: Cells) -> xr.DataArray:
+    outside = _outside(cells, "curve_coverage")
+    rows = {"model", "level", "region", "time", "horizon"}
+    worst = outside.max([dim for dim in outside.dims if dim not in rows])
+    return cells.mean((worst == 0).where(worst.notnull()))
+
+
+def _width(cells: Cells) -> xr.DataArray:
+    return cells.mean(cells.variable("upper", "width") - cells.result["lower"])
+
+
+def _interval_score(cells: Cells) -> xr.DataArray:
+    outside = cells.mean(_outside(cells, "interval_score"))
+    return _width(cells) + 2 / (1 - cells.result["level"]) * outside
+
+
+def _pinball(cells: Cells) -> xr.DataArray:
+    # The interval score is the sum of the two bounds' losses, times 2 / alpha.
+    cells.variable("lower", "pinball")
+    return _interval_score(cells) * (1 - cells.result["level"]) / 4
+
+
+BAND_METRICS: dict[str, Callable[[Cells], xr.DataArray]] = {
+    "coverage": _coverage,
+    "curve_coverage": _curve_coverage,
+    "width": _width,
+    "interval_score": _interval_score,
+    "pinball": _pinball,
+}
 METRICS: dict[str, Callable[[Cells], xr.DataArray]] = {
     "mae": lambda c: c.mean(abs(c.error)),
     "rmse": lambda c: _root(c.mean(c.error**2)),
-    "rmae": lambda c: c.relative("rmae", 1),
+    "rmae": lambda c: c.relative("rmae", 1, c.variable("naive", "rmae")),
     "mafe": lambda c: c.integral_mean(abs(c.error)),
     "msfe": lambda c: c.integral_mean(c.error**2),
     "rmsfe": _rmsfe,
     "mqe": lambda c: c.mean(c.error**2),
     "mrqe": _mrqe,
+    "mape": _mape,
+    "smape": _smape,
+    "r2": lambda c: (
+        1 - c.relative("r2", 2, c.variable("historical_mean", "r2"))
+    ),
+    "sign": _sign,
+    **BAND_METRICS,
 }

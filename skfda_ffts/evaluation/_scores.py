@@ -34,13 +34,31 @@ def score_forecasts(
     ``mqe``, ``mrqe``
         The mean squared error, and the same with each point's error over
         the variance there of what happened in the test period.
+    ``mape``, ``smape``
+        The absolute error in percent of what happened, and of the mean size
+        of that and the forecast. ``mape`` is undefined at a zero.
+    ``r2``
+        One less the squared error over that of the historical mean curve.
+    ``sign``
+        The share of steps along the curve that go the right way. For a
+        number, the step is that from the naive forecast.
+    ``coverage``, ``curve_coverage``, ``width``
+        The share of points, and of whole curves, inside the band, and its
+        mean width.
+    ``interval_score``, ``pinball``
+        The width plus a charge for misses, and the mean quantile loss of the
+        two bounds. They rank bands alike, and lower is better.
+
+    A metric that is undefined is NaN, with a warning that says why. Several
+    levels each get a row.
 
     Args:
         result: The output of `backtest`, or a selection from it.
         by: Dimensions to keep as rows besides ``model``, such as
             ``"horizon"``, ``"region"`` or ``"grid"``.
-        metrics: The columns; by default ``mae``, ``rmse`` and ``rmae``.
-        baseline: The model that relative metrics compare with; by default
+        metrics: The columns; by default ``mae``, ``rmse`` and ``rmae``,
+            and with bands ``coverage`` and ``interval_score``.
+        baseline: The model that ``rmae`` compares with; by default
             the result's ``naive`` forecast.
 
     Examples:
@@ -58,7 +76,7 @@ def score_forecasts(
         result = result.drop_vars("model", errors="ignore")
         result["forecast"] = result["forecast"].expand_dims(model=[label])
     dims = [str(dim) for dim in result["forecast"].dims]
-    kept = [check_choice(dim, "by", dims) for dim in kept]
+    kept = [check_choice(dim, "by", dims) for dim in kept if dim != "level"]
     shared = result["forecast"].notnull() & result["actual"].notnull()
     if "model" in dims:
         shared = shared.all("model")
@@ -66,22 +84,28 @@ def score_forecasts(
     if not shared.any():
         raise ValueError("No observed value was forecast by every model.")
 
-    reference = result.get("naive")
     if baseline is not None:
-        reference = forecast_of(result, baseline, "baseline")
+        result = result.assign(naive=forecast_of(result, baseline, "baseline"))
     cells = Cells(
         result.assign(forecast=result["forecast"].where(shared)),
         [dim for dim in dims if dim not in kept],
-        reference,
     )
-    names = (
-        _names(metrics) or ["mae", "rmse", "rmae"][: 3 - (reference is None)]
+    scores = xr.Dataset(
+        {
+            name: METRICS[check_choice(name, "metrics", METRICS)](cells)
+            for name in _names(metrics) or _usual_metrics(result)
+        }
     )
-    scores = {
-        name: METRICS[check_choice(name, "metrics", METRICS)](cells)
-        for name in names
-    }
-    return xr.Dataset(scores).reset_coords(drop=True).to_dataframe(kept)
+    kept += ["level"] * ("level" in scores.dims)
+    return scores.reset_coords(drop=True).to_dataframe(kept)
+
+
+def _usual_metrics(result: xr.Dataset) -> list[str]:
+    names = ["mae", "rmse", *["rmae"] * ("naive" in result)]
+    if "lower" in result:
+        whole = result.attrs.get("band") == "simultaneous"
+        names += ["coverage", *["curve_coverage"] * whole, "interval_score"]
+    return names
 
 
 def _names(given: str | Sequence[str] | None) -> list[str]:
@@ -99,7 +123,9 @@ def check_result(result: object) -> None:
         )
 
 
-def forecast_of(result: xr.Dataset, model: str, argument: str) -> xr.DataArray:
+def forecast_of(
+    result: xr.Dataset, model: str | None, argument: str
+) -> xr.DataArray:
     """Return one model's forecasts from a backtest of several."""
     names = list(result.get_index("model")) if "model" in result.dims else []
     check_choice(model, argument, names)

@@ -2,34 +2,31 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_count, warn
 from .._estimator import BaseEstimator
+from .._numerics.conformal import MEMORY
 from .._numerics.typing import Bools, Floats
 from ..panel._arrays import PanelArrays
-from ..panel._calendar import Freq, show_time, show_times
+from ..panel._calendar import Freq, show_time
 from ..panel._schema import as_dataset, only_name
-
-
-@dataclass(frozen=True)
-class Need:
-    """Values that a forecast cannot do without.
-
-    Attributes:
-        name: The variable.
-        lag: The lag for which it is needed.
-        offset: Its row, counted from the first one forecast.
-    """
-
-    name: str
-    lag: int
-    offset: int
+from ._bands import (
+    Level,
+    calibration_size,
+    draw_errors,
+    finish_errors,
+    label_bands,
+    next_half_widths,
+    read_levels,
+)
+from ._needs import Need, check_needs, warn_dropped
+from ._rolling import apply_forecasts, past_forecasts
 
 
 class Trained(ABC):
@@ -72,6 +69,10 @@ class BaseForecaster(BaseEstimator):
     target: str | None
     freq: Freq
 
+    def _setting(self, name: str) -> Any:
+        """Return ``target`` or ``freq``, which an ensemble must look up."""
+        return getattr(self, name)
+
     def _covariates(self, target: str) -> Iterable[str]:
         """Name the other variables that the model reads."""
         return ()
@@ -89,10 +90,10 @@ class BaseForecaster(BaseEstimator):
         """Fit on the rows before ``end``, repeating ``tuning`` if given."""
 
     def _read(self, panel: object) -> PanelArrays:
-        dataset = as_dataset(panel, self.target)
-        target = only_name(dataset, self.target, "target")
+        dataset = as_dataset(panel, self._setting("target"))
+        target = only_name(dataset, self._setting("target"), "target")
         names = self._covariates(target)
-        data = PanelArrays.read(dataset, target, names, self.freq)
+        data = PanelArrays.read(dataset, target, names, self._setting("freq"))
         self._check(data)
         return data
 
@@ -106,11 +107,17 @@ class BaseForecaster(BaseEstimator):
                 out, with a warning.
         """
         data = self._read(panel)
-        self._trained = self._train(data, data.n_observed)
+        self._adopt(self._train(data, data.n_observed), data)
+        warn_dropped(self._trained.dropped, data)
+        return self
+
+    def _adopt(self, trained: Trained, data: PanelArrays) -> Self:
+        """Become the fitted forecaster that ``trained`` is the heart of."""
+        self._trained: Any = trained
         self._data = data
+        self._calibration: tuple[tuple[int, int], Floats] | None = None
         self.target_ = data.target
         self.origin_ = data.times[data.n_observed - 1]
-        warn_dropped(self._trained.dropped, data)
         return self
 
     def _history(self, history: object) -> PanelArrays:
@@ -129,8 +136,62 @@ class BaseForecaster(BaseEstimator):
             )
         return data
 
+    def _ahead(
+        self, data: PanelArrays, horizon: int, future: Any
+    ) -> tuple[Floats, pd.Index]:
+        """Return the forecast after the last observed row, and its dates."""
+        end = data.n_observed
+        if future is not None:
+            covariates = [n for n in data.variables if n != data.target]
+            future = as_dataset(future, *covariates[:1])
+        data = data.ahead(check_count(horizon, "horizon"), future)
+        self._check(data)
+        check_needs(self._trained.needs(horizon), data, end, future)
+        return self._trained.predict(data, end, horizon), data.times[end:]
+
+    def _errors(self, data: PanelArrays, end: int, horizon: int) -> Floats:
+        """Return out-of-sample errors up to row ``end`` of ``data``.
+
+        They come from a backtest on the fitted panel's last rows, and then
+        from the fitted model on whatever newer rows ``data`` has.
+
+        Returns:
+            An array ``(horizon, n_regions, n_dates, width)``.
+        """
+        own = self._data
+        stop = min(
+            own.n_observed, int(np.sum(own.times <= data.times[end - 1]))
+        )
+        if data is not own and stop < own.n_observed - 1:
+            stop = own.n_observed  # a history that is not dated, or too old
+        if self._calibration is None or self._calibration[0] != (
+            stop,
+            horizon,
+        ):
+            rows = range(stop - calibration_size(stop), stop)
+            forecasts = past_forecasts(self, own, rows, horizon)
+            errors = own.y.values[:, rows] - forecasts
+            self._calibration = (stop, horizon), errors
+        first = int(np.sum(data.times <= self.origin_))
+        reach = -min(
+            (n.offset for n in self._trained.needs(horizon)), default=0
+        )
+        rows = range(max(first, reach, 1, end - MEMORY), end)
+        if not rows:
+            return self._calibration[1]
+        newer = apply_forecasts(self._trained, data, rows, horizon)
+        return np.concatenate(
+            [self._calibration[1], data.y.values[:, rows] - newer], axis=2
+        )
+
     def forecast(
-        self, horizon: int = 1, future: Any = None, *, history: Any = None
+        self,
+        horizon: int = 1,
+        future: Any = None,
+        level: Level = None,
+        *,
+        history: Any = None,
+        simultaneous: bool = False,
     ) -> xr.Dataset:
         """Forecast the rows after the last observed one.
 
@@ -138,93 +199,103 @@ class BaseForecaster(BaseEstimator):
             horizon: How many rows.
             future: A panel with the covariates for those dates, where the
                 fitted panel does not have them. It is matched by label.
+            level: The coverage of a prediction band, such as 0.9, or a list
+                of them. Bands come from the model's errors in a backtest on
+                the panel's last rows, which is run when first needed.
             history: A newer panel to forecast from, without refitting.
+            simultaneous: Make a band hold for a whole curve at once, instead
+                of point by point.
 
         Returns:
-            ``forecast`` on the target's dimensions, with the future's dates.
+            ``forecast`` on the target's dimensions, with the future's dates,
+            and with ``level`` also ``lower`` and ``upper``. A list of levels
+            gives those a ``level`` dimension.
         """
-        horizon = check_count(horizon, "horizon")
+        levels, data = read_levels(level), self._history(history)
+        values, times = self._ahead(data, horizon, future)
+        result = _labelled(data, values, times, data.n_observed)
+        if not levels:
+            return result
+        errors = self._errors(data, data.n_observed, horizon)
+        half = next_half_widths(errors, levels, simultaneous=simultaneous)
+        bands = label_bands(
+            data.y, values, half, times, level, simultaneous=simultaneous
+        )
+        return result.assign(bands).assign_attrs(bands.attrs)
+
+    def sample_paths(
+        self,
+        n_paths: int = 100,
+        horizon: int = 1,
+        future: Any = None,
+        *,
+        history: Any = None,
+        random_state: int | np.random.Generator | None = None,
+    ) -> xr.DataArray:
+        """Draw scenarios for the next rows.
+
+        Each adds to the forecast all that it missed from one past origin,
+        scaled to the present size of the errors. So a scenario keeps the way
+        that errors go together along a curve, between regions and over the
+        horizon. There are at most as many different ones as past origins,
+        which are up to 250.
+
+        Args:
+            n_paths: How many.
+            horizon: As for `forecast`.
+            future: As for `forecast`.
+            history: As for `forecast`.
+            random_state: The seed.
+
+        Returns:
+            An array on ``path`` and the target's dimensions.
+        """
+        count, data = check_count(n_paths, "n_paths"), self._history(history)
+        values, times = self._ahead(data, horizon, future)
+        errors = self._errors(data, data.n_observed, horizon)
+        paths = values + draw_errors(
+            errors, count, np.random.default_rng(random_state)
+        )
+        return data.y.label(paths, times, path=np.arange(count)).rename(
+            data.target
+        )
+
+    def finish(self, history: Any = None) -> xr.Dataset:
+        """Forecast the rest of a curve that is partly observed.
+
+        The curve is first forecast from the row before. Its errors at the
+        points to come are then predicted from those at the points seen, as
+        they went together in a backtest on the panel's last rows.
+
+        Args:
+            history: A panel whose last row is that curve, with NaN at the
+                points to come. By default the fitted panel.
+
+        Returns:
+            ``forecast`` for that date, equal to the observations where there
+            are any.
+        """
         data = self._history(history)
-        end = data.n_observed
-        if future is not None:
-            covariates = [n for n in data.variables if n != data.target]
-            future = as_dataset(future, *covariates[:1])
-        data = data.ahead(horizon, future)
-        self._check(data)
-        _check_needs(self._trained.needs(horizon), data, end, future)
-        values = self._trained.predict(data, end, horizon)
-        return xr.Dataset(
-            {"forecast": data.y.label(values, data.times[end:])},
-            attrs={"target": data.target, "origin": data.date(end - 1)},
-        )
-
-
-def warn_dropped(dropped: Bools | None, data: PanelArrays) -> None:
-    """Say how many training rows were left out, if any were."""
-    if dropped is None or not dropped.any():
-        return
-    dates = data.times[np.flatnonzero(dropped.any(axis=0))]
-    gappy = [
-        repr(name)
-        for name, variable in data.variables.items()
-        if not variable.complete[:, : dropped.shape[1]].all()
-    ]
-    count = int(dropped.sum())
-    warn(
-        f"Left out {count} training row{'s' * (count > 1)} for missing values "
-        f"in {', '.join(gappy)}: {show_times(dates)}."
-    )
-
-
-def _check_needs(
-    needs: Iterable[Need],
-    data: PanelArrays,
-    end: int,
-    future: xr.Dataset | None,
-) -> None:
-    """Name everything that the forecast lacks, with its dates."""
-    lacking: dict[str, list[Need]] = {}
-    for need in needs:
-        if end + need.offset < 0:
+        row = data.n_observed - 1
+        if data.y.complete[:, row].all():
             raise ValueError(
-                f"{need.name!r} is needed at lag {need.lag}, but the data has "
-                f"only {end} rows, from {data.date(0)}. Pass more history."
+                f"The last curve of {data.target!r}, of {data.date(row)}, is "
+                "complete. Use forecast() for the next."
             )
-        if not data.variables[need.name].complete[:, end + need.offset].all():
-            lacking.setdefault(need.name, []).append(need)
-    if lacking:
-        raise ValueError(
-            " ".join(
-                _explain(found, data, end, future)
-                for found in lacking.values()
-            )
-        )
+        check_needs(self._trained.needs(1), data, row, None)
+        values = self._trained.predict(data, row, 1)
+        seen = data.y.values[:, [row]]
+        for region, past in enumerate(self._errors(data, row, 1)[0]):
+            today = seen[region, 0] - values[region, 0]
+            values[region, 0] += finish_errors(past, today)
+        values = np.where(np.isnan(seen), values, seen)
+        return _labelled(data, values, data.times[[row]], row)
 
 
-def _explain(
-    needs: list[Need], data: PanelArrays, end: int, future: xr.Dataset | None
-) -> str:
-    first = min(needs, key=lambda need: (need.offset, need.lag))
-    variable, row = data.variables[first.name], end + first.offset
-    rows = sorted({end + need.offset for need in needs})
-    region = int(variable.complete[:, row].argmin())
-    some_have_it = variable.complete[:, row].any()
-    start = (
-        f"{first.name!r} is needed at lag {first.lag} for "
-        f"{show_times(data.times[rows])}"
-        f"{variable.where(region) if some_have_it else ''}"
-    )
-    if row < end:
-        return f"{start} but has missing values there. Fill them first."
-    if future is None:
-        seen = np.flatnonzero(variable.complete[region])
-        if len(seen) and seen[-1] < row:
-            start += f" but ends on {data.date(seen[-1])}"
-        return f"{start}. Pass it in future=."
-    if first.name not in future:
-        return f"{start} but is not in future=."
-    return (
-        f"{start} but future=, which is dated "
-        f"{show_times(future.get_index('time').sort_values())}, has no "
-        "complete values there."
+def _labelled(
+    data: PanelArrays, values: Floats, times: pd.Index, end: int
+) -> xr.Dataset:
+    return xr.Dataset(
+        {"forecast": data.y.label(values, times)},
+        attrs={"target": data.target, "origin": data.date(end - 1)},
     )

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._checks import check_count
 from .._numerics.typing import Bools, Floats, Ints
-from ..panel._arrays import PanelArrays, Variable
+from ..panel._arrays import PanelArrays, Variable, mean_name
 from ..panel._schema import label_of
 from ..representation._terms import Layout, Term
 from ._calendar_terms import CalendarTerms
@@ -34,7 +34,7 @@ def read_lags(lags: Any, target: str) -> dict[str, list[int]]:
                 f"variable, got {lags!r}."
             )
         chosen = {check_count(lag, f"A lag of {name!r}", 0) for lag in asked}
-        if name == target and 0 in chosen:
+        if name in (target, mean_name(target)) and 0 in chosen:
             raise ValueError(
                 f"{name!r} is the target, so it is not known at lag 0."
             )
@@ -97,12 +97,14 @@ class Design:
         joint: bool,
     ) -> None:
         self.target = data.target
-        self.terms = {n: term_of(v) for n, v in data.variables.items()}
+        self.terms = {
+            n: term_of(data.variables[n]) for n in [data.target, *lags]
+        }
         self.transforms: dict[str, Transform] = {
             name: make_transform(
                 transforms.get(name), invertible=name == data.target
             )
-            for name in data.variables
+            for name in self.terms
         }
         self.features: list[Feature] = []
         self._calendar = CalendarTerms(calendar, data.times)

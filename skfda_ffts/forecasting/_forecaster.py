@@ -24,7 +24,8 @@ class Forecaster(BaseForecaster):
         target: The variable to forecast, if the panel has several.
         lags: ``2`` means the target's lags 1 and 2, and a list names them.
             A dict gives the lags of each variable to use. A covariate that
-            has lag 0 is known in advance.
+            has lag 0 is known in advance. ``"mean(price)"`` stands for the
+            mean of ``price`` over the regions.
         calendar: Terms of the date forecast: ``"weekday"``, ``"weekend"``
             and ``"month"`` dummies, an ``"annual"`` sine and cosine, and a
             linear ``"trend"``.
@@ -86,9 +87,8 @@ class Forecaster(BaseForecaster):
     def _transforms(self, data: PanelArrays) -> Mapping[str, Any]:
         if not isinstance(self.transform, Mapping):
             return {data.target: self.transform}
-        if unused := [
-            repr(n) for n in self.transform if n not in data.variables
-        ]:
+        used = [data.target, *self._covariates(data.target)]
+        if unused := [repr(n) for n in self.transform if n not in used]:
             raise ValueError(
                 f"transform names {listing(unused)}, which is neither the "
                 "target nor in lags."

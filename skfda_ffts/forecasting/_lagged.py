@@ -11,8 +11,9 @@ from .._checks import TooFewRowsError
 from .._numerics.sample import Sample
 from .._numerics.typing import Bools, Floats, Ints
 from ..panel._arrays import PanelArrays
-from ._base import Need, Trained
+from ._base import Trained
 from ._design import Design
+from ._needs import Need
 from ._regressors import fit_rows, innermost, predict_rows, tuned
 from ._transforms import Transform
 
@@ -53,7 +54,8 @@ class LaggedFit(Trained):
         rows, self.dropped = self._rows(step=1)
         starts = [own[0] - self._design.reach(1) for own in rows]
         self._transforms = {
-            name: self._fit_transforms(name, starts) for name in data.variables
+            name: self._fit_transforms(name, starts)
+            for name in self._design.terms
         }
         self._fit(1, rows)
 
@@ -112,8 +114,8 @@ class LaggedFit(Trained):
     def _values(self, data: PanelArrays, span: slice) -> dict[str, Floats]:
         """Return each variable's transformed values on some rows."""
         result = {}
-        for name, variable in data.variables.items():
-            values = variable.values[:, span]
+        for name in self._design.terms:
+            values = data.variables[name].values[:, span]
             if transforms := self._transforms[name]:
                 pairs = zip(transforms, values, strict=True)
                 values = np.stack([t.forward(own) for t, own in pairs])

@@ -9,7 +9,8 @@ from .._checks import TooFewRowsError, check_count
 from .._numerics.typing import Floats
 from ..panel._arrays import PanelArrays
 from ..panel._calendar import Freq
-from ._base import BaseForecaster, Need, Trained
+from ._base import BaseForecaster, Trained
+from ._needs import Need
 
 
 class NaiveForecaster(BaseForecaster):

@@ -1,20 +1,26 @@
 """Forecast from one origin after another."""
 
+from __future__ import annotations
+
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 
+from .._checks import require_rows
 from .._numerics.threads import one_blas_thread
 from .._numerics.typing import Bools, Floats
 from ..panel._arrays import PanelArrays
-from ._base import BaseForecaster
+
+if TYPE_CHECKING:
+    from ._base import BaseForecaster, Trained
 
 _FITS_IN_A_TASK = 16
+_FITS_FOR_ERRORS = 8
 
 
 @dataclass(frozen=True)
@@ -23,15 +29,35 @@ class Schedule:
 
     Attributes:
         origins: Each is the number of rows seen by then.
-        horizon: Steps forecast from each, as far as ``origins.stop`` allows.
+        horizon: Steps forecast from each, as far as ``limit`` allows.
         refit_every: Origins between fits; None fits once.
         retune_every: Origins between tunings, each a fit; None tunes once.
+        limit: The number of rows that there are to forecast.
     """
 
     origins: range
     horizon: int
     refit_every: int | None
     retune_every: int | None
+    limit: int
+
+    def steps(self, end: int) -> int:
+        """Return how far the forecast from an origin goes."""
+        return min(self.horizon, self.limit - end)
+
+    def by_date(self, forecasts: Mapping[int, Floats]) -> Floats:
+        """Arrange forecasts as ``(horizon, n_regions, n_dates, width)``.
+
+        The dates run from the first origin to the limit.
+        """
+        n_regions, _, width = next(iter(forecasts.values())).shape
+        n_dates = self.limit - self.origins.start
+        result = np.full((self.horizon, n_regions, n_dates, width), np.nan)
+        for end, values in forecasts.items():
+            steps = np.arange(values.shape[1])
+            dates = end - self.origins.start + steps
+            result[steps, :, dates] = values.swapaxes(0, 1)
+        return result
 
     def segments(self) -> list[list[range]]:
         """Group the origins by their tuning, and within that by their fit."""
@@ -65,11 +91,11 @@ class Outcome:
     tuning: Any = None
 
     @classmethod
-    def empty(cls, data: PanelArrays) -> "Outcome":
+    def empty(cls, data: PanelArrays) -> Outcome:
         """Return the outcome of no origin."""
         return cls({}, np.zeros_like(data.y.complete[:, : data.n_observed]))
 
-    def add(self, other: "Outcome") -> None:
+    def add(self, other: Outcome) -> None:
         """Take in the outcome of other origins."""
         self.forecasts |= other.forecasts
         self.dropped |= other.dropped
@@ -93,7 +119,7 @@ def _run(
         for block in blocks:
             trained = model._train(data, block.start, tuning)
             for end in block:
-                steps = min(schedule.horizon, schedule.origins.stop - end)
+                steps = schedule.steps(end)
                 outcome.forecasts[end] = trained.predict(data, end, steps)
             if trained.dropped is not None:
                 outcome.dropped[:, : block.start] |= trained.dropped
@@ -150,3 +176,40 @@ def roll(
         ]
     run_all(refits)
     return totals
+
+
+def past_forecasts(
+    model: BaseForecaster,
+    data: PanelArrays,
+    origins: range,
+    horizon: int,
+    limit: int | None = None,
+) -> Floats:
+    """Run a quick backtest, with few refits, to learn a model's errors.
+
+    Its warnings are dropped: the fit that the user asked for gives its own.
+
+    Returns:
+        As `Schedule.by_date`, up to ``limit`` or else the last origin.
+    """
+    require_rows(len(origins), 1, "a backtest on the last 40% of the rows")
+    every = -(-len(origins) // _FITS_FOR_ERRORS)
+    schedule = Schedule(origins, horizon, every, None, limit or origins.stop)
+    (blocks,) = schedule.segments()
+    outcome = _run(model, data, schedule, blocks[:1], None)
+    if blocks[1:]:
+        outcome.add(_run(model, data, schedule, blocks[1:], outcome.tuning))
+    return schedule.by_date(outcome.forecasts)
+
+
+def apply_forecasts(
+    trained: Trained, data: PanelArrays, origins: range, horizon: int
+) -> Floats:
+    """Forecast from some origins with one fit, as `Schedule.by_date`."""
+    schedule = Schedule(origins, horizon, None, None, origins.stop)
+    return schedule.by_date(
+        {
+            end: trained.predict(data, end, schedule.steps(end))
+            for end in origins
+        }
+    )

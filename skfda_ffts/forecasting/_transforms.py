@@ -1,12 +1,13 @@
 """Transforms of a variable, fitted on the past and undone on the forecast."""
 
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from .._checks import check_choice
+from .._checks import check_choice, check_count, check_number
 from .._numerics.typing import Floats
 from ..panel._arrays import PanelArrays, Variable
 from ..representation._terms import Term
@@ -58,18 +59,34 @@ class _Log(Transform):
         return np.exp(values)
 
 
-class _Asinh(Transform):
+@dataclass(frozen=True)
+class Asinh(Transform):
     """``asinh((x - median) / MAD)``: linear in the bulk, log in the tails.
 
-    The MAD is scaled to match a normal standard deviation. Each axis of a
-    curve has one median and MAD, so that the curve keeps its shape.
+    It tames spikes, and unlike the log takes zero and negative values. This
+    is ``transform="asinh"``, with its settings laid open. The MAD is scaled
+    to match a normal standard deviation. Each axis of a curve has one median
+    and MAD, so that the curve keeps its shape.
+
+    Args:
+        window: Take the median and MAD from the last so many training rows,
+            so that the linear part lies where the series is now.
+        width: The number of MADs to divide by.
+
+    Examples:
+        >>> from skfda_ffts import Forecaster, RidgeRegression, load_el_nino
+        >>> model = Forecaster(RidgeRegression(), transform=Asinh(window=30))
+        >>> model.fit(load_el_nino()).forecast()["forecast"].shape
+        (1, 12)
     """
 
-    def __init__(self, centre: Any = 0.0, scale: Any = 1.0) -> None:
-        self._centre = centre
-        self._scale = scale
+    window: int | None = None
+    width: float = 1.0
 
-    def fit(self, values: Floats, term: Term) -> Self:
+    def fit(self, values: Floats, term: Term) -> Transform:
+        """Return the transform fitted to some complete rows."""
+        if self.window is not None:
+            values = values[-check_count(self.window, "window") :]
         pooled = values.reshape(-1, term.n_axes)
         centre = np.median(pooled, axis=0)
         distance = np.abs(pooled - centre)
@@ -77,8 +94,15 @@ class _Asinh(Transform):
         if not scale.all():  # most values are equal, as with sun at night
             scale = np.where(scale > 0, scale, distance.mean(axis=0))
             scale = np.where(scale > 0, scale, 1)
+        scale *= check_number(self.width, "width", positive=True)
         size = len(term.points)
-        return type(self)(np.tile(centre, size), np.tile(scale, size))
+        return _FittedAsinh(np.tile(centre, size), np.tile(scale, size))
+
+
+class _FittedAsinh(Transform):
+    def __init__(self, centre: Floats, scale: Floats) -> None:
+        self._centre = centre
+        self._scale = scale
 
     def forward(self, values: Floats) -> Floats:
         return np.asarray(np.arcsinh((values - self._centre) / self._scale))
@@ -148,7 +172,7 @@ class _Estimator(Transform):
 
 
 _NAMED: dict[str, type[Transform]] = {
-    "asinh": _Asinh,
+    "asinh": Asinh,
     "log": _Log,
     "difference": _Difference,
 }
@@ -158,6 +182,8 @@ def make_transform(spec: Any, *, invertible: bool) -> Transform:
     """Return the transform that a value of ``transform=`` stands for."""
     if spec is None:
         return Transform()
+    if isinstance(spec, Transform):
+        return spec
     if isinstance(spec, str):
         return _NAMED[check_choice(spec, "transform", _NAMED)]()
     methods = ["fit", "transform", *["inverse_transform"] * invertible]

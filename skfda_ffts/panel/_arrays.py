@@ -87,6 +87,15 @@ class Variable:
         """Whether each region has every value on each date."""
         return np.asarray(~np.isnan(self.values).any(axis=2))
 
+    def mean(self, name: str) -> "Variable":
+        """Return the mean over the regions, missing where any one is."""
+        template = self.template.isel(
+            region=0, drop=True, missing_dims="ignore"
+        )
+        return Variable(
+            self.values.mean(axis=0, keepdims=True), template.rename(name)
+        )
+
     def where(self, region: int) -> str:
         """Name a region for a message."""
         return f" in region {self.regions[region]!r}" if self.regions else ""
@@ -145,6 +154,11 @@ class Variable:
         return array.transpose(*extra, *template.dims)
 
 
+def mean_name(name: str) -> str:
+    """Return the name that stands for a variable's mean over the regions."""
+    return f"mean({name})"
+
+
 def _order(array: xr.DataArray) -> list[Hashable]:
     dims = ["region", "time", grid_dim(array), *further_dims(array)]
     return [dim for dim in dims if dim in array.dims]
@@ -159,19 +173,25 @@ class PanelArrays:
         variables: All of them by name.
         times: Their dates, in order.
         calendar: The rule that those follow.
+        means: The variables that are means over the regions, with their
+            sources.
     """
 
     target: str
     variables: Mapping[str, Variable]
     times: pd.Index
     calendar: Calendar
+    means: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def read(
         cls, panel: xr.Dataset, target: str, names: Iterable[str], freq: Freq
     ) -> "PanelArrays":
         """Convert the target and the covariates ``names``."""
-        panel = select(panel, [target, *names])
+        names = [target, *names]
+        means = {mean_name(str(name)): str(name) for name in panel}
+        means = {n: means[n] for n in names if n in means and n not in panel}
+        panel = select(panel, [means.get(name, name) for name in names])
         if grid_dim(panel[target]) is None and further_dims(panel[target]):
             dim = further_dims(panel[target])[0]
             raise ValueError(
@@ -182,7 +202,9 @@ class PanelArrays:
         calendar = Calendar.of(times, freq)
         calendar.check(times, repr(target))
         variables = {str(name): Variable.read(panel[name]) for name in panel}
-        return cls(target, variables, times, calendar)
+        for name, source in means.items():
+            variables[name] = variables[source].mean(name)
+        return cls(target, variables, times, calendar, means)
 
     @property
     def y(self) -> Variable:
@@ -197,6 +219,10 @@ class PanelArrays:
             raise ValueError(f"{self.target!r} has no value on any date.")
         return int(seen[-1]) + 1
 
+    @property
+    def _given(self) -> dict[str, Variable]:
+        return {n: v for n, v in self.variables.items() if n not in self.means}
+
     def date(self, row: int) -> str:
         """Return a row's date, for a message."""
         return show_time(self.times[row])
@@ -205,9 +231,11 @@ class PanelArrays:
         self, values: Mapping[str, Floats], times: pd.Index
     ) -> "PanelArrays":
         variables = {
-            name: replace(variable, values=values[name])
-            for name, variable in self.variables.items()
+            name: replace(self.variables[name], values=own)
+            for name, own in values.items()
         }
+        for name, source in self.means.items():
+            variables[name] = variables[source].mean(name)
         return replace(self, variables=variables, times=times)
 
     def _select(
@@ -224,12 +252,12 @@ class PanelArrays:
     def like(self, history: object) -> "PanelArrays":
         """Read other data that has the same variables and calendar."""
         panel = as_dataset(history, self.target)
-        panel = self._select(panel, self.variables, "history")
+        panel = self._select(panel, self._given, "history")
         times = panel.get_index("time")
         self.calendar.check(times, f"{self.target!r} in history")
         values = {
             name: variable.align(panel[name], "history")
-            for name, variable in self.variables.items()
+            for name, variable in self._given.items()
         }
         return self._with(values, times)
 
@@ -240,7 +268,7 @@ class PanelArrays:
         the panel's own last rows otherwise. The target stays empty.
         """
         end = self.n_observed
-        names = [n for n in self.variables if future and n in future]
+        names = [n for n in self._given if future and n in future]
         names = [name for name in names if name != self.target]
         given = self.times[:0]
         if future is not None and names:
@@ -256,7 +284,7 @@ class PanelArrays:
 
         values = {}
         own = self.times.get_indexer(times)
-        for name, variable in self.variables.items():
+        for name, variable in self._given.items():
             values[name] = _take(variable.values, own)
             if future is not None and name in names:
                 new = variable.align(future[name], "future")

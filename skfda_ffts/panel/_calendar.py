@@ -64,6 +64,24 @@ class Calendar:
         """The step, as pandas spells it."""
         return str(getattr(self.step, "freqstr", self.step))
 
+    @property
+    def week(self) -> int | None:
+        """The rows in a week, if a row is a day."""
+        if isinstance(self.step, pd.offsets.CustomBusinessDay):
+            return int(self.step.calendar.weekmask.sum())
+        return {"D": 7, "B": 5}.get(self.name)
+
+    @property
+    def season(self) -> int | None:
+        """The rows in a day, a week or a year, if that is from 2 to 48."""
+        if self.week or not isinstance(self.step, pd.offsets.BaseOffset):
+            return self.week
+        start = pd.Timestamp("2001-01-01") + self.step
+        length = (start + 12 * self.step - start) / 12
+        rows = (_DAY if length < _DAY else 365.25 * _DAY) / length
+        whole = abs(rows - round(rows)) < 0.05 and 1.5 < rows <= 48
+        return round(rows) if whole else None
+
     def _following(self, times: pd.Index) -> pd.Index:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.PerformanceWarning)

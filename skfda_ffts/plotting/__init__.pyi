@@ -2,6 +2,10 @@ from ._curves import plot_forecast as plot_forecast
 from ._curves import plot_rainbow as plot_rainbow
 from ._effects import plot_effect as plot_effect
 from ._effects import plot_selection as plot_selection
+from ._evaluation import plot_acf as plot_acf
+from ._evaluation import plot_comparison as plot_comparison
+from ._evaluation import plot_scores as plot_scores
+from ._evaluation import plot_weights as plot_weights
 from ._kernels import plot_kernel as plot_kernel
 from ._kernels import plot_scree as plot_scree
 from ._regions import plot_influence as plot_influence

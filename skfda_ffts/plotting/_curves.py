@@ -149,7 +149,12 @@ def plot_forecast(
     axes.set_title(
         ", ".join(filter(None, [axes.get_title(), subtitle(result)]))
     )
-    axes.legend()
+    low, high = axes.get_ylim()
+    count = len(axes.get_legend_handles_labels()[0])
+    axes.set_ylim(
+        low, high + 0.11 * (high - low) * -(-count // 4)
+    )  # room for it
+    axes.legend(loc="upper left", ncols=4, frameon=False)
     return figure
 
 
@@ -169,6 +174,21 @@ def _draw(
     axes: Axes, x: Any, result: xr.Dataset, label: str, colour: str
 ) -> None:
     axes.plot(x, _flat(result["forecast"]), color=colour, label=label)
+    if "lower" in result:
+        bands = (
+            result if "level" in result.dims else result.expand_dims("level")
+        )
+        for i, level in enumerate(sorted(bands.get_index("level"))):
+            band = bands.sel(level=level)
+            axes.fill_between(
+                x,
+                _flat(band["lower"]),
+                _flat(band["upper"]),
+                color=colour,
+                alpha=0.25 / (1 + i),
+                linewidth=0,
+                label=f"{100 * level:g}% band",
+            )
 
 
 def _flat(array: xr.DataArray) -> Any:

@@ -1,4 +1,6 @@
 from ._factor import FactorRegression as FactorRegression
+from ._pointwise import PointwiseRegression as PointwiseRegression
+from ._ridge import RidgeRegression as RidgeRegression
 from ._semi_functional import (
     SemiFunctionalRegression as SemiFunctionalRegression,
 )

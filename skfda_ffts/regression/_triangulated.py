@@ -62,9 +62,8 @@ class TriangulatedRegression(CurveRegressor):
         degree: That of the polynomials, from 1 to 5.
         smoothness: 0 makes the kernels continuous, and 1 their slopes too,
             which is slower and wants a degree of 3 or more.
-        sparsity: The bridge's weight. ``"auto"`` keeps the fewest kernels
-            whose error on the last quarter of the rows is within a standard
-            error of the best.
+        sparsity: The bridge's weight. ``"auto"`` minimises the error on the
+            last quarter of the rows.
         roughness: The quadratic penalty's weight. ``"auto"`` minimises the
             same error, without the bridge. In a joint model, both choices
             also weigh the errors of the other regions.

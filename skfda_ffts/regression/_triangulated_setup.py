@@ -26,8 +26,8 @@ from ..representation._triangulated_basis import (
 from ..representation._triangulation import Triangulation
 
 # In the standardised penalty, second derivatives outweigh size for waves
-# shorter than about 0.6 of the domain.
-_CURVATURE_WEIGHT = 1e-4
+# shorter than about a third of the domain.
+_CURVATURE_WEIGHT = 1e-5
 
 
 def _breaks(grid: Floats, most: int) -> Floats:
@@ -254,9 +254,11 @@ class Target:
         rest = (y - self._mean - scalars @ self._explained) * self._scales
         curves = predictors.reduce(x)
 
-        def errors(coefs: Floats) -> Floats:
+        def errors(coefs: Floats) -> float:
             missed = rest - curves @ self._surfaces.kernels(coefs)
-            return missed**2 @ predictors.loss_weights
+            return float(
+                np.log(missed**2 @ predictors.loss_weights + 1e-20).mean()
+            )
 
         return errors
 

@@ -13,7 +13,7 @@ from skfda.representation.basis import Basis
 from .._checks import describe_grid, listing
 from .._numerics.linalg import reciprocal
 from .._numerics.quadrature import balance_axes, cell_weights, same_grid
-from .._numerics.typing import Floats
+from .._numerics.typing import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -251,6 +251,21 @@ class Layout:
             self.width += term.width
         self.blocks = [self.slices[term.name] for term in self.curves]
         self.weights = np.concatenate([t.weights for t in self.terms.values()])
+
+    def concurrent_columns(self) -> Ints:
+        """Return, for each response value, the predictors at its grid point.
+
+        Those are the values there of the curves on the response's grid.
+        """
+        points, columns = self.response.points, []
+        for term, block in zip(self.curves, self.blocks, strict=True):
+            if self.response.grid is not None and same_grid(
+                term.points, points
+            ):
+                own = np.arange(block.start, block.stop)
+                columns.append(own.reshape(len(points), -1))
+        table = np.hstack([np.zeros((len(points), 0), dtype=int), *columns])
+        return np.repeat(table, self.response.n_axes, axis=0)
 
     def scalars_named(self, name: str, argument: str) -> list[str]:
         """Return the scalar of that name, or all scalars of that group."""

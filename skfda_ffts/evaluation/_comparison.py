@@ -1,0 +1,135 @@
+"""Is one forecast better than another, or was it luck."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Literal
+
+import pandas as pd
+import xarray as xr
+
+from .._checks import check_choice, require_rows
+from .._numerics import comparison
+from .._numerics.typing import Floats
+from ._scores import check_result, forecast_of
+
+Loss = Literal["absolute", "squared"]
+
+
+def _compare(
+    test: Callable[[Floats, int], tuple[float, float]],
+    result: xr.Dataset,
+    model: str | None,
+    baseline: str | None,
+    loss: str,
+    by: str | None,
+) -> pd.DataFrame:
+    check_result(result)
+    power = 1 + (
+        check_choice(loss, "loss", ("absolute", "squared")) == "squared"
+    )
+    first = result["forecast"]
+    if model is not None or "model" in first.dims:
+        first = forecast_of(result, model, "model")
+    if baseline is None and "naive" in result:
+        second = result["naive"]
+    else:
+        second = forecast_of(result, baseline, "baseline")
+    actual = result["actual"]
+    gaps = abs(first - actual) ** power - abs(second - actual) ** power
+    if "horizon" not in gaps.dims:
+        gaps = gaps.expand_dims(
+            "horizon" if "horizon" in gaps.coords else {"horizon": [1]}
+        )
+    others = [str(dim) for dim in gaps.dims if dim not in {"time", "horizon"}]
+    kept = ["horizon", *([check_choice(by, "by", others)] if by else [])]
+    gaps = gaps.mean([dim for dim in others if dim != by]).sortby("time")
+    table = gaps.transpose(*kept, "time").to_series().unstack("time")
+    rows = []
+    for label, row in table.iterrows():
+        step, differences = (
+            (label[0] if by else label),
+            row.dropna().to_numpy(),
+        )
+        require_rows(
+            len(differences), 2 * step + 2, f"a test at horizon {step}"
+        )
+        rows.append((differences.mean(), *test(differences, step)))
+    return pd.DataFrame(
+        rows, table.index, ["difference", "statistic", "p_value"]
+    )
+
+
+def diebold_mariano(
+    result: xr.Dataset,
+    model: str | None = None,
+    baseline: str | None = None,
+    *,
+    loss: Loss = "absolute",
+    alternative: Literal["two-sided", "less", "greater"] = "two-sided",
+    by: str | None = None,
+) -> pd.DataFrame:
+    """Test whether two forecasts have the same expected loss.
+
+    A date's loss is the mean over its curve and regions. The statistic has
+    Harvey, Leybourne and Newbold's small-sample correction, and is compared
+    with Student's t.
+
+    Args:
+        result: The output of `backtest`.
+        model: The model to judge, if there are several.
+        baseline: The model to compare it with; by default the result's
+            ``naive`` forecast.
+        loss: ``"absolute"`` or ``"squared"`` error.
+        alternative: ``"less"`` tests whether the model's loss is lower.
+        by: A dimension along which to test separately, such as ``"grid"``.
+
+    Returns:
+        For each horizon, the mean ``difference`` in loss, which is negative
+        if the model is better, the ``statistic`` and the ``p_value``.
+
+    Examples:
+        >>> import skfda_ffts as ffts
+        >>> model = ffts.Forecaster(ffts.TikhonovRegression())
+        >>> result = ffts.backtest(model, ffts.load_el_nino(), test_size=30)
+        >>> bool(diebold_mariano(result).loc[1, "difference"] < 0)
+        True
+    """
+    check_choice(alternative, "alternative", ("two-sided", "less", "greater"))
+    test = partial(comparison.diebold_mariano, alternative=alternative)
+    return _compare(test, result, model, baseline, loss, by)
+
+
+def giacomini_white(
+    result: xr.Dataset,
+    model: str | None = None,
+    baseline: str | None = None,
+    *,
+    loss: Loss = "absolute",
+    by: str | None = None,
+) -> pd.DataFrame:
+    """Test whether one could have told, at the origin, which would do better.
+
+    This conditional test also rejects when two forecasts are equal on
+    average but win in streaks. The instruments are a constant and the last
+    known difference in loss.
+
+    Args:
+        result: The output of `backtest`.
+        model: As for `diebold_mariano`.
+        baseline: Likewise.
+        loss: Likewise.
+        by: Likewise.
+
+    Returns:
+        As `diebold_mariano`.
+
+    Examples:
+        >>> import skfda_ffts as ffts
+        >>> model = ffts.Forecaster(ffts.TikhonovRegression())
+        >>> result = ffts.backtest(model, ffts.load_el_nino(), test_size=30)
+        >>> list(giacomini_white(result))
+        ['difference', 'statistic', 'p_value']
+    """
+    return _compare(
+        comparison.giacomini_white, result, model, baseline, loss, by
+    )

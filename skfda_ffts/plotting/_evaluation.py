@@ -1,0 +1,218 @@
+"""Plots of scores, tests and weights."""
+
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from .._checks import check_choice
+from ..evaluation._comparison import diebold_mariano, giacomini_white
+from ..evaluation._diagnostics import functional_acf
+from ..evaluation._scores import score_forecasts
+from ..panel._schema import label_of
+from ._axes import BLUE, figure_and_axes, literal, pick
+
+_IN_UNITS = {
+    "mae",
+    "rmse",
+    "mafe",
+    "rmsfe",
+    "width",
+    "interval_score",
+    "pinball",
+}
+
+
+def plot_scores(
+    result: xr.Dataset,
+    by: str | None = None,
+    metric: str = "mae",
+    *,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw one metric of a backtest for each model.
+
+    Args:
+        result: The output of `backtest`.
+        by: The dimension for the horizontal axis, such as ``"grid"``,
+            ``"horizon"``, ``"region"`` or ``"level"``. None gives a bar for
+            each model.
+        metric: One of those of `score_forecasts`.
+        ax: The axes to draw on.
+
+    Examples:
+        >>> from skfda_ffts import NaiveForecaster, backtest, load_el_nino
+        >>> result = backtest(NaiveForecaster(), load_el_nino(), test_size=20)
+        >>> plot_scores(result, "grid").axes[0].get_ylabel()
+        'mae [°C]'
+    """
+    scores = score_forecasts(result, by, metrics=metric)[metric]
+    units = (
+        result["forecast"].attrs.get("units") if metric in _IN_UNITS else None
+    )
+    figure, axes = figure_and_axes(ax)
+    axes.set_ylabel(literal(f"{metric} [{units}]" if units else metric))
+    table = scores.to_frame("forecast")
+    if scores.index.nlevels > 1:
+        index = scores.index.get_level_values(by or "model")
+        others = [name for name in scores.index.names if name != index.name]
+        table = scores.unstack(others).reindex(index.unique())
+    ordered = table.index.dtype.kind in "iufM"
+    x = table.index if ordered else np.arange(len(table))
+    for label, values in table.items():
+        if by is None and table.shape[1] == 1:
+            axes.bar_label(axes.bar(x, values, color=BLUE), fmt="%.3g")
+        else:
+            style = "o" if not ordered else ".-" if len(x) < 50 else "-"
+            name = ", ".join(map(str, np.ravel(label)))
+            axes.plot(x, values, style, label=literal(name))
+    if not ordered:
+        labels = [literal(label) for label in table.index]
+        axes.set_xticks(x, labels, rotation=90 if len(x) > 8 else 0)
+    elif table.index.dtype.kind in "iu":
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if by is not None:
+        axes.set_xlabel(literal(label_of(result[by])))
+    _mark_targets(axes, result, metric)
+    if len(axes.get_legend_handles_labels()[0]) > 1:
+        axes.legend()
+    return figure
+
+
+def _mark_targets(axes: Axes, result: xr.Dataset, metric: str) -> None:
+    targets = [1.0] if metric == "rmae" else []
+    if metric.endswith("coverage"):
+        targets = np.ravel(result["level"]).tolist()
+    for target in targets:
+        axes.axhline(target, color="0.4", linestyle="dashed", linewidth=0.8)
+
+
+def plot_comparison(
+    result: xr.Dataset,
+    test: str = "diebold_mariano",
+    *,
+    horizon: int | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw, for each pair of models, the p-value that one beats the other.
+
+    A cell is filled where the row's model had the lower absolute error, and
+    is the darker the less that looks like luck.
+
+    Args:
+        result: The output of `backtest` for several models.
+        test: ``"diebold_mariano"``, one-sided, or ``"giacomini_white"``.
+        horizon: The step; by default the first.
+        ax: The axes to draw on.
+
+    Examples:
+        >>> from skfda_ffts import NaiveForecaster, backtest, load_el_nino
+        >>> models = {"one": NaiveForecaster(), "two": NaiveForecaster(lag=2)}
+        >>> result = backtest(models, load_el_nino(), test_size=30)
+        >>> len(plot_comparison(result).axes[0].texts)
+        1
+    """
+    check_choice(test, "test", ("diebold_mariano", "giacomini_white"))
+    if result.sizes.get("model", 0) < 2:
+        raise ValueError("This plot needs a backtest of several models.")
+    if "horizon" in result.dims:
+        result = pick(
+            result, {"horizon": horizon or result.get_index("horizon")[0]}
+        )
+    names = list(result.get_index("model"))
+    p_values = np.full((len(names),) * 2, np.nan)
+    figure, axes = figure_and_axes(ax, (6, 5))
+    for (i, first), (j, second) in permutations(enumerate(names), 2):
+        if test == "giacomini_white":
+            found = giacomini_white(result, first, second).iloc[0]
+        else:
+            found = diebold_mariano(
+                result, first, second, alternative="less"
+            ).iloc[0]
+        if found["difference"] < 0:
+            p_values[i, j] = p = found["p_value"]
+            text = f"{p:.3f}" if p >= 0.001 else "<0.001"
+            colour = "white" if p < 0.04 else "black"
+            axes.text(j, i, text, ha="center", va="center", color=colour)
+    image = axes.imshow(p_values, cmap="Greens_r", vmin=0, vmax=0.12)
+    figure.colorbar(image, ax=axes, label="p-value", extend="max")
+    labels = [literal(name) for name in names]
+    axes.set_xticks(range(len(names)), labels, rotation=30, ha="right")
+    axes.set_yticks(range(len(names)), labels)
+    axes.set(xlabel="worse model", ylabel="better model")
+    return figure
+
+
+def plot_acf(
+    data: Any,
+    n_lags: int = 20,
+    *,
+    name: str | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw the functional autocorrelations, with the bound for white noise.
+
+    Args:
+        data: The result of `functional_acf`, or its first argument.
+        n_lags: The last lag.
+        name: The variable, if there are several.
+        ax: The axes to draw on.
+
+    Examples:
+        >>> from skfda_ffts import load_el_nino
+        >>> len(plot_acf(load_el_nino(), 5).axes[0].patches)
+        5
+    """
+    if not isinstance(data, xr.Dataset) or "acf" not in data:
+        data = functional_acf(data, n_lags, name=name)
+    figure, axes = figure_and_axes(ax)
+    axes.bar(data["lag"], data["acf"], width=0.5, color=BLUE)
+    label = f"{100 * data.attrs['level']:g}% bound for independent curves"
+    axes.axhline(float(data["bound"]), color="black", ls="dashed", label=label)
+    axes.set(xlabel="lag [rows]", ylabel="functional autocorrelation")
+    axes.set_ylim(0, 1.2 * max(float(data["acf"].max()), float(data["bound"])))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.legend(loc="upper right")
+    return figure
+
+
+def plot_weights(
+    model: Any, horizon: int = 1, *, ax: Axes | None = None
+) -> Figure:
+    """Draw the weights of an ensemble's members, at each step ahead.
+
+    Args:
+        model: A fitted `AutoForecaster` or `EnsembleForecaster`.
+        horizon: The last step.
+        ax: The axes to draw on.
+
+    Examples:
+        >>> from skfda_ffts import AutoForecaster, load_el_nino
+        >>> model = AutoForecaster().fit(load_el_nino())
+        >>> plot_weights(model).axes[0].get_xlabel()
+        'weight'
+    """
+    weights = model.get_weights(horizon)
+    weights = weights[weights.any(axis=1)]
+    figure, axes = figure_and_axes(ax)
+    if horizon == 1:
+        axes.barh(
+            [literal(name) for name in weights.index], weights[1], color=BLUE
+        )
+        axes.invert_yaxis()
+        axes.set_xlabel("weight")
+        return figure
+    for (name, own), below in zip(
+        weights.iterrows(),
+        (weights.cumsum() - weights).to_numpy(),
+        strict=True,
+    ):
+        axes.bar(weights.columns, own, bottom=below, label=literal(name))
+    axes.set(xlabel="horizon", ylabel="weight")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
