@@ -38,7 +38,10 @@ def bands(result, *, whole):
         lower=result["forecast"] - half, upper=result["forecast"] + half
     )
     constant = ffts.score_forecasts(flat, metrics=names).iloc[0, 1]
-    return f"{metric} {coverage:.3f}, interval score {score:.2f} (constant width: {constant:.2f})"
+    return (
+        f"{metric} {coverage:.3f}, interval score {score:.2f} "
+        f"(constant width: {constant:.2f})"
+    )
 
 
 for market in sys.argv[1:] or ["DE", "NP", "PJM"]:
@@ -46,9 +49,7 @@ for market in sys.argv[1:] or ["DE", "NP", "PJM"]:
     model = ffts.AutoForecaster("price", known=list(panel)[1:])
     start = time.perf_counter()
     result = ffts.backtest(model, panel, 728, level=0.9, progress=False)
-    print(
-        f"\n{market}: {time.perf_counter() - start:.0f} s on one core, with bands"
-    )
+    print(f"\n{market}: {time.perf_counter() - start:.0f} s on one core")
     compared = with_published(result, market)
     table = ffts.score_forecasts(compared)
     for rival in table.index[1:]:

@@ -31,6 +31,8 @@ REGRESSORS = [
     (ffts.TriangulatedRegression(), {"sparsity": [100, 1e-3]}),
     (ffts.SieveRegression(), {"element_penalty": [100, 1e-3]}),
     (ffts.SemiFunctionalRegression(), {"n_components": [0, 3]}),
+    (ffts.RidgeRegression(half_life=50), {"alpha": [1e6, 1]}),
+    (ffts.PointwiseRegression(), {"concurrent": [False]}),
 ]
 LAGS = {"price": [1, 2], "load": [0], "temperature": [0, 1]}
 PAST = {"price": [1], "load": [1]}
@@ -52,6 +54,15 @@ FORECASTERS = [
         LAGS,
     ),
     ffts.NaiveForecaster("price", lag=2),
+    ffts.ExpertForecaster("price"),
+    ffts.SmoothingForecaster("price"),
+    ffts.PrincipalComponentForecaster(
+        "price", 3, method="var", regions="multilevel"
+    ),
+    ffts.EnsembleForecaster(
+        [ffts.SmoothingForecaster("price"), ffts.ExpertForecaster()]
+    ),
+    ffts.AutoForecaster("price", known=["load"], past=["temperature"]),
 ]
 
 
@@ -262,6 +273,7 @@ def test_no_forecast_sees_past_its_origin(forecaster):
     known = [
         n for n, lags in getattr(forecaster, "lags", {}).items() if 0 in lags
     ]
+    known += getattr(forecaster, "known", [])
     changed = panel.where(panel["time"] <= origin, other)
     # Known covariates count up to the date forecast, and no further.
     changed.update(

@@ -41,7 +41,8 @@ def _scores(data: Any, name: str | None, n_lags: int) -> Floats:
     if not complete.all():
         raise ValueError(
             f"{name!r} has missing values on "
-            f"{show_times(panel.times[~complete])}. Drop those dates with dropna('time')."
+            f"{show_times(panel.times[~complete])}. Drop those "
+            "dates with dropna('time')."
         )
     require_rows(len(curves), max(10, n_lags + 2), "this diagnostic")
     weighted = (curves - column_means(curves)) * np.sqrt(

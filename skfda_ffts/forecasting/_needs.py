@@ -83,7 +83,10 @@ def _explain(
         f"{variable.where(region) if some_have_it else ''}"
     )
     if row < end:
-        return f"{start} but has missing values there. Fill them first."
+        return (
+            f"{start} but has missing values there. Fill them first; finish() "
+            "forecasts the rest of a last curve."
+        )
     if future is None:
         seen = np.flatnonzero(variable.complete[region])
         if len(seen) and seen[-1] < row:

@@ -84,7 +84,11 @@ class PointwiseRegression(CurveRegressor):
             self._probes = sample.x[:: max(1, len(sample) // 50)].copy()
             return
         size = len(self._columns[0])
-        require_rows(len(sample), size + 2, f"least squares on {size} values")
+        if len(sample) < size + 2:  # which is no harm if they are collinear
+            rank = np.linalg.matrix_rank(wide.x_centred[:, self._columns[0]])
+            require_rows(
+                len(sample), int(rank) + 2, f"least squares on {size} values"
+            )
         self._wide_mean, self._slopes = wide.x_mean, np.zeros_like(wide.cross)
         groups = (
             enumerate(self._columns)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from sklearn.metrics import mean_pinball_loss
 
 import skfda_ffts as ffts
 
@@ -72,3 +73,64 @@ def test_quadratic_errors():
     )
     table = ffts.score_forecasts(result, metrics=["mqe", "mrqe"])
     assert table.iloc[0].tolist() == pytest.approx([5 / 3, 5 / 21])
+
+
+def test_percentages_signs_and_r2():
+    def curve(*values):
+        return xr.DataArray([values], {"time": [1], "grid": [0, 1, 2]})
+
+    result = xr.Dataset(
+        {
+            "forecast": curve(1, 5, 6),
+            "actual": curve(2, 5, 4),
+            "historical_mean": curve(2, 2, 3),
+        }
+    )
+    table = ffts.score_forecasts(
+        result, metrics=["mape", "smape", "sign", "r2"]
+    )
+    assert table.iloc[0].tolist() == pytest.approx(
+        [100 / 3, 200 * (1 / 3 + 0.2) / 3, 0.5, 0.5]
+    )
+    with pytest.warns(UserWarning, match="mape is undefined"):
+        table = ffts.score_forecasts(result - 5, "grid", metrics="mape")
+    assert table["mape"].isna().tolist() == [False, True, False]
+    with pytest.raises(ValueError, match="Give backtest a level"):
+        ffts.score_forecasts(result, metrics="coverage")
+
+
+def test_band_metrics():
+    actual = xr.DataArray([[0, 1], [0, 4]], {"time": [1, 2], "grid": [0, 1]})
+    zero = 0.0 * actual
+    result = xr.Dataset(
+        {
+            "forecast": zero,
+            "actual": actual,
+            "lower": zero - 1,
+            "upper": zero + 2,
+        },
+        {"level": 0.8},
+    )
+    pinball = np.mean(
+        [
+            mean_pinball_loss([0, 1, 0, 4], [b] * 4, alpha=q)
+            for b, q in [(-1, 0.1), (2, 0.9)]
+        ]
+    )
+    names = [
+        "coverage",
+        "curve_coverage",
+        "width",
+        "interval_score",
+        "pinball",
+    ]
+    found = ffts.score_forecasts(result, metrics=names).iloc[0].tolist()
+    assert found == pytest.approx([0.75, 0.5, 3, 3 + 10 * 2 / 4, pinball])
+
+
+def test_historical_mean_stops_at_the_origin(panel):
+    result = ffts.backtest(
+        ffts.NaiveForecaster("price"), panel, 5, 2, progress=False
+    )
+    found = result["historical_mean"][-1, 1]
+    np.testing.assert_allclose(found, panel["price"][:68].mean("time"))

@@ -83,3 +83,25 @@ def test_scree_fills_the_factors_kept(model):
     eigenvalues = model.regressor_.eigenvalues_["load_lag1"]
     assert_allclose(whole.get_ydata(), eigenvalues / eigenvalues[0])
     assert_array_equal(kept.get_xdata(), [1, 2])
+
+
+def test_scores_and_comparisons(regional):
+    models = {
+        f"lag {lag}": ffts.NaiveForecaster("price", lag) for lag in (1, 9)
+    }
+    result = ffts.backtest(
+        models, regional, 20, level=[0.5, 0.8], progress=False
+    )
+    for by in ("grid", "region", "time"):
+        line = ffts.plot_scores(result, by).axes[0].lines[1]
+        expected = ffts.score_forecasts(result, by, metrics="mae")["mae"][
+            "lag 9"
+        ]
+        assert_allclose(line.get_ydata(), expected)
+    assert len(ffts.plot_scores(result).axes[0].patches) == 2
+    assert (
+        len(ffts.plot_scores(result, "level", "coverage").axes[0].lines) == 4
+    )
+    image = ffts.plot_comparison(result).axes[0].images[0].get_array()
+    test = ffts.diebold_mariano(result, "lag 1", "lag 9", alternative="less")
+    assert image[0, 1] == test["p_value"].item()

@@ -1,0 +1,89 @@
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import xarray as xr
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import skfda_ffts as ffts
+
+from ..helpers import WEIGHTS
+
+BENCHMARK = runpy.run_path(
+    str(Path(__file__).parents[2] / "benchmarks/rejection_rates.py")
+)
+
+
+def rivals(**options):
+    result = BENCHMARK["rivals"](np.random.default_rng(0), 60, **options)
+    losses = abs(result[["forecast", "naive"]]).mean("grid").squeeze()
+    return result, (losses["forecast"] - losses["naive"]).to_numpy()
+
+
+def test_diebold_mariano_one_step_ahead_is_a_t_test():
+    result, differences = rivals(worse=1.1)
+    for alternative in ("two-sided", "less", "greater"):
+        found = ffts.diebold_mariano(result, alternative=alternative).loc[1]
+        expected = stats.ttest_1samp(differences, 0, alternative=alternative)
+        assert_allclose(found, [differences.mean(), *expected])
+    assert len(ffts.diebold_mariano(result, by="grid", loss="squared")) == 12
+    same = ffts.diebold_mariano(result.assign(naive=result["forecast"]))
+    assert same["p_value"].item() == 1
+
+
+def test_diebold_mariano_further_ahead():
+    result, differences = rivals(horizon=3)
+    options = {"maxlags": 2, "kernel": "uniform"}
+    fit = sm.OLS(differences, np.ones(60)).fit(
+        cov_type="HAC", cov_kwds=options
+    )
+    expected = fit.tvalues[0] * np.sqrt((61 - 6 + 6 / 60) / 60)
+    assert ffts.diebold_mariano(result).loc[3, "statistic"] == pytest.approx(
+        expected
+    )
+
+
+def test_giacomini_white_is_n_r_squared():
+    result, d = rivals()
+    fit = sm.OLS(np.ones(59), np.column_stack([d[1:], d[1:] * d[:-1]])).fit()
+    assert ffts.giacomini_white(result).loc[1, "statistic"] == pytest.approx(
+        59 * fit.rsquared
+    )
+
+
+def test_acf_on_an_uneven_grid(panel):
+    x = (panel["price"] - panel["price"].mean("time")).to_numpy()
+    expected = np.sqrt(WEIGHTS @ (x[2:].T @ x[:-2]) ** 2 @ WEIGHTS) / np.sum(
+        x**2 @ WEIGHTS
+    )
+    assert ffts.functional_acf(panel, name="price")["acf"].sel(
+        lag=2
+    ) == pytest.approx(expected)
+    bound = ffts.functional_acf(panel["temperature"])["bound"]
+    assert bound == pytest.approx(1.959964 / np.sqrt(70))
+
+
+def test_sizes_and_power():
+    runs = pd.DataFrame(
+        [BENCHMARK["p_values"](150, seed) for seed in range(40)]
+    )
+    rates = (runs <= 0.05).mean()
+    null = ["null" in case for _, case in rates.index]
+    assert 0.02 < rates[null].mean() < 0.08
+    assert rates[np.logical_not(null)].min() > 0.65
+
+
+def test_a_backtest_stands_for_its_errors(panel):
+    result = ffts.backtest(
+        ffts.NaiveForecaster("price"), panel, 60, 2, progress=False
+    )
+    errors = panel["price"].diff("time")[-60:]
+    assert ffts.white_noise_test(result) == ffts.white_noise_test(errors)
+    with pytest.raises(ValueError, match="missing values on 2024-01-11"):
+        ffts.stationarity_test(result.sel(horizon=2))
+    with pytest.raises(ValueError, match="Choose one region"):
+        ffts.functional_acf(xr.concat([errors, errors], "region"))

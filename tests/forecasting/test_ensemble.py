@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import skfda_ffts as ffts
+
+from ..helpers import least_squares, make_panel
+
+MEMBERS = {
+    "naive": ffts.NaiveForecaster("price"),
+    "ridge": ffts.Forecaster(
+        ffts.RidgeRegression(1), "price", {"price": 1, "temperature": 0}
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    ("weights", "first"),
+    [("equal", 0.5), ([1, 3], 0.25), ({"ridge": 1, "naive": 4}, 0.8)],
+)
+def test_given_weights(panel, weights, first):
+    past = panel.isel(time=slice(68))
+    model = ffts.EnsembleForecaster(MEMBERS, weights).fit(past)
+    naive, ridge = (
+        m.forecast(2, panel)["forecast"] for m in model.members_.values()
+    )
+    assert_allclose(
+        model.forecast(2, panel)["forecast"],
+        first * naive + (1 - first) * ridge,
+    )
+    assert list(model.members_["ridge"].regressor_.kernels_) == ["price_lag1"]
+
+
+def test_weights_go_to_the_better_member_whatever_the_horizon_asked():
+    panel = make_panel(300)
+    model = ffts.EnsembleForecaster(MEMBERS).fit(panel)
+    first = model.get_weights(2)
+    assert first.loc["ridge"].min() >= 0.8
+    again = ffts.EnsembleForecaster(MEMBERS).fit(panel).get_weights(5)
+    assert_allclose(again[[1, 2]], first)
+    assert len(ffts.plot_weights(model, 3).axes[0].patches) % 3 == 0
+
+
+def test_bad_ensembles(panel):
+    with pytest.raises(
+        ValueError, match="one target, but have 'load', 'price'"
+    ):
+        ffts.EnsembleForecaster(
+            [*MEMBERS.values(), ffts.NaiveForecaster("load")]
+        ).fit(panel)
+    with pytest.raises(ValueError, match="one for each of naive, ridge"):
+        ffts.EnsembleForecaster(MEMBERS, [1]).fit(panel)
+    with pytest.raises(TypeError, match="list or dict of forecasters"):
+        ffts.EnsembleForecaster([ffts.RidgeRegression()]).fit(panel)
+    with pytest.raises(ValueError, match="only one of target, known and past"):
+        ffts.AutoForecaster("price", known="load", past="load").fit(panel)
+
+
+@pytest.mark.parametrize(
+    ("freq", "season"),
+    [("D", 7), ("B", 5), ("MS", 12), ("h", 24), ("YS", None)],
+)
+def test_auto_reads_the_calendar(freq, season):
+    model = ffts.AutoForecaster("price", "temperature", "load").fit(
+        make_panel(200, freq=freq)
+    )
+    member, more = model.get_member("asinh"), [season] * bool(season)
+    assert member.lags == {
+        "price": [1, 2, 3, *more],
+        "temperature": [0, 1, *more],
+        "load": [1, *more],
+    }
+    assert member.calendar == ["weekday"] * (freq in "DB")
+
+
+def test_auto_beats_naive_where_it_can_and_equals_it_elsewhere():
+    model = ffts.AutoForecaster("price", known=["load", "temperature"])
+    result = ffts.backtest(
+        model, make_panel(300), 30, refit_every=10, progress=False
+    )
+    assert ffts.score_forecasts(result)["rmae"].item() < 0.5
+    steps = np.random.default_rng(0).normal(size=(900, 4))
+    walk = xr.DataArray(steps.cumsum(axis=0), dims=("time", "grid"))
+    assert ffts.AutoForecaster().fit(walk).weights_["naive"] == 1
+
+
+@pytest.mark.parametrize("n", [1, 4, 9, 15])
+def test_auto_copes_with_short_panels(n):
+    result = (
+        ffts.AutoForecaster("price").fit(make_panel(n, ["a", "b"])).forecast(3)
+    )
+    assert result["forecast"].notnull().all()
+
+
+def test_mean_over_regions_as_a_covariate(regional):
+    ols = ffts.TikhonovRegression(99, alpha=0)
+    model = ffts.Forecaster(ols, "price", {"mean(price)": 1}).fit(
+        regional.isel(time=slice(60))
+    )
+    price = regional["price"].data
+    mean = price.mean(axis=0)
+    found = model.forecast(history=regional)["forecast"][1]
+    assert_allclose(found, least_squares(mean[:59], price[1, 1:60], mean[-1:]))
+    with pytest.raises(ValueError, match="not known at lag 0"):
+        model.set_params(lags={"mean(price)": [0]}).fit(regional)
+
+
+@pytest.mark.usefixtures("data_folder")
+def test_auto_on_german_prices():
+    # The benchmark with fewer refits; the published LEAR ensemble has 3.609.
+    model = ffts.AutoForecaster("price", known=["load", "renewables"])
+    panel = ffts.fetch_electricity_prices("DE")
+    result = ffts.backtest(
+        model, panel, 728, refit_every=28, level=0.9, progress=False
+    )
+    scores = ffts.score_forecasts(result).iloc[0]
+    assert scores["mae"] < 3.609
+    assert 0.88 < scores["coverage"] < 0.92
