@@ -37,6 +37,7 @@ from .forecasting import (
 from .forecasting import SmoothingForecaster as SmoothingForecaster
 from .panel import PanelAccessor as PanelAccessor
 from .panel import from_fdata as from_fdata
+from .panel import read_panel as read_panel
 from .panel import to_panel as to_panel
 from .plotting import plot_acf as plot_acf
 from .plotting import plot_comparison as plot_comparison

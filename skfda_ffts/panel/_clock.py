@@ -1,49 +1,86 @@
-"""The two days a year on which the clock changes."""
+"""The two days a year on which the clock changes.
+
+As is usual for power markets, the hour that occurs twice is averaged, and the
+one that is skipped is interpolated between its neighbours.
+"""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ._calendar import show_time
+from .._numerics.typing import Bools, Floats
+
+# Stamps without a zone are held against these, which between them have the
+# rules of Europe, North America, Australia, New Zealand, Chile and Brazil.
+ZONES = (
+    "Europe/Berlin",
+    "Europe/London",
+    "Europe/Helsinki",
+    "America/New_York",
+    "America/Mexico_City",
+    "Australia/Sydney",
+    "Pacific/Auckland",
+    "America/Santiago",
+    "America/Sao_Paulo",
+)
 
 
-def to_local_clock(
-    values: pd.DataFrame,
-) -> tuple[pd.DataFrame, dict[str, list[str]]]:
-    """Give every local day the same clock times.
+def doubled(stamps: pd.DatetimeIndex, zone: Any) -> Bools:
+    """Tell which local stamps occur twice."""
+    local = stamps.tz_localize(
+        zone, ambiguous="NaT", nonexistent="shift_forward"
+    )
+    return np.asarray(local.isna())
 
-    As is usual for power markets, the hour that occurs twice is averaged and
-    the one that is skipped is interpolated between its neighbours.
+
+def skipped(stamps: pd.DatetimeIndex, zone: Any) -> Bools:
+    """Tell which local stamps never occur."""
+    first = np.ones(len(stamps), dtype=bool)
+    return np.asarray(
+        stamps.tz_localize(zone, ambiguous=first, nonexistent="NaT").isna()
+    )
+
+
+def count_hours(days: pd.DatetimeIndex, hours: Floats) -> pd.DatetimeIndex:
+    """Return the stamps of hours that are numbered from 0 within each day.
+
+    Where a day of a clock change has 23 or 25 numbers without a gap, they
+    count elapsed hours rather than name the clock's.
+    """
+    elapsed = pd.to_timedelta(hours, "h")
+    stamps = (days + elapsed).to_numpy().copy()
+    last = pd.Series(hours).groupby(days.to_numpy()).max()
+    for day, hour in last[last.isin([22, 24])].items():
+        for zone in ZONES[:4:3] + ZONES[5:7]:
+            start, end = (
+                d.tz_localize(zone) for d in (day, day + pd.Timedelta(days=1))
+            )
+            if end - start == pd.Timedelta(hours=hour + 1):
+                rows = days == day
+                stamps[rows] = (start + elapsed[rows]).tz_localize(None)
+                break
+        else:
+            if hour == 24:
+                raise ValueError(
+                    f"{day:%Y-%m-%d} has 25 hours, but no clock change."
+                )
+    return pd.DatetimeIndex(stamps)
+
+
+def fill_skipped(series: Floats, places: Any) -> bool:
+    """Interpolate one skipped hour in place, and tell whether it could be.
 
     Args:
-        values: One series a column, on a unique index with a time zone.
-
-    Returns:
-        The series on local stamps without a zone, and the stamps that were
-        ``clock_averaged`` and ``clock_interpolated``.
+        series: Evenly spaced values, of which only every so many may be used.
+        places: The positions in that hour.
     """
-    values = values.sort_index()
-    instants, local = values.index, values.index.tz_localize(None)
-    elapsed, shown = instants[1:] - instants[:-1], local[1:] - local[:-1]
-    values = values.set_axis(local)
-
-    added = []
-    for row in np.flatnonzero(shown > elapsed):
-        step, change = elapsed[row], shown[row] - elapsed[row]
-        if step > change:  # data is missing here, or coarser than the change
-            continue
-        stamps = pd.date_range(
-            local[row], local[row + 1], freq=step, inclusive="neither"
-        )
-        share = ((stamps - local[row]) / shown[row]).to_numpy()[:, None]
-        before, after = values.iloc[row : row + 2].to_numpy()
-        line = before + share * (after - before)
-        added.append(pd.DataFrame(line, stamps, values.columns))
-
-    doubled = local[local.duplicated()]
-    if len(doubled):
-        values = values.groupby(level=0).mean()
-    repairs = {
-        "clock_averaged": [show_time(stamp) for stamp in doubled],
-        "clock_interpolated": [show_time(s) for a in added for s in a.index],
-    }
-    return pd.concat([values, *added]), repairs
+    length = len(places)
+    before = np.flatnonzero(~np.isnan(series[: places[0]][::-1][:length]))
+    after = places[-1] + 1
+    if not len(before) or after >= len(series) or np.isnan(series[after]):
+        return False
+    step = before[0] + 1
+    ends = [places[0] - step, after]
+    series[places[::step]] = np.interp(places[::step], ends, series[ends])
+    return True

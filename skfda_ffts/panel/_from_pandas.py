@@ -8,13 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from .._checks import listing
-from ._calendar import show_time
-from ._clock import to_local_clock
-from ._periods import cut
+from ._arrange import Cutting, arrange, stack_columns
 from ._schema import check_values, select
-
-# A table that fills under 2% of a large panel has a wrong key column.
-_SPARSEST, _SMALL = 50, 100_000
 
 
 def to_panel(
@@ -36,7 +31,8 @@ def to_panel(
 
     A cell without a row is NaN. Stamps with a time zone are cut into local
     days: the doubled hour is averaged, the skipped one is interpolated, and
-    both are listed in the panel's attributes.
+    both are listed in the panel's attributes. Irregular stamps, and a series
+    whose resolution changes, are treated as by `read_panel`.
 
     Args:
         frame: The table. It is not changed.
@@ -55,35 +51,27 @@ def to_panel(
         {'time': 3, 'grid': 24}
     """
     keys, values = _split(frame, time, region, grid)
-    attrs = dict(frame.attrs)
-    grid_attrs = {} if grid in {None, "grid"} else {"long_name": str(grid)}
-    if getattr(keys["time"], "tz", None) is not None:
-        _refuse_repeats(keys)
-        attrs["time_zone"] = str(keys["time"].tz)
-        if grid is None:
-            keys, values, repairs = _localize(keys, values)
-            attrs.update(repairs)
-        else:
-            keys["time"] = keys["time"].tz_localize(None)
-    _refuse_repeats(keys)
-
-    dated = isinstance(keys["time"], pd.DatetimeIndex)
-    if grid is None and period is not None and dated:
-        pieces = cut(keys["time"], period)
-        if pieces.starts.nunique() < keys["time"].nunique():
-            keys.update(time=pieces.starts, grid=pd.Index(pieces.points))
-            grid_attrs = pieces.attrs
-    panel = _scatter(keys, values)
-    points = pd.to_numeric(values.columns.map(str), errors="coerce")
-    if "grid" not in keys and len(points) > 1 and not points.hasnans:
-        array = panel.to_dataarray("grid").assign_coords(grid=points)
-        panel = array.transpose(..., "grid").to_dataset(name="value")
-    if "grid" in panel.dims:
-        panel["grid"].attrs = grid_attrs
+    times, attrs = keys["time"], dict(frame.attrs)
+    zones = [times.tz] if getattr(times, "tz", None) else []
+    if zones:
+        times, attrs["time_zone"] = times.tz_localize(None), str(times.tz)
+    panel = arrange(
+        times,
+        keys["region"].factorize() if "region" in keys else None,
+        keys["grid"].to_numpy() if "grid" in keys else None,
+        {name: column.to_numpy() for name, column in values.items()},
+        lambda row: f"row {row} (counting from 0)",
+        Cutting(period, zones),
+    )
+    points = pd.to_numeric(values.columns, errors="coerce")
+    if "grid" not in panel.dims and len(points) > 1 and not points.hasnans:
+        panel = stack_columns(panel, points, "value")
+    if grid not in {None, "grid"}:
+        panel["grid"].attrs = {"long_name": str(grid)}
     panel = select(panel, map(str, panel))
     for array in panel.values():
         check_values(array)
-    return panel.assign_attrs(attrs)
+    return panel.assign_attrs(attrs | panel.attrs)
 
 
 def _split(
@@ -194,60 +182,3 @@ def _numbers(name: Hashable, column: pd.Series) -> Any:
             "column, or name it in region= or time=."
         )
     return numbers.to_numpy(dtype=float, na_value=np.nan)
-
-
-def _refuse_repeats(keys: Mapping[str, pd.Index]) -> None:
-    repeated = np.flatnonzero(pd.DataFrame(keys).duplicated())
-    if len(repeated):
-        place = ", ".join(
-            f"{role} {show_time(labels[repeated[0]])}"
-            for role, labels in keys.items()
-        )
-        raise ValueError(
-            f"The table repeats {place}, in row {repeated[0]} (counting from "
-            "0). Drop one, or name the column that tells them apart in "
-            "region= or grid=. If the clock changed, give the stamps their "
-            "time zone."
-        )
-
-
-def _localize(
-    keys: Mapping[str, pd.Index], values: pd.DataFrame
-) -> tuple[dict[str, pd.Index], pd.DataFrame, dict[str, str]]:
-    """Put each region's series on the local clock."""
-    regions = keys.get("region", np.zeros(len(values)))
-    parts, noted = {}, dict[str, set[str]]()
-    for label, part in values.set_axis(keys["time"]).groupby(
-        np.asarray(regions), sort=False
-    ):
-        parts[label], repairs = to_local_clock(part)
-        for kind, stamps in repairs.items():
-            noted.setdefault(kind, set()).update(stamps)
-    joined = pd.concat(parts, names=["region", "time"])
-    return (
-        {role: joined.index.get_level_values(role) for role in keys},
-        joined,
-        {kind: ", ".join(sorted(s)) for kind, s in noted.items() if s},
-    )
-
-
-def _scatter(keys: Mapping[str, pd.Index], values: pd.DataFrame) -> xr.Dataset:
-    """Put each row in its cell."""
-    codes, coords = {}, {}
-    for role, labels in keys.items():
-        codes[role], unique = labels.factorize(sort=role != "region")
-        coords[role] = np.asarray(unique)
-    shape = tuple(len(labels) for labels in coords.values())
-    if np.prod(shape, dtype=float) > max(_SMALL, _SPARSEST * len(values)):
-        sizes = ", ".join(f"{len(v)} for {k}" for k, v in coords.items())
-        raise ValueError(
-            f"The table's {len(values)} rows have so many different labels "
-            f"({sizes}) that the panel would be nearly empty. Curves need a "
-            "common grid: check the key columns, or resample the stamps."
-        )
-    variables = {}
-    for name, column in values.items():
-        cells = np.full(shape, np.nan)
-        cells[tuple(codes.values())] = column.to_numpy()
-        variables[name] = (tuple(coords), cells)
-    return xr.Dataset(variables, coords)

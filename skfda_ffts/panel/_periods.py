@@ -1,79 +1,88 @@
-"""Cut time stamps into a period and a place within it."""
+"""The stretch of time that makes one curve."""
 
 from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .._numerics.typing import Floats
-from ._calendar import show_time
 
+YEARLY = ("Y", "YS")
 _DAY = pd.Timedelta(days=1)
 _UNITS = {"hour": "h", "minute": "min", "second": "s", "day": "d"}
 
 
+def duration(value: Any, name: str) -> pd.Timedelta:
+    """Return a length of time that is given as pandas writes them."""
+    try:
+        if isinstance(value, str):
+            value = pd.tseries.frequencies.to_offset(value).nanos
+        elif isinstance(value, int | float):
+            raise TypeError("a number does not say of what")
+        if (length := pd.Timedelta(value)) > pd.Timedelta(0):
+            return length
+    except (TypeError, ValueError, AttributeError):
+        pass
+    named = "'D', 'W', 'Y' or " * (name == "period")
+    raise ValueError(
+        f"{name} must be {named}a fixed length such as '1s' or '12h', got "
+        f"{value!r}."
+    )
+
+
 @dataclass(frozen=True)
-class Cut:
-    """Where each stamp falls.
+class Periods:
+    """Periods of one length.
 
     Attributes:
-        starts: The start of its period.
-        points: Its place on the grid.
-        attrs: The grid's name and units.
+        length: That length.
+        origin: The start of one of them.
     """
 
-    starts: pd.DatetimeIndex
-    points: Floats
-    attrs: dict[str, str]
+    length: pd.Timedelta
+    origin: pd.Timestamp
 
-
-def period_length(period: str) -> pd.Timedelta | None:
-    """Return the length of a period, or None for a calendar year."""
-    if period in {"Y", "YS"}:
-        return None
-    if period == "W":
-        return 7 * _DAY
-    try:
-        length = pd.Timedelta(pd.tseries.frequencies.to_offset(period).nanos)
-    except (TypeError, ValueError, AttributeError):
-        length = pd.Timedelta(0)
-    if length <= pd.Timedelta(0):
-        raise ValueError(
-            "period must be 'D', 'W', 'Y' or a fixed length such as '1s' or "
-            f"'12h', got {period!r}."
+    @classmethod
+    def of(cls, period: str, day_start: Any = None) -> "Periods":
+        """Return the periods that ``period=`` names; weeks start on Monday."""
+        origin = pd.Timestamp("1970-01-05" if period == "W" else "1970-01-01")
+        if day_start is not None:
+            clock = (
+                f"{day_start}:00" if isinstance(day_start, int) else day_start
+            )
+            try:
+                origin = pd.Timestamp(f"{origin:%Y-%m-%d} {clock}")
+            except ValueError as error:
+                raise ValueError(
+                    "day_start must be a time such as '06:00', got "
+                    f"{day_start!r}."
+                ) from error
+        return cls(
+            7 * _DAY if period == "W" else duration(period, "period"), origin
         )
-    return length
 
+    def starts(self, stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """Return the start of each stamp's period."""
+        return stamps - (stamps - self.origin) % self.length
 
-def cut(stamps: pd.DatetimeIndex, period: str) -> Cut:
-    """Cut local time stamps by ``period``; a week starts on Monday."""
-    length = period_length(period)
-    if length is None:
-        return _cut_years(stamps)
-    if period == "W":
-        starts = stamps.normalize() - pd.to_timedelta(stamps.day_of_week, "D")
-    else:
-        starts = stamps.floor(length)
-    offsets = stamps - starts
-    if length > _DAY and stamps.is_normalized:
-        unit = "day"
-    elif length > pd.Timedelta(hours=1):
-        unit = "hour"
-    else:
-        unit = "minute" if length > pd.Timedelta(minutes=1) else "second"
-    points = (offsets / pd.Timedelta(1, unit)).to_numpy()
-    return Cut(starts, points, {"long_name": unit, "units": _UNITS[unit]})
+    def label(self, starts: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """Return the panel's times: a gas day goes by its date."""
+        return starts if self.length % _DAY else starts.normalize()
 
-
-def _cut_years(stamps: pd.DatetimeIndex) -> Cut:
-    unique = stamps.unique()
-    crowded = (12 * unique.year + unique.month).duplicated()
-    if crowded.any():
-        raise ValueError(
-            "period='Y' takes one value a month, but "
-            f"{show_time(unique[crowded][0])} shares its month with another "
-            "date. Average first, with resample('MS').mean()."
-        )
-    starts = stamps.to_numpy().astype("datetime64[Y]").astype(stamps.dtype)
-    months = np.asarray(stamps.month, dtype=float)
-    return Cut(pd.DatetimeIndex(starts), months, {"long_name": "month"})
+    def grid(
+        self, offsets: pd.TimedeltaIndex
+    ) -> tuple[Floats, dict[str, str]]:
+        """Return the grid in a fitting unit, and its attributes."""
+        if self.length > _DAY and not (offsets % _DAY).any():
+            unit = "day"
+        elif self.length > pd.Timedelta(hours=1):
+            unit = "hour"
+        else:
+            unit = (
+                "minute" if self.length > pd.Timedelta(minutes=1) else "second"
+            )
+        name = unit
+        if self.origin != self.origin.normalize():
+            name = f"{unit}s from {self.origin:%H:%M}"
+        points = (offsets / pd.Timedelta(1, unit)).to_numpy()
+        return points, {"long_name": name, "units": _UNITS[unit]}

@@ -95,7 +95,7 @@ def test_clock_changes():
             "Name one of 'a', 'b' with time=",
         ),
         (pd.DataFrame({"time": ["01/02/24"], "b": [2]}), {}, "no ISO date"),
-        (series(5000, "4999s"), {}, "nearly empty"),
+        (series(5000, "4999s"), {}, "17.28 steps"),
     ],
 )
 def test_faults_are_named(table, options, message):

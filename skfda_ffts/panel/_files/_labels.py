@@ -1,0 +1,66 @@
+"""Grid labels, such as ``110+``, ``3 Mo`` or ``00:15``, as numbers."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..._numerics.typing import Floats
+
+_NUMBER = r"(-?\d+(?:[.,]\d+)?)"
+_IN_YEARS = {
+    "d|days?": 365,
+    "w|wks?|weeks?": 52,
+    "m|mos?|mths?|months?": 12,
+    "y|yrs?|years?": 1,
+}
+_MONTHS = pd.date_range("2024", periods=12, freq="MS").month_name().str.lower()
+
+
+def _read(label: str) -> tuple[float, str] | None:
+    """Return a label's number, and what kind of thing it is."""
+    text = " ".join(label.casefold().split())
+    if match := re.fullmatch(
+        r"(\d\d?):(\d\d)(?::00)?(?: ?[-\u2013] ?[\d:]+)?", text
+    ):
+        return int(match[1]) + int(match[2]) / 60, "hour"
+    months = [len(text) > 2 and name.startswith(text) for name in _MONTHS]
+    if any(months):
+        return months.index(True) + 1, "month"
+    # A class such as 5-9 or 110+ stands for its start.
+    ending = r"(?: ?\+| ?[-\u2013] ?\d+| and over)?"
+    forms = [
+        (_NUMBER + ending, 1, ""),
+        (r"(?:h|he|hour)[ _]?" + _NUMBER, 1, "hour"),
+        (r"age[ _]?" + _NUMBER + ending, 1, "age"),
+        *(
+            (rf"{_NUMBER}[ -]?(?:{u})", n, "maturity")
+            for u, n in _IN_YEARS.items()
+        ),
+    ]
+    for pattern, divisor, kind in forms:
+        if match := re.fullmatch(pattern, text):
+            return float(match[1].replace(",", ".")) / divisor, kind
+    return None
+
+
+def unreadable(labels: Sequence[str]) -> list[int]:
+    """Return the positions of the labels that are no grid points."""
+    return [i for i, label in enumerate(labels) if _read(label) is None]
+
+
+def grid_points(labels: Sequence[str]) -> tuple[Floats, dict[str, str]]:
+    """Return the numbers of readable labels, and the grid's attributes."""
+    found = [point for label in labels if (point := _read(label))]
+    kinds = {kind for _, kind in found}
+    if len(kinds) > 1:
+        raise ValueError(
+            f"The grid's labels, such as {labels[0]!r} and {labels[-1]!r}, "
+            "are not all of one kind. Give them all the same form."
+        )
+    kind = kinds.pop()
+    attrs = {"long_name": kind} if kind else {}
+    if units := {"hour": "h", "maturity": "years"}.get(kind):
+        attrs["units"] = units
+    return np.array([number for number, _ in found], dtype=float), attrs

@@ -1,0 +1,91 @@
+"""A table with the line that each row came from."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import listing
+from ..._numerics.typing import Ints
+
+
+def plain_name(header: object) -> str:
+    """Return a header in lower case, its words joined by underscores."""
+    return "_".join(re.findall(r"[^\W_]+", str(header).casefold()))
+
+
+def split_units(header: str) -> tuple[str, str | None]:
+    """Part a header such as ``Price [EUR/MWh]`` into its name and units."""
+    match = re.match(r"(.*?\w.*?)\s*\[(.+?)\]", header) or re.fullmatch(
+        r"(.*?\w.*?)\s*\(([^()]+)\)", header
+    )
+    return (match[1], match[2]) if match else (header, None)
+
+
+def is_named(header: str, pattern: str) -> bool:
+    """Tell whether a header's plain name, units aside, matches a pattern."""
+    return bool(re.fullmatch(pattern, plain_name(split_units(header)[0])))
+
+
+@dataclass
+class Table:
+    """Columns by their headers, and notes on how they were read.
+
+    Attributes:
+        columns: Numbers, dates or text.
+        lines: Each row's line in the file, counted from 1.
+        notes: What was assumed or repaired; it goes into the attributes.
+        decimal: The decimal mark, if it is known.
+        default_decimal: The one to take if only it occurs, always before
+            three digits.
+    """
+
+    columns: dict[str, pd.Series]
+    lines: Ints
+    notes: dict[str, Any] = field(default_factory=dict)
+    decimal: str | None = None
+    default_decimal: str | None = "."
+
+    def find(self, name: object, argument: str) -> str:
+        """Return the header that the user means, in any letter case."""
+        for simplify in (
+            str,
+            plain_name,
+            lambda h: plain_name(split_units(h)[0]),
+        ):
+            found = [
+                h for h in self.columns if simplify(h) == simplify(str(name))
+            ]
+            if len(found) == 1:
+                return found[0]
+        raise ValueError(
+            f"{argument}={name!r} is not among the columns "
+            f"{listing(map(repr, self.columns), 12)}."
+        )
+
+    def named(self, pattern: str) -> list[str]:
+        """Return the headers for which `is_named` holds."""
+        return [header for header in self.columns if is_named(header, pattern)]
+
+    def keep(self, rows: Any) -> None:
+        """Drop all other rows."""
+        if not np.all(rows):
+            self.columns = {h: c[rows] for h, c in self.columns.items()}
+            self.lines = self.lines[rows]
+
+    def fault(self, header: str, row: int, why: str) -> ValueError:
+        """Return the error for one cell."""
+        value = self.columns[header].iloc[row]
+        shown = repr(value) if isinstance(value, str) else str(value)
+        return ValueError(
+            f"Line {self.lines[row]}: {shown} in {header!r} {why}"
+        )
+
+    def note(self, key: str, items: Sequence[object]) -> None:
+        """Add to a list in the notes, if there is anything to add."""
+        if len(items):
+            earlier = [self.notes[key]] if key in self.notes else []
+            self.notes[key] = ", ".join([*earlier, listing(items, 50)])
