@@ -25,7 +25,7 @@ from ._files._numbers import (
 )
 from ._files._sources import open_source, table_of
 from ._files._stamps import Stamps
-from ._files._table import Table, plain_name, split_units
+from ._files._table import Table, is_named, plain_name, split_units
 from ._periods import YEARLY, Periods
 from ._schema import grid_dim, is_grid
 from ._series import interpolate
@@ -208,7 +208,7 @@ def _local(
     marks: str | None,
     period: str | None,
 ) -> tuple[pd.Index, Sequence[Any]]:
-    """Return the local start of each row's interval, and its possible zones."""
+    """Return the local start of each row's interval, and possible zones."""
     times = found.shown
     if times.dtype.kind != "M":
         if tz or marks:
