@@ -135,6 +135,37 @@ class FactorFit:
         return self.sample.y_centred - self.scores @ self.slopes
 
 
+def quick_coef(
+    problem: FactorProblem, sample: Sample, counts: Sequence[int]
+) -> Floats | None:
+    """Return `FactorFit.coef` at less cost, or None if digits would be lost.
+
+    Only the span of each curve's loadings matters. It follows from the
+    eigenvectors of a cross-product, which are found twice as fast as an SVD
+    but are exact only where the eigenvalues are not tiny.
+    """
+    if not counts or max(counts) > len(problem.y_weights):
+        return None
+    root = np.sqrt(problem.x_weights)[:, None]
+    weighted = root * sample.cross * np.sqrt(problem.y_weights)
+    parts = [weighted[block] for block in problem.blocks]
+    values, vectors = np.linalg.eigh([part.T @ part for part in parts])
+    spread = problem.x_weights * sample.x_variance
+    y_spread = problem.y_weights @ sample.y_variance
+    n_scalars = len(root[problem.scalars])
+    directions = np.zeros((len(root), sum(counts) + n_scalars))
+    for j, place in enumerate(_places(counts)):
+        block, count = problem.blocks[j], counts[j]
+        if count:
+            if values[j, -count] <= 1e-10 * spread[block].sum() * y_spread:
+                return None
+            directions[block, place] = parts[j] @ vectors[j, :, -count:]
+    directions[problem.scalars, sum(counts) :] = np.eye(n_scalars)
+    directions *= root
+    gram = sample.covariance_along(directions)
+    return directions @ solve_normal(gram, directions.T @ sample.cross)
+
+
 def _places(counts: Sequence[int]) -> list[slice]:
     edges = np.cumsum([0, *counts]).tolist()
     return [slice(start, stop) for start, stop in pairwise(edges)]

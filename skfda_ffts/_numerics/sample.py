@@ -81,6 +81,11 @@ class Sample:
         """Covariance of predictors (rows) with responses (columns)."""
         return self.x_centred.T @ self.y_centred / len(self)
 
+    @cached_property
+    def covariance(self) -> Floats:
+        """Covariance matrix of the predictors."""
+        return self.x_centred.T @ self.x_centred / len(self)
+
     def covariance_along(self, directions: Floats) -> Floats:
         """Return the covariance matrix of ``x @ directions``."""
         scores = self.x_centred @ directions

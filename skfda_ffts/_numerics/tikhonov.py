@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .linalg import principal_axes, solve_normal
+from .linalg import leading_eigenpairs, principal_axes, solve_normal
 from .sample import Sample
 from .typing import Floats
 
@@ -34,14 +34,25 @@ class Decomposition:
 
     def __init__(self, sample: Sample, root: sparse.csr_array) -> None:
         width, n = root.shape[0], len(sample)
-        curves, scalars = np.hsplit(sample.x_centred, [width])
-        gram = scalars.T @ scalars / n
-        explained = solve_normal(gram, scalars.T @ curves / n)
+        if width <= n:
+            shared = sample.covariance[width:]
+        else:
+            shared = sample.x_centred[:, width:].T @ sample.x_centred / n
+        gram = shared[:, width:]
+        explained = solve_normal(gram, shared[:, :width])
         self.baseline = np.zeros_like(sample.cross)
         self.baseline[width:] = solve_normal(gram, sample.cross[width:])
         self.n_free = sample.centre + round(np.trace(solve_normal(gram, gram)))
 
-        values, axes = principal_axes((curves - scalars @ explained) @ root)
+        if width <= n:
+            rest = sample.covariance[:width, :width]
+            rest = rest - shared[:, :width].T @ explained
+            values, axes = leading_eigenpairs(root.T @ rest @ root)
+        else:
+            curves, scalars = np.hsplit(sample.x_centred, [width])
+            values, axes = principal_axes(
+                (curves - scalars @ explained) @ root
+            )
         # Curves that the scalars explain leave rounding errors behind.
         total = root.power(2).sum(axis=1) @ sample.x_variance[:width]
         rank = int(np.sum(values > 1e-12 * total))

@@ -1,32 +1,29 @@
 """Judge forecasters on a panel's past."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 from tqdm.auto import tqdm
 
-from .._checks import check_count, listing, warn
+from .._checks import check_choice, check_count, listing, warn
 from .._numerics.typing import Floats
 from ..forecasting._bands import (
     Level,
-    calibration_size,
     half_widths,
     label_bands,
     read_levels,
 )
 from ..forecasting._base import BaseForecaster
-from ..forecasting._naive import NaiveForecaster
 from ..forecasting._needs import warn_dropped
 from ..forecasting._rolling import (
     Schedule,
-    apply_forecasts,
-    past_forecasts,
-    roll,
 )
 from ..panel._arrays import PanelArrays
 from ..panel._calendar import show_times
+from ._by_region import outline, run_regions
+from ._trial import Plan, Trial
 
 
 def backtest(
@@ -40,6 +37,7 @@ def backtest(
     n_jobs: int | None = None,
     *,
     simultaneous: bool = False,
+    errors: Literal["raise", "warn"] = "raise",
     progress: bool = True,
 ) -> xr.Dataset:
     """Forecast a panel's last rows, each from what was known before it.
@@ -49,7 +47,8 @@ def backtest(
 
     Args:
         model: A forecaster, or a dict of them by name. It is not changed.
-        panel: A Dataset, DataArray or FDataGrid.
+        panel: A Dataset, DataArray or FDataGrid. One that was opened lazily
+            is read a region at a time, if the models keep regions separate.
         test_size: The number of rows to forecast.
         horizon: Forecast from 1 up to so many rows ahead.
         refit_every: Origins from one fit to the next. Between fits, the last
@@ -61,6 +60,8 @@ def backtest(
             from its errors as those become known.
         n_jobs: The number of workers, as in joblib.
         simultaneous: Make a band hold for a whole curve at once.
+        errors: With ``"warn"``, a region whose data cannot be used is named
+            in a warning and gets NaN, and the others are finished.
         progress: Show a progress bar.
 
     Returns:
@@ -79,34 +80,38 @@ def backtest(
         {'time': 10, 'horizon': 2, 'grid': 12}
     """
     named, levels = _by_name(model), read_levels(level)
-    jobs = [(each, each._read(panel)) for each in named.values()]
-    data = jobs[0][1]
-    if len(targets := {repr(own.target) for _, own in jobs}) > 1:
+    check_choice(errors, "errors", ("raise", "warn"))
+    models = list(named.values())
+    opened = [each._open(panel) for each in models]
+    if len(targets := {repr(target) for _, target in opened}) > 1:
         raise ValueError(
             f"The models have different targets: {listing(sorted(targets))}."
         )
+    data = outline(*opened[0], models[0]._setting("freq"))
     schedule = _schedule(data, test_size, horizon, refit_every, retune_every)
-    for each, own in jobs:
-        each._check_backtest(own, horizon)
-
+    plan = Plan(models, schedule, bands=bool(levels))
     with tqdm(
         desc="backtest",
-        total=len(jobs) * test_size,
+        total=len(models) * test_size,
         unit="origin",
         leave=False,
         mininterval=0.5,
         disable=not progress,
     ) as bar:
-        outcomes = roll(jobs, schedule, n_jobs, bar.update)
+        trial, regions = run_regions(
+            plan, opened[0][0], data, n_jobs, errors, bar.update
+        )
+    _warn_all(trial, data, schedule)
 
-    worst = int(np.argmax([outcome.dropped.sum() for outcome in outcomes]))
-    warn_dropped(outcomes[worst].dropped, jobs[worst][1])
-    for category, text in {w: None for o in outcomes for w in o.warnings}:
-        warn(text, category)
-    forecasts = np.stack([schedule.by_date(o.forecasts) for o in outcomes])
-    _warn_gaps(forecasts, data, schedule)
+    def spread(values: Floats) -> Floats:
+        """Put back, as NaN, the regions that were left out."""
+        shape = list(values.shape)
+        shape[-3] = len(data.y.regions or [None])
+        whole = np.full(shape, np.nan)
+        whole[..., regions, :, :] = values
+        return whole
 
-    times = data.times[schedule.origins]
+    times, forecasts = data.times[schedule.origins], spread(trial.forecasts)
     steps = np.arange(1, horizon + 1)
     dims: dict[str, Any] = {"model": list(named), "horizon": steps}
     result = xr.Dataset(
@@ -114,34 +119,27 @@ def backtest(
         attrs={"target": data.target},
     )
     if levels:
+        before = trial.errors.shape[3] - test_size
         half = [
-            _half_widths(*job, own, schedule, levels, simultaneous)
-            for job, own in zip(jobs, forecasts, strict=True)
+            half_widths(own, before, levels, simultaneous=simultaneous)
+            for own in trial.errors
         ]
         bands = label_bands(
             data.y,
             forecasts,
-            np.stack(half, axis=1),
+            spread(np.stack(half, axis=1)[..., before:, :]),
             times,
             level,
             simultaneous=simultaneous,
             **dims,
         )
         result = result.assign(bands).assign_attrs(bands.attrs)
-    for name, values in _yardsticks([*named.values()], data, schedule).items():
-        result[name] = data.y.label(values, times, horizon=steps)
+    for name, values in trial.yardsticks.items():
+        result[name] = data.y.label(spread(values), times, horizon=steps)
     if not isinstance(model, Mapping):
         result = result.squeeze("model", drop=True)
-    order = (
-        "model",
-        "level",
-        "region",
-        "time",
-        "horizon",
-        *_grid_dims(data),
-        ...,
-    )
-    return result.transpose(*order, missing_dims="ignore")
+    order = ["model", "level", "region", "time", "horizon", *_grid_dims(data)]
+    return result.transpose(*order, ..., missing_dims="ignore")
 
 
 def _grid_dims(data: PanelArrays) -> list[str]:
@@ -187,55 +185,12 @@ def _schedule(
     return Schedule(origins, horizon, refit_every, retune_every, end)
 
 
-def _yardsticks(
-    models: list[BaseForecaster], data: PanelArrays, schedule: Schedule
-) -> dict[str, Floats]:
-    """Return what happened, and the two plain forecasts that scores need."""
-    origins, horizon, values = (
-        schedule.origins,
-        schedule.horizon,
-        data.y.values,
-    )
-    given = (each for each in models if isinstance(each, NaiveForecaster))
-    naive = next(given, NaiveForecaster())._train(data, origins.start)
-    counts = np.cumsum(~np.isnan(values), axis=1)
-    means = np.nancumsum(values, axis=1) / np.where(counts, counts, np.nan)
-    return {
-        "actual": np.stack([values[:, origins]] * horizon),
-        "naive": apply_forecasts(naive, data, origins, horizon),
-        "historical_mean": schedule.by_date(
-            {end: means[:, [end - 1] * schedule.steps(end)] for end in origins}
-        ),
-    }
-
-
-def _half_widths(
-    model: BaseForecaster,
-    data: PanelArrays,
-    forecasts: Floats,
-    schedule: Schedule,
-    levels: list[float],
-    simultaneous: bool,
-) -> Floats:
-    """Return bands from the errors before the test, and then within it."""
-    start, size = (
-        schedule.origins.start,
-        calibration_size(schedule.origins.start),
-    )
-    earlier = range(start - size, start)
-    every = past_forecasts(
-        model, data, earlier, schedule.horizon, schedule.limit
-    )
-    np.copyto(every[:, :, size:], forecasts, where=~np.isnan(forecasts))
-    errors = data.y.values[:, earlier.start : schedule.limit] - every
-    widths = half_widths(errors, size, levels, simultaneous=simultaneous)
-    return widths[:, :, :, size:]
-
-
-def _warn_gaps(
-    forecasts: Floats, data: PanelArrays, schedule: Schedule
-) -> None:
-    missing = np.isnan(forecasts).any(axis=(0, 2, 4))
+def _warn_all(trial: Trial, data: PanelArrays, schedule: Schedule) -> None:
+    worst = max(trial.dropped, key=np.count_nonzero)
+    warn_dropped(worst, data.times, trial.gappy)
+    for category, text in trial.warnings:
+        warn(text, category)
+    missing = np.isnan(trial.forecasts).any(axis=(0, 2, 4))
     dates = data.times[schedule.origins][np.triu(missing).any(axis=0)]
     if len(dates):
         warn(

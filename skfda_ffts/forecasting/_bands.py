@@ -34,7 +34,7 @@ def read_levels(level: Any) -> list[float]:
     return levels
 
 
-def _require_errors(errors: Floats, step: int) -> None:
+def require_errors(errors: Floats, step: int) -> None:
     """Refuse a horizon for which some region has next to no errors."""
     found = int(np.sum(~np.isnan(errors).any(axis=2), axis=1).min())
     if found < _FEWEST_ERRORS:
@@ -58,7 +58,7 @@ def half_widths(
     widths = []
     for step, own in enumerate(errors, 1):
         known = own[:, :n_known]
-        _require_errors(known, step)
+        require_errors(known, step)
         found = conformal.count_scores(known, simultaneous=simultaneous)
         if (found + 1) * max(levels) > found + 1e-9:
             raise TooFewRowsError(
@@ -126,7 +126,7 @@ def draw_errors(
         paths.append(scaled[:, step : step + n_origins])
     by_origin = np.stack(paths).transpose(2, 1, 0, 3)
     whole = by_origin[~np.isnan(by_origin).any(axis=(1, 2, 3))]
-    _require_errors(whole[None, :, 0, 0], horizon)
+    require_errors(whole[None, :, 0, 0], horizon)
     return np.asarray(whole[rng.integers(len(whole), size=count)])
 
 
@@ -138,7 +138,7 @@ def finish_errors(errors: Floats, today: Floats) -> Floats:
         today: The errors of today's forecast, as far as they are known.
     """
     seen, errors = ~np.isnan(today), errors[~np.isnan(errors).any(axis=1)]
-    _require_errors(errors[None], 1)
+    require_errors(errors[None], 1)
     if seen.all() or not errors[:, seen].any():
         return np.nan_to_num(today)
     # Large misses would otherwise decide the regression alone.

@@ -54,6 +54,14 @@ class Trained(ABC):
             that is needed is missing.
         """
 
+    def advance(self, end: int) -> bool:
+        """Become the fit at a later origin, if that is cheaper than a new one.
+
+        Returns:
+            Whether it did. It is then good for `predict` only.
+        """
+        return False
+
     def tuning(self) -> Any:
         """Return the choices made so far, for a refit to repeat."""
         return None
@@ -77,6 +85,10 @@ class BaseForecaster(BaseEstimator):
         """Name the other variables that the model reads."""
         return ()
 
+    def _keeps_regions_apart(self, target: str) -> bool:
+        """Tell whether each region's forecast needs that region alone."""
+        return False
+
     def _check(self, data: PanelArrays) -> None:
         """Refuse data that cannot be used, before any fit."""
 
@@ -89,9 +101,13 @@ class BaseForecaster(BaseEstimator):
     ) -> Trained:
         """Fit on the rows before ``end``, repeating ``tuning`` if given."""
 
-    def _read(self, panel: object) -> PanelArrays:
+    def _open(self, panel: object) -> tuple[xr.Dataset, str]:
+        """Return the panel as a Dataset, and the name of the target."""
         dataset = as_dataset(panel, self._setting("target"))
-        target = only_name(dataset, self._setting("target"), "target")
+        return dataset, only_name(dataset, self._setting("target"), "target")
+
+    def _read(self, panel: object) -> PanelArrays:
+        dataset, target = self._open(panel)
         names = self._covariates(target)
         data = PanelArrays.read(dataset, target, names, self._setting("freq"))
         self._check(data)
@@ -108,7 +124,7 @@ class BaseForecaster(BaseEstimator):
         """
         data = self._read(panel)
         self._adopt(self._train(data, data.n_observed), data)
-        warn_dropped(self._trained.dropped, data)
+        warn_dropped(self._trained.dropped, data.times, data.gappy)
         return self
 
     def _adopt(self, trained: Trained, data: PanelArrays) -> Self:

@@ -107,6 +107,7 @@ class Design:
             for name in self.terms
         }
         self.features: list[Feature] = []
+        self._reach: dict[int, int] = {}
         self._calendar = CalendarTerms(calendar, data.times)
         self._dates = (data.times, self._calendar.values(data.times))
         columns: list[Term] = []
@@ -138,7 +139,9 @@ class Design:
 
     def reach(self, step: int) -> int:
         """Return how far back a row forecast ``step`` ahead reads."""
-        return max(lag for _, _, lag in self.reads(step))
+        if step not in self._reach:
+            self._reach[step] = max(lag for _, _, lag in self.reads(step))
+        return self._reach[step]
 
     def reads(self, step: int) -> Iterator[tuple[str, int | None, int]]:
         """List the variable, region and lag of all that a training row reads.

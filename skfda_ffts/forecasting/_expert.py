@@ -41,6 +41,9 @@ class ExpertForecaster(BaseForecaster):
         self.window = window
         self.freq = freq
 
+    def _keeps_regions_apart(self, target: str) -> bool:
+        return True
+
     def _train(
         self, data: PanelArrays, end: int, tuning: Any = None
     ) -> Trained:

@@ -84,6 +84,10 @@ class Forecaster(BaseForecaster):
     def _covariates(self, target: str) -> Iterable[str]:
         return read_lags(self.lags, target)
 
+    def _keeps_regions_apart(self, target: str) -> bool:
+        means = [n for n in self._covariates(target) if n.startswith("mean(")]
+        return self.regions == "separate" and not means
+
     def _transforms(self, data: PanelArrays) -> Mapping[str, Any]:
         if not isinstance(self.transform, Mapping):
             return {data.target: self.transform}

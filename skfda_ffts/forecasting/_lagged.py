@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from .._checks import TooFewRowsError
+from .._numerics.running import RunningMoments
 from .._numerics.sample import Sample
 from .._numerics.typing import Bools, Floats, Ints
 from ..panel._arrays import PanelArrays
@@ -16,6 +18,10 @@ from ._design import Design
 from ._needs import Need
 from ._regressors import fit_rows, innermost, predict_rows, tuned
 from ._transforms import Transform
+
+# Beyond so many columns, or values in all, running moments cost too much.
+_WIDEST = 1000
+_MOST_KEPT = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,8 @@ class LaggedFit(Trained):
         self._data = data
         self._end = end
         self._regressors: dict[int, list[Any]] = {}
+        self._usable: dict[int, Bools] = {}
+        self._running: dict[int, list[tuple[Ints, RunningMoments]]] = {}
         rows, self.dropped = self._rows(step=1)
         starts = [own[0] - self._design.reach(1) for own in rows]
         self._transforms = {
@@ -61,7 +69,9 @@ class LaggedFit(Trained):
 
     def _rows(self, step: int) -> tuple[list[Ints], Bools]:
         """Return each region's training rows, and those left out."""
-        usable = self._design.usable(self._data, step)[:, : self._end]
+        if step not in self._usable:
+            self._usable[step] = self._design.usable(self._data, step)
+        usable = self._usable[step][:, : self._end]
         window, dropped = self._recipe.window, ~usable
         rows: list[Ints] = []
         dropped[:, : self._design.reach(step)] = False
@@ -170,6 +180,51 @@ class LaggedFit(Trained):
         if step not in self._regressors:
             self._fit(step, self._rows(step)[0])
         return self._regressors[step]
+
+    @cached_property
+    def _can_advance(self) -> bool:
+        recipe, design = self._recipe, self._design
+        n_regions, n_dates, width = self._data.y.values.shape
+        width += len(design.layout.weights)
+        return (
+            getattr(recipe.regressor, "_refits_from_moments", False)
+            and set(self._regressors) <= set(recipe.tuned)
+            and not recipe.pooled
+            and not any(t.learns for t in design.transforms.values())
+            and width <= min(self._end, _WIDEST)
+            and n_regions * n_dates * width <= _MOST_KEPT
+        )
+
+    def _start_running(self, step: int) -> list[tuple[Ints, RunningMoments]]:
+        """Gather each region's rows once, for all origins to come."""
+        design, data = self._design, self._data
+        values = self._values(data, slice(None))
+        calendar = design.calendar(data.times)
+        result: list[tuple[Ints, RunningMoments]] = []
+        for region, own in enumerate(map(np.flatnonzero, self._usable[step])):
+            x = design.predictors(values, calendar, region, own, step)
+            y = values[data.target][region, own]
+            result.append((own, RunningMoments(x, y)))
+        return result
+
+    def advance(self, end: int) -> bool:
+        """See `Trained`."""
+        if not self._can_advance:
+            return False
+        self._end = end
+        for step, regressors in self._regressors.items():
+            rows, dropped = self._rows(step)
+            if step == 1:
+                self.dropped = dropped
+            if step not in self._running:
+                self._running[step] = self._start_running(step)
+            for regressor, own, (every, moments) in zip(
+                regressors, rows, self._running[step], strict=True
+            ):
+                first = int(every.searchsorted(own[0]))
+                sample = moments.move_to(range(first, first + len(own)))
+                regressor._refit(self._design.layout, sample)
+        return True
 
     def tuning(self) -> Recipe:
         """See `Trained`."""

@@ -35,6 +35,9 @@ class NaiveForecaster(BaseForecaster):
         self.lag = lag
         self.freq = freq
 
+    def _keeps_regions_apart(self, target: str) -> bool:
+        return True
+
     def _train(
         self, data: PanelArrays, end: int, tuning: Any = None
     ) -> Trained:

@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from .._checks import warn
+from .._checks import listing, warn
 from .._numerics.typing import Bools
 from ..panel._arrays import PanelArrays
 from ..panel._calendar import show_times
@@ -27,20 +28,17 @@ class Need:
     offset: int
 
 
-def warn_dropped(dropped: Bools | None, data: PanelArrays) -> None:
+def warn_dropped(
+    dropped: Bools | None, times: pd.Index, gappy: Iterable[str]
+) -> None:
     """Say how many training rows were left out, if any were."""
     if dropped is None or not dropped.any():
         return
-    dates = data.times[np.flatnonzero(dropped.any(axis=0))]
-    gappy = [
-        repr(name)
-        for name, variable in data.variables.items()
-        if not variable.complete[:, : dropped.shape[1]].all()
-    ]
+    dates = times[np.flatnonzero(dropped.any(axis=0))]
     count = int(dropped.sum())
     warn(
         f"Left out {count} training row{'s' * (count > 1)} for missing values "
-        f"in {', '.join(gappy)}: {show_times(dates)}."
+        f"in {listing(map(repr, gappy))}: {show_times(dates)}."
     )
 
 

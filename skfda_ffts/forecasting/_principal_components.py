@@ -71,6 +71,9 @@ class PrincipalComponentForecaster(BaseForecaster):
         self.window = window
         self.freq = freq
 
+    def _keeps_regions_apart(self, target: str) -> bool:
+        return self.regions == "separate"
+
     def _train(
         self, data: PanelArrays, end: int, tuning: Any = None
     ) -> Trained:

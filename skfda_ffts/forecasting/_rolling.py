@@ -9,17 +9,19 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import Parallel
 
 from .._checks import require_rows
-from .._numerics.threads import one_blas_thread
+from .._numerics.threads import one_blas_thread, task
 from .._numerics.typing import Bools, Floats
 from ..panel._arrays import PanelArrays
 
 if TYPE_CHECKING:
     from ._base import BaseForecaster, Trained
 
-_FITS_IN_A_TASK = 16
+# Tasks do not depend on the number of workers, so neither does rounding.
+_TASKS = 8
+_FITS_IN_A_TASK = 64
 _FITS_FOR_ERRORS = 8
 
 
@@ -116,8 +118,10 @@ def _run(
         warnings.catch_warnings(record=True) as caught,
     ):
         warnings.simplefilter("always")
-        for block in blocks:
-            trained = model._train(data, block.start, tuning)
+        trained = model._train(data, blocks[0].start, tuning)
+        for i, block in enumerate(blocks):
+            if i and not trained.advance(block.start):
+                trained = model._train(data, block.start, tuning)
             for end in block:
                 steps = schedule.steps(end)
                 outcome.forecasts[end] = trained.predict(data, end, steps)
@@ -150,7 +154,7 @@ def roll(
 
     def run_all(tasks: list[tuple[int, list[range], Any]]) -> list[Any]:
         outcomes = Parallel(n_jobs, return_as="generator")(
-            delayed(_run)(*jobs[job], schedule, blocks, tuning)
+            task(_run, *jobs[job], schedule, blocks, tuning)
             for job, blocks, tuning in tasks
         )
         tunings = []
@@ -168,8 +172,7 @@ def roll(
     tunings = run_all([(job, blocks[:1], None) for job, blocks in segments])
     refits = []
     for (job, blocks), tuning in zip(segments, tunings, strict=True):
-        share = len(blocks) // (4 * effective_n_jobs(n_jobs))
-        size = min(max(share, 1), _FITS_IN_A_TASK)
+        size = min(-(-len(blocks) // _TASKS), _FITS_IN_A_TASK)
         refits += [
             (job, blocks[start : start + size], tuning)
             for start in range(1, len(blocks), size)

@@ -24,6 +24,11 @@ class Transform:
 
     memory = 0
 
+    @property
+    def learns(self) -> bool:
+        """Whether it depends on the rows that it is fitted to."""
+        return type(self).fit is not Transform.fit
+
     def check(self, variable: Variable, data: PanelArrays) -> None:
         """Refuse values that cannot be transformed."""
 

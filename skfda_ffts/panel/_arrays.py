@@ -43,13 +43,18 @@ class Variable:
         """Copy a variable whose layout has been checked."""
         array = array.compute()
         check_values(array)
-        template = array.isel(time=slice(0)).copy()
-        dated = [c for c in array.coords if "time" in array[c].dims]
-        template = template.drop_vars(set(dated) - {"time"})
         ordered = array.transpose(*_order(array))
         shape = (array.sizes.get("region", 1), array.sizes["time"], -1)
         values = np.array(ordered, dtype=float, order="C").reshape(shape)
-        return cls(values, template)
+        return cls(values, cls.outline(array).template)
+
+    @classmethod
+    def outline(cls, array: xr.DataArray) -> "Variable":
+        """Take a variable's labels, and none of its values."""
+        dated = [c for c in array.coords if "time" in array[c].dims]
+        empty = array.drop_vars(set(dated) - {"time"}).isel(time=slice(0))
+        template = empty.copy(data=np.empty(empty.shape)).compute()
+        return cls(np.empty((0, 0, 0)), template)
 
     @cached_property
     def name(self) -> str:
@@ -175,6 +180,8 @@ class PanelArrays:
         calendar: The rule that those follow.
         means: The variables that are means over the regions, with their
             sources.
+        end: The number of rows before the future, where these are some
+            regions of a panel that may have later values in others.
     """
 
     target: str
@@ -182,6 +189,7 @@ class PanelArrays:
     times: pd.Index
     calendar: Calendar
     means: Mapping[str, str] = field(default_factory=dict)
+    end: int | None = None
 
     @classmethod
     def read(
@@ -214,10 +222,21 @@ class PanelArrays:
     @cached_property
     def n_observed(self) -> int:
         """The number of rows before the future, where the target is empty."""
+        if self.end is not None:
+            return self.end
         seen = np.flatnonzero(~np.isnan(self.y.values).all(axis=(0, 2)))
         if not len(seen):
             raise ValueError(f"{self.target!r} has no value on any date.")
         return int(seen[-1]) + 1
+
+    @property
+    def gappy(self) -> list[str]:
+        """The variables that have a missing value before the future."""
+        return [
+            name
+            for name, variable in self.variables.items()
+            if not variable.complete[:, : self.n_observed].all()
+        ]
 
     @property
     def _given(self) -> dict[str, Variable]:

@@ -9,26 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._checks import check_choice, check_count, warn
-from .._numerics.typing import Floats
-from . import _clock
+from .._checks import check_choice, check_count, listing
 from ._arrange import Cutting, arrange, stack_columns
 from ._files import _roles
 from ._files._labels import grid_points, unreadable
-from ._files._numbers import (
-    clean,
-    distinct,
-    is_missing,
-    is_numeric,
-    read_numbers,
-    settle_decimal,
-)
+from ._files._local_time import local_starts
 from ._files._sources import open_source, table_of
-from ._files._stamps import Stamps
 from ._files._table import Table, is_named, plain_name, split_units
+from ._files._values import read_values
+from ._fill import filled
 from ._periods import YEARLY, Periods
-from ._schema import grid_dim, is_grid
-from ._series import interpolate
 
 
 def read_panel(
@@ -123,41 +113,30 @@ def read_panel(
             header=header and check_count(header, "header"),
         )
         if isinstance(source, xr.Dataset):
-            source = _stored(source, time, region, grid, period)
-            if isinstance(source, xr.Dataset):
-                return _filled(
-                    source[_listed(columns) or list(source)],
-                    fill,
-                    along_time=False,
-                )
-            time, region, grid = (
-                "time",
-                source.named("region")[0] if source.named("region") else None,
-                None,
-            )
-        keys = [
-            name and source.find(name, role)
-            for role, name in (("region", region), ("grid", grid))
-        ]
-        brief = period not in (None, *YEARLY) and Periods.of(
-            str(period)
-        ).length <= pd.Timedelta(hours=1)
+            stored = _stored(source, time, region, grid)
+            if not (period and _is_long_series(stored)):
+                stored = stored[_listed(columns) or list(stored)]
+                return filled(stored, fill, along_time=False)
+            region = "region" if "region" in stored.dims else None
+            source, time, grid = _as_table(stored), "time", None
+        region = region and source.find(region, "region")
+        grid = grid and source.find(grid, "grid")
         found = _roles.take_time(
             source,
             time,
-            [k for k in keys if k],
+            [key for key in (region, grid) if key],
             dayfirst=dayfirst,
             date_format=date_format,
-            seconds=brief,
+            seconds=_is_brief(period),
         )
-        times, zones = _local(source, found, tz, stamps, period)
+        times, zones = local_starts(source, found, tz, stamps, period)
         cutting = Cutting(
             period, zones, day_start, step, max_gap, drop_twins=True
         )
         return _build(
             source,
             times,
-            _roles.find_keys(source, times, *keys),
+            _roles.find_keys(source, times, region, grid),
             _listed(columns),
             _listed(missing),
             cutting,
@@ -168,165 +147,40 @@ def read_panel(
 
 
 def _listed(given: Any) -> list[Any]:
-    return (
-        []
-        if given is None
-        else np.atleast_1d(np.array(given, dtype=object)).tolist()
-    )
+    if given is None:
+        return []
+    return list(np.atleast_1d(np.array(given, dtype=object)))
+
+
+def _is_brief(period: str | None) -> bool:
+    """Tell whether a curve is so short that a bare time counts seconds."""
+    if period is None or period in YEARLY:
+        return False
+    return bool(Periods.of(period).length <= pd.Timedelta(hours=1))
 
 
 def _stored(
-    dataset: xr.Dataset,
-    time: Any,
-    region: str | None,
-    grid: str | None,
-    period: str | None,
-) -> xr.Dataset | Table:
-    """Return a stored panel as it is, and a stored long series as a table."""
+    dataset: xr.Dataset, time: Any, region: str | None, grid: str | None
+) -> xr.Dataset:
+    """Give a stored panel's dimensions our names, and check it."""
     given = {time: "time", region: "region", grid: "grid"}
     dataset = dataset.rename({k: v for k, v in given.items() if k and k != v})
     panel: xr.Dataset = dataset.ffts.validate("observed")
-    if (
-        any(map(is_grid, panel.dims))
-        or set(panel.dims) - {"region", "time"}
-        or not period
-    ):
-        return panel
+    return panel
+
+
+def _is_long_series(panel: xr.Dataset) -> bool:
+    return set(panel.dims) <= {"region", "time"}
+
+
+def _as_table(panel: xr.Dataset) -> Table:
     frame = panel.reset_coords(drop=True).to_dataframe()
-    units = {
-        n: f"{n} [{a.attrs['units']}]"
-        for n, a in panel.items()
-        if "units" in a.attrs
+    headers = {
+        name: f"{name} [{array.attrs['units']}]"
+        for name, array in panel.items()
+        if "units" in array.attrs
     }
-    return table_of(frame.rename(columns=units))
-
-
-def _local(
-    table: Table,
-    found: Stamps,
-    tz: str | None,
-    marks: str | None,
-    period: str | None,
-) -> tuple[pd.Index, Sequence[Any]]:
-    """Return the local start of each row's interval, and possible zones."""
-    times = found.shown
-    if times.dtype.kind != "M":
-        if tz or marks:
-            raise ValueError(
-                "tz= and stamps= need dates, but the time is numbers."
-            )
-        return times, ()
-    unique = pd.DatetimeIndex(np.unique(times))
-    lead = _lead(table, unique, found, marks, period, guess=tz is None)
-    if tz is None:
-        universal = (
-            found.instants is not None and (found.instants == times).all()
-        )
-        return times - lead, () if universal else _clock.ZONES
-    try:
-        pd.Timestamp(0, tz=tz)
-    except (KeyError, ValueError, OSError) as error:
-        raise ValueError(
-            f"tz must be a zone such as 'Europe/Berlin', got {tz!r}."
-        ) from error
-    table.notes["time_zone"] = tz
-    if found.instants is None and _shows_changes(times - lead, tz):
-        return times - lead, [tz]
-    if found.instants is None:
-        table.notes["time_read_as"] = "UTC"
-    instants = times if found.instants is None else found.instants
-    return (instants - lead).tz_localize("UTC").tz_convert(tz).tz_localize(
-        None
-    ), [tz]
-
-
-def _shows_changes(times: pd.DatetimeIndex, zone: str) -> bool:
-    """Tell whether stamps skip or double an hour as the zone does."""
-    counts = times.value_counts()
-    twice = counts[_clock.doubled(counts.index, zone)]
-    hours = pd.date_range(times.min().ceil("h"), times.max(), freq="h")
-    absent = hours[_clock.skipped(hours, zone)]
-    return bool(
-        (len(twice) and twice.min() > counts.median())
-        or (len(absent) and not absent.isin(counts.index).any())
-    )
-
-
-def _lead(
-    table: Table,
-    unique: pd.DatetimeIndex,
-    found: Stamps,
-    marks: str | None,
-    period: str | None,
-    *,
-    guess: bool,
-) -> Any:
-    """Return how long before its stamp each row's interval starts."""
-    if marks == "start" or len(unique) < 3:
-        return pd.Timedelta(0)
-    gaps = pd.Series(unique[1:] - unique[:-1])
-    first, last = (
-        unique[0] - unique[0].normalize(),
-        unique[-1] - unique[-1].normalize(),
-    )
-    whole_days = first == gaps[0] < pd.Timedelta(hours=12) and not last
-    if marks is None and not found.mark_ends:
-        if not (
-            guess and whole_days and period == "D" and found.instants is None
-        ):
-            return pd.Timedelta(0)
-        warn(
-            f"The stamps run from {unique[0]:%H:%M} to midnight, so each is "
-            "read as the end of its interval. If it is the start, pass "
-            "stamps='start'."
-        )
-    table.notes["stamps_marked"] = "the end of each interval"
-    # The shortest of three steps is the series' own there, and no gap.
-    lengths = gaps.dt.total_seconds().rolling(3, min_periods=1).min()
-    lengths = pd.to_timedelta(np.append(lengths[0], lengths), "s")
-    return lengths[unique.get_indexer(found.shown)]
-
-
-def _values(
-    table: Table, chosen: list[str], missing: list[Any]
-) -> dict[str, Floats]:
-    """Read the columns of numbers, and note those that are left out."""
-    marks = {clean(mark) for mark in missing}
-    for header, column in table.columns.items():
-        if marks and column.dtype.kind == "O":
-            table.columns[header] = column.mask(column.map(clean).isin(marks))
-    headers = [table.find(name, "columns") for name in chosen]
-    if not headers:
-        headers = [
-            h for h, column in table.columns.items() if is_numeric(column)
-        ]
-        for header in [h for h in table.columns if h not in headers]:
-            texts = {
-                c
-                for c in distinct(table.columns[header])[1]
-                if not is_missing(c)
-            }
-            same = (
-                f" (always {min(texts)!r})" if len(texts) == 1 else " (text)"
-            )
-            table.note("left_out", [repr(header) + same])
-    settle_decimal(table, headers)
-    numbers = pd.to_numeric(pd.Series([*marks], dtype=object), errors="coerce")
-    result = {}
-    for header in headers:
-        values = read_numbers(table, header)
-        values = (
-            np.where(np.isin(values, numbers), np.nan, values)
-            if marks
-            else values
-        )
-        if np.isnan(values).all():
-            table.note("left_out", [f"{header!r} (empty)"])
-        else:
-            result[header] = values
-    if not result:
-        raise ValueError("No column of numbers was found besides the time.")
-    return result
+    return table_of(frame.rename(columns=headers))
 
 
 def _build(
@@ -345,7 +199,7 @@ def _build(
         if header:
             table.notes[f"{role}_column"] = header
             del table.columns[header]
-    values = _values(table, columns, missing)
+    values = read_values(table, columns, missing)
     panel = arrange(
         times,
         regions,
@@ -355,13 +209,18 @@ def _build(
         cutting,
     )
     was_cut = grid is None and "grid" in panel.dims
-    if (
-        "grid" not in panel.dims
-        and len(values) > 1
-        and not unreadable([*values])
-    ):
-        points, grid_attrs = grid_points([*values])
+    labels = [split_units(header)[0] for header in values]
+    if "grid" not in panel.dims and len(labels) > 1 and not unreadable(labels):
+        points, grid_attrs = grid_points(labels)
         panel = stack_columns(panel, points, "value")
+        units = {split_units(header)[1] for header in values}
+        if len(units) > 1:
+            raise ValueError(
+                "The columns are points of one curve, but their units differ: "
+                f"{listing(values)}. Choose some with columns=."
+            )
+        if unit := units.pop():
+            panel["value"].attrs["units"] = unit
     else:
         names = _roles.variable_names([*values])
         panel = xr.Dataset(
@@ -383,47 +242,4 @@ def _build(
         | ({"decimal": table.decimal} if table.decimal else {})
         | panel.attrs
     )
-    return _filled(panel, fill, along_time=was_cut)
-
-
-def _filled(panel: xr.Dataset, most: int, *, along_time: bool) -> xr.Dataset:
-    """Interpolate short gaps along each curve, and on into the next if cut."""
-    if not check_count(most, "fill", 0):
-        return panel
-    count = 0
-    for name, array in panel.items():
-        if dim := grid_dim(array):
-            along = ["time", dim] if along_time else [dim]
-            values = array.transpose(..., *along).astype(float)
-            rows = (
-                values.to_numpy()
-                .reshape(-1, np.prod([array.sizes[d] for d in along]))
-                .copy()
-            )
-            x = (
-                np.arange(rows.shape[1])
-                if along_time
-                else array[dim].to_numpy()
-            )
-            for row in rows:
-                seen = np.flatnonzero(~np.isnan(row))
-                near = interpolate(
-                    np.arange(len(row)), seen, row[seen], most + 1
-                )
-                gaps = np.isnan(row) & ~np.isnan(near)
-                row[gaps] = (
-                    np.interp(x[gaps], x[seen], row[seen])
-                    if gaps.any()
-                    else []
-                )
-                count += int(gaps.sum())
-            panel = panel.assign(
-                {
-                    name: values.copy(
-                        data=rows.reshape(values.shape)
-                    ).transpose(*array.dims)
-                }
-            )
-    return panel.assign_attrs(
-        filled=f"{count} values, in gaps of up to {most}"
-    )
+    return filled(panel, fill, along_time=was_cut)

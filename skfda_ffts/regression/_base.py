@@ -56,10 +56,19 @@ class CurveRegressor(RegressorMixin[Any, Any], BaseEstimator):
     best_params_: dict[str, Any]
     n_samples_: int
     _layout: Layout
+    _refits_from_moments = False
 
     @abstractmethod
     def _solve(self, layout: Layout, sample: Sample) -> None:
         """Set ``best_params_`` and call `_set_coef`."""
+
+    def _refit(self, layout: Layout, sample: Sample) -> None:
+        """Move a fit that has nothing to tune to other rows, to predict only.
+
+        A subclass that needs just the sample's moments for this sets
+        ``_refits_from_moments``, and a backtest then keeps those up to date.
+        """
+        self._solve(layout, sample)
 
     def _set_coef(self, coef: Floats, sample: Sample) -> None:
         """Store the fit ``y = y_mean + (x - x_mean) @ coef``."""

@@ -25,7 +25,7 @@ from .._numerics.factor_influence import (
     Jackknife,
     largest_t_values,
 )
-from .._numerics.factors import FactorFit, FactorRule
+from .._numerics.factors import FactorFit, FactorRule, quick_coef
 from .._numerics.linalg import reciprocal
 from .._numerics.sample import Sample
 from .._numerics.typing import Floats
@@ -94,6 +94,8 @@ class FactorRegression(CurveRegressor):
         application to electricity price curve modeling.
     """
 
+    _refits_from_moments = True
+
     def __init__(
         self,
         n_factors: _Count | Mapping[str, _Count] = "auto",
@@ -152,6 +154,7 @@ class FactorRegression(CurveRegressor):
             f"{len(layout.scalars)} scalars",
         )
 
+        self._asked = [count or 0 for count in rule.fixed]
         self._fit = FactorFit(problem, sample, spectra, counts)
         self._error_models: dict[str, ErrorModel] = {}
         self._set_coef(self._fit.coef, sample)
@@ -162,6 +165,14 @@ class FactorRegression(CurveRegressor):
             for name, spectrum in zip(names, spectra, strict=True)
         }
         self.best_params_ = {"n_factors": dict(self.n_factors_), **chosen}
+
+    def _refit(self, layout: Layout, sample: Sample) -> None:
+        problem = factor_problem(layout, sample, standardize=self.standardize)
+        coef = quick_coef(problem, sample, self._asked)
+        if coef is None:
+            self._solve(layout, sample)
+        else:
+            self._set_coef(coef, sample)
 
     @property
     def loadings_(self) -> Mapping[str, FDataGrid]:

@@ -76,6 +76,8 @@ class TikhonovRegression(CurveRegressor):
         for regularized estimation in functional time series models.
     """
 
+    _refits_from_moments = True
+
     def __init__(
         self,
         n_components: int | Literal["auto"] = "auto",
@@ -93,21 +95,41 @@ class TikhonovRegression(CurveRegressor):
         self.fit_intercept = fit_intercept
         self.cv = cv
 
-    def _root(self, layout: Layout, sample: Sample) -> sparse.csr_array:
+    def _unit_root(self, layout: Layout) -> sparse.csr_array:
         """Return the square root of the stacked curves' inner product."""
         weight = check_number(self.derivative_weight, "derivative_weight")
         roots = [sparse.csr_array((0, 0))]
-        for term, block in zip(layout.curves, layout.blocks, strict=True):
+        for term in layout.curves:
             grid = term.points
-            scale: Floats = np.ones(term.n_axes)
             if self.standardize:
                 grid = grid / cell_weights(grid).sum()
-                variances = sample.x_variance[block].reshape(len(grid), -1)
-                scale = reciprocal(np.sqrt(cell_weights(grid) @ variances))
             roots.append(
-                sparse.kron(sobolev_root(grid, weight), np.diag(scale))
+                sparse.kron(sobolev_root(grid, weight), np.eye(term.n_axes))
             )
         return sparse.csr_array(sparse.block_diag(roots))
+
+    def _scaled_root(self, layout: Layout, sample: Sample) -> sparse.csr_array:
+        """Return that root, with each axis of each curve standardized."""
+        if not self.standardize or not layout.curves:
+            return self._root
+        scales = []
+        for term, block in zip(layout.curves, layout.blocks, strict=True):
+            cells = term.weights[:: term.n_axes]
+            variances = sample.x_variance[block].reshape(len(cells), -1)
+            spread = np.sqrt(cells @ variances / cells.sum())
+            scales.append(np.tile(reciprocal(spread), len(cells)))
+        root = self._root.copy()
+        root.data *= np.concatenate(scales)[root.indices]
+        return root
+
+    def _refit(self, layout: Layout, sample: Sample) -> None:
+        if not self.fit_intercept:
+            sample = Sample(sample.x, sample.y, centre=False)
+        parts = tikhonov.Decomposition(
+            sample, self._scaled_root(layout, sample)
+        )
+        k = self.best_params_["n_components"]
+        self._set_coef(parts.coef(k, self.alpha_), sample)
 
     def _choose(
         self,
@@ -150,7 +172,8 @@ class TikhonovRegression(CurveRegressor):
         )
         if not self.fit_intercept:
             sample = Sample(sample.x, sample.y, centre=False)
-        root = self._root(layout, sample)
+        self._root = self._unit_root(layout)
+        root = self._scaled_root(layout, sample)
         parts = tikhonov.Decomposition(sample, root)
         k, alpha = self._choose(layout, sample, root, parts.eigenvalues)
 

@@ -451,3 +451,36 @@ def test_every_real_file_is_read_and_forecast(data_folder, name):
     panel = choose(ffts.read_panel(data_folder / name, **options))
     model = ffts.Forecaster(ffts.TikhonovRegression(), freq="observed")
     assert model.fit(panel).forecast()["forecast"].notnull().all()
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (
+            b"year,a,b\n2020,1,12 EUR\n2021,2,13 EUR\n",
+            "Line 2: '12 EUR' in 'b' has units",
+        ),
+        (
+            b"year,region,a\n2020,N,1\n2020,S,1\n2021,n,2\n2021,S,2\n",
+            "Line 4: 'n' in 'region' differs from 'N'",
+        ),
+        (
+            "year,Köln,Zürich\n2020,1,2\n".encode() + b"2021,1,\x96\n",
+            "line 3 has a byte",
+        ),
+        (b"date,a,b\n", "No rows"),
+    ],
+)
+def test_what_would_be_misread_in_silence_is_refused(tmp_path, data, message):
+    (path := tmp_path / "a.csv").write_bytes(data)
+    with pytest.raises(ValueError, match=message):
+        ffts.read_panel(path)
+
+
+def test_grid_labels_may_have_units_below_them(tmp_path):
+    (path := tmp_path / "a.csv").write_text(
+        "Date,2 Yr,1 Yr\n,%,%\n2024-01-02,4.5,4.25\n2024-01-03,4,3\n"
+    )
+    value = ffts.read_panel(path)["value"]
+    assert value.attrs["units"] == "%"
+    assert value.to_numpy().tolist() == [[4.25, 4.5], [3, 4]]

@@ -1,6 +1,7 @@
 """Numbers as they are written in tables."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -29,8 +30,9 @@ _NUMBER = {mark: _pattern(mark) for mark in ".,"}
 
 
 def clean(text: object) -> str:
-    """Trim a cell, and make its spaces and its minus the plain ones."""
-    return " ".join(str(text).replace("\u2212", "-").split())
+    """Trim a cell, and make its spaces, minus and accents the plain ones."""
+    composed = unicodedata.normalize("NFC", str(text))
+    return " ".join(composed.replace("\u2212", "-").split())
 
 
 def is_missing(text: str) -> bool:
@@ -41,6 +43,12 @@ def is_missing(text: str) -> bool:
 def is_number(text: str) -> bool:
     """Tell whether a cleaned cell is a number, with either decimal mark."""
     return any(pattern.fullmatch(text) for pattern in _NUMBER.values())
+
+
+def has_units(text: str) -> bool:
+    """Tell whether a cleaned cell is like ``12.5 EUR``, ``$12`` or ``3%``."""
+    bare = re.sub(r"^[$€£¥] ?| ?[^\d\s.,:+-]\S{0,9}$", "", text)
+    return bare != text and is_number(bare)
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:

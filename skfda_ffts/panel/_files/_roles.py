@@ -199,6 +199,15 @@ def read_regions(table: Table, header: str) -> tuple[Any, Any]:
         line = table.lines[np.argmax(np.equal(cells, "")[codes])]
         raise ValueError(f"Line {line} has values, but nothing in {header!r}.")
     merged, labels = pd.factorize(np.array(cells, dtype=object))
+    spellings: dict[str, str] = {}
+    for code, cell in enumerate(cells):
+        if (first := spellings.setdefault(cell.casefold(), cell)) != cell:
+            raise table.fault(
+                header,
+                int(np.argmax(codes == code)),
+                f"differs from {first!r} in letter case only. Spell them "
+                "alike, or rename one.",
+            )
     return merged[codes], labels
 
 

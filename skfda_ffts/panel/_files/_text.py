@@ -54,9 +54,23 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str]:
                     raise ValueError(
                         f"The text is not in {name} ({error}). Pass encoding=."
                     ) from error
+                if name == "utf-8":
+                    _refuse_mixed(data)
     if b"\0" in data:
         raise ValueError("This is not text, nor xlsx, Parquet or netCDF.")
     return data, str(known)
+
+
+def _refuse_mixed(data: bytes) -> None:
+    """Refuse UTF-8 with stray bytes, which a code page would garble."""
+    text = data.decode(errors="replace")
+    stray = text.count("\ufffd")
+    if len(re.findall(r"[^\x00-\x7f]", text)) >= 2 * stray:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise ValueError(
+            f"The text is UTF-8, but line {line} has a byte that is not. "
+            "Correct it, or pass encoding=."
+        )
 
 
 def _split(lines: Sequence[str], sep: str) -> Rows:
@@ -117,7 +131,7 @@ def _find_header(rows: Rows, kinds: list[str]) -> tuple[int | None, int]:
     """
     wanted = "date" if "date" in kinds else "number"
     if wanted not in kinds:
-        raise ValueError("No column of dates or numbers was found.")
+        raise ValueError("No rows with dates or numbers were found.")
     key = kinds.index(wanted)
     enough = max(1, (sum(kind != "missing" for kind in kinds) + 1) // 2)
     heads: list[int] = []

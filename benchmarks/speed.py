@@ -1,0 +1,31 @@
+"""Every speed and memory ratio of the backtest, measured in one run.
+
+Name some parts to run only those: factor, errors, rivals, lear, rows, large,
+lazy, workers, reading. All but ``workers`` run on one BLAS thread. ``rivals``
+needs the ``bench`` extra.
+"""
+
+import sys
+import warnings
+
+from speed_parts import daily, files, scaling
+from threadpoolctl import threadpool_limits
+
+PARTS = {
+    "factor": daily.factor_backtest,
+    "errors": daily.standard_errors,
+    "rivals": daily.rivals,
+    "lear": daily.lear,
+    "rows": scaling.rows,
+    "large": scaling.large,
+    "lazy": scaling.lazy,
+    "workers": scaling.workers,
+    "reading": files.reading,
+}
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "Regressors in active set degenerate")
+    sys.stdout.reconfigure(line_buffering=True)
+    for name in sys.argv[1:] or PARTS:
+        with threadpool_limits(1):
+            PARTS[name]()

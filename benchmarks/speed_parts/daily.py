@@ -1,0 +1,191 @@
+"""Daily refits on German prices, beside plain NumPy and other libraries."""
+
+import numpy as np
+from skfda import FDataGrid
+from skfda.ml.regression import FPLSRegression
+from sklearn.linear_model import Lasso, LassoLarsIC
+
+import skfda_ffts as ffts
+
+from . import timed
+
+LAGS = {"price": [1, 2, 5], "load": [0, 1, 5], "renewables": [0, 1, 5]}
+WINDOW, ORIGINS = 1035, 520
+
+
+def weekdays():
+    """Return Otto and Winter's panel, and the counts of their criterion."""
+    panel = ffts.fetch_electricity_prices("DE")
+    panel = panel.sel(time=panel.get_index("time").day_of_week < 5)
+    panel.update(panel[["load", "renewables"]] / 1000)
+    panel = panel.assign_coords(grid=np.arange(24) / 24)
+    regressor = ffts.FactorRegression(gamma=93, standardize=False)
+    model = ffts.Forecaster(regressor, "price", LAGS, ["weekday"])
+    return panel, model.fit(panel).regressor_.n_factors_
+
+
+def arrays(panel):
+    """Return the lagged curves, the weekday dummies and the response."""
+    curves = [
+        panel[name].to_numpy()[5 - lag : -lag or None]
+        for name, lags in LAGS.items()
+        for lag in lags
+    ]
+    days = np.eye(5)[panel.get_index("time").day_of_week[5:]]
+    return curves, days, panel["price"].to_numpy()[5:]
+
+
+def bare_fit(curves, days, y, counts):
+    """Fit a factor regression from scratch, with no checks or labels."""
+    centred, loadings = y - y.mean(axis=0), []
+    for x, count in zip(curves, counts, strict=True):
+        cross = x.T @ centred
+        loadings.append(np.linalg.eigh(cross @ cross.T)[1][:, -count:])
+    z = np.hstack([*map(np.matmul, curves, loadings), days])
+    return loadings, z, np.linalg.solve(z.T @ z, z.T @ y)
+
+
+def bare_backtest(curves, days, y, counts):
+    """Refit at every origin."""
+    forecasts = []
+    for end in range(len(y) - ORIGINS, len(y)):
+        rows = slice(max(0, end - WINDOW), end)
+        loadings, _, slopes = bare_fit(
+            [x[rows] for x in curves], days[rows], y[rows], counts
+        )
+        today = map(np.matmul, [x[end] for x in curves], loadings)
+        forecasts.append(np.hstack([*today, days[end]]) @ slopes)
+    return np.array(forecasts)
+
+
+def factor_backtest():
+    """Time the paper's backtest."""
+    panel, counts = weekdays()
+    model = ffts.Forecaster(
+        ffts.FactorRegression(counts),
+        "price",
+        LAGS,
+        ["weekday"],
+        window=WINDOW,
+    )
+    ours, result = timed(
+        ffts.backtest, model, panel, ORIGINS, progress=False, repeat=3
+    )
+    bare, plain = timed(
+        bare_backtest, *arrays(panel), counts.values(), repeat=3
+    )
+    gap = np.abs(result["forecast"].squeeze() - plain).max().item()
+    print(
+        f"Factor backtest: {ours:.2f} s, bare NumPy {bare:.2f} s: "
+        f"{bare / ours:.1f} times as fast; forecasts differ by {gap:.0e}"
+    )
+
+
+def bare_errors(curves, days, y, counts):
+    """Fit, and take sandwich errors that treat the loadings as known.
+
+    That is less work than the corrected errors that it is compared with.
+    """
+    loadings, z, slopes = bare_fit(curves, days, y, counts)
+    weights, squares = z @ np.linalg.inv(z.T @ z), (y - z @ slopes) ** 2
+    parts = np.hsplit(weights, np.cumsum(list(counts)))
+    return [
+        np.sqrt(squares.T @ (part @ own.T) ** 2)
+        for part, own in zip(parts, loadings, strict=False)
+    ]
+
+
+def standard_errors():
+    """Time one fit with its nine surfaces of standard errors."""
+    panel, counts = weekdays()
+    model = ffts.Forecaster(
+        ffts.FactorRegression(counts), "price", LAGS, ["weekday"]
+    )
+
+    def fit():
+        return [*map(model.fit(panel).regressor_.inference, counts)]
+
+    ours, _ = timed(fit, repeat=10)
+    bare, _ = timed(bare_errors, *arrays(panel), counts.values(), repeat=10)
+    print(
+        f"Fit with corrected standard errors: {1000 * ours:.0f} ms, bare "
+        f"NumPy with uncorrected ones {1000 * bare:.0f} ms: "
+        f"{ours / bare:.1f} times as long"
+    )
+
+
+def rivals(count=100):
+    """Time one-lag models of the price alone, on the same origins."""
+    from fdars.fts import ftsm_forecast
+
+    price = weekdays()[0]["price"]
+    y, grid = np.ascontiguousarray(price), price["grid"].to_numpy()
+    ends = range(len(y) - count, len(y))
+
+    def ours(model):
+        result = ffts.backtest(model, price, count, progress=False)
+        return result["forecast"].squeeze().to_numpy()
+
+    def fpls(end):
+        curves = FDataGrid(y[:end], grid)
+        model = FPLSRegression(n_components=6).fit(curves[:-1], curves[1:])
+        return model.predict(curves[-1]).data_matrix.ravel()
+
+    runs = {
+        "FAR(1)": lambda: ours(ffts.Forecaster(ffts.TikhonovRegression())),
+        "principal components, VAR": lambda: ours(
+            ffts.PrincipalComponentForecaster(method="var")
+        ),
+        "fdars ftsm_forecast": lambda: [
+            ftsm_forecast(y[:end], grid, 1, 6)["forecast"][0] for end in ends
+        ],
+        "scikit-fda FPLSRegression": lambda: [*map(fpls, ends)],
+    }
+    for name, run in runs.items():
+        seconds, forecasts = timed(run)
+        mae = np.abs(y[-count:] - forecasts).mean()
+        print(
+            f"{name}: {1000 * seconds / count:.1f} ms an origin, MAE {mae:.2f}"
+        )
+
+
+def lear_origin(panel, end, windows=(364, 728, 1092, 1456)):
+    """Forecast one day with a lasso for each hour and window.
+
+    The windows are longer than the 247 columns, as ``LassoLarsIC`` needs.
+    """
+    lags = {"price": [1, 2, 3, 7], "load": [0, 1, 7], "renewables": [0, 1, 7]}
+    forecasts = []
+    for window in windows:
+        rows, columns, scales = np.arange(end - window, end + 1), [], {}
+        for name, own in lags.items():
+            values = panel[name].to_numpy()
+            centre = np.median(values[rows[:-1]])
+            spread = 1.4826 * np.median(np.abs(values[rows[:-1]] - centre))
+            scales[name] = (
+                centre,
+                spread,
+                np.arcsinh((values - centre) / spread),
+            )
+            columns += [scales[name][2][rows - lag] for lag in own]
+        x = np.hstack([*columns, np.eye(7)[rows % 7]])
+        centre, spread, y = scales["price"]
+        for hour in y[rows[:-1]].T:
+            alpha = LassoLarsIC("aic").fit(x[:-1], hour).alpha_
+            lasso = Lasso(alpha, max_iter=2500, tol=1e-3, precompute=True)
+            value = lasso.fit(x[:-1], hour).predict(x[-1:])[0]
+            forecasts.append(centre + spread * np.sinh(value))
+    return np.reshape(forecasts, (-1, 24)).mean(axis=0)
+
+
+def lear(count=100):
+    """Time the automatic model, tuning included, beside a LEAR ensemble."""
+    panel = ffts.fetch_electricity_prices("DE")
+    model = ffts.AutoForecaster("price", known=["load", "renewables"])
+    ours, _ = timed(ffts.backtest, model, panel, count, progress=False)
+    ends = panel.sizes["time"] - np.array([1, count])
+    theirs = np.mean([timed(lear_origin, panel, end)[0] for end in ends])
+    print(
+        f"AutoForecaster: {ours / count:.2f} s an origin, LEAR {theirs:.1f} "
+        f"s: {theirs * count / ours:.0f} times as fast"
+    )

@@ -1,0 +1,85 @@
+"""How time and memory grow with rows, grid points, regions and workers."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from scipy.signal import lfilter
+
+import skfda_ffts as ffts
+
+from . import peak, timed
+
+
+def simulate(regions, dates, points):
+    """Return rough curves that follow an autoregression."""
+    noise = np.random.default_rng(0).normal(size=(regions, dates, points))
+    values = lfilter([1], [1, -0.6], noise.cumsum(axis=2), axis=1)
+    dims = ("region", "time", "grid")
+    coords = dict(zip(dims, map(np.arange, values.shape), strict=True))
+    return xr.Dataset({"x": (dims, values)}, coords)
+
+
+def far(**options):
+    """Return the model that the larger runs use."""
+    return ffts.Forecaster(ffts.TikhonovRegression(), **options)
+
+
+def rows():
+    """Fit each regressor, with its tuning, on 500 and on 5,000 rows."""
+    small, big = simulate(1, 500, 24), simulate(1, 5000, 24)
+    for regressor in [
+        ffts.FactorRegression(max_factors=24),
+        ffts.TikhonovRegression(),
+        ffts.TriangulatedRegression(progress=False),
+        ffts.SieveRegression(),
+        ffts.SemiFunctionalRegression(),
+        ffts.PointwiseRegression(),
+        ffts.RidgeRegression(),
+    ]:
+        fit = ffts.Forecaster(regressor, lags=2).fit
+        fit(small)  # compiles what there is to compile
+        time = timed(fit, big)[0] / timed(fit, small)[0]
+        print(
+            f"{type(regressor).__name__}, 10 times the rows: {time:.1f} times "
+            f"the time, {peak(fit, big) / peak(fit, small):.1f} the memory"
+        )
+
+
+def large():
+    """Backtest a fine grid, and many regions."""
+    factor = ffts.Forecaster(ffts.FactorRegression(3), lags=7)
+    for name, model, panel in [
+        ("1,440 points, 7 lags, FAR", far(lags=7), simulate(1, 365, 1440)),
+        ("1,440 points, 7 lags, factor", factor, simulate(1, 365, 1440)),
+        ("1,000 regions, FAR", far(), simulate(1000, 200, 24)),
+    ]:
+        seconds, _ = timed(ffts.backtest, model, panel, 2, progress=False)
+        print(f"{name}: tuning and 2 origins take {seconds:.1f} s")
+
+
+def lazy():
+    """Backtest a panel that stays on disk."""
+    with tempfile.TemporaryDirectory() as folder:
+        simulate(100, 3000, 48).to_netcdf(path := Path(folder, "panel.nc"))
+        with xr.open_dataset(path) as panel:
+            most = peak(ffts.backtest, far(), panel, 5, progress=False)
+            print(
+                f"Lazy panel of {panel.nbytes / 1e6:.0f} MB: the peak is "
+                f"{most / panel.nbytes:.0%} of that"
+            )
+
+
+def workers():
+    """Backtest 64 regions with one worker and with two."""
+    panel, model = simulate(64, 600, 24), far(lags=2)
+    options = {"test_size": 200, "progress": False}
+    one, two, again = (
+        timed(ffts.backtest, model, panel, n_jobs=n_jobs, **options)[0]
+        for n_jobs in (1, 2, 2)
+    )
+    print(
+        f"Two workers: {one / again:.1f} times the speed of one ({one:.0f} "
+        f"s), or {one / two:.1f} with their start"
+    )
