@@ -28,7 +28,7 @@ model = ffts.Forecaster(
     lags={"price": [1, 2, 5], "load": [0, 1, 5], "renewables": [0, 1, 5]},
     calendar=["weekday"],
 ).fit(panel)
-print(model.regressor_.summary().round(3).to_string())
+print(model.regressor_.summary(n_draws=199).round(3).to_string())
 
 # %%
 # The end-of-day effect: the price in yesterday's last hour moves the whole
@@ -38,7 +38,7 @@ regressor = model.regressor_
 effect = regressor.inference("price_lag1")[
     ["estimate", "std_error", "p_value"]
 ]
-whole = regressor.inference("price_lag1", simultaneous=True)
+whole = regressor.inference("price_lag1", simultaneous=True, n_draws=199)
 effect["p_simultaneous"] = whole["p_value"]
 last_hour = effect.sel(predictor=23, drop=True).to_dataframe()
 print("\nEffect of yesterday's 23:00 price on each hour of today")

@@ -1,5 +1,7 @@
 """Daily refits on German prices, beside plain NumPy and other libraries."""
 
+from itertools import pairwise
+
 import numpy as np
 from skfda import FDataGrid
 from skfda.ml.regression import FPLSRegression
@@ -82,17 +84,19 @@ def factor_backtest():
 
 
 def bare_errors(curves, days, y, counts):
-    """Fit, and take sandwich errors that treat the loadings as known.
-
-    That is less work than the corrected errors that it is compared with.
-    """
+    """Fit, and take the paper's corrected standard errors."""
+    curves, y = [x - x.mean(axis=0) for x in curves], y - y.mean(axis=0)
+    days = days[:, 1:] - days[:, 1:].mean(axis=0)
     loadings, z, slopes = bare_fit(curves, days, y, counts)
-    weights, squares = z @ np.linalg.inv(z.T @ z), (y - z @ slopes) ** 2
-    parts = np.hsplit(weights, np.cumsum(list(counts)))
-    return [
-        np.sqrt(squares.T @ (part @ own.T) ** 2)
-        for part, own in zip(parts, loadings, strict=False)
-    ]
+    pull, u = z @ np.linalg.inv(z.T @ z), y - z @ slopes
+    errors, edges = [], np.cumsum([0, *counts])
+    for x, psi, (i, j) in zip(curves, loadings, pairwise(edges), strict=True):
+        c, e = pull[:, i:j] @ psi.T, x - z[:, i:j] @ psi.T
+        cross = z[:, i:j].T @ y
+        a = y @ cross.T / (cross**2).sum(axis=1) @ slopes[i:j]
+        squares = (u**2).T @ c**2 + 2 * (u * a).T @ (c * e) + (a**2).T @ e**2
+        errors.append(len(y.T) * np.sqrt(squares))
+    return errors
 
 
 def standard_errors():
@@ -105,12 +109,15 @@ def standard_errors():
     def fit():
         return [*map(model.fit(panel).regressor_.inference, counts)]
 
-    ours, _ = timed(fit, repeat=10)
-    bare, _ = timed(bare_errors, *arrays(panel), counts.values(), repeat=10)
+    ours, found = timed(fit, repeat=10)
+    bare, plain = timed(
+        bare_errors, *arrays(panel), counts.values(), repeat=10
+    )
+    gap = np.abs(np.divide([f["std_error"] for f in found], plain) - 1).max()
     print(
-        f"Fit with corrected standard errors: {1000 * ours:.0f} ms, bare "
-        f"NumPy with uncorrected ones {1000 * bare:.0f} ms: "
-        f"{ours / bare:.1f} times as long"
+        f"Fit with standard errors: {1000 * ours:.0f} ms, bare NumPy "
+        f"{1000 * bare:.0f} ms: {ours / bare:.1f} times as long; they differ "
+        f"by {gap:.0e}"
     )
 
 

@@ -13,9 +13,9 @@ from .linalg import reciprocal
 from .typing import Floats
 
 MEMORY = 365  # dates whose errors are ranked
-_SLOW = 1 / 100  # how fast the size of the errors at each point is updated
+_SLOW = 1 / 200  # how fast the size of the errors at each point is updated
 _FAST = 1 / 5  # and that of their recent size over the whole curve
-_TRUST = 0.5  # the power with which that recent size is passed on
+_TRUST = 0.6  # the power with which that recent size is passed on
 _CORRECTION = 0.01  # step by which the level makes up for past misses
 _POOL_BELOW = 50  # with fewer dates, the regions rank their errors together
 

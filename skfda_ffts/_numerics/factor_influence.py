@@ -222,8 +222,7 @@ def largest_t_values(
 
     The rows get multinomial multipliers, and loadings, slopes and standard
     errors are all estimated again. Multiplying the influence terms alone
-    would be cheaper, but misses how a weak factor's loading wanders: in the
-    paper's simulation that band holds for only 7 in 10 samples of 500 rows.
+    would be cheaper, but misses how a weak factor's loading wanders.
 
     Returns:
         An array ``(len(indices), n_draws)``, sorted along the draws.

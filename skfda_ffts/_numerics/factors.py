@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .linalg import fix_signs, solve_normal
 from .sample import Sample
@@ -144,26 +145,30 @@ def quick_coef(
     eigenvectors of a cross-product, which are found twice as fast as an SVD
     but are exact only where the eigenvalues are not tiny.
     """
-    if not counts or max(counts) > len(problem.y_weights):
-        return None
-    root = np.sqrt(problem.x_weights)[:, None]
-    weighted = root * sample.cross * np.sqrt(problem.y_weights)
-    parts = [weighted[block] for block in problem.blocks]
-    values, vectors = np.linalg.eigh([part.T @ part for part in parts])
+    weighted = sample.cross * np.sqrt(problem.y_weights)
+    dual = problem.x_weights[:, None] * weighted
     spread = problem.x_weights * sample.x_variance
-    y_spread = problem.y_weights @ sample.y_variance
-    n_scalars = len(root[problem.scalars])
-    directions = np.zeros((len(root), sum(counts) + n_scalars))
-    for j, place in enumerate(_places(counts)):
-        block, count = problem.blocks[j], counts[j]
+    floor = 1e-9 * (problem.y_weights @ sample.y_variance)
+    size, n_scalars = len(weighted.T), len(spread[problem.scalars])
+    directions = np.zeros((len(spread), sum(counts) + n_scalars))
+    along = np.empty(directions.T.shape)  # covariance with the predictors
+    for block, place in zip(problem.blocks, _places(counts), strict=True):
+        if (count := place.stop - place.start) > size:
+            return None
         if count:
-            if values[j, -count] <= 1e-10 * spread[block].sum() * y_spread:
+            values, vectors, failed = lapack.dsyev(
+                dual[block].T @ weighted[block], overwrite_a=True
+            )
+            if failed or values[-count] <= floor * spread[block].sum():
                 return None
-            directions[block, place] = parts[j] @ vectors[j, :, -count:]
-    directions[problem.scalars, sum(counts) :] = np.eye(n_scalars)
-    directions *= root
-    gram = sample.covariance_along(directions)
-    return directions @ solve_normal(gram, directions.T @ sample.cross)
+            directions[block, place] = own = dual[block] @ vectors[:, -count:]
+            along[place] = sample.covariance_with(block, own)
+    unit = np.eye(n_scalars)
+    directions[problem.scalars, sum(counts) :] = unit
+    along[sum(counts) :] = sample.covariance_with(problem.scalars, unit)
+    return directions @ solve_normal(
+        along @ directions, directions.T @ sample.cross
+    )
 
 
 def _places(counts: Sequence[int]) -> list[slice]:

@@ -84,5 +84,5 @@ class _Summed(Sample):
     def covariance(self) -> Floats:
         return self._products / len(self)
 
-    def covariance_along(self, directions: Floats) -> Floats:
-        return directions.T @ (self._products @ directions) / len(self)
+    def covariance_with(self, columns: slice, directions: Floats) -> Floats:
+        return directions.T @ self._products[columns] / len(self)

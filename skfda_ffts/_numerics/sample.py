@@ -91,6 +91,10 @@ class Sample:
         scores = self.x_centred @ directions
         return scores.T @ scores / len(self)
 
+    def covariance_with(self, columns: slice, directions: Floats) -> Floats:
+        """Return that of ``x[:, columns] @ directions`` (rows) with ``x``."""
+        return directions.T @ self.covariance[columns]
+
     def head(self, n: int) -> "Sample":
         """Return the first ``n`` rows."""
         return Sample(self.x[:n], self.y[:n], centre=self.centre)

@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from ._base import BaseForecaster, Trained
 
 # Tasks do not depend on the number of workers, so neither does rounding.
-_TASKS = 8
-_FITS_IN_A_TASK = 64
+_TASKS = 4
+_FITS_IN_A_TASK = 150
 _FITS_FOR_ERRORS = 8
 
 

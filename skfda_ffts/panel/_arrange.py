@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._numerics.typing import Floats
+from .._numerics.typing import Floats, Ints
 from ._calendar import show_time
 from ._limits import Place, check_filling, check_strays
 from ._periods import YEARLY, Periods, duration
@@ -53,7 +53,7 @@ def arrange(
     Returns:
         The panel, with repairs in its attributes.
     """
-    when, unique = times.factorize(sort=True)
+    when, unique = _number(times)
     check_strays(unique, when, place)
     where, labels = regions or (np.zeros(len(times), dtype=int), None)
     values = np.column_stack(list(columns.values()))
@@ -93,6 +93,15 @@ def arrange(
     )
     np.moveaxis(cells, 0, -1)[tuple(rows.codes.values())] = rows.values
     return _dataset(columns, cells, labels, coords, rows)
+
+
+def _number(times: pd.Index) -> tuple[Ints, pd.Index]:
+    """Factorize by sorting, which is quick on a table's ordered runs."""
+    values = times.to_numpy()
+    ticks = values.view("int64") if values.dtype.kind == "M" else values
+    ordered = np.sort(ticks, kind="stable")
+    unique = ordered[np.append(True, ordered[1:] != ordered[:-1])]
+    return unique.searchsorted(ticks), pd.Index(unique.view(values.dtype))
 
 
 def _cut(rows: Rows, periods: Periods, cutting: Cutting) -> Curves:

@@ -41,7 +41,7 @@ class Variable:
     @classmethod
     def read(cls, array: xr.DataArray) -> "Variable":
         """Copy a variable whose layout has been checked."""
-        array = array.compute()
+        array = array.copy(deep=False).load()
         check_values(array)
         ordered = array.transpose(*_order(array))
         shape = (array.sizes.get("region", 1), array.sizes["time"], -1)
@@ -53,7 +53,7 @@ class Variable:
         """Take a variable's labels, and none of its values."""
         dated = [c for c in array.coords if "time" in array[c].dims]
         empty = array.drop_vars(set(dated) - {"time"}).isel(time=slice(0))
-        template = empty.copy(data=np.empty(empty.shape)).compute()
+        template = empty.copy(data=np.empty(empty.shape)).load()
         return cls(np.empty((0, 0, 0)), template)
 
     @cached_property

@@ -108,6 +108,7 @@ def read_panel(
             encoding=encoding,
             sheet=sheet,
             is_label=lambda header: is_named(header, labels),
+            parse_iso=date_format is None,
             sep=sep,
             decimal=decimal,
             header=header and check_count(header, "header"),

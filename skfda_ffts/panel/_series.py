@@ -64,9 +64,9 @@ class Rows:
         sizes = [int(own.max()) + 1 for own in self.codes.values()]
         cells = np.ravel_multi_index(tuple(self.codes.values()), sizes)
         counts = np.bincount(cells)
-        rows = np.flatnonzero(counts[cells] > 1)
-        if not len(rows):
+        if counts.max() == 1:
             return
+        rows = np.flatnonzero(counts[cells] > 1)
         groups = pd.DataFrame(self.values[rows]).groupby(cells[rows])
         differs = (groups.transform("nunique") > 1).any(axis=1).to_numpy()
         stamps = self.times[self.codes["time"][rows]]

@@ -25,7 +25,10 @@ def factor_problem(
     if standardize:
         y_weights = layout.response.balanced_weights(sample.y_variance)
         for term, block in zip(layout.curves, layout.blocks, strict=True):
-            x_weights[block] = term.balanced_weights(sample.x_variance[block])
+            if term.n_axes > 1:
+                x_weights[block] = term.balanced_weights(
+                    sample.x_variance[block]
+                )
     return FactorProblem(layout.blocks, x_weights, y_weights)
 
 

@@ -261,9 +261,13 @@ def test_summary_tells_signal_from_noise():
     ]
     assert table.loc["noise", "p_value"] > 0.05
     assert (table.loc[["past", "load", "temperature"], "p_value"] < 0.01).all()
-    # A unit more load everywhere adds GRID / 12 to the price.
-    expected = np.average(GRID / 12, weights=WEIGHTS)
-    assert table.loc["load", "effect"] == pytest.approx(expected, abs=0.05)
+    # The mean load adds GRID / 12 to the price. The model sees that mean
+    # through one factor, whose loading is its covariance with the load.
+    covariance = 1 + np.minimum.outer(range(5), range(5))
+    loading = covariance.mean(axis=1)
+    slope = loading @ loading / (loading @ covariance @ loading)
+    expected = slope * loading.sum() * np.average(GRID / 12, weights=WEIGHTS)
+    assert table.loc["load", "effect"] == pytest.approx(expected, abs=0.03)
 
 
 def test_vector_valued_curves_with_axes_in_any_units():

@@ -205,9 +205,8 @@ def test_joint_targets_equal_single_fits(regional):
 
 def test_influence_and_its_plots():
     panel = make_panel(200, ["a", "b", "c"])[["price"]]
-    panel["price"][1, 1:] = (
-        0.8 * panel["price"][0, :-1].data + 0.1 * panel["price"][1, 1:]
-    )
+    noise = np.random.default_rng(0).normal(0, 0.1, (199, 8))
+    panel["price"][1, 1:] = 0.8 * panel["price"][0, :-1].data + noise
     panel["price"][1, 0] = panel["price"][1, 1]
     model = ffts.Forecaster(Model(), regions="joint").fit(panel)
     influence = ffts.influence_matrix(model)

@@ -27,8 +27,7 @@ def local_starts(
                 "tz= and stamps= need dates, but the time is numbers."
             )
         return times, ()
-    unique = pd.DatetimeIndex(np.unique(times))
-    lead = _lead(table, unique, found, marks, period, guess=tz is None)
+    lead = _lead(table, found, marks, period, guess=tz is None)
     if tz is None:
         universal = (
             found.instants is not None and (found.instants == times).all()
@@ -65,7 +64,6 @@ def _shows_changes(times: pd.DatetimeIndex, zone: str) -> bool:
 
 def _lead(
     table: Table,
-    unique: pd.DatetimeIndex,
     found: Stamps,
     marks: str | None,
     period: str | None,
@@ -73,15 +71,16 @@ def _lead(
     guess: bool,
 ) -> Any:
     """Return how long before its stamp each row's interval starts."""
-    if marks == "start" or len(unique) < 3:
+    last = found.shown.max()
+    said = marks == "end" or found.mark_ends
+    if marks == "start" or not (said or last == last.normalize()):
+        return pd.Timedelta(0)
+    if len(unique := found.shown.unique().sort_values()) < 3:
         return pd.Timedelta(0)
     gaps = pd.Series(unique[1:] - unique[:-1])
-    first, last = (
-        unique[0] - unique[0].normalize(),
-        unique[-1] - unique[-1].normalize(),
-    )
-    whole_days = first == gaps[0] < pd.Timedelta(hours=12) and not last
-    if marks is None and not found.mark_ends:
+    first = unique[0] - unique[0].normalize()
+    whole_days = first == gaps[0] < pd.Timedelta(hours=12)
+    if not said:
         if not (
             guess and whole_days and period == "D" and found.instants is None
         ):

@@ -279,7 +279,8 @@ def read_stamps(
     """
     column = table.columns[header]
     if column.dtype.kind == "M":
-        _factorize(table, header)
+        if column.hasnans:
+            _factorize(table, header)  # names the line
         stamps = _from_dates(pd.DatetimeIndex(column))
     elif date_format:
         texts = column.map(clean).str.removesuffix(".0")

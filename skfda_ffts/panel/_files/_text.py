@@ -25,6 +25,7 @@ from ._table import Table
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SAMPLE_LINES = 300
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -187,6 +188,7 @@ def read_text(
     decimal: str | None,
     header: int | None,
     is_label: Callable[[str], bool],
+    parse_iso: bool,
 ) -> Table:
     """Parse UTF-8 text. Numbers that pandas cannot read are left as text.
 
@@ -196,6 +198,8 @@ def read_text(
         decimal: The decimal mark, if it is known.
         header: The header's line, counted from 1, if it is known.
         is_label: Tells the headers whose cells stay text whatever they hold.
+        parse_iso: Let pandas parse a lone column of plain ISO dates as it
+            reads them, which is much faster.
     """
     head = re.split(r"\r\n|\n|\r", data[:1_000_000].decode(errors="ignore"))
     lines = head[: _SAMPLE_LINES + (header or 0)]
@@ -216,7 +220,13 @@ def read_text(
     decimal = decimal or decimal_mark(
         own[i] for own in rows[start:] for i in numeric if i < len(own)
     )
-    frame = _parse(data, sep, start, width, numeric, decimal)
+    types = dict.fromkeys(sorted({*range(width)} - {*numeric}), "object")
+    types |= {i: "category" for i in types if is_label(names[i])}
+    if parse_iso and kinds.count("date") == 1:
+        dated = kinds.index("date")
+        if all(_ISO.fullmatch(r[dated]) for r in rows[start:] if r[dated:]):
+            types[dated] = "date"
+    frame = _parse(data, sep, start, width, types, decimal)
     table = Table(
         {},
         np.arange(len(frame)) + start + 1,
@@ -233,9 +243,11 @@ def _parse(
     sep: str,
     start: int,
     width: int,
-    numeric: list[int],
+    types: dict[int, str],
     decimal: str | None,
 ) -> pd.DataFrame:
+    """Read the rows; the columns without a type are those of numbers."""
+    numeric = [i for i in range(width) if i not in types]
     marks = [
         form(mark) for mark in MISSING for form in (str, str.upper, str.title)
     ]
@@ -255,7 +267,9 @@ def _parse(
                 sep=r"\s+" if sep == " " else sep,
                 names=range(width),
                 index_col=False,
-                dtype={i: object for i in range(width) if i not in numeric},
+                dtype={i: own for i, own in types.items() if own != "date"},
+                parse_dates=[i for i, own in types.items() if own == "date"],
+                date_format="ISO8601",
                 keep_default_na=False,
                 na_values={
                     i: marks if i in numeric else [""] for i in range(width)
