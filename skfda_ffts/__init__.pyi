@@ -9,6 +9,7 @@ from . import representation as representation
 from .datasets import Simulation as Simulation
 from .datasets import fetch_electricity_prices as fetch_electricity_prices
 from .datasets import fetch_japan_mortality as fetch_japan_mortality
+from .datasets import fetch_smartwatch as fetch_smartwatch
 from .datasets import fetch_us_electricity_sales as fetch_us_electricity_sales
 from .datasets import load_el_nino as load_el_nino
 from .datasets import make_factor_regression as make_factor_regression

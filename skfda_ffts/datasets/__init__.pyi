@@ -9,6 +9,7 @@ from ._make_pfar import make_pfar as make_pfar
 from ._make_semi_functional import make_semi_functional as make_semi_functional
 from ._make_sparse_additive import make_sparse_additive as make_sparse_additive
 from ._simulation import Simulation as Simulation
+from ._smartwatch import fetch_smartwatch as fetch_smartwatch
 from ._us_electricity_sales import (
     fetch_us_electricity_sales as fetch_us_electricity_sales,
 )

@@ -152,3 +152,14 @@ def test_us_sales():
     assert panel["sales"].sel(time=1973, grid=2) == 35097.94
     assert panel["price"].sel(time=1975) == 3.5
     assert panel.sel(time=slice(2018)).notnull().all().to_dataarray().all()
+
+
+@pytest.mark.usefixtures("data_folder")
+def test_smartwatch_has_whole_curves_of_three_axes():
+    panel = ffts.fetch_smartwatch("s02_03", "500ms")
+    curves = panel["acceleration"]
+    assert curves.dims == ("time", "grid", "axis")
+    assert curves.shape[1:] == (50, 3)
+    at_rest = curves.isel(time=panel["activity"] == "seated")
+    gravity = ((at_rest**2).sum("axis") ** 0.5).median()
+    assert float(gravity) == pytest.approx(9.81, abs=0.3)

@@ -1,0 +1,37 @@
+"""Sphinx's settings."""
+
+import os
+
+import skfda_ffts
+
+project = "skfda-ffts"
+author = "The skfda-ffts developers"
+copyright = author
+release = skfda_ffts.__version__
+
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.napoleon",
+    "sphinx_gallery.gen_gallery",
+]
+html_theme = "pydata_sphinx_theme"
+templates_path = ["_templates"]
+exclude_patterns = ["_build"]
+default_role = "py:obj"
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 2
+napoleon_use_ivar = True
+autodoc_typehints = "none"
+
+# Without the data at hand, examples that would download it are not run.
+_OFFLINE = "quickstart|pipelines|raw_file|gas|load_stations"
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "gallery",
+    "filename_pattern": "plot_"
+    if os.environ.get("SKFDA_FFTS_DATA")
+    else f"plot_({_OFFLINE})",
+    "within_subsection_order": "FileNameSortKey",
+}
