@@ -4,7 +4,7 @@ Pipelines and grid search
 
 The regressors are scikit-fda estimators. Here one follows a smoother, and
 scikit-learn chooses its shrinkage on splits that keep the order of
-time. The data is simulated.
+time. The curves are years of sea temperatures off Peru.
 """
 
 # %%
@@ -19,7 +19,7 @@ from sklearn.pipeline import Pipeline
 
 import skfda_ffts as ffts
 
-panel = ffts.make_far(400, n_points=31, random_state=0).panel
+panel = ffts.load_el_nino()
 pipeline = Pipeline(
     [
         ("smooth", BasisSmoother(BSplineBasis(n_basis=8))),

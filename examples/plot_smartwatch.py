@@ -74,7 +74,7 @@ print(f"Simulated activities told apart: {accuracy:.0%}")
 figure, (left, right) = plt.subplots(
     1, 2, figsize=(14, 4.5), width_ratios=[2, 1], layout="constrained"
 )
-ffts.plot_forecast(result.isel(time=slice(20)), axis="x", ax=left)
+ffts.plot_forecast(result, time=result["time"][:20], axis="x", ax=left)
 scores = PCA(2).fit_transform(operators)
 for label in ACTIVITIES:
     right.scatter(*scores[labels == label].T, label=label)

@@ -126,7 +126,8 @@ def plot_forecast(
             target if target in dataset else only_name(dataset, None, "actual")
         )
         seen = select(dataset, [name])[name].reindex_like(result["forecast"])
-        result = result.assign(actual=seen)
+        if seen.notnull().any():
+            result = result.assign(actual=seen)
     result = _dates(result, time)
     choices: dict[str, Any] = {"region": region, "axis": axis}
     if "horizon" in result.dims:
@@ -199,6 +200,17 @@ def _flat(array: xr.DataArray) -> Any:
     return np.pad(values, [(0, 0), (0, 1)], constant_values=np.nan).ravel()
 
 
+def _tick_labels(times: Any) -> list[str]:
+    """Put a time of day above its date, and give each date once."""
+    labels, last = [], None
+    for time in times:
+        date, _, clock = show_time(time).partition(" ")
+        clock = clock.rstrip("0") if "." in clock else clock
+        labels.append(f"{clock}\n{date * (date != last or not clock)}".strip())
+        last = date
+    return labels
+
+
 def _lay_out(axes: Axes, result: xr.Dataset) -> Any:
     """Label the horizontal axis, and return the places that `_flat` needs."""
     times = result.get_index("time")
@@ -213,7 +225,7 @@ def _lay_out(axes: Axes, result: xr.Dataset) -> Any:
     weights = cell_weights(points)
     within = (closed - points[0] + weights[0] / 2) / weights.sum()
     shown = range(0, len(times), -(-len(times) // 7))
-    axes.set_xticks(np.add(shown, 0.5), [show_time(times[i]) for i in shown])
+    axes.set_xticks(np.add(shown, 0.5), _tick_labels(times[shown]))
     axes.set_xticks(range(len(times) + 1), minor=True)
     axes.tick_params(axis="x", length=0)
     axes.grid(axis="x", which="minor", color="0.85")
