@@ -45,7 +45,9 @@ figure, (left, right) = plt.subplots(
 )
 left.semilogx(table["param_far__alpha"], table["mean_test_score"], "o-")
 left.set(
-    xlabel="alpha", ylabel="R² against the block's own mean", title="Validation"
+    xlabel="alpha",
+    ylabel="R² against the block's own mean",
+    title="Validation",
 )
 ffts.plot_kernel(model, ax=right)
 Path("figures").mkdir(exist_ok=True)

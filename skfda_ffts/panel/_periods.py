@@ -1,5 +1,6 @@
 """The stretch of time that makes one curve."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,12 +17,16 @@ def duration(value: Any, name: str) -> pd.Timedelta:
     """Return a length of time that is given as pandas writes them."""
     try:
         if isinstance(value, str):
-            value = pd.tseries.frequencies.to_offset(value).nanos
+            # pandas 2 warns of the spellings that pandas 3 refuses.
+            with warnings.catch_warnings(
+                action="error", category=FutureWarning
+            ):
+                value = pd.tseries.frequencies.to_offset(value).nanos
         elif isinstance(value, int | float):
             raise TypeError("a number does not say of what")
         if (length := pd.Timedelta(value)) > pd.Timedelta(0):
             return length
-    except (TypeError, ValueError, AttributeError):
+    except (TypeError, ValueError, AttributeError, FutureWarning):
         pass
     named = "'D', 'W', 'Y' or " * (name == "period")
     raise ValueError(

@@ -1,6 +1,6 @@
 """The partially functional autoregression of Chen, Koch and Xu."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -144,22 +144,30 @@ class SieveRegression(CurveRegressor):
 
     def _path(
         self, design: SieveDesign, later: Sample, share: float
-    ) -> Iterator[_Candidate]:
+    ) -> list[_Candidate]:
+        """Return a candidate for each fit along a falling path.
+
+        A run of penalties may give the same refit. Its middle stands for it:
+        at its start, a few more rows could push an active term out.
+        """
         problem, errors = design.problem, design.validator(later.x, later.y)
         coefs, support = None, np.zeros(0, dtype=bool)
+        runs: list[list[_Candidate]] = []
         best, stale = np.inf, 0
         for penalties in self._penalties(problem, share):
             coefs, _ = problem.solve(*penalties, coefs, 1e-4, 2000)
-            if self.relax and np.array_equal(support, problem.support(coefs)):
-                continue
-            support = problem.support(coefs)
-            fit = self._relaxed(problem, coefs)
-            size, own = int(problem.support(fit).sum()), errors(fit)
-            yield _Candidate(design.degree, *penalties, size, own)
-            stale = 0 if own.mean() < best * (1 - 1e-9) else stale + 1
-            best = min(best, own.mean())
+            before, support = support, problem.support(coefs)
+            if not (self.relax and np.array_equal(support, before)):
+                fit = self._relaxed(problem, coefs)
+                size, own = int(problem.support(fit).sum()), errors(fit)
+                if not runs or not np.array_equal(own, runs[-1][0].errors):
+                    runs.append([])
+                stale = 0 if own.mean() < best * (1 - 1e-9) else stale + 1
+                best = min(best, own.mean())
+            runs[-1].append(_Candidate(design.degree, *penalties, size, own))
             if stale == _PATIENCE or support.sum() > problem.n / 2:
-                return
+                break
+        return [run[len(run) // 2] for run in runs]
 
     def _tune(self, layout: Layout, sample: Sample) -> _Candidate:
         require_rows(len(sample), 6, "tuning the degree and the penalties")

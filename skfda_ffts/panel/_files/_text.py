@@ -248,6 +248,7 @@ def _parse(
 ) -> pd.DataFrame:
     """Read the rows; the columns without a type are those of numbers."""
     numeric = [i for i in range(width) if i not in types]
+    dated = [i for i, own in types.items() if own == "date"]
     marks = [
         form(mark) for mark in MISSING for form in (str, str.upper, str.title)
     ]
@@ -268,7 +269,7 @@ def _parse(
                 names=range(width),
                 index_col=False,
                 dtype={i: own for i, own in types.items() if own != "date"},
-                parse_dates=[i for i, own in types.items() if own == "date"],
+                parse_dates=dated,
                 date_format="ISO8601",
                 keep_default_na=False,
                 na_values={
@@ -288,6 +289,9 @@ def _parse(
         raise ValueError(
             f"The table is malformed: {said.rpartition('error: ')[2].strip()}."
         ) from error
+    if any(frame[i].dtype.kind != "M" for i in dated):
+        texts = types | dict.fromkeys(dated, "object")
+        return _parse(data, sep, start, width, texts, decimal)
     for i in numeric:
         # pandas reads in chunks, so a column can be part numbers, part text.
         if frame[i].dtype == object and decimal == ",":
