@@ -3,9 +3,11 @@
 Both follow the same path with warm starts. skglm gets the loosest tolerance
 at which its objective is everywhere within 1e-6 of ours. Our time includes
 forming the moments; neither includes compiling, nor skglm's its design.
+The L1 weights are all 1, because skglm 0.5 cannot vary them within a group.
 """
 
 import time
+from dataclasses import replace
 
 import numpy as np
 from skglm.datafits import QuadraticGroup
@@ -29,13 +31,19 @@ def make_design():
     return SieveDesign(layout, groups, Sample(x, y), 2, standardize=False)
 
 
-problem = make_design().problem
+def make_problem():
+    """Return its moments, with equal weights in the L1 norm."""
+    own = make_design().problem
+    return replace(own, element_weights=np.ones_like(own.element_weights))
+
+
+problem = make_problem()
 PATH = np.outer(np.geomspace(0.5, 5e-4, 20), problem.largest_penalties())
 
 
 def ours():
     """Return the objective along the path."""
-    own, coefs, objectives = make_design().problem, None, []
+    own, coefs, objectives = make_problem(), None, []
     for penalties in PATH:
         coefs, _ = own.solve(*penalties, coefs, 1e-6)
         objectives.append(own.objective(coefs, *penalties))

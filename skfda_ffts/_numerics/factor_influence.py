@@ -118,7 +118,10 @@ class Asymptotic(ErrorModel):
             curves = fit.sample.x_centred[:, fit.problem.blocks[j]]
             left.append(h @ fit.slopes[place] / self._n)
             right.append(curves - factors @ loadings.T)
-        return Influence(np.stack(left, axis=2), np.stack(right, axis=1))
+        # Each term stays contiguous, as the products that follow like it.
+        return Influence(
+            np.array(left).transpose(1, 2, 0), np.array(right).swapaxes(0, 1)
+        )
 
     def scalar(self, i: int) -> Influence:
         """See `ErrorModel`. The model leaves no correction to make here."""

@@ -43,7 +43,7 @@ class Variable:
         """Copy a variable whose layout has been checked."""
         array = array.copy(deep=False).load()
         check_values(array)
-        ordered = array.transpose(*_order(array))
+        ordered = array.variable.transpose(*_order(array))
         shape = (array.sizes.get("region", 1), array.sizes["time"], -1)
         values = np.array(ordered, dtype=float, order="C").reshape(shape)
         return cls(values, cls.outline(array).template)
@@ -51,8 +51,11 @@ class Variable:
     @classmethod
     def outline(cls, array: xr.DataArray) -> "Variable":
         """Take a variable's labels, and none of its values."""
-        dated = [c for c in array.coords if "time" in array[c].dims]
-        empty = array.drop_vars(set(dated) - {"time"}).isel(time=slice(0))
+        coords = array.coords.variables
+        dated = {c for c in coords if "time" in coords[c].dims} - {"time"}
+        empty = (array.drop_vars(dated) if dated else array)[
+            {"time": slice(0)}
+        ]
         template = empty.copy(data=np.empty(empty.shape)).load()
         return cls(np.empty((0, 0, 0)), template)
 

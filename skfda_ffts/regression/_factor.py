@@ -258,9 +258,11 @@ class FactorRegression(CurveRegressor):
         largest = None
         if simultaneous:
             (largest,) = self._bootstrap([name], n_draws, random_state)
-        return label_inference(
+        result = label_inference(
             self._layout.response, term, estimate, error, level, largest
-        ).assign_attrs(cov_type=self.cov_type)
+        )
+        result.attrs["cov_type"] = self.cov_type
+        return result
 
     def summary(
         self,

@@ -257,6 +257,10 @@ def _parse(
         range(start), re.finditer(rb"\r\n|\n|\r", data), strict=False
     ):
         offset = match.end()
+    # Skipping spaces slows pandas by a third. Any that this look misses are
+    # trimmed with the cells of text.
+    start_of_rows = data[offset : offset + 1_000_000]
+    padded = re.search(rf'(?m)(^|{re.escape(sep)}|") '.encode(), start_of_rows)
     stream = io.BytesIO(data)
     stream.seek(offset)
     try:
@@ -276,7 +280,7 @@ def _parse(
                     i: marks if i in numeric else [""] for i in range(width)
                 },
                 skip_blank_lines=False,
-                skipinitialspace=True,
+                skipinitialspace=bool(padded),
                 # While the mark is unknown, only whole numbers may be parsed.
                 decimal=decimal or "\x01",
             )
@@ -297,7 +301,7 @@ def _parse(
         if frame[i].dtype == object and decimal == ",":
             frame[i] = [
                 str(cell).replace(".", ",")
-                if isinstance(cell, float)
+                if isinstance(cell, float) and not np.isnan(cell)
                 else cell
                 for cell in frame[i]
             ]
