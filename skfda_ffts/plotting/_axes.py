@@ -12,7 +12,7 @@ from .._checks import listing
 from ..panel._calendar import show_time, show_times
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
-BLUE, GREY = "tab:blue", "0.45"
+BLUE = "tab:blue"
 
 
 def figure_and_axes(

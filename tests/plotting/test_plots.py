@@ -105,3 +105,11 @@ def test_scores_and_comparisons(regional):
     image = ffts.plot_comparison(result).axes[0].images[0].get_array()
     test = ffts.diebold_mariano(result, "lag 1", "lag 9", alternative="less")
     assert image[0, 1] == test["p_value"].item()
+
+
+def test_acf_bars_and_bound(panel):
+    ax = ffts.plot_acf(panel, 5, name="price").axes[0]
+    heights = [bar.get_height() for bar in ax.patches]
+    (bound,) = set(ax.lines[0].get_ydata())
+    assert len(heights) == 5
+    assert heights[0] > bound > 0

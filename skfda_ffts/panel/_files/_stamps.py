@@ -238,7 +238,8 @@ def _from_numbers(table: Table, header: str, *, seconds: bool) -> Stamps:
             header,
             int(np.argmax(values % 1 > 0)),
             "is no whole number. If these are seconds, pass a period such as "
-            "period='1s'.",
+            "period='1s'. If they are a spreadsheet's days, put 'date' in the "
+            "header.",
         )
     return Stamps(pd.Index(values.astype("int64")))
 
