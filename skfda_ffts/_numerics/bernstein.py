@@ -126,7 +126,9 @@ def derivative_matrix(
             row, column = (position[tuple(lower + unit[c])] for c in (b, a))
             along[a, row, column] += lower[b] + 1
     blocks = np.tensordot(gradients(corners)[:, axis], along, axes=1)
-    return sparse.csr_array(sparse.block_diag(list(blocks)))
+    return sparse.csr_array(
+        sparse.block_diag([*map(sparse.coo_array, blocks)])
+    )
 
 
 def roughness_matrix(corners: Floats, degree: int) -> sparse.csr_array:

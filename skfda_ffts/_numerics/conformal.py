@@ -115,7 +115,7 @@ def half_widths(
     # Each level has its own correction, which must not let the bands cross.
     order = np.argsort(levels)
     limits[order] = np.maximum.accumulate(limits[order])
-    return limits[..., None] * sizes
+    return np.asarray(limits[..., None] * sizes)
 
 
 def count_scores(errors: Floats, *, simultaneous: bool) -> int:

@@ -136,7 +136,7 @@ class SparseGroupProblem:
             coefs = (inverse @ cross[..., None])[..., 0]
             left = self.total - np.sum(coefs.conj() * cross, axis=1).real
             left = np.maximum(left, 1e-12 * self.total.sum()) / self.parts
-            noise = left[:, None] / max(self.n - 1 - kept.sum(), 1)
+            noise = left[:, None] / max(self.n - 1 - int(kept.sum()), 1)
             spread = noise * np.einsum("fjj->fj", inverse).real
             ratios = np.abs(coefs) ** 2 / np.where(spread > 0, spread, np.inf)
             terms, owners = np.unique(self.owners[kept], return_inverse=True)
