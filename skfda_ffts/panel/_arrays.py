@@ -146,7 +146,7 @@ class Variable:
         """
         template = self.template
         dims = [*extra, *_order(template)]
-        coords: dict[Any, xr.Variable] = {
+        coords: dict[Any, Any] = {
             **{key: template[key].variable.copy() for key in template.coords},
             "time": xr.Variable("time", times, template["time"].attrs),
             **{dim: xr.Variable(dim, labels) for dim, labels in extra.items()},

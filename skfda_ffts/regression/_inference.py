@@ -1,5 +1,7 @@
 """Bands and p-values of a coefficient, labelled for xarray."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from scipy import special
@@ -50,7 +52,7 @@ def label_inference(
         "lower": estimate - critical * error,
         "upper": estimate + critical * error,
     }
-    coords = {}
+    coords: dict[str, Any] = {}
     for dim, term in {"response": response, "predictor": predictor}.items():
         if term.grid is not None:
             attrs = {"long_name": term.grid_label} if term.grid_label else {}
