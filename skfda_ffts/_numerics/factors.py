@@ -97,6 +97,7 @@ class FactorFit:
 
     Attributes:
         directions: Map from centred predictors to the regressors z.
+        scores: Each row's z.
         gram: The covariance matrix of z.
         slopes: Coefficients of z, ``(n_regressors, n_responses)``.
     """
@@ -117,18 +118,14 @@ class FactorFit:
         ]
         self.places = _places(self.counts)
         self.directions = problem.directions(spectra, self.counts)
-        self.gram = sample.covariance_along(self.directions)
+        self.scores = sample.x_centred @ self.directions
+        self.gram = self.scores.T @ self.scores / len(sample)
         self.slopes = solve_normal(self.gram, self.directions.T @ sample.cross)
 
     @property
     def coef(self) -> Floats:
         """Coefficients of the predictors, ``(n_predictors, n_responses)``."""
         return self.directions @ self.slopes
-
-    @cached_property
-    def scores(self) -> Floats:
-        """The centred regressors z of each row."""
-        return self.sample.x_centred @ self.directions
 
     @cached_property
     def residuals(self) -> Floats:
