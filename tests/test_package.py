@@ -43,6 +43,7 @@ def test_quickstart_beats_the_naive_forecast(tmp_path, monkeypatch):
 
 
 @pytest.mark.usefixtures("data_folder")
+@pytest.mark.slow
 def test_electricity_example(tmp_path, monkeypatch):
     found = run_example("electricity_prices", tmp_path, monkeypatch)
     assert (found["last_hour"]["estimate"] > 0).all()

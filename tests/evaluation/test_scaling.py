@@ -119,6 +119,7 @@ def test_a_mistake_is_not_passed_over_in_every_region(regional):
         run(far(window=0), regional, errors="warn")
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_result_although_a_worker_is_lost(tmp_path):
     distributed = pytest.importorskip("distributed")
     panel = make_panel(regions=NAMES)

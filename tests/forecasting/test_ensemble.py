@@ -107,6 +107,7 @@ def test_mean_over_regions_as_a_covariate(regional):
 
 
 @pytest.mark.usefixtures("data_folder")
+@pytest.mark.slow
 def test_auto_on_german_prices():
     # The benchmark with fewer refits; the published LEAR ensemble has 3.609.
     model = ffts.AutoForecaster("price", known=["load", "renewables"])

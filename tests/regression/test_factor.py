@@ -180,11 +180,13 @@ def covered(n, cov_type, runs, **options):
     ("cov_type", "expected"),
     [("corrected", 0.894), ("uncorrected", 0.419), ("jackknife", 0.94)],
 )
+@pytest.mark.slow
 def test_coverage_of_table_1(cov_type, expected):
     found = np.mean(list(covered(100, cov_type, 150)))
     assert found == pytest.approx(expected, abs=0.035)
 
 
+@pytest.mark.slow
 def test_simultaneous_band_holds_the_whole_surface():
     whole = covered(500, "corrected", 40, simultaneous=True, n_draws=99)
     assert np.mean([hits.all() for hits in whole]) > 0.85
