@@ -55,8 +55,8 @@ def fetch_smartwatch(
     """
     name = f"{check_choice(recording, 'recording', _SHA256)}_sw.csv"
     url = f"{_URL}{recording[:3]}/{name}"
-    path = fetch(
-        f"wearable/{name}", url, _checked, data_home, _SHA256[recording]
+    path, labels = fetch(
+        f"wearable/{name}", url, _with_labels, data_home, _SHA256[recording]
     )
     series = read_panel(path, period, step="10ms")
     whole = series["x_acc"].notnull().all("grid").to_numpy().nonzero()[0]
@@ -75,16 +75,11 @@ def fetch_smartwatch(
         array = axes.to_dataarray("axis").transpose(..., "axis")
         panel[name] = array.assign_coords(axis=list("xyz"))
         panel[name].attrs = {"units": units}
-    labels = _labels(path).reindex(panel.get_index("time"), method="ffill")
+    labels = labels.reindex(panel.get_index("time"), method="ffill")
     return panel.assign_coords(activity=("time", labels.to_numpy(str)))
 
 
-def _labels(path: Path) -> pd.Series:
+def _with_labels(path: Path) -> tuple[Path, pd.Series]:
     table = pd.read_csv(path, usecols=["timestamp", "label"])
     stamps = pd.to_datetime(table["timestamp"], unit="ms")
-    return table["label"].str.lower().groupby(stamps).first()
-
-
-def _checked(path: Path) -> Path:
-    _labels(path)
-    return path
+    return path, table["label"].str.lower().groupby(stamps).first()

@@ -16,7 +16,6 @@ from .._checks import (
     check_level,
     check_number,
     is_auto,
-    listing,
     require_rows,
 )
 from .._numerics.factor_influence import (
@@ -114,15 +113,7 @@ class FactorRegression(CurveRegressor):
         self.cv = cv
 
     def _rule(self, layout: Layout) -> FactorRule:
-        names = [term.name for term in layout.curves]
-        asked = self.n_factors
-        if not isinstance(asked, Mapping):
-            asked = dict.fromkeys(names, asked)
-        if unknown := [repr(name) for name in asked if name not in names]:
-            raise ValueError(
-                f"n_factors names {listing(unknown)}, but the curves are "
-                f"{listing(map(repr, names), 12)}."
-            )
+        asked = layout.by_curve(self.n_factors, "n_factors")
         return FactorRule(
             [fixed_count(asked.get(t.name, "auto"), t) for t in layout.curves],
             check_count(self.max_factors, "max_factors"),

@@ -17,7 +17,6 @@ from .._checks import (
     require_rows,
 )
 from .._numerics import tikhonov
-from .._numerics.linalg import reciprocal
 from .._numerics.quadrature import cell_weights, sobolev_root
 from .._numerics.sample import Sample
 from .._numerics.typing import Floats
@@ -114,10 +113,8 @@ class TikhonovRegression(CurveRegressor):
             return self._root
         scales = []
         for term, block in zip(layout.curves, layout.blocks, strict=True):
-            cells = term.weights[:: term.n_axes]
-            variances = sample.x_variance[block].reshape(len(cells), -1)
-            spread = np.sqrt(cells @ variances / cells.sum())
-            scales.append(np.tile(reciprocal(spread), len(cells)))
+            axes = term.axis_scales(sample.x_variance[block])
+            scales.append(np.tile(axes, len(term.points)))
         root = self._root.copy()
         root.data *= np.concatenate(scales)[root.indices]
         return root

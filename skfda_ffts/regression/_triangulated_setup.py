@@ -1,12 +1,10 @@
 """From a layout and its rows to the spline model's arrays, and back."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._checks import listing
 from .._numerics import bernstein
 from .._numerics.bridge import BridgeProblem, Settings
 from .._numerics.bridge_tuning import Errors
@@ -60,14 +58,7 @@ class Meshes:
         self.layout = layout
         self.standardize = standardize
         self._smoothness = check_smoothness(smoothness)
-        names = [term.name for term in layout.curves]
-        if not isinstance(given, Mapping):
-            given = dict.fromkeys(names, given)
-        if unknown := [repr(name) for name in given if name not in names]:
-            raise ValueError(
-                f"triangulation names {listing(unknown)}, but the curves are "
-                f"{listing(map(repr, names), 12)}."
-            )
+        given = layout.by_curve(given, "triangulation")
         self.bases: dict[str, TriangulatedBasis] = {}
         response, items = layout.response, []
         made: dict[object, tuple[TriangulatedBasis, SplineSpace]] = {}

@@ -277,6 +277,18 @@ class Layout:
             )
         return found
 
+    def by_curve(self, given: Any, argument: str) -> Mapping[str, Any]:
+        """Read an argument that is one value, or a dict of them by curve."""
+        names = [term.name for term in self.curves]
+        if not isinstance(given, Mapping):
+            return dict.fromkeys(names, given)
+        if unknown := [repr(name) for name in given if name not in names]:
+            raise ValueError(
+                f"{argument} names {listing(unknown)}, but the curves are "
+                f"{listing(map(repr, names), 12)}."
+            )
+        return given
+
     def read(self, columns: Mapping[str, Any]) -> Floats:
         """Flatten columns, matched by name, into rows."""
         if columns.keys() != self.terms.keys():
