@@ -13,7 +13,6 @@ from joblib import Parallel, delayed
 
 import skfda_ffts as ffts
 from skfda_ffts._numerics.sample import Sample
-from skfda_ffts._numerics.tikhonov import Decomposition
 from skfda_ffts.representation._terms import read_training
 
 PAPER = {
@@ -42,9 +41,9 @@ def error_surface(example, n, seed):
     data = simulate(example, n, seed)
     layout, x, y = read_training(data.X, data.y)
     sample = Sample(x[:n], y[:n], centre=False)
-    root = ffts.TikhonovRegression(**AS_IN_PAPER)._root(layout, sample)
+    model = ffts.TikhonovRegression(**AS_IN_PAPER)
     mean = layout.response.read(data.mean)[n:]
-    parts = Decomposition(sample, root)
+    parts = model._decompose(layout, sample, sample)
     return parts.errors(x[n:], mean, layout.response.weights, ALPHAS)[:, :21]
 
 

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .typing import Floats, Ints
+from .typing import Bools, Floats, Ints
 
 _MOST_STEPS = 2000
+_NEAR = 1e-3  # a relative fall in the variance that is slow
 
 
 def lagged_rows(steps: Ints, order: int) -> Ints:
@@ -52,6 +53,84 @@ class ARFit:
     converged: bool
 
 
+def _taps(ar: Floats) -> Floats:
+    return np.concatenate([np.ones((len(ar), 1)), -ar], axis=1)
+
+
+@dataclass(frozen=True)
+class _Model:
+    """The mean products of x and y at lags a and b; r counts the responses.
+
+    Attributes:
+        xx: ``(a, b, columns, columns)``.
+        xy: ``(r, a, b, columns)``.
+        yy: ``(r, a, b)``.
+    """
+
+    xx: Floats
+    xy: Floats
+    yy: Floats
+
+    @property
+    def rounding(self) -> Floats:
+        return 1e-13 * self.yy[:, 0, 0]
+
+    def only(self, responses: Ints) -> "_Model":
+        return _Model(self.xx, self.xy[responses], self.yy[responses])
+
+    def _products(self, coefs: Floats) -> tuple[Floats, Floats]:
+        """Return those of x with the errors, and of the errors themselves."""
+        fitted = coefs @ self.xx.reshape(-1, coefs.shape[1]).T
+        xe = self.xy - fitted.reshape(self.xy.shape)
+        both = (self.xy.swapaxes(1, 2) + xe) @ coefs[:, None, :, None]
+        return xe, self.yy - both[..., 0]
+
+    def autoregress(self, coefs: Floats) -> tuple[Floats, Floats]:
+        """Return the errors' coefficients and the innovations' variance."""
+        _, ee = self._products(coefs)
+        # Where the regression is exact, only rounding errors are left.
+        noisy = (ee[:, 0, 0] > 10 * self.rounding)[:, None, None]
+        ar = _solve(ee[:, 1:, 1:] * noisy, ee[:, 1:, :1])[..., 0]
+        taps = _taps(ar)
+        variance = np.einsum("ra,rab,rb->r", taps, ee, taps)
+        return ar, np.maximum(variance, 0)
+
+    def _regress(self, ar: Floats) -> tuple[Floats, Floats]:
+        """Return least squares on the filtered rows, and its Gram matrix."""
+        taps, width = _taps(ar), self.xx.shape[-1]
+        pairs = (taps[:, :, None] * taps[:, None]).reshape(len(ar), 1, -1)
+        gram = pairs[:, 0] @ self.xx.reshape(-1, width**2)
+        gram = gram.reshape(-1, width, width)
+        right = pairs @ self.xy.reshape(len(ar), -1, width)
+        return _solve(gram, right.mT)[..., 0], gram
+
+    def _newton(self, ar: Floats, coefs: Floats, gram: Floats) -> Floats:
+        """Step along the variance as a function of ``ar`` alone."""
+        (xe, ee), taps = self._products(coefs), _taps(ar)
+        mixed = np.einsum("rabj,rb->rja", xe + xe.swapaxes(1, 2), taps)[
+            ..., 1:
+        ]
+        hessian = ee[:, 1:, 1:] - mixed.mT @ _solve(gram, mixed)
+        convex = np.linalg.eigvalsh(hessian)[:, :1, None] > 0
+        step = _solve(hessian * convex, ee[:, 1:] @ taps[..., None])
+        return np.asarray(ar + step[..., 0])
+
+    def step(self, ar: Floats, near: Bools) -> tuple[Floats, Floats, Floats]:
+        """Return the next coefficients of both kinds, and the variance."""
+        coefs, gram = self._regress(ar)
+        plain = (coefs, *self.autoregress(coefs))
+        if len(tried := np.flatnonzero(near)):
+            part = self.only(tried)
+            leap = part._newton(ar[tried], coefs[tried], gram[tried])
+            leapt, _ = part._regress(leap)
+            found = (leapt, *part.autoregress(leapt))
+            # Within rounding, the leap is the one that has more digits.
+            better = found[2] <= plain[2][tried] + part.rounding
+            for kept, new in zip(plain, found, strict=True):
+                kept[tried[better]] = new[better]
+        return plain
+
+
 class LaggedMoments:
     """Cross-products at all pairs of lags, which serve every smaller model.
 
@@ -68,51 +147,39 @@ class LaggedMoments:
         self._xy = xs.swapaxes(1, 2)[:, None] @ ys / self.n
         self._yy = np.einsum("atr,btr->rab", ys, ys) / self.n
 
-    def fit(self, columns: Ints, order: int, tolerance: float = 1e-9) -> ARFit:
+    def fit(
+        self, columns: Ints, order: int, tolerance: float = 1e-11
+    ) -> ARFit:
         """Alternate between the regression and the autoregression.
+
+        That crawls where the regressors can stand in for the errors' lags.
+        So once it is near a minimum, Newton's steps take over.
 
         Args:
             columns: The regressors to use.
             order: The number of lags.
             tolerance: The relative fall in the variance at which to stop.
         """
-        size, width = order + 1, len(columns)
-        xx = self._xx[:size, :size, columns][..., columns]
-        xy, yy = self._xy[:size, :size, columns], self._yy[:, :size, :size]
-        coefs = _solve(xx[0, 0], xy[0, 0]).T
-        ar, variance = (
-            np.zeros((len(coefs), order)),
-            np.full(len(coefs), np.inf),
+        size = order + 1
+        model = _Model(
+            self._xx[:size, :size, columns][..., columns],
+            self._xy[:size, :size, columns].transpose(3, 0, 1, 2),
+            self._yy[:, :size, :size],
         )
-        rounding = 1e-13 * yy[:, 0, 0]
+        coefs = _solve(model.xx[0, 0], model.xy[:, 0, 0].T).T
+        ar, variance = model.autoregress(coefs)
+        rounding, busy = model.rounding, np.arange(len(coefs) if order else 0)
+        near = np.zeros(len(coefs), dtype=bool)
         for _ in range(_MOST_STEPS):
-            mixed = np.einsum("abjr,rj->rab", xy, coefs)
-            fitted = np.einsum("abjr,rj->rab", xx @ coefs.T, coefs)
-            errors = yy - mixed - mixed.swapaxes(1, 2) + fitted
-            if order:
-                # Where the regression is exact, only rounding errors are left.
-                noisy = (errors[:, 0, 0] > 10 * rounding)[:, None, None]
-                ar = _solve(errors[:, 1:, 1:] * noisy, errors[:, 1:, :1])[
-                    ..., 0
-                ]
-            taps = np.concatenate([np.ones((len(ar), 1)), -ar], axis=1)
-            pairs = (taps[:, :, None] * taps[:, None]).reshape(len(ar), -1)
-            previous = variance
-            variance = np.maximum(
-                np.sum(pairs * errors.reshape(len(ar), -1), 1), 0
-            )
-            if not order or np.all(
-                previous - variance <= tolerance * variance + rounding
-            ):
-                return ARFit(coefs, ar, variance, converged=True)
-            gram = pairs @ xx.reshape(size**2, -1)
-            right = np.einsum(
-                "rp,pjr->rj", pairs, xy.reshape(size**2, width, -1)
-            )
-            coefs = _solve(gram.reshape(-1, width, width), right[..., None])[
-                ..., 0
-            ]
-        return ARFit(coefs, ar, variance, converged=False)
+            if not len(busy):
+                break
+            before = variance[busy]
+            found = model.only(busy).step(ar[busy], near[busy])
+            coefs[busy], ar[busy], variance[busy] = found
+            fall = before - variance[busy] - rounding[busy]
+            near[busy] = fall <= _NEAR * before
+            busy = busy[fall > tolerance * variance[busy]]
+        return ARFit(coefs, ar, variance, converged=not len(busy))
 
     def bic(self, fit: ARFit) -> float:
         """Return the paper's (2.6), averaged over the responses."""

@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import lapack
 
-from .linalg import fix_signs, solve_normal
+from .linalg import fix_signs, places_of, solve_normal
 from .sample import Sample
 from .typing import Floats, Ints
 
@@ -64,7 +62,12 @@ class FactorProblem:
         Forming D would square the condition number, so this takes the SVD.
         """
         root = np.sqrt(self.x_weights)[:, None]
-        weighted = root * sample.cross * np.sqrt(self.y_weights)
+        y_root = np.sqrt(self.y_weights)
+        if len(sample) < len(y_root):  # then so many coordinates span them
+            y = np.asarray(np.linalg.qr((sample.y_centred * y_root).T, "r")).T
+            weighted = root * (sample.x_centred.T @ y) / len(sample)
+        else:
+            weighted = root * sample.cross * y_root
         spread = self.x_weights * sample.x_variance
         y_spread = self.y_weights @ sample.y_variance
         spectra = []
@@ -85,7 +88,7 @@ class FactorProblem:
         n_scalars = len(self.x_weights[self.scalars])
         result = np.zeros((len(self.x_weights), sum(counts) + n_scalars))
         for block, spectrum, place, count in zip(
-            self.blocks, spectra, _places(counts), counts, strict=True
+            self.blocks, spectra, places_of(counts), counts, strict=True
         ):
             result[block, place] = spectrum.loadings[:, :count]
         result[self.scalars, sum(counts) :] = np.eye(n_scalars)
@@ -116,7 +119,7 @@ class FactorFit:
             min(count, len(spectrum.eigenvalues))
             for count, spectrum in zip(counts, spectra, strict=True)
         ]
-        self.places = _places(self.counts)
+        self.places = places_of(self.counts)
         self.directions = problem.directions(spectra, self.counts)
         self.scores = sample.x_centred @ self.directions
         self.gram = self.scores.T @ self.scores / len(sample)
@@ -131,46 +134,6 @@ class FactorFit:
     def residuals(self) -> Floats:
         """The residual curve of each row."""
         return self.sample.y_centred - self.scores @ self.slopes
-
-
-def quick_coef(
-    problem: FactorProblem, sample: Sample, counts: Sequence[int]
-) -> Floats | None:
-    """Return `FactorFit.coef` at less cost, or None if digits would be lost.
-
-    Only the span of each curve's loadings matters. It follows from the
-    eigenvectors of a cross-product, which are found twice as fast as an SVD
-    but are exact only where the eigenvalues are not tiny.
-    """
-    weighted = sample.cross * np.sqrt(problem.y_weights)
-    dual = problem.x_weights[:, None] * weighted
-    spread = problem.x_weights * sample.x_variance
-    floor = 1e-9 * (problem.y_weights @ sample.y_variance)
-    size, n_scalars = len(weighted.T), len(spread[problem.scalars])
-    directions = np.zeros((len(spread), sum(counts) + n_scalars))
-    along = np.empty(directions.T.shape)  # covariance with the predictors
-    for block, place in zip(problem.blocks, _places(counts), strict=True):
-        if (count := place.stop - place.start) > size:
-            return None
-        if count:
-            values, vectors, failed = lapack.dsyev(
-                dual[block].T @ weighted[block], overwrite_a=True
-            )
-            if failed or values[-count] <= floor * spread[block].sum():
-                return None
-            directions[block, place] = own = dual[block] @ vectors[:, -count:]
-            along[place] = sample.covariance_with(block, own)
-    unit = np.eye(n_scalars)
-    directions[problem.scalars, sum(counts) :] = unit
-    along[sum(counts) :] = sample.covariance_with(problem.scalars, unit)
-    return directions @ solve_normal(
-        along @ directions, directions.T @ sample.cross
-    )
-
-
-def _places(counts: Sequence[int]) -> list[slice]:
-    edges = np.cumsum([0, *counts]).tolist()
-    return [slice(start, stop) for start, stop in pairwise(edges)]
 
 
 def count_factors(strengths: Floats, gammas: Floats, most: int) -> Ints:
@@ -253,7 +216,7 @@ def validation_errors(
         fold_errors = np.full(len(counts), np.inf)
         for i, candidate in enumerate(counts):
             used = np.ones(len(gram), dtype=bool)
-            for place, count in zip(_places(widest), candidate, strict=True):
+            for place, count in zip(places_of(widest), candidate, strict=True):
                 used[place][count:] = False
             if used.sum() < len(past) - 1:
                 slopes = solve_normal(gram[np.ix_(used, used)], right[used])

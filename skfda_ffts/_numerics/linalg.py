@@ -1,5 +1,8 @@
 """Least squares that stays sound on constant or collinear columns."""
 
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -20,6 +23,11 @@ def reciprocal(values: Floats) -> Floats:
     return np.asarray(1 / np.where(values > 0, values, np.inf))
 
 
+def places_of(counts: Sequence[int]) -> list[slice]:
+    """Return the columns of blocks so wide that stand side by side."""
+    return [slice(*ends) for ends in pairwise([0, *accumulate(counts)])]
+
+
 def solve_normal(gram: Floats, right: Floats) -> Floats:
     """Solve ``gram @ coef = right`` for a positive semi-definite ``gram``.
 
@@ -33,16 +41,15 @@ def solve_normal(gram: Floats, right: Floats) -> Floats:
     """
     if not len(gram):
         return np.zeros_like(right)
-    scale = reciprocal(np.sqrt(np.maximum(np.diag(gram), 0)))[:, None]
-    unit = scale * gram * scale.T
-    root, failed = lapack.dpotrf(unit, lower=True)
-    if not failed and np.diag(root).min() ** 2 > 1e3 * COLLINEAR:
-        solution, _ = lapack.dpotrs(root, scale * right, lower=True)
-    else:
-        values, vectors = np.linalg.eigh(unit)
-        inverse = reciprocal(np.where(values > COLLINEAR, values, 0))
-        solution = (vectors * inverse) @ (vectors.T @ (scale * right))
-    return np.asarray(scale * solution)
+    root, failed = lapack.dpotrf(gram.T, lower=True, clean=False)
+    sizes = gram.diagonal()
+    if not failed and (root.diagonal() ** 2 / sizes).min() > 1e3 * COLLINEAR:
+        return np.asarray(lapack.dpotrs(root, right, lower=True)[0])
+    scale = np.sqrt(reciprocal(sizes))[:, None]
+    values, vectors = np.linalg.eigh(scale * gram * scale.T)
+    inverse = reciprocal(np.where(values > COLLINEAR, values, 0))
+    vectors *= scale
+    return np.asarray((vectors * inverse) @ (vectors.T @ right))
 
 
 def leading_eigenpairs(gram: Floats) -> tuple[Floats, Floats]:

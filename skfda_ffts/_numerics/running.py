@@ -1,88 +1,193 @@
 """Moments that follow a window of rows as it moves on."""
 
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import blas
+from scipy.linalg import blas, lapack
 
-from .linalg import column_means
+from .linalg import column_means, places_of, reciprocal
+from .memo import Memo
 from .sample import Sample
-from .typing import Floats
+from .typing import Bools, Floats, Ints
 
-_MOST_UPDATES = 16  # with more rows to add or remove, starting anew is faster
+_MOST_CHANGES = 40  # rows that may come or go within a batch of windows
 _COLLAPSE = 1e-4  # a sum of squares that has shrunk so has lost 4 digits
 
 
 class RunningMoments:
-    """Means and cross-products of consecutive rows, by Welford's updates.
+    """Means and cross-products of consecutive rows, kept up to date.
 
     Args:
         x: The predictors of all rows that a window may hold.
         y: Their responses.
+        memos: Gives the `Sample` of a span its memo, if it has one.
+
+    Attributes:
+        rows: Both, side by side.
+        span: The rows in the window.
+        origin: The mean of some recent window. Updates work on the distance
+            from it, so that a large mean is harmless.
+        mean: The window's mean, less that.
+        products: The cross-products of its centred rows.
+        peak: The largest that their diagonal has been since they were exact.
     """
 
-    def __init__(self, x: Floats, y: Floats) -> None:
-        self._rows = np.hstack([x, y])
-        self._split = x.shape[1]
-        self._span = range(0)
+    def __init__(
+        self,
+        x: Floats,
+        y: Floats,
+        memos: Callable[[range], Memo | None] = lambda span: None,
+    ) -> None:
+        self.memos = memos
+        self.rows = np.hstack([x, y])
+        self.x, self.y = np.s_[: x.shape[1]], np.s_[x.shape[1] :]
+        self.span = range(0)
 
     def _restart(self, span: range) -> None:
-        rows = self._rows[span.start : span.stop]
-        # Updates work on the distance from here, so a large mean is harmless.
-        self._origin = column_means(rows)
-        centred = rows - self._origin
-        self._mean = centred.mean(axis=0)
-        centred -= self._mean
-        self._products = centred.T @ centred
-        self._peak = self._products.diagonal().copy()
-
-    def _update(self, row: int, sign: int, count: int) -> None:
-        """Add or remove a row, after which there are ``count``."""
-        gap = self._rows[row] - self._origin - self._mean
-        self._mean += sign / count * gap
-        weight = sign * (count - sign) / count
-        self._products = blas.dger(
-            weight, gap, gap, a=self._products.T, overwrite_a=True
-        ).T
+        rows = self.rows[span.start : span.stop]
+        self.origin = column_means(rows)
+        centred = rows - self.origin
+        self.mean = centred.mean(axis=0)
+        centred -= self.mean
+        self.products = centred.T @ centred
+        self.peak = self.products.diagonal().copy()
 
     def move_to(self, span: range) -> Sample:
         """Return later rows as a sample, valid until the next move."""
-        old, self._span = self._span, span
-        added = range(old.stop, span.stop)
-        removed = range(old.start, span.start)
-        if not old or len(added) + len(removed) > _MOST_UPDATES:
-            self._restart(span)
+        near = self.span and _changes(self.span, span) < len(span) / 2
+        if near and (moved := Windows(self, [span])).exact[0]:
+            self.mean, self.peak = self.mean + moved.shifts[0], moved.peaks[0]
+            weighted = moved.gaps.T * moved.weights[0]
+            self.products = blas.dgemm(
+                1, weighted, moved.gaps, 1, self.products.T, overwrite_c=True
+            ).T
         else:
-            for count, row in enumerate(added, len(old) + 1):
-                self._update(row, 1, count)
-            self._peak = np.maximum(self._peak, self._products.diagonal())
-            for row in removed:
-                self._update(row, -1, span.stop - row - 1)
-            if np.any(self._products.diagonal() < _COLLAPSE * self._peak):
-                self._restart(span)
-        rows, means = (
-            self._rows[span.start : span.stop],
-            self._origin + self._mean,
+            self._restart(span)
+        self.span = span
+        return _Summed(self)
+
+    def batches(self, spans: Sequence[range]) -> Iterator["Windows"]:
+        """Move through some spans, a few at a time."""
+        start = 0
+        for stop, span in enumerate([*spans, None]):
+            if span is None or _changes(spans[start], span) > _MOST_CHANGES:
+                self.move_to(spans[start])
+                yield Windows(self, spans[start:stop])
+                start = stop
+
+
+def _changes(old: range, new: range) -> int:
+    return new.start - old.start + new.stop - old.stop
+
+
+class Windows:
+    """The moments of some later windows, with a first axis for those.
+
+    Window t's cross-products are never formed. They are the present ones
+    plus ``gaps' diag(weights[t]) gaps``, where the gaps are the rows that
+    come or go and the shifts of the mean. A row after a window has weight 0
+    in it, so it cannot move a digit.
+    """
+
+    def __init__(self, base: RunningMoments, spans: Sequence[range]) -> None:
+        self.spans, self._base, old = spans, base, base.span
+        starts, stops = np.array([[s.start, s.stop] for s in spans]).T
+        gone = np.arange(old.start, spans[-1].start)
+        new = np.arange(old.stop, spans[-1].stop)
+        signs = np.hstack(
+            [-1.0 * (gone < starts[:, None]), new < stops[:, None]]
         )
-        return _Summed(rows, self._split, means, self._products)
+        rows = base.rows[np.append(gone, new)] - base.origin - base.mean
+        self._counts = (stops - starts)[:, None]
+        self.shifts = signs @ rows / self._counts
+        self.gaps = np.vstack([rows, self.shifts])
+        self.weights = np.hstack([signs, -np.diag(self._counts[:, 0])])
+        squares, own = self.gaps**2, base.products.diagonal()
+        self._squares = own + self.weights @ squares
+        gains = np.maximum(self.weights, 0) @ squares
+        self.peaks = np.maximum(base.peak, own + gains)
+
+    @property
+    def exact(self) -> Bools:
+        """Whether each has kept its digits, as it does unless a spike goes."""
+        return np.asarray(
+            (self._squares >= _COLLAPSE * self.peaks).all(axis=1)
+        )
+
+    def _split(self, values: Floats) -> tuple[Floats, Floats]:
+        return values[:, self._base.x], values[:, self._base.y]
+
+    @cached_property
+    def means(self) -> tuple[Floats, Floats]:
+        """Those of x and of y."""
+        return self._split(self._base.origin + (self._base.mean + self.shifts))
+
+    @cached_property
+    def variances(self) -> tuple[Floats, Floats]:
+        """Those of x and of y."""
+        return self._split(np.maximum(self._squares, 0) / self._counts)
+
+    @cached_property
+    def cross(self) -> Floats:
+        """The covariance of x with y."""
+        base, (x, y) = self._base, self._split(self.gaps)
+        cross: Floats = x.T @ (self.weights[..., None] * y)
+        cross += base.products[base.x, base.y]
+        cross /= self._counts[..., None]
+        return cross
+
+    def covariance_along(
+        self, parts: Sequence[tuple[slice, Floats]]
+    ) -> Floats:
+        """Return the covariance matrix of some combinations of x.
+
+        Args:
+            parts: Columns of x, each with every window's combinations of
+                them, ``(n_windows, n_columns, n_combinations)``.
+        """
+        products = self._base.products[:, self._base.x]
+        places = places_of([d.shape[2] for _, d in parts])
+        along = np.empty((places[-1].stop, len(self.spans), products.shape[1]))
+        for (own, d), place in zip(parts, places, strict=True):
+            rows = d.transpose(2, 0, 1).reshape(-1, d.shape[1])
+            np.matmul(rows, products[own], along[place].reshape(len(rows), -1))
+        along = along.swapaxes(0, 1)
+        total = np.concatenate([along[..., own] @ d for own, d in parts], 2)
+        moves = np.concatenate([self.gaps[:, own] @ d for own, d in parts], 2)
+        total += moves.mT @ (self.weights[..., None] * moves)
+        return np.asarray(total / self._counts[..., None])
+
+    def sample(self, index: int) -> Sample:
+        """Return one window's rows."""
+        span = self.spans[index]
+        return Sample(*self._split(self._base.rows[span.start : span.stop]))
 
 
 class _Summed(Sample):
     """A sample whose moments are known without a pass over its rows."""
 
-    def __init__(
-        self, rows: Floats, split: int, means: Floats, products: Floats
-    ) -> None:
-        super().__init__(rows[:, :split], rows[:, split:])
-        variances = products.diagonal() / len(rows)
-        self.x_mean, self.y_mean = means[:split], means[split:]
-        self.x_variance, self.y_variance = variances[:split], variances[split:]
-        self.cross = products[:split, split:] / len(rows)
-        self._products = products[:split, :split]
+    def __init__(self, base: RunningMoments) -> None:
+        rows = base.rows[base.span.start : base.span.stop]
+        self._x, self._y, self._products = base.x, base.y, base.products
+        memo = base.memos(base.span)
+        super().__init__(rows[:, base.x], rows[:, base.y], memo=memo)
+        means = base.origin + base.mean
+        variances = base.products.diagonal() / len(rows)
+        self.x_mean, self.y_mean = means[base.x], means[base.y]
+        self.x_variance, self.y_variance = variances[base.x], variances[base.y]
+        self.cross = base.products[base.x, base.y] / len(rows)
 
     @cached_property
     def covariance(self) -> Floats:
-        return self._products / len(self)
+        return self._products[self._x, self._x] / len(self)
 
-    def covariance_with(self, columns: slice, directions: Floats) -> Floats:
-        return directions.T @ self._products[columns] / len(self)
+    def covariance_of(self, columns: Ints) -> Floats:
+        return self._products[columns[:, None], columns] / len(self)
+
+    def condensed(self) -> tuple[Floats, Floats]:
+        sizes = np.sqrt(self._products.diagonal())
+        unit = self._products * np.outer(reciprocal(sizes), reciprocal(sizes))
+        root, order, rank, _ = lapack.dpstrf(unit.T, overwrite_a=True)
+        rows = np.triu(root[: max(rank, 1)])[:, np.argsort(order)] * sizes
+        return rows[:, self._x], rows[:, self._y]

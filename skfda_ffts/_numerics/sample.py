@@ -1,15 +1,18 @@
 """Training rows, their moments, and their splits in time."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
 from .linalg import column_means
+from .memo import Memo
 from .typing import Floats, Ints
 
+T = TypeVar("T")
 TRAINING_SHARE = 0.6
 
 
@@ -25,6 +28,8 @@ class Sample:
         steps: Each row's place in time, where rows are missing or come from
             several regions. Two differ by one only if the one follows the
             other. By default each row follows the last.
+        memo: Where samples that have the same predictors, and only those,
+            keep what depends on the predictors alone.
     """
 
     def __init__(
@@ -34,14 +39,20 @@ class Sample:
         *,
         centre: bool = True,
         steps: Ints | None = None,
+        memo: Memo | None = None,
     ) -> None:
         self.steps = np.arange(len(y)) if steps is None else steps
         self.x = x
         self.y = y
         self.centre = centre
+        self._memo = memo
 
     def __len__(self) -> int:
         return len(self.y)
+
+    def shared(self, key: Hashable, build: Callable[[], T]) -> T:
+        """Build something from the predictors, unless a like sample has."""
+        return build() if self._memo is None else self._memo.get(key, build)
 
     def _mean(self, values: Floats) -> Floats:
         return column_means(values) if self.centre else 0 * values[0]
@@ -49,7 +60,7 @@ class Sample:
     @cached_property
     def x_mean(self) -> Floats:
         """Mean of each predictor."""
-        return self._mean(self.x)
+        return self.shared("mean", lambda: self._mean(self.x))
 
     @cached_property
     def y_mean(self) -> Floats:
@@ -59,7 +70,7 @@ class Sample:
     @cached_property
     def x_centred(self) -> Floats:
         """Predictors less their means."""
-        return self.x - self.x_mean
+        return self.shared("centred", lambda: self.x - self.x_mean)
 
     @cached_property
     def y_centred(self) -> Floats:
@@ -69,7 +80,7 @@ class Sample:
     @cached_property
     def x_variance(self) -> Floats:
         """Variance of each predictor."""
-        return _mean_square(self.x_centred)
+        return self.shared("variance", lambda: _mean_square(self.x_centred))
 
     @cached_property
     def y_variance(self) -> Floats:
@@ -91,13 +102,22 @@ class Sample:
         scores = self.x_centred @ directions
         return scores.T @ scores / len(self)
 
-    def covariance_with(self, columns: slice, directions: Floats) -> Floats:
-        """Return that of ``x[:, columns] @ directions`` (rows) with ``x``."""
-        return directions.T @ self.covariance[columns]
+    def covariance_of(self, columns: Ints) -> Floats:
+        """Return the covariance matrix of some predictors."""
+        own = self.x_centred[:, columns]
+        return own.T @ own / len(self)
+
+    def condensed(self) -> tuple[Floats, Floats]:
+        """Return rows of x and y that have the centred rows' cross-products.
+
+        Least squares cannot tell the difference, and they may be far fewer.
+        """
+        return self.x_centred, self.y_centred
 
     def head(self, n: int) -> "Sample":
         """Return the first ``n`` rows."""
-        return Sample(self.x[:n], self.y[:n], centre=self.centre)
+        memo = self._memo and self._memo.get(("head", n), Memo)
+        return Sample(self.x[:n], self.y[:n], centre=self.centre, memo=memo)
 
     def hold_out(self) -> tuple["Sample", "Sample"]:
         """Return the rows to fit on, and the last quarter to validate on."""

@@ -13,6 +13,7 @@ from scipy import special
 
 from .compiled import compiled
 from .fourier import Complexes
+from .linalg import reciprocal
 from .typing import Bools, Floats, Ints
 
 
@@ -138,7 +139,7 @@ class SparseGroupProblem:
             left = np.maximum(left, 1e-12 * self.total.sum()) / self.parts
             noise = left[:, None] / max(self.n - 1 - int(kept.sum()), 1)
             spread = noise * np.einsum("fjj->fj", inverse).real
-            ratios = np.abs(coefs) ** 2 / np.where(spread > 0, spread, np.inf)
+            ratios = np.abs(coefs) ** 2 * reciprocal(spread)
             terms, owners = np.unique(self.owners[kept], return_inverse=True)
             p_values = special.chdtrc(
                 np.bincount(owners) * self.parts.sum(),

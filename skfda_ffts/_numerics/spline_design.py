@@ -10,12 +10,12 @@ share it.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 from scipy import linalg, sparse
 
 from .compiled import compiled
+from .linalg import places_of
 from .typing import Bools, Floats, Ints
 
 _CHUNK = 2_000_000  # numbers of the design held at once
@@ -53,6 +53,11 @@ class SplineSpace:
         rows, columns = self.values.nonzero()
         reach[rows // self.shape[1], columns] = True
         return reach
+
+    @cached_property
+    def adjoint(self) -> sparse.csr_array:
+        """The transpose of ``values``."""
+        return self.values.T.tocsr()
 
     def at(self, points: Ints, used: Ints) -> Floats:
         """Return values as ``(predictor points, points, used)``."""
@@ -100,9 +105,8 @@ class Surfaces:
     def __init__(self, items: Sequence[Surface], shape: tuple[int, int]):
         self.items = items
         self.shape = shape
-        edges = np.cumsum([0, *(s.space.size for s in items)]).tolist()
-        self.places = [slice(start, stop) for start, stop in pairwise(edges)]
-        self.size: int = edges[-1]
+        self.places = places_of([s.space.size for s in items])
+        self.size = sum(s.space.size for s in items)
 
     def __iter__(self) -> Iterator[tuple[Surface, slice]]:
         return zip(self.items, self.places, strict=True)
@@ -123,7 +127,7 @@ class Surfaces:
         result = np.zeros(self.size)
         for surface, place in self:
             own = cross[surface.predictor, surface.response]
-            result[place] = own.T.ravel() @ surface.space.values
+            result[place] = surface.space.adjoint @ own.T.ravel()
         return result
 
 

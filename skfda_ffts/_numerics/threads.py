@@ -7,6 +7,7 @@ from typing import Any
 
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
 from joblib import delayed
+from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
 
@@ -28,3 +29,8 @@ def one_blas_thread() -> AbstractContextManager[Any]:
     """Limit BLAS to one thread, which on small matrices is also faster."""
     limit: AbstractContextManager[Any] = _pools().limit(limits=1)
     return limit
+
+
+def inside_worker() -> bool:
+    """Tell whether this runs in a joblib worker, beside others."""
+    return bool(get_active_backend()[0].nesting_level)

@@ -1,5 +1,6 @@
 """Tikhonov regression of Niu et al. (2025); numbers are their equations."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,11 +16,11 @@ def shrinkage(eigenvalues: Floats, alpha: float) -> Floats:
     return eigenvalues**2 / (eigenvalues**2 + alpha)
 
 
-class Decomposition:
-    """The stacked curves' principal components, which serve every (k, alpha).
+class Components:
+    """The principal components of the stacked curves.
 
     Scalar covariates are not shrunk: they are regressed out of the curves
-    and the response first.
+    first.
 
     Args:
         sample: Rows that hold the curves first and then the scalars.
@@ -28,8 +29,8 @@ class Decomposition:
     Attributes:
         eigenvalues: Those of the covariance operator D, largest first.
         directions: Map from centred predictors to the components' scores.
-        slopes: The unshrunk effect of each score on the response.
-        baseline: Coefficients of the fit that uses no component.
+        scalar_gram: The covariance matrix of the scalars.
+        n_free: The number of coefficients that are not shrunk.
     """
 
     def __init__(self, sample: Sample, root: sparse.csr_array) -> None:
@@ -38,28 +39,47 @@ class Decomposition:
             shared = sample.covariance[width:]
         else:
             shared = sample.x_centred[:, width:].T @ sample.x_centred / n
-        gram = shared[:, width:]
+        self.scalar_gram = gram = shared[:, width:]
         explained = solve_normal(gram, shared[:, :width])
-        self.baseline = np.zeros_like(sample.cross)
-        self.baseline[width:] = solve_normal(gram, sample.cross[width:])
         self.n_free = sample.centre + round(np.trace(solve_normal(gram, gram)))
-
         if width <= n:
             rest = sample.covariance[:width, :width]
             rest = rest - shared[:, :width].T @ explained
-            values, axes = leading_eigenpairs(root.T @ rest @ root)
+            values, axes = leading_eigenpairs(root.T @ (root.T @ rest).T)
         else:
             curves, scalars = np.hsplit(sample.x_centred, [width])
             values, axes = principal_axes(
                 (curves - scalars @ explained) @ root
             )
         # Curves that the scalars explain leave rounding errors behind.
-        total = root.power(2).sum(axis=1) @ sample.x_variance[:width]
+        total = root.data**2 @ np.repeat(
+            sample.x_variance[:width], np.diff(root.indptr)
+        )
         rank = int(np.sum(values > 1e-12 * total))
         self.eigenvalues = values[:rank]
-        self.axes = axes[:, :rank]
-        on_curves = root @ self.axes
+        on_curves = root @ axes[:, :rank]
         self.directions = np.vstack([on_curves, -explained @ on_curves])
+
+
+class Decomposition:
+    """The response's regression on the components, for every (k, alpha).
+
+    Attributes:
+        eigenvalues: As in `Components`.
+        directions: Likewise.
+        n_free: Likewise.
+        slopes: The unshrunk effect of each score on the response.
+        baseline: Coefficients of the fit that uses no component.
+    """
+
+    def __init__(self, sample: Sample, found: Components) -> None:
+        self.eigenvalues, self.n_free = found.eigenvalues, found.n_free
+        self.directions = found.directions
+        width = len(found.directions) - len(found.scalar_gram)
+        self.baseline = np.zeros(sample.cross.shape)
+        self.baseline[width:] = solve_normal(
+            found.scalar_gram, sample.cross[width:]
+        )
         self.slopes = self.directions.T @ sample.cross
         self.slopes /= self.eigenvalues[:, None]
 
@@ -103,7 +123,7 @@ def candidate_alphas(eigenvalues: Floats) -> Floats:
 
 def validation_errors(
     sample: Sample,
-    root: sparse.csr_array,
+    decompose: Callable[[Sample], Decomposition],
     weights: Floats,
     alphas: Floats,
     rank: int,
@@ -116,7 +136,7 @@ def validation_errors(
     """
     total, n_rows = np.zeros((len(alphas), rank + 1)), 0
     for past, x, y in sample.folds(n_folds):
-        errors = Decomposition(past, root).errors(x, y, weights, alphas)
+        errors = decompose(past).errors(x, y, weights, alphas)
         total += errors[:, np.minimum(range(rank + 1), errors.shape[1] - 1)]
         n_rows += len(y)
     return total / n_rows

@@ -111,7 +111,8 @@ def backtest(
         whole[..., regions, :, :] = values
         return whole
 
-    times, forecasts = data.times[schedule.origins], spread(trial.forecasts)
+    times = data.times[schedule.origins.start : schedule.limit]
+    forecasts = spread(trial.forecasts)
     steps = np.arange(1, horizon + 1)
     dims: dict[str, Any] = {"model": list(named), "horizon": steps}
     result = xr.Dataset(
@@ -191,7 +192,8 @@ def _warn_all(trial: Trial, data: PanelArrays, schedule: Schedule) -> None:
     for category, text in trial.warnings:
         warn(text, category)
     missing = np.isnan(trial.forecasts).any(axis=(0, 2, 4))
-    dates = data.times[schedule.origins][np.triu(missing).any(axis=0)]
+    rows = np.flatnonzero(np.triu(missing).any(axis=0))
+    dates = data.times[schedule.origins.start + rows]
     if len(dates):
         warn(
             f"Forecasts for {len(dates)} of {len(schedule.origins)} dates are "

@@ -128,12 +128,15 @@ def _yardsticks(
     values = data.y.values
     given = (each for each in models if isinstance(each, NaiveForecaster))
     naive = next(given, NaiveForecaster())._train(data, origins.start)
-    counts = np.cumsum(~np.isnan(values), axis=1)
-    means = np.nancumsum(values, axis=1) / np.where(counts, counts, np.nan)
+    counts = np.cumsum(~np.isnan(values), axis=1)[:, origins.start - 1 :]
+    sums = np.nancumsum(values, axis=1)[:, origins.start - 1 :]
+    means = (sums / np.where(counts, counts, np.nan))[:, : len(origins), None]
     return {
-        "actual": np.stack([values[:, origins]] * horizon),
+        "actual": np.stack(
+            [values[:, origins.start : origins.stop]] * horizon
+        ),
         "naive": apply_forecasts(naive, data, origins, horizon),
-        "historical_mean": schedule.by_date(
-            {end: means[:, [end - 1] * schedule.steps(end)] for end in origins}
+        "historical_mean": schedule.from_origins(
+            means.repeat(horizon, axis=2)
         ),
     }

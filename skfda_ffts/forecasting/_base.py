@@ -1,7 +1,7 @@
 """What all forecasters share: panels in, labelled forecasts out."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -54,14 +54,6 @@ class Trained(ABC):
             that is needed is missing.
         """
 
-    def advance(self, end: int) -> bool:
-        """Become the fit at a later origin, if that is cheaper than a new one.
-
-        Returns:
-            Whether it did. It is then good for `predict` only.
-        """
-        return False
-
     def tuning(self) -> Any:
         """Return the choices made so far, for a refit to repeat."""
         return None
@@ -100,6 +92,16 @@ class BaseForecaster(BaseEstimator):
         self, data: PanelArrays, end: int, tuning: Any = None
     ) -> Trained:
         """Fit on the rows before ``end``, repeating ``tuning`` if given."""
+
+    def _refits(
+        self, data: PanelArrays, ends: Sequence[int], tuning: Any
+    ) -> Iterator[Trained]:
+        """Yield the fit at each of some origins, as `_train` would make it.
+
+        A subclass may turn each into the next where that is cheaper. They are
+        then good for ``predict`` only, and only until the next is asked for.
+        """
+        return (self._train(data, end, tuning) for end in ends)
 
     def _open(self, panel: object) -> tuple[xr.Dataset, str]:
         """Return the panel as a Dataset, and the name of the target."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import groupby
 from numbers import Integral
 from typing import Any
 
@@ -72,10 +73,6 @@ class Feature:
         """
         return self.lag if self.known else self.lag + step - 1
 
-    def region(self, forecast: int) -> int:
-        """Return the region to read for the region being forecast."""
-        return forecast if self.source is None else self.source
-
 
 class Design:
     """The regression that a forecaster's arguments describe.
@@ -85,6 +82,8 @@ class Design:
         layout: The regressor's view of a row.
         transforms: Each variable's transform, not yet fitted.
         terms: Each variable as a whole.
+        common: Whether all regions have the same predictors.
+        counts_from_origin: Whether no predictor goes by the date forecast.
     """
 
     def __init__(
@@ -108,6 +107,7 @@ class Design:
         }
         self.features: list[Feature] = []
         self._reach: dict[int, int] = {}
+        self._gathers: dict[int, list[tuple[str, Ints | None, Ints]]] = {}
         self._calendar = CalendarTerms(calendar, data.times)
         self._dates = (data.times, self._calendar.values(data.times))
         columns: list[Term] = []
@@ -123,6 +123,10 @@ class Design:
         if not columns:
             raise ValueError("The model needs at least one lag or calendar.")
         self.layout = Layout(columns, self.terms[data.target])
+        self.common = all(f.source is not None for f in self.features)
+        self.counts_from_origin = not (
+            self._calendar.terms or any(f.known for f in self.features)
+        )
 
     def _columns(
         self, variable: Variable, lag: int, region: Any
@@ -179,10 +183,26 @@ class Design:
     ) -> Floats:
         """Gather the predictors of some rows from transformed values."""
         blocks = [
-            values[f.name][f.region(region), rows - f.lag_at(step)]
-            for f in self.features
+            values[name][
+                region if sources is None else sources, rows[:, None] - lags
+            ].reshape(len(rows), -1)
+            for name, sources, lags in self._lookups(step)
         ]
         return np.concatenate([*blocks, calendar[rows]], axis=1)
+
+    def _lookups(self, step: int) -> list[tuple[str, Ints | None, Ints]]:
+        """Return each variable, with the regions and lags of its features."""
+        if step not in self._gathers:
+            found = []
+            for name, group in groupby(self.features, lambda f: f.name):
+                own = list(group)
+                sources = np.array([f.source for f in own])
+                lags = np.array([f.lag_at(step) for f in own])
+                found.append(
+                    (name, None if own[0].source is None else sources, lags)
+                )
+            self._gathers[step] = found
+        return self._gathers[step]
 
 
 def _sources(

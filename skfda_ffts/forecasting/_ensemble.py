@@ -71,10 +71,16 @@ def select_weights(errors: Floats) -> Floats:
 class MixFit(Trained):
     """A mix at one origin. A member is fitted once it has some weight."""
 
-    def __init__(self, mix: Mix, data: PanelArrays, end: int) -> None:
+    def __init__(
+        self,
+        mix: Mix,
+        data: PanelArrays,
+        end: int,
+        fits: Mapping[str, Trained] | None = None,
+    ) -> None:
         self.mix, self._data, self._end = mix, data, end
         self._weights = dict(mix.weights)
-        self._fits: dict[str, Trained] = {}
+        self._fits = dict(fits or {})
         masks = [fit.dropped for _, fit in self._active(1)]
         if masks := [mask for mask in masks if mask is not None]:
             self.dropped = np.asarray(np.any(masks, axis=0))
@@ -189,6 +195,18 @@ class BaseEnsemble(BaseForecaster):
         self, data: PanelArrays, end: int, tuning: Any = None
     ) -> MixFit:
         return MixFit(tuning or self._mix(data, end), data, end)
+
+    def _refits(
+        self, data: PanelArrays, ends: Sequence[int], tuning: Any
+    ) -> Iterator[Trained]:
+        mix: Mix = tuning or self._mix(data, ends[0])
+        members = {
+            name: mix.members[name]._refits(data, ends, own)
+            for name, own in mix.tunings.items()
+        }
+        for end in ends:
+            fits = {name: next(each) for name, each in members.items()}
+            yield MixFit(mix, data, end, fits)
 
     def get_weights(self, horizon: int = 1) -> pd.DataFrame:
         """Return the members' weights, a column a step up to ``horizon``."""

@@ -1,5 +1,6 @@
 """The expert model for day-ahead prices."""
 
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ..panel._arrays import PanelArrays
@@ -44,18 +45,25 @@ class ExpertForecaster(BaseForecaster):
     def _keeps_regions_apart(self, target: str) -> bool:
         return True
 
-    def _train(
-        self, data: PanelArrays, end: int, tuning: Any = None
-    ) -> Trained:
+    def _model(self, data: PanelArrays) -> Forecaster:
         if not (week := data.calendar.week) or data.y.grid is None:
             raise ValueError(
                 f"The expert model needs a curve a day, but {data.target!r} "
                 f"is not one, or has the step {data.calendar.name}."
             )
-        model = Forecaster(
+        return Forecaster(
             PointwiseRegression(extremes=[f"{data.target}_lag1"]),
             lags=[1, 2, week],
             calendar=["weekday"],
             window=self.window,
         )
-        return model._train(data, end, tuning)
+
+    def _train(
+        self, data: PanelArrays, end: int, tuning: Any = None
+    ) -> Trained:
+        return self._model(data)._train(data, end, tuning)
+
+    def _refits(
+        self, data: PanelArrays, ends: Sequence[int], tuning: Any
+    ) -> Iterator[Trained]:
+        return self._model(data)._refits(data, ends, tuning)

@@ -1,6 +1,6 @@
 """Forecasting as regression on lagged curves."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 from sklearn.base import clone
@@ -9,9 +9,10 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks import check_choice, check_count, listing
 from ..panel._arrays import PanelArrays
 from ..panel._calendar import Freq
-from ._base import BaseForecaster
+from ._base import BaseForecaster, Trained
 from ._design import Design, Lags, read_lags
 from ._lagged import LaggedFit, Recipe
+from ._refits import RollingFit
 from ._transforms import make_transform
 
 
@@ -143,6 +144,11 @@ class Forecaster(BaseForecaster):
         self, data: PanelArrays, end: int, tuning: Any = None
     ) -> LaggedFit:
         return LaggedFit(tuning or self._recipe(data), data, end)
+
+    def _refits(
+        self, data: PanelArrays, ends: Sequence[int], tuning: Any
+    ) -> Iterator[Trained]:
+        return iter(RollingFit(tuning or self._recipe(data), data, ends))
 
     @property
     def regressor_(self) -> Any:

@@ -1,27 +1,23 @@
 """A lagged design fitted at one origin."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from .._checks import TooFewRowsError
-from .._numerics.running import RunningMoments
+from .._numerics.memo import Memo
 from .._numerics.sample import Sample
-from .._numerics.typing import Bools, Floats, Ints
+from .._numerics.typing import Floats, Ints
 from ..panel._arrays import PanelArrays
 from ._base import Trained
 from ._design import Design
 from ._needs import Need
 from ._regressors import fit_rows, innermost, predict_rows, tuned
+from ._training_rows import TrainingRows
 from ._transforms import Transform
-
-# Beyond so many columns, or values in all, running moments cost too much.
-_WIDEST = 1000
-_MOST_KEPT = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -56,53 +52,26 @@ class LaggedFit(Trained):
         self._design = recipe.design
         self._data = data
         self._end = end
+        self._training: dict[int, TrainingRows] = {}
         self._regressors: dict[int, list[Any]] = {}
-        self._usable: dict[int, Bools] = {}
-        self._running: dict[int, list[tuple[Ints, RunningMoments]]] = {}
-        rows, self.dropped = self._rows(step=1)
-        starts = [own[0] - self._design.reach(1) for own in rows]
+        self._learn_transforms()
+        self.regressors(1)
+        self.dropped = self._rows(1).dropped(end)
+
+    def _learn_transforms(self) -> None:
+        reach = self._design.reach(1)
+        starts = [own[0] - reach for own in self._rows(1).before(self._end)]
         self._transforms = {
             name: self._fit_transforms(name, starts)
             for name in self._design.terms
         }
-        self._fit(1, rows)
 
-    def _rows(self, step: int) -> tuple[list[Ints], Bools]:
-        """Return each region's training rows, and those left out."""
-        if step not in self._usable:
-            self._usable[step] = self._design.usable(self._data, step)
-        usable = self._usable[step][:, : self._end]
-        window, dropped = self._recipe.window, ~usable
-        rows: list[Ints] = []
-        dropped[:, : self._design.reach(step)] = False
-        for region, own in enumerate(map(np.flatnonzero, usable)):
-            if not len(own):
-                raise self._too_few(
-                    "Too few rows: none is usable.", step, region
-                )
-            if window and len(own) >= window:
-                own = own[-window:]
-                dropped[region, : own[0]] = False
-            rows.append(own)
-        return rows, dropped
-
-    def _too_few(
-        self, message: str, step: int, region: int | None
-    ) -> TooFewRowsError:
-        data, end = self._data, self._end
-        gaps = "".join(
-            f" {name!r} has missing values on {count} of them."
-            for name, variable in data.variables.items()
-            if (count := np.sum(~variable.complete[:, :end].all(axis=0)))
-        )
-        window = self._recipe.window
-        return TooFewRowsError(
-            f"{message} {data.target!r}"
-            f"{'' if region is None else data.y.where(region)} has {end} "
-            f"dates, from {data.date(0)} to {data.date(end - 1)}, and lags "
-            f"use up the first {self._design.reach(step)}.{gaps}"
-            f"{f' The window is {window}.' if window else ''}"
-        )
+    def _rows(self, step: int) -> TrainingRows:
+        if step not in self._training:
+            self._training[step] = TrainingRows(
+                self._design, self._data, step, self._recipe.window
+            )
+        return self._training[step]
 
     def _fit_transforms(self, name: str, starts: list[int]) -> list[Transform]:
         variable = self._data.variables[name]
@@ -132,99 +101,61 @@ class LaggedFit(Trained):
             result[name] = values
         return result
 
-    def _samples(
-        self, step: int, rows: list[Ints]
-    ) -> Iterator[dict[int, Sample]]:
+    def _gathered(self, step: int) -> Iterator[dict[int, Sample]]:
         """Yield the regions' samples, together if they share predictors."""
         design, data = self._design, self._data
+        rows = self._rows(step).before(self._end)
         start = min(own[0] for own in rows) - design.reach(step)
         values = self._values(data, slice(start, self._end))
         calendar = design.calendar(data.times)[start:]
-        shared = all(f.source is not None for f in design.features)
         groups: dict[object, list[int]] = {}
         for region, own in enumerate(rows):
-            key = own.tobytes() if shared else region
+            key = own.tobytes() if design.common else region
             groups.setdefault(key, []).append(region)
         for regions in groups.values():
             own = rows[regions[0]] - start
             x = design.predictors(values, calendar, regions[0], own, step)
-            y = values[data.target]
-            yield {r: Sample(x, y[r, own], steps=own) for r in regions}
+            y, memo = values[data.target], Memo() if regions[1:] else None
+            yield {
+                r: Sample(x, y[r, own], steps=own, memo=memo) for r in regions
+            }
 
     def samples(self, step: int) -> dict[int, Sample]:
         """Return each region's training rows for a step."""
-        step = 1 if self._recipe.recursive else step
-        groups = self._samples(step, self._rows(step)[0])
+        groups = self._gathered(1 if self._recipe.recursive else step)
         return dict(sorted(item for group in groups for item in group.items()))
 
-    def _fit(self, step: int, rows: list[Ints]) -> None:
-        recipe, groups = self._recipe, self._samples(step, rows)
-        if recipe.pooled:
+    def _fit(self, step: int) -> list[Any]:
+        count = len(self._data.y.values)
+        models = self._recipe.tuned.get(step, [self._recipe.regressor] * count)
+        return self._apply(fit_rows, models, step)
+
+    def _apply(
+        self, fit: Callable[..., list[Any]], models: list[Any], step: int
+    ) -> list[Any]:
+        """Fit each region's model to its sample, or one to them all."""
+        pooled, rows = self._recipe.pooled, self._rows(step)
+        groups = self._gathered(step)
+        if pooled:
             samples = list(self.samples(step).values())
-            groups = iter([{0: _pool(samples, rows)}])
-        models = recipe.tuned.get(step, [recipe.regressor] * len(rows))
+            groups = iter([{0: _pool(samples, rows.before(self._end))}])
         fitted: dict[int, Any] = {}
         for group in groups:
             own = [models[region] for region in group]
             try:
-                own = fit_rows(own, self._design.layout, [*group.values()])
+                own = fit(own, self._design.layout, [*group.values()])
             except TooFewRowsError as error:
-                where = None if recipe.pooled else min(group)
-                raise self._too_few(str(error), step, where) from None
+                where = None if pooled else min(group)
+                raise rows.too_few(str(error), self._end, where) from None
             fitted.update(zip(group, own, strict=True))
-        self._regressors[step] = [fitted[region] for region in sorted(fitted)]
+        return [fitted[region] for region in sorted(fitted)]
 
     def regressors(self, step: int) -> list[Any]:
         """Return the regressors for a step: one a region, unless pooled."""
         step = 1 if self._recipe.recursive else step
         if step not in self._regressors:
-            self._fit(step, self._rows(step)[0])
+            self._regressors[step] = self._fit(step)
         return self._regressors[step]
-
-    @cached_property
-    def _can_advance(self) -> bool:
-        recipe, design = self._recipe, self._design
-        n_regions, n_dates, width = self._data.y.values.shape
-        width += len(design.layout.weights)
-        return (
-            getattr(recipe.regressor, "_refits_from_moments", False)
-            and set(self._regressors) <= set(recipe.tuned)
-            and not recipe.pooled
-            and not any(t.learns for t in design.transforms.values())
-            and width <= min(self._end, _WIDEST)
-            and n_regions * n_dates * width <= _MOST_KEPT
-        )
-
-    def _start_running(self, step: int) -> list[tuple[Ints, RunningMoments]]:
-        """Gather each region's rows once, for all origins to come."""
-        design, data = self._design, self._data
-        values = self._values(data, slice(None))
-        calendar = design.calendar(data.times)
-        result: list[tuple[Ints, RunningMoments]] = []
-        for region, own in enumerate(map(np.flatnonzero, self._usable[step])):
-            x = design.predictors(values, calendar, region, own, step)
-            y = values[data.target][region, own]
-            result.append((own, RunningMoments(x, y)))
-        return result
-
-    def advance(self, end: int) -> bool:
-        """See `Trained`."""
-        if not self._can_advance:
-            return False
-        self._end = end
-        for step, regressors in self._regressors.items():
-            rows, dropped = self._rows(step)
-            if step == 1:
-                self.dropped = dropped
-            if step not in self._running:
-                self._running[step] = self._start_running(step)
-            for regressor, own, (every, moments) in zip(
-                regressors, rows, self._running[step], strict=True
-            ):
-                first = int(every.searchsorted(own[0]))
-                sample = moments.move_to(range(first, first + len(own)))
-                regressor._refit(self._design.layout, sample)
-        return True
 
     def tuning(self) -> Recipe:
         """See `Trained`."""
@@ -264,7 +195,7 @@ class LaggedFit(Trained):
             shift = 1 if recipe.recursive else step
             # The latest rows come along where their residuals have a say.
             first = max(past - _memory(regressor), design.reach(shift))
-            rows = np.append(np.arange(first, past), past + step - 1)
+            rows = np.array([*range(first, past), past + step - 1])
             x = design.predictors(values, calendar, region, rows, shift)
             predicted = predict_rows(regressor, design.layout, x)
             path[region, rows[-1]] = predicted[-1]
@@ -272,7 +203,10 @@ class LaggedFit(Trained):
                 residuals = path[region, rows[:-1]] - predicted[:-1]
                 errors = innermost(regressor)._expected_errors(residuals, step)
                 path[region, rows[-1]] += errors[-1]
-        forecast = path[:, past:]
+        return self._undo(path[:, past:], data, end)
+
+    def _undo(self, forecast: Floats, data: PanelArrays, end: int) -> Floats:
+        """Bring a forecast back to the target's own scale, in place."""
         for region, transform in enumerate(self._transforms[data.target]):
             last = data.y.values[region, end - 1]
             forecast[region] = transform.inverse(forecast[region], last)

@@ -30,10 +30,25 @@ def fit_rows(
     return copies
 
 
+def refit_rows(
+    fitted: Sequence[Any], layout: Layout, samples: Sequence[Sample]
+) -> list[Any]:
+    """Do as `fit_rows`, from earlier fits that had nothing to tune.
+
+    Ours are changed in place, and are then good for predicting only.
+    """
+    if not isinstance(fitted[0], CurveRegressor):
+        return fit_rows(fitted, layout, samples)
+    fitted[0]._refit_together(fitted, layout, samples)
+    return list(fitted)
+
+
 def predict_rows(regressor: Any, layout: Layout, x: Floats) -> Floats:
     """Predict flat rows; those that have a missing value give NaN."""
-    result = np.full((len(x), layout.response.width), np.nan)
     complete = ~np.isnan(x).any(axis=1)
+    if isinstance(regressor, CurveRegressor) and complete.all():
+        return regressor._predict_rows(x)
+    result = np.full((len(x), layout.response.width), np.nan)
     if not complete.any():
         return result
     if isinstance(regressor, CurveRegressor):

@@ -53,12 +53,20 @@ class Schedule:
         The dates run from the first origin to the limit.
         """
         n_regions, _, width = next(iter(forecasts.values())).shape
+        shape = (n_regions, len(self.origins), self.horizon, width)
+        paths = np.full(shape, np.nan)
+        for end, values in forecasts.items():
+            paths[:, end - self.origins.start, : values.shape[1]] = values
+        return self.from_origins(paths)
+
+    def from_origins(self, paths: Floats) -> Floats:
+        """Do as `by_date` for ``(n_regions, n_origins, horizon, width)``."""
+        n_regions, n_origins, _, width = paths.shape
         n_dates = self.limit - self.origins.start
         result = np.full((self.horizon, n_regions, n_dates, width), np.nan)
-        for end, values in forecasts.items():
-            steps = np.arange(values.shape[1])
-            dates = end - self.origins.start + steps
-            result[steps, :, dates] = values.swapaxes(0, 1)
+        for step, own in enumerate(result):
+            dates = own[:, step : step + n_origins]
+            dates[:] = paths[:, : dates.shape[1], step]
         return result
 
     def segments(self) -> list[list[range]]:
@@ -118,10 +126,8 @@ def _run(
         warnings.catch_warnings(record=True) as caught,
     ):
         warnings.simplefilter("always")
-        trained = model._train(data, blocks[0].start, tuning)
-        for i, block in enumerate(blocks):
-            if i and not trained.advance(block.start):
-                trained = model._train(data, block.start, tuning)
+        fits = model._refits(data, [block.start for block in blocks], tuning)
+        for block, trained in zip(blocks, fits, strict=True):
             for end in block:
                 steps = schedule.steps(end)
                 outcome.forecasts[end] = trained.predict(data, end, steps)

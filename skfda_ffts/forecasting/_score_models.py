@@ -143,22 +143,26 @@ class VAR(ScoreModel):
     """A vector autoregression, of an order up to 8 chosen by AIC."""
 
     def __init__(self, scores: Floats, choice: Any) -> None:
+        from statsmodels.tsa.tsatools import lagmat
+
+        self.choice = self.memory = int(choice or self._order(scores))
+        past, now = lagmat(scores, self.memory, trim="both", original="sep")
+        design = np.column_stack([np.ones(len(past)), past])
+        self._params = np.linalg.lstsq(design, now)[0]
+
+    @staticmethod
+    def _order(scores: Floats) -> int:
         from statsmodels.tsa.ar_model import AutoReg
         from statsmodels.tsa.vector_ar.var_model import VAR
 
         n, size = scores.shape
         most = int(np.clip(n // (3 * size + 1), 1, 8))
-        if size == 1:  # which statsmodels' VAR refuses
-            order = choice or min(
-                range(1, most + 1),
-                key=lambda p: AutoReg(scores, p, hold_back=most).fit().aic,
-            )
-            params = AutoReg(scores, order).fit().params
-        else:
-            order = choice or max(1, VAR(scores).select_order(most).aic)
-            params = VAR(scores).fit(order).params
-        self.choice = self.memory = int(order)
-        self._params = np.reshape(params, (-1, size))
+        if size > 1:
+            return int(max(1, VAR(scores).select_order(most).aic))
+        return min(  # statsmodels' VAR refuses one series
+            range(1, most + 1),
+            key=lambda p: AutoReg(scores, p, hold_back=most).fit().aic,
+        )
 
     def forecast(self, scores: Floats, horizon: int) -> Floats:
         """See `ScoreModel`."""

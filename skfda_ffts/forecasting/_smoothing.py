@@ -1,11 +1,12 @@
 """Exponential smoothing around the regions' common trend."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from sklearn.utils.validation import check_is_fitted
 
 from .._checks import require_rows
 from .._numerics.typing import Floats
@@ -60,6 +61,7 @@ class SmoothingForecaster(BaseForecaster):
     @property
     def best_params_(self) -> dict[str, float]:
         """The rates of smoothing; a drift of 0 is none."""
+        check_is_fitted(self)
         return self._trained.tuning()._asdict()
 
 
@@ -77,20 +79,33 @@ def _smooth(values: Floats, rate: float) -> Floats:
     return np.asarray(np.moveaxis(smooth.reshape(rows.shape), 0, -2))
 
 
+def _smooth_last(values: Floats, rate: float) -> Floats:
+    """Return the last date of `_smooth`, at far less cost."""
+    if np.isnan(values).any():
+        return _smooth(values, rate)[..., -1:, :]
+    weights = (1.0 - rate) ** np.arange(values.shape[-2])[None, ::-1]
+    return np.asarray(weights @ values / weights.sum())
+
+
 def _trend(
-    common: Floats, level: float, drift: float
+    common: Floats,
+    level: float,
+    drift: float,
+    smooth: Callable[[Floats, float], Floats] = _smooth,
 ) -> tuple[Floats, Floats]:
     """Return the level and the drift as they were known on each date."""
+    centre = smooth(common, level)
     if not drift:
-        return _smooth(common, level), np.zeros_like(common)
-    clock = np.arange(len(common))[:, None] + 0 * common
-    mean, age = _smooth(common, drift), _smooth(clock, drift)
+        return centre, np.zeros_like(centre)
+    dates = np.arange(len(common))[:, None]
+    clock = dates + 0 * common
+    mean, age = smooth(common, drift), smooth(clock, drift)
     # The slope of a line that is fitted with the same weights.
-    spread = _smooth(clock**2, drift) - age**2
-    rise = _smooth(clock * common, drift) - age * mean
+    spread = smooth(clock**2, drift) - age**2
+    rise = smooth(clock * common, drift) - age * mean
     slope = np.nan_to_num(rise / np.where(spread > 1e-6, spread, np.inf))
-    behind = np.arange(len(common))[:, None] - _smooth(clock, level)
-    return _smooth(common, level) + slope * behind, slope
+    behind = dates[-len(centre) :] - smooth(clock, level)
+    return centre + slope * behind, slope
 
 
 def _tune(common: Floats, gaps: Floats) -> _Rates:
@@ -121,6 +136,7 @@ class _Smoothed(Trained):
 
     def predict(self, data: PanelArrays, end: int, horizon: int) -> Floats:
         common, gaps = _split(data, end)
-        level, drift = _trend(common, self._rates.level, self._rates.drift)
-        path = level[-1] + np.arange(1, horizon + 1)[:, None] * drift[-1]
-        return np.asarray(path + _smooth(gaps, self._rates.gap)[:, -1:])
+        rates = self._rates
+        level, drift = _trend(common, rates.level, rates.drift, _smooth_last)
+        path = level + np.arange(1, horizon + 1)[:, None] * drift
+        return np.asarray(path + _smooth_last(gaps, rates.gap))

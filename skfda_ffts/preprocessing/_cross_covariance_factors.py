@@ -89,7 +89,12 @@ class CrossCovarianceFactors(
             check_count(self.max_factors, "max_factors"),
             self.standardize,
         )
-        problem = factor_problem(layout, sample, standardize=self.standardize)
+        problem = factor_problem(
+            layout,
+            sample.x_variance,
+            sample.y_variance,
+            standardize=self.standardize,
+        )
         spectra = problem.spectra(sample)
         chosen = {}
         if is_auto(self.n_factors) and is_auto(self.gamma):

@@ -18,17 +18,20 @@ from ..representation._terms import Layout, Term
 
 
 def factor_problem(
-    layout: Layout, sample: Sample, *, standardize: bool
+    layout: Layout,
+    x_variance: Floats,
+    y_variance: Floats,
+    *,
+    standardize: bool,
 ) -> FactorProblem:
     """Return the inner products under which factors are taken."""
-    x_weights, y_weights = layout.weights.copy(), layout.response.weights
-    if standardize:
-        y_weights = layout.response.balanced_weights(sample.y_variance)
-        for term, block in zip(layout.curves, layout.blocks, strict=True):
-            if term.n_axes > 1:
-                x_weights[block] = term.balanced_weights(
-                    sample.x_variance[block]
-                )
+    response = layout.response
+    if not (standardize and layout.has_axes):
+        return FactorProblem(layout.blocks, layout.weights, response.weights)
+    x_weights = layout.weights.copy()
+    for term, block in zip(layout.curves, layout.blocks, strict=True):
+        x_weights[block] = term.balanced_weights(x_variance[block])
+    y_weights = response.balanced_weights(y_variance)
     return FactorProblem(layout.blocks, x_weights, y_weights)
 
 

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import listing, require_rows
 from .._estimator import BaseEstimator, RegressorMixin
+from .._numerics.running import RunningMoments
 from .._numerics.sample import Sample
 from .._numerics.typing import Floats
 from ..representation._terms import (
@@ -56,7 +57,6 @@ class CurveRegressor(RegressorMixin[Any, Any], BaseEstimator):
     best_params_: dict[str, Any]
     n_samples_: int
     _layout: Layout
-    _refits_from_moments = False
 
     @abstractmethod
     def _solve(self, layout: Layout, sample: Sample) -> None:
@@ -65,10 +65,22 @@ class CurveRegressor(RegressorMixin[Any, Any], BaseEstimator):
     def _refit(self, layout: Layout, sample: Sample) -> None:
         """Move a fit that has nothing to tune to other rows, to predict only.
 
-        A subclass that needs just the sample's moments for this sets
-        ``_refits_from_moments``, and a backtest then keeps those up to date.
+        It may start from the last solution, where that cannot change the next.
         """
         self._solve(layout, sample)
+
+    @property
+    def _refits_from_moments(self) -> bool:
+        """Whether a refit needs only the sample's moments; see `_follow`."""
+        return False
+
+    def _follow(
+        self, layout: Layout, moments: RunningMoments, spans: Sequence[range]
+    ) -> Iterator[None]:
+        """Refit on each span of rows in turn, and pause after each."""
+        for span in spans:
+            self._refit(layout, moments.move_to(span))
+            yield
 
     def _set_coef(self, coef: Floats, sample: Sample) -> None:
         """Store the fit ``y = y_mean + (x - x_mean) @ coef``."""
@@ -91,6 +103,14 @@ class CurveRegressor(RegressorMixin[Any, Any], BaseEstimator):
         """
         for model, sample in zip(models, samples, strict=True):
             model._solve(layout, sample)
+
+    @classmethod
+    def _refit_together(
+        cls, models: Sequence[Self], layout: Layout, samples: Sequence[Sample]
+    ) -> None:
+        """Be to `_refit` what `_solve_together` is to `_solve`."""
+        for model, sample in zip(models, samples, strict=True):
+            model._refit(layout, sample)
 
     @classmethod
     def _fit_rows(

@@ -1,6 +1,6 @@
 """Factor regression of Otto and Winter."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal
 
 import numpy as np
@@ -24,8 +24,10 @@ from .._numerics.factor_influence import (
     Jackknife,
     largest_t_values,
 )
-from .._numerics.factors import FactorFit, FactorRule, quick_coef
+from .._numerics.factor_refits import refit_coefs
+from .._numerics.factors import FactorFit, FactorRule
 from .._numerics.linalg import reciprocal
+from .._numerics.running import RunningMoments
 from .._numerics.sample import Sample
 from .._numerics.typing import Floats
 from ..preprocessing._factor_setup import (
@@ -93,8 +95,6 @@ class FactorRegression(CurveRegressor):
         application to electricity price curve modeling.
     """
 
-    _refits_from_moments = True
-
     def __init__(
         self,
         n_factors: _Count | Mapping[str, _Count] = "auto",
@@ -123,7 +123,12 @@ class FactorRegression(CurveRegressor):
     def _solve(self, layout: Layout, sample: Sample) -> None:
         check_choice(self.cov_type, "cov_type", _COV_TYPES)
         rule = self._rule(layout)
-        problem = factor_problem(layout, sample, standardize=self.standardize)
+        problem = factor_problem(
+            layout,
+            sample.x_variance,
+            sample.y_variance,
+            standardize=self.standardize,
+        )
         spectra = problem.spectra(sample)
         chosen: dict[str, float] = {}
         self.cv_results_: dict[str, Floats] = {}
@@ -145,7 +150,6 @@ class FactorRegression(CurveRegressor):
             f"{len(layout.scalars)} scalars",
         )
 
-        self._asked = [count or 0 for count in rule.fixed]
         self._fit = FactorFit(problem, sample, spectra, counts)
         self._error_models: dict[str, ErrorModel] = {}
         self._set_coef(self._fit.coef, sample)
@@ -157,13 +161,26 @@ class FactorRegression(CurveRegressor):
         }
         self.best_params_ = {"n_factors": dict(self.n_factors_), **chosen}
 
-    def _refit(self, layout: Layout, sample: Sample) -> None:
-        problem = factor_problem(layout, sample, standardize=self.standardize)
-        coef = quick_coef(problem, sample, self._asked)
-        if coef is None:
-            self._solve(layout, sample)
-        else:
-            self._set_coef(coef, sample)
+    @property
+    def _refits_from_moments(self) -> bool:
+        return True
+
+    def _follow(
+        self, layout: Layout, moments: RunningMoments, spans: Sequence[range]
+    ) -> Iterator[None]:
+        counts = [count or 0 for count in self._rule(layout).fixed]
+        for windows in moments.batches(spans):
+            problems = [
+                factor_problem(layout, x, y, standardize=self.standardize)
+                for x, y in zip(*windows.variances, strict=True)
+            ]
+            for i, coef in enumerate(refit_coefs(problems, windows, counts)):
+                if coef is None:
+                    self._solve(layout, windows.sample(i))
+                else:
+                    self._coef = coef
+                    self._x_mean, self._y_mean = (m[i] for m in windows.means)
+                yield
 
     @property
     def loadings_(self) -> Mapping[str, FDataGrid]:
@@ -250,7 +267,7 @@ class FactorRegression(CurveRegressor):
         if simultaneous:
             (largest,) = self._bootstrap([name], n_draws, random_state)
         result = label_inference(
-            self._layout.response, term, estimate, error, level, largest
+            self._layout, term, estimate, error, level, largest
         )
         result.attrs["cov_type"] = self.cov_type
         return result

@@ -1,5 +1,6 @@
 """Bands and p-values of a coefficient, labelled for xarray."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import special
 
 from .._numerics.linalg import reciprocal
 from .._numerics.typing import Floats
-from ..representation._terms import Term
+from ..representation._terms import Layout, Term
 
 
 def exceeded(largest: Floats, t_values: Floats) -> Floats:
@@ -17,7 +18,7 @@ def exceeded(largest: Floats, t_values: Floats) -> Floats:
 
 
 def label_inference(
-    response: Term,
+    layout: Layout,
     predictor: Term,
     estimate: Floats,
     error: Floats,
@@ -30,8 +31,8 @@ def label_inference(
     ``response_axis`` or ``predictor_axis``.
 
     Args:
-        response: What is predicted.
-        predictor: What it is predicted from.
+        layout: That of the regression.
+        predictor: What the response is predicted from.
         estimate: A matrix ``(response values, predictor values)``.
         error: Its standard errors.
         level: The band's coverage.
@@ -52,6 +53,30 @@ def label_inference(
         "lower": estimate - critical * error,
         "upper": estimate + critical * error,
     }
+    blank = layout.memo.get(
+        (
+            _blank,
+            predictor.points.tobytes(),
+            predictor.grid is None,
+            predictor.grid_label,
+            predictor.axes,
+        ),
+        lambda: _blank(layout.response, predictor, values),
+    )
+    shape = tuple(blank.sizes.values())
+    # Filling a copy takes a quarter of the time of building a Dataset.
+    result = blank.copy(data={k: v.reshape(shape) for k, v in values.items()})
+    result.attrs = {
+        "name": predictor.name,
+        "level": level,
+        "band": "pointwise" if largest is None else "simultaneous",
+    }
+    return result
+
+
+def _blank(
+    response: Term, predictor: Term, names: Iterable[str]
+) -> xr.Dataset:
     coords: dict[str, Any] = {}
     for dim, term in {"response": response, "predictor": predictor}.items():
         if term.grid is not None:
@@ -62,18 +87,12 @@ def label_inference(
             coords[f"{dim}_axis"] = xr.Variable(f"{dim}_axis", labels)
     dims, shape = list(coords), [len(coord) for coord in coords.values()]
     return xr.Dataset(
-        {key: (dims, value.reshape(shape)) for key, value in values.items()},
-        coords,
-        attrs={
-            "name": predictor.name,
-            "level": level,
-            "band": "pointwise" if largest is None else "simultaneous",
-        },
+        dict.fromkeys(names, (dims, np.broadcast_to(0.0, shape))), coords
     )
 
 
 def bootstrap_inference(
-    response: Term,
+    layout: Layout,
     predictor: Term,
     estimate: Floats,
     draws: Floats,
@@ -86,6 +105,4 @@ def bootstrap_inference(
     if simultaneous:
         t_values = np.abs(draws - estimate) * reciprocal(error)
         largest = np.sort(t_values.max(axis=(1, 2)))
-    return label_inference(
-        response, predictor, estimate, error, level, largest
-    )
+    return label_inference(layout, predictor, estimate, error, level, largest)

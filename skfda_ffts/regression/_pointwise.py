@@ -9,7 +9,7 @@ from sklearn.base import clone
 from .._checks import check_choice, require_rows
 from .._numerics.linalg import solve_normal
 from .._numerics.sample import Sample
-from .._numerics.typing import Floats
+from .._numerics.typing import Floats, Ints
 from ..representation._terms import Layout
 from ._base import CurveRegressor
 
@@ -53,6 +53,8 @@ class PointwiseRegression(CurveRegressor):
 
     def _features(self, x: Floats) -> Floats:
         """Return the predictors, and after them the curves' extremes."""
+        if not self._extremes:
+            return x
         extras = [
             pick(x[:, block], axis=1, keepdims=True)
             for block in self._extremes
@@ -62,44 +64,36 @@ class PointwiseRegression(CurveRegressor):
             [x, *extras, *(x[:, b][:, -1:] for b in self._extremes)]
         )
 
+    @property
+    def _refits_from_moments(self) -> bool:
+        return self.estimator is None and not len(self.extremes)
+
     def _solve(self, layout: Layout, sample: Sample) -> None:
         curves = [term.name for term in layout.curves]
         self._extremes = [
             layout.slices[check_choice(name, "extremes", curves)]
             for name in self.extremes
         ]
-        wide = Sample(self._features(sample.x), sample.y)
-        matches = layout.concurrent_columns()[
-            :, : None if self.concurrent else 0
-        ]
-        shared = np.setdiff1d(range(wide.x.shape[1]), matches)
-        self._columns = [np.append(own, shared) for own in matches]
+        wide = sample
+        if self._extremes:
+            wide = Sample(self._features(sample.x), sample.y)
+        matches = layout.concurrent_columns
+        matches = matches if self.concurrent else matches[:, :0]
+        shared = np.delete(np.arange(wide.x.shape[1]), matches.ravel())
+        self._columns = np.hstack(
+            [matches, np.tile(shared, (len(matches), 1))]
+        )
         self.best_params_ = {}
-        self._x_mean, self._y_mean = sample.x_mean, sample.y_mean
-        if self.estimator is not None:
+        self._x_mean, self._y_mean = wide.x_mean[: layout.width], wide.y_mean
+        if self.estimator is None:
+            self._wide_mean = wide.x_mean
+            self._slopes = _least_squares(wide, self._columns)
+        else:
             self.estimators_ = [
                 clone(self.estimator).fit(wide.x[:, columns], y)
                 for columns, y in zip(self._columns, sample.y.T, strict=True)
             ]
             self._probes = sample.x[:: max(1, len(sample) // 50)].copy()
-            return
-        size = len(self._columns[0])
-        if len(sample) < size + 2:  # which is no harm if they are collinear
-            rank = np.linalg.matrix_rank(wide.x_centred[:, self._columns[0]])
-            require_rows(
-                len(sample), int(rank) + 2, f"least squares on {size} values"
-            )
-        self._wide_mean, self._slopes = wide.x_mean, np.zeros_like(wide.cross)
-        groups = (
-            enumerate(self._columns)
-            if matches.size
-            else [(slice(None), shared)]
-        )
-        for point, columns in groups:
-            x = wide.x_centred[:, columns]
-            right = wide.cross[columns, point]
-            solution = solve_normal(x.T @ x / len(x), right.reshape(size, -1))
-            self._slopes[columns, point] = solution.reshape(right.shape)
 
     def _predict_rows(self, x: Floats) -> Floats:
         features = self._features(x)
@@ -129,3 +123,18 @@ class PointwiseRegression(CurveRegressor):
     def _intercept(self) -> Floats:
         centre = self._predict_rows(self._x_mean[None])[0]
         return np.asarray(centre - self._x_mean @ self._coefficients())
+
+
+def _least_squares(sample: Sample, columns: Ints) -> Floats:
+    """Regress each response on its row of ``columns``."""
+    size = columns.shape[1]
+    if len(sample) < size + 2:  # which is no harm if they are collinear
+        rank = int(np.linalg.matrix_rank(sample.x_centred[:, columns[0]]))
+        require_rows(len(sample), rank + 2, f"least squares on {size} values")
+    slopes = np.zeros_like(sample.cross)
+    same = (columns == columns[0]).all()
+    for point, own in enumerate(columns[:1] if same else columns):
+        cells = np.s_[own, :] if same else np.s_[own, point : point + 1]
+        gram = sample.covariance_of(own)
+        slopes[cells] = solve_normal(gram, sample.cross[cells])
+    return slopes

@@ -69,13 +69,11 @@ class RidgeRegression(CurveRegressor):
         x, y = sample.x - sample.x[-1], sample.y - sample.y[-1]
         share = weights / weights.sum()
         variances = np.maximum(share @ x**2 - (share @ x) ** 2, 0)
-        scales, cells = np.ones((2, layout.width))
-        for name, term in layout.terms.items():
-            own = layout.slices[name]
-            cells[own] = term.weights / term.weights.sum()
-            axes = term.axis_scales(variances[own])
-            scales[own] = np.tile(axes, len(term.points)) * np.sqrt(cells[own])
-        matches = layout.concurrent_columns()
+        cells = np.concatenate(
+            [t.weights / t.weights.sum() for t in layout.terms.values()]
+        )
+        scales = layout.scales(variances) * np.sqrt(cells)
+        matches = layout.concurrent_columns
         if not check_number(self.concurrent, "concurrent"):
             matches = matches[:, :0]
         extra = self.concurrent * reciprocal(cells[matches])

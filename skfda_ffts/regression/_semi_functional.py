@@ -291,7 +291,7 @@ class SemiFunctionalRegression(CurveRegressor):
             np.random.default_rng(random_state),
         )
         return bootstrap_inference(
-            self._layout.response,
+            self._layout,
             term,
             self._theta[own].T @ shapes,
             draws[:, own].swapaxes(1, 2) @ shapes,

@@ -193,7 +193,16 @@ class SieveRegression(CurveRegressor):
                 found += self._path(chosen, later, share)
         return _simplest(found)
 
-    def _solve(self, layout: Layout, sample: Sample) -> None:
+    @property
+    def _refits_from_moments(self) -> bool:
+        return True
+
+    def _refit(self, layout: Layout, sample: Sample) -> None:
+        self._solve(layout, sample, getattr(self, "_lasso", None))
+
+    def _solve(
+        self, layout: Layout, sample: Sample, start: Complexes | None = None
+    ) -> None:
         self.groups_ = resolve_groups(layout, self.groups)
         keys = ("degree", "group_penalty", "element_penalty")
         if any(is_auto(getattr(self, key)) for key in keys):
@@ -206,11 +215,13 @@ class SieveRegression(CurveRegressor):
         design = SieveDesign(
             layout, self.groups_, sample, degree, standardize=self.standardize
         )
-        # A refit needs only the support, which settles long before the digits.
-        tolerance = 1e-5 if self.relax else 1e-8
+        # So tight that the start leaves no trace. With relax, only the support
+        # matters, which settles long before the digits.
+        tolerance = 1e-8 if self.relax else 1e-10
         coefs, converged = design.problem.solve(
-            group, element, None, tolerance
+            group, element, start, tolerance
         )
+        self._lasso = coefs
         if not converged:
             warn(
                 "SieveRegression did not converge. Raise the penalties.",

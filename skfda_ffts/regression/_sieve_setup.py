@@ -1,6 +1,6 @@
 """From a layout and its rows to the sieve's frequencies, and back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,11 @@ import numpy as np
 from .._checks import listing
 from .._numerics import fourier
 from .._numerics.fourier import Complexes
+from .._numerics.linalg import reciprocal
 from .._numerics.sample import Sample
 from .._numerics.sparse_group import SparseGroupProblem
 from .._numerics.typing import Floats
-from ..representation._terms import Layout, Term
+from ..representation._terms import Layout
 
 
 def resolve_groups(layout: Layout, groups: Any) -> dict[str, list[str]]:
@@ -55,6 +56,29 @@ def _listed(groups: Any) -> Mapping[Any, Sequence[str]]:
     return dict(groups)
 
 
+def _bases(
+    layout: Layout, degree: int, own: int
+) -> tuple[Complexes, Complexes, dict[str, Complexes]]:
+    """Return the response's waves and projection, and each term's map.
+
+    A map is ``(frequencies, the term's values, its columns)``.
+    """
+    response, maps = layout.response, {}
+    for term in layout.scalars:
+        maps[term.name] = np.ones((own + 1, 1, 1), dtype=complex)
+    for term in layout.curves:
+        top = min(degree, fourier.highest_degree(len(term.points)))
+        integrals = fourier.integrals(term.points, top)
+        if response.grid is None:
+            single = fourier.to_real(integrals)[None].astype(complex)
+        else:
+            single = np.zeros((own + 1, len(term.points), 1), dtype=complex)
+            single[: top + 1, :, 0] = (integrals / fourier.gains(top)).T
+        maps[term.name] = np.kron(single, np.eye(term.n_axes))
+    grid = response.points
+    return fourier.waves(grid, own), fourier.projection(grid, own), maps
+
+
 class SieveDesign:
     """A regression at one degree, scaled for the penalty.
 
@@ -76,30 +100,35 @@ class SieveDesign:
         response = layout.response
         # A scalar has no frequencies, so each wave of a curve is a column.
         own = degree if response.grid is not None else 0
-        self._waves = fourier.waves(response.points, own)
+        self._waves, projection, units = layout.memo.get(
+            (SieveDesign, degree), lambda: _bases(layout, degree, own)
+        )
+        scales = np.ones(layout.width)
+        if standardize:
+            scales = layout.scales(sample.x_variance)
         self._y_scales = np.ones(response.n_axes)
         if standardize:
-            self._y_scales = response.axis_scales(sample.y_variance)
+            self._y_scales = response.scales(sample.y_variance)[
+                : response.n_axes
+            ]
         self._maps: dict[str, Complexes] = {}
         self.columns: dict[str, slice] = {}
         width, bounds = 0, [0]
         for members in groups.values():
             for name in members:
-                self._maps[name] = self._map(layout.terms[name], standardize)
+                self._maps[name] = (
+                    units[name] * scales[layout.slices[name], None]
+                )
                 self.columns[name] = slice(
                     width, width + self._maps[name].shape[2]
                 )
                 width = self.columns[name].stop
             bounds.append(width)
 
-        x = self._features(sample.x_centred)
-        curves = sample.y_centred.reshape(len(sample), -1, response.n_axes)
-        y = np.einsum(
-            "tpa,pf->aft",
-            curves * self._y_scales,
-            fourier.projection(response.points, own),
-            optimize=True,
-        )
+        rows, responses = sample.condensed()
+        x = self._features(rows)
+        curves = responses.reshape(len(rows), -1, response.n_axes)
+        y = projection.T @ (curves * self._y_scales).T
         adjoint = x.conj().swapaxes(1, 2) / len(sample)
         weights = np.ones((own + 1, width))
         for term in layout.curves:
@@ -108,7 +137,7 @@ class SieveDesign:
         self.problem = SparseGroupProblem(
             gram=np.tile(adjoint @ x, (response.n_axes, 1, 1)),
             cross=(adjoint @ y[..., None]).reshape(-1, width),
-            total=np.mean(np.abs(y) ** 2, axis=2).ravel(),
+            total=np.sum(np.abs(y) ** 2, axis=2).ravel() / len(sample),
             n=len(sample),
             parts=np.tile([1] + [2] * own, response.n_axes),
             element_weights=np.tile(weights, (response.n_axes, 1)),
@@ -119,35 +148,20 @@ class SieveDesign:
             ),
         )
 
-    def _map(self, term: Term, standardize: bool) -> Complexes:
-        """Return a term's map ``(frequencies, its values, its columns)``."""
-        scales = np.ones(term.n_axes)
-        if standardize:
-            variances = self._sample.x_variance[self._layout.slices[term.name]]
-            scales = term.axis_scales(variances)
-        size = self._waves.shape[1]
-        if term.grid is None:
-            return np.full((size, 1, 1), scales[0], dtype=complex)
-        degree = min(self.degree, fourier.highest_degree(len(term.grid)))
-        integrals = fourier.integrals(term.grid, degree)
-        if self._layout.response.grid is None:
-            single = fourier.to_real(integrals)[None].astype(complex)
-        else:
-            single = np.zeros((size, len(term.grid), 1), dtype=complex)
-            single[: degree + 1, :, 0] = (integrals / fourier.gains(degree)).T
-        return np.asarray(np.kron(single, np.diag(scales)))
-
     def _features(self, x: Floats) -> Complexes:
+        """Return ``(frequencies, rows, columns)``."""
         slices = self._layout.slices
-        return np.concatenate(
-            [x[:, slices[name]] @ own for name, own in self._maps.items()],
-            axis=2,
-        )
+        # With the frequencies side by side, each term takes one product.
+        parts = [
+            np.tensordot(own, x[:, slices[name]], (1, 1))
+            for name, own in self._maps.items()
+        ]
+        return np.concatenate(parts, axis=1).swapaxes(1, 2)
 
     def _by_axis(self, coefs: Complexes) -> Complexes:
         """Return ``(response axes, frequencies, columns)``, unscaled."""
         shaped = coefs.reshape(len(self._y_scales), -1, coefs.shape[1])
-        sizes = 1 / np.where(self._y_scales > 0, self._y_scales, np.inf)
+        sizes = reciprocal(self._y_scales)
         return np.asarray(shaped * sizes[:, None, None])
 
     def _curves(self, spectra: Complexes) -> Floats:
@@ -155,7 +169,7 @@ class SieveDesign:
         values = (self._waves.conj() @ spectra).real
         return values.T.reshape(spectra.shape[2], -1)
 
-    def validator(self, x: Floats, y: Floats) -> Any:
+    def validator(self, x: Floats, y: Floats) -> Callable[[Complexes], Floats]:
         """Return the function that gives (5) for each of some other rows."""
         features = self._features(x - self._sample.x_mean)
         response, centred = self._layout.response, y - self._sample.y_mean

@@ -1,6 +1,8 @@
 """Tikhonov regression of Niu, Zhao, Chen and Wang."""
 
+from collections.abc import Hashable
 from dataclasses import asdict
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -75,8 +77,6 @@ class TikhonovRegression(CurveRegressor):
         for regularized estimation in functional time series models.
     """
 
-    _refits_from_moments = True
-
     def __init__(
         self,
         n_components: int | Literal["auto"] = "auto",
@@ -94,45 +94,56 @@ class TikhonovRegression(CurveRegressor):
         self.fit_intercept = fit_intercept
         self.cv = cv
 
+    @property
+    def _metric(self) -> Hashable:
+        """The settings that the inner product depends on."""
+        weight = check_number(self.derivative_weight, "derivative_weight")
+        return sobolev_root, weight, self.standardize
+
     def _unit_root(self, layout: Layout) -> sparse.csr_array:
         """Return the square root of the stacked curves' inner product."""
-        weight = check_number(self.derivative_weight, "derivative_weight")
         roots = [sparse.csr_array((0, 0))]
         for term in layout.curves:
             grid = term.points
             if self.standardize:
                 grid = grid / cell_weights(grid).sum()
-            roots.append(
-                sparse.kron(sobolev_root(grid, weight), np.eye(term.n_axes))
-            )
+            root = sobolev_root(grid, self.derivative_weight)
+            roots.append(sparse.kron(root, np.eye(term.n_axes)))
         return sparse.csr_array(sparse.block_diag(roots))
 
-    def _scaled_root(self, layout: Layout, sample: Sample) -> sparse.csr_array:
+    def _root(self, layout: Layout, sample: Sample) -> sparse.csr_array:
         """Return that root, with each axis of each curve standardized."""
-        if not self.standardize or not layout.curves:
-            return self._root
-        scales = []
-        for term, block in zip(layout.curves, layout.blocks, strict=True):
-            axes = term.axis_scales(sample.x_variance[block])
-            scales.append(np.tile(axes, len(term.points)))
-        root = self._root.copy()
-        root.data *= np.concatenate(scales)[root.indices]
+        root = layout.memo.get(self._metric, lambda: self._unit_root(layout))
+        if self.standardize:
+            root = root.copy()
+            root.data *= layout.scales(sample.x_variance)[root.indices]
         return root
+
+    def _decompose(
+        self, layout: Layout, whole: Sample, part: Sample
+    ) -> tikhonov.Decomposition:
+        """Decompose some first rows, standardized as the whole sample is."""
+        components = part.shared(
+            (self._metric, len(whole)),
+            lambda: tikhonov.Components(part, self._root(layout, whole)),
+        )
+        return tikhonov.Decomposition(part, components)
+
+    @property
+    def _refits_from_moments(self) -> bool:
+        return self.fit_intercept
 
     def _refit(self, layout: Layout, sample: Sample) -> None:
         if not self.fit_intercept:
             sample = Sample(sample.x, sample.y, centre=False)
-        parts = tikhonov.Decomposition(
-            sample, self._scaled_root(layout, sample)
-        )
-        k = self.best_params_["n_components"]
-        self._set_coef(parts.coef(k, self.alpha_), sample)
+        parts = self._decompose(layout, sample, sample)
+        coef = parts.coef(int(self.n_components), float(self.alpha))
+        self._set_coef(coef, sample)
 
     def _choose(
         self,
         layout: Layout,
         sample: Sample,
-        root: sparse.csr_array,
         eigenvalues: Floats,
     ) -> tuple[int, float]:
         """Return k and alpha, as given or by cross-validation."""
@@ -155,7 +166,12 @@ class TikhonovRegression(CurveRegressor):
         if self.standardize:
             weights = layout.response.balanced_weights(sample.y_variance)
         errors = tikhonov.validation_errors(
-            sample, root, weights, alphas, rank, check_count(self.cv, "cv")
+            sample,
+            partial(self._decompose, layout, sample),
+            weights,
+            alphas,
+            rank,
+            check_count(self.cv, "cv"),
         )[:, ks]
         self.cv_results_ = {"alpha": alphas, "n_components": ks, "mse": errors}
         a, k = tikhonov.best_pair(errors, float(weights @ sample.y_variance))
@@ -169,10 +185,8 @@ class TikhonovRegression(CurveRegressor):
         )
         if not self.fit_intercept:
             sample = Sample(sample.x, sample.y, centre=False)
-        self._root = self._unit_root(layout)
-        root = self._scaled_root(layout, sample)
-        parts = tikhonov.Decomposition(sample, root)
-        k, alpha = self._choose(layout, sample, root, parts.eigenvalues)
+        parts = self._decompose(layout, sample, sample)
+        k, alpha = self._choose(layout, sample, parts.eigenvalues)
 
         self._parts, self._sample = parts, sample
         self._set_coef(parts.coef(k, alpha), sample)

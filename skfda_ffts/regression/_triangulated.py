@@ -27,11 +27,11 @@ from .._numerics.bridge_tuning import (
     roughness_path,
 )
 from .._numerics.sample import Sample
-from .._numerics.threads import one_blas_thread
+from .._numerics.threads import inside_worker, one_blas_thread
 from .._numerics.typing import Floats
 from ..representation._fdata_triangulated import FDataTriangulated
 from ..representation._terms import Layout
-from ..representation._triangulation import Triangulation
+from ..representation._triangulation import Triangulation, check_mesh
 from ._base import CurveRegressor
 from ._triangulated_setup import Meshes, Predictors
 
@@ -79,6 +79,8 @@ class TriangulatedRegression(CurveRegressor):
         tol: Stop when a sweep lowers the objective by less than this share.
         max_iter: The most sweeps over the kernels.
         n_jobs: Threads among which the targets of a joint model are shared.
+            -1 takes all cores, but only one inside a parallel backtest or
+            search.
         progress: Show a bar while a joint model takes long.
 
     Attributes:
@@ -156,6 +158,17 @@ class TriangulatedRegression(CurveRegressor):
         }
         return given | ({"sparsity": 0.0} if self.penalty == "none" else {})
 
+    def _meshes(self, layout: Layout) -> Meshes:
+        given = layout.by_curve(self.triangulation, "triangulation")
+        settings = (self.degree, self.smoothness, self.standardize)
+        for mesh in given.values():
+            if mesh is not None:
+                check_mesh(mesh)
+        return layout.memo.get(
+            (Meshes, repr(settings), *given.items()),
+            lambda: Meshes(layout, given, *settings),
+        )
+
     def _solve(self, layout: Layout, sample: Sample) -> None:
         self._solve_together([self], layout, [sample])
 
@@ -167,13 +180,7 @@ class TriangulatedRegression(CurveRegressor):
         settings, n = first._settings(), len(x)
         n_scalars = len(layout.scalars)
         require_rows(n, n_scalars + 3, f"a regression on {n_scalars} scalars")
-        meshes = Meshes(
-            layout,
-            first.triangulation,
-            first.degree,
-            first.smoothness,
-            standardize=first.standardize,
-        )
+        meshes = first._meshes(layout)
         chosen = [model._given() for model in models]
         open_ = [
             key for key in _PENALTIES if any(key not in c for c in chosen)
@@ -197,6 +204,12 @@ class TriangulatedRegression(CurveRegressor):
                 "max_iter, tol or roughness.",
                 ConvergenceWarning,
             )
+
+    @classmethod
+    def _refit_together(
+        cls, models: Sequence[Self], layout: Layout, samples: Sequence[Sample]
+    ) -> None:
+        cls._solve_together(models, layout, samples)
 
     def _finish(
         self,
@@ -242,7 +255,8 @@ class _Workers:
     def __init__(
         self, model: TriangulatedRegression, n_targets: int, rounds: int
     ) -> None:
-        self._n_jobs = model.n_jobs if n_targets > 1 else 1
+        alone = n_targets == 1 or (model.n_jobs == -1 and inside_worker())
+        self._n_jobs = 1 if alone else model.n_jobs
         self._bar = tqdm(
             desc="regions",
             total=n_targets * rounds,

@@ -1,7 +1,7 @@
 """From a layout and its rows to the spline model's arrays, and back."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -49,16 +49,14 @@ class Meshes:
     def __init__(
         self,
         layout: Layout,
-        given: Any,
+        given: Mapping[str, Triangulation | None],
         degree: int,
         smoothness: int,
-        *,
         standardize: bool,
     ) -> None:
         self.layout = layout
         self.standardize = standardize
         self._smoothness = check_smoothness(smoothness)
-        given = layout.by_curve(given, "triangulation")
         self.bases: dict[str, TriangulatedBasis] = {}
         response, items = layout.response, []
         made: dict[object, tuple[TriangulatedBasis, SplineSpace]] = {}
@@ -119,10 +117,6 @@ class Meshes:
         )
 
 
-def _unit_scales(term: Term, variances: Floats) -> Floats:
-    return np.tile(term.axis_scales(variances), len(term.points))
-
-
 def _length(term: Term) -> float:
     return float(term.weights.sum() / term.n_axes)
 
@@ -149,7 +143,7 @@ class Predictors:
         if meshes.standardize:
             variances = np.mean(curves**2, axis=0)
             for term, block in zip(layout.curves, layout.blocks, strict=True):
-                scales = _unit_scales(term, variances[block])
+                scales = term.scales(variances[block])
                 self.scales[block] = scales / _length(term)
             length = _length(layout.response)
             self.loss_weights = self.loss_weights / (length * len(x))
@@ -228,7 +222,7 @@ class Target:
         self._scales: Floats = np.ones(y.shape[1])
         if settings.standardize:
             response = predictors.meshes.layout.response
-            self._scales = _unit_scales(response, np.mean(y**2, axis=0))
+            self._scales = response.scales(np.mean(y**2, axis=0))
         y = (y - predictors.scalars @ self._explained) * self._scales
         weighted = y * predictors.loss_weights
         self.problem = BridgeProblem(

@@ -12,6 +12,7 @@ from skfda.representation.basis import Basis
 
 from .._checks import describe_grid, listing
 from .._numerics.linalg import reciprocal
+from .._numerics.memo import Memo
 from .._numerics.quadrature import balance_axes, cell_weights, same_grid
 from .._numerics.typing import Floats, Ints
 
@@ -66,11 +67,12 @@ class Term:
         """Return weights under which every axis varies equally."""
         return balance_axes(self.weights, variances, self.n_axes)
 
-    def axis_scales(self, variances: Floats) -> Floats:
-        """Return the factor that gives each axis a mean variance of one."""
+    def scales(self, variances: Floats) -> Floats:
+        """Return each value's factor, which gives its axis unit variance."""
         by_axis = variances.reshape(-1, self.n_axes)
         weights = self.weights[:: self.n_axes]
-        return reciprocal(np.sqrt(weights @ by_axis / weights.sum()))
+        sizes = np.sqrt(weights @ by_axis / weights.sum())
+        return np.tile(reciprocal(sizes), len(weights))
 
     def curves(self, values: Floats) -> FDataGrid:
         """Return flattened rows as curves on the grid."""
@@ -234,10 +236,14 @@ class Layout:
         scalars: The others.
         response: What they predict.
         slices: The columns of each predictor, by name.
+        has_axes: Whether any curve, or the response, is vector-valued.
+        memo: What depends on the grids alone, such as bases. A forecaster has
+            one layout for all its origins, steps and regions.
     """
 
     def __init__(self, predictors: Iterable[Term], response: Term) -> None:
         self.response = response
+        self.memo = Memo()
         self.terms = {
             term.name: term
             for term in sorted(predictors, key=lambda t: t.grid is None)
@@ -249,11 +255,13 @@ class Layout:
         for name, term in self.terms.items():
             self.slices[name] = slice(self.width, self.width + term.width)
             self.width += term.width
+        self.has_axes = any(t.n_axes > 1 for t in [*self.curves, response])
         self.blocks = [self.slices[term.name] for term in self.curves]
         self.weights = np.concatenate([t.weights for t in self.terms.values()])
 
+    @cached_property
     def concurrent_columns(self) -> Ints:
-        """Return, for each response value, the predictors at its grid point.
+        """For each response value, the predictors at its grid point.
 
         Those are the values there of the curves on the response's grid.
         """
@@ -266,6 +274,21 @@ class Layout:
                 columns.append(own.reshape(len(points), -1))
         table = np.hstack([np.zeros((len(points), 0), dtype=int), *columns])
         return np.repeat(table, self.response.n_axes, axis=0)
+
+    @cached_property
+    def _axes(self) -> tuple[Ints, Floats]:
+        """Number the axes of all terms; give each column's, and its share."""
+        numbers, shares, first = [], [], 0
+        for term in self.terms.values():
+            numbers.append(first + np.arange(term.width) % term.n_axes)
+            shares.append(term.n_axes * term.weights / term.weights.sum())
+            first += term.n_axes
+        return np.concatenate(numbers), np.concatenate(shares)
+
+    def scales(self, variances: Floats) -> Floats:
+        """Return `Term.scales` for all predictors side by side."""
+        axes, shares = self._axes
+        return reciprocal(np.sqrt(np.bincount(axes, shares * variances)))[axes]
 
     def scalars_named(self, name: str, argument: str) -> list[str]:
         """Return the scalar of that name, or all scalars of that group."""

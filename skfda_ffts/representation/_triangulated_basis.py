@@ -14,7 +14,7 @@ from skfda.representation.basis import Basis
 from .._checks import check_count
 from .._numerics import bernstein
 from .._numerics.typing import Floats
-from ._triangulation import Triangulation
+from ._triangulation import Triangulation, check_mesh
 
 Order = int | tuple[int, int]
 
@@ -64,10 +64,7 @@ class TriangulatedBasis(Basis):
         *,
         smoothness: int | None = None,
     ) -> None:
-        if not isinstance(triangulation, Triangulation):
-            raise TypeError(
-                f"The mesh must be a Triangulation, got {triangulation!r}."
-            )
+        check_mesh(triangulation)
         if check_count(degree, "degree") > 5:
             raise ValueError(f"degree must be from 1 to 5, got {degree}.")
         self.triangulation = triangulation

@@ -146,6 +146,12 @@ class Triangulation:
         )
 
 
+def check_mesh(mesh: object) -> None:
+    """Refuse what is not a `Triangulation`."""
+    if not isinstance(mesh, Triangulation):
+        raise TypeError(f"The mesh must be a Triangulation, got {mesh!r}.")
+
+
 def _delaunay(points: Floats) -> Ints:
     try:
         triangles = spatial.Delaunay(points).simplices

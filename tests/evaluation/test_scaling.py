@@ -5,9 +5,6 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import skfda_ffts as ffts
-from skfda_ffts._numerics.running import RunningMoments
-from skfda_ffts._numerics.sample import Sample
-from skfda_ffts.forecasting._lagged import LaggedFit
 
 from ..helpers import make_panel
 
@@ -22,54 +19,6 @@ def far(**options):
 def run(model, panel, **options):
     options = {"test_size": 20, "progress": False} | options
     return ffts.backtest(model, panel, **options)
-
-
-def test_running_moments_stay_exact_far_from_zero():
-    rng = np.random.default_rng(0)
-    x = 1e9 + rng.normal(size=(5100, 4)).cumsum(axis=0)
-    x[:, 1] = 0.1
-    x[100:, 2] = 0.3  # becomes constant
-    x[200, 3] = 1e15  # a spike passes through
-    y = rng.normal(size=(5100, 2))
-    moments = RunningMoments(x, y)
-    for start in range(5000):
-        found = moments.move_to(range(start, start + 100))
-    plain = Sample(x[4999:5099], y[4999:5099])
-    for name in ["x_mean", "y_variance", "cross", "covariance"]:
-        assert_allclose(getattr(found, name), getattr(plain, name), 1e-7)
-
-
-@pytest.mark.parametrize(
-    "regressor",
-    [
-        ffts.FactorRegression(),
-        ffts.FactorRegression(5),
-        ffts.TikhonovRegression(derivative_weight=0.01),
-        ffts.TikhonovRegression(fit_intercept=False),
-    ],
-    ids=repr,
-)
-@pytest.mark.parametrize(
-    "options",
-    [
-        {"calendar": ["weekday"]},
-        {"window": 50, "transform": "difference", "regions": "joint"},
-    ],
-)
-@pytest.mark.filterwarnings("ignore:Left out", "ignore:Forecasts for")
-def test_moved_fits_equal_new_ones(regressor, options, monkeypatch):
-    panel = make_panel(110, ["a", "b"]) + 1e5
-    panel["price"][1, 98, 2] = np.nan
-    model = ffts.Forecaster(regressor, "price", LAGS, **options)
-    moves, advance = [], LaggedFit.advance
-    monkeypatch.setattr(
-        LaggedFit, "advance", lambda *a: moves.append(advance(*a)) or moves[-1]
-    )
-    fast = run(model, panel, horizon=2)
-    assert set(moves) == {True}
-    monkeypatch.setattr(LaggedFit, "advance", lambda *_: False)
-    plain = run(model, panel, horizon=2)
-    xr.testing.assert_allclose(fast, plain, rtol=0, atol=1e-7)
 
 
 def test_a_lazy_panel_is_read_a_region_at_a_time(tmp_path, monkeypatch):

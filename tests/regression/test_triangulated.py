@@ -65,7 +65,9 @@ def test_without_the_bridge_it_is_constrained_least_squares(smoothness):
 @pytest.mark.parametrize("smoothness", [0, 1])
 def test_inner_step_matches_cvxpy(data, smoothness):
     layout, x, y = read_training(data.X[["corner"]], data.y)
-    meshes = Meshes(layout, HALVES, 3, smoothness, standardize=True)
+    meshes = Meshes(
+        layout, {"corner": HALVES}, 3, smoothness, standardize=True
+    )
     problem = Predictors(meshes, x).target(y, Model()._settings()).problem
     space = meshes.surfaces.items[0].space
     hessian = problem.gram.blocks[0] + 0.01 * space.penalty
