@@ -1,5 +1,8 @@
 """Set-up shared by the tests and the doctests."""
 
+import os
+from pathlib import Path
+
 import matplotlib as mpl
 import matplotlib.pyplot as plt
 import pytest
@@ -27,3 +30,19 @@ def close_figures():
     """Close what a test has drawn."""
     yield
     plt.close("all")
+
+
+@pytest.fixture(scope="session")
+def data_folder():
+    """Return the folder of real data, or skip the test."""
+    folder = os.environ.get("SKFDA_FFTS_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("needs real data: set SKFDA_FFTS_DATA to its folder")
+    return Path(folder)
+
+
+@pytest.fixture(autouse=True)
+def examples_never_download(request):
+    """Run the examples of the fetch functions on local data only."""
+    if request.node.name.rpartition(".")[2].startswith("fetch_"):
+        request.getfixturevalue("data_folder")

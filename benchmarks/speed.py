@@ -1,8 +1,8 @@
 """Every speed and memory ratio of the backtest, measured in one run.
 
-Name some parts to run only those: factor, errors, rivals, lear, rows, large,
-lazy, workers, reading. All but ``workers`` run on one BLAS thread. ``rivals``
-needs the ``bench`` extra.
+Name some parts to run only those: factor, errors, refits, steps, rivals, lear,
+rows, large, lazy, workers, reading. Each process has one BLAS thread.
+``rivals`` needs the ``bench`` extra.
 """
 
 import sys
@@ -14,6 +14,8 @@ from threadpoolctl import threadpool_limits
 PARTS = {
     "factor": daily.factor_backtest,
     "errors": daily.standard_errors,
+    "refits": daily.refits,
+    "steps": daily.steps,
     "rivals": daily.rivals,
     "lear": daily.lear,
     "rows": scaling.rows,

@@ -38,7 +38,7 @@ print(sources.round(3))
 figure, axes = plt.subplot_mosaic(
     "AAB;AAC;DDE", figsize=(14, 11), layout="constrained"
 )
-ffts.plot_influence(influence, "Tokyo", most=5, ax=axes["A"])
+ffts.plot_influence(influence, "Tokyo", max_links=5, ax=axes["A"])
 for source, key in zip(sources.index, "BC", strict=True):
     name = f"log_rate_lag1[{source}]"
     ffts.plot_sparse_surface(model, name, region="Tokyo", ax=axes[key])

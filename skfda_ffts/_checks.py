@@ -7,6 +7,7 @@ from inspect import currentframe
 from itertools import islice
 from numbers import Integral, Real
 from pathlib import Path
+from typing import Any
 
 _PACKAGE = Path(__file__).parent
 
@@ -18,6 +19,13 @@ class TooFewRowsError(ValueError):
 def is_auto(value: object) -> bool:
     """Tell whether a tuning argument is left to the estimator."""
     return isinstance(value, str) and value == "auto"
+
+
+def as_list(given: Any) -> list[Any]:
+    """Read an argument that is None, one name or number, or several."""
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return [] if given is None else [given]
+    return list(given)
 
 
 def check_count(value: object, name: str, minimum: int = 1) -> int:

@@ -14,6 +14,17 @@ def timed(function, *arguments, repeat=1, **options):
     return min(times), result
 
 
+def race(first, second, rounds):
+    """Time two calls in turn, so that a busy spell slows both.
+
+    Returns:
+        The shortest time of each, and the results of both.
+    """
+    runs = [[timed(first), timed(second)] for _ in range(rounds)]
+    times = [min(run[i][0] for run in runs) for i in (0, 1)]
+    return times, [result for _, result in runs[-1]]
+
+
 def peak(function, *arguments, **options):
     """Return the most bytes that a call holds at a time."""
     tracemalloc.start()

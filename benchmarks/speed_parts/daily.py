@@ -1,5 +1,6 @@
 """Daily refits on German prices, beside plain NumPy and other libraries."""
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -9,7 +10,7 @@ from sklearn.linear_model import Lasso, LassoLarsIC
 
 import skfda_ffts as ffts
 
-from . import timed
+from . import race, timed
 
 LAGS = {"price": [1, 2, 5], "load": [0, 1, 5], "renewables": [0, 1, 5]}
 WINDOW, ORIGINS = 1035, 520
@@ -70,11 +71,10 @@ def factor_backtest():
         ["weekday"],
         window=WINDOW,
     )
-    ours, result = timed(
-        ffts.backtest, model, panel, ORIGINS, progress=False, repeat=3
-    )
-    bare, plain = timed(
-        bare_backtest, *arrays(panel), counts.values(), repeat=3
+    (ours, bare), (result, plain) = race(
+        partial(ffts.backtest, model, panel, ORIGINS, progress=False),
+        partial(bare_backtest, *arrays(panel), counts.values()),
+        rounds=7,
     )
     gap = np.abs(result["forecast"].squeeze() - plain).max().item()
     print(
@@ -109,9 +109,8 @@ def standard_errors():
     def fit():
         return [*map(model.fit(panel).regressor_.inference, counts)]
 
-    ours, found = timed(fit, repeat=10)
-    bare, plain = timed(
-        bare_errors, *arrays(panel), counts.values(), repeat=10
+    (ours, bare), (found, plain) = race(
+        fit, partial(bare_errors, *arrays(panel), counts.values()), rounds=30
     )
     gap = np.abs(np.divide([f["std_error"] for f in found], plain) - 1).max()
     print(
@@ -119,6 +118,54 @@ def standard_errors():
         f"{1000 * bare:.0f} ms: {ours / bare:.1f} times as long; they differ "
         f"by {gap:.0e}"
     )
+
+
+def refits(count=200):
+    """Time each regressor's backtest beside a loop of ``fit``, once tuned."""
+    panel, _ = weekdays()
+    start = panel.sizes["time"] - count
+
+    def model(regressor):
+        return ffts.Forecaster(regressor, "price", LAGS, ["weekday"])
+
+    def anew(tuned, end):
+        fitted = model(tuned).fit(panel.isel(time=slice(end)))
+        return fitted.forecast(future=panel)["forecast"][0]
+
+    for regressor in [
+        ffts.FactorRegression(),
+        ffts.TikhonovRegression(),
+        ffts.TriangulatedRegression(),
+        ffts.SieveRegression(),
+        ffts.SemiFunctionalRegression(),
+        ffts.PointwiseRegression(),
+        ffts.RidgeRegression(),
+    ]:
+        first = model(regressor).fit(panel.isel(time=slice(start)))
+        tuned = regressor.set_params(**first.regressor_.best_params_)
+        ours, result = timed(
+            ffts.backtest, model(tuned), panel, count, progress=False
+        )
+        sample = range(10, count, 20)
+        times, plain = zip(
+            *(timed(anew, tuned, start + i) for i in sample), strict=True
+        )
+        found = result["forecast"].squeeze().to_numpy()[sample]
+        print(
+            f"{type(regressor).__name__}: {1000 * ours / count:.1f} ms a "
+            f"refit, {np.mean(times) * count / ours:.1f} times as fast as "
+            "fit and forecast; they differ by "
+            f"{np.abs(found - plain).max():.0e}"
+        )
+
+
+def steps(count=200):
+    """Time a FAR(7) one day ahead and seven, whose steps share their work."""
+    panel = ffts.fetch_electricity_prices("DE")
+    model = ffts.Forecaster(ffts.TikhonovRegression(), "price", 7)
+    run = partial(ffts.backtest, model, panel, count, progress=False)
+    (one, seven), _ = race(run, partial(run, horizon=7), rounds=2)
+    print(f"FAR(7), 7 horizons: {seven / one:.1f} times as long as one")
 
 
 def rivals(count=100):

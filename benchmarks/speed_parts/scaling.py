@@ -60,20 +60,24 @@ def large():
 
 
 def lazy():
-    """Backtest a panel that stays on disk."""
+    """Backtest, fit and forecast a panel that stays on disk."""
     with tempfile.TemporaryDirectory() as folder:
         simulate(100, 3000, 48).to_netcdf(path := Path(folder, "panel.nc"))
         with xr.open_dataset(path) as panel:
             most = peak(ffts.backtest, far(), panel, 5, progress=False)
+            fit = peak(lambda: far().fit(panel).forecast())
+            band = peak(lambda: far().fit(panel).forecast(level=0.9))
             print(
                 f"Lazy panel of {panel.nbytes / 1e6:.0f} MB: the peak is "
-                f"{most / panel.nbytes:.0%} of that"
+                f"{most / panel.nbytes:.0%} of that in a backtest, "
+                f"{fit / panel.nbytes:.0%} in a fit and forecast, and "
+                f"{band / panel.nbytes:.0%} with a band"
             )
 
 
 def workers():
-    """Backtest 64 regions with one worker and with two."""
-    panel, model = simulate(64, 600, 24), far(lags=2)
+    """Backtest 200 regions with one worker and with two."""
+    panel, model = simulate(200, 600, 24), far(lags=2)
     options = {"test_size": 200, "progress": False}
     one, two, again = (
         timed(ffts.backtest, model, panel, n_jobs=n_jobs, **options)[0]

@@ -18,6 +18,7 @@ _FAST = 1 / 5  # and that of their recent size over the whole curve
 _TRUST = 0.6  # the power with which that recent size is passed on
 _CORRECTION = 0.01  # step by which the level makes up for past misses
 _POOL_BELOW = 50  # with fewer dates, the regions rank their errors together
+_BLOCK = 200_000  # errors worked on at a time, to bound the memory
 
 
 def _mean(values: Floats, axis: int) -> Floats:
@@ -89,6 +90,12 @@ def half_widths(
         levels: The coverages.
         simultaneous: Rank each curve's worst point instead of all points.
     """
+    if n_known >= _POOL_BELOW and len(errors) > 1 and errors.size > _BLOCK:
+        halves = [
+            half_widths(part, step, n_known, levels, simultaneous=simultaneous)
+            for part in np.array_split(errors, 2)
+        ]
+        return np.concatenate(halves, axis=1)
     sizes = expected_sizes(errors, step, n_known)
     scores = np.abs(errors) * reciprocal(sizes)
     if simultaneous:

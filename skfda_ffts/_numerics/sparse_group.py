@@ -119,9 +119,8 @@ class SparseGroupProblem:
     def refit(self, kept: Bools) -> Complexes:
         """Return least squares on some columns."""
         coefs = np.zeros_like(self.cross)
-        coefs[:, kept] = (self._inverse(kept) @ self.cross[:, kept, None])[
-            ..., 0
-        ]
+        solved = self._inverse(kept) @ self.cross[:, kept, None]
+        coefs[:, kept] = solved[..., 0]
         return coefs
 
     def prune(self, kept: Bools, level: float) -> Bools:
@@ -148,9 +147,8 @@ class SparseGroupProblem:
             if not (idle := int(np.sum(p_values > threshold))):
                 break
             # Like terms hide each other, so only the weakest go at once.
-            weakest = terms[
-                np.argsort(-p_values, kind="stable")[: -(-idle // 4)]
-            ]
+            order = np.argsort(-p_values, kind="stable")
+            weakest = terms[order[: math.ceil(idle / 4)]]
             kept = kept & ~np.isin(self.owners, weakest)
         return kept
 

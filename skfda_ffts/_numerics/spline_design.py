@@ -7,6 +7,7 @@ points under its triangles, and does not depend on the response: all targets
 share it.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -177,7 +178,7 @@ class BandedGram:
         numbers = np.flatnonzero(used)
         gram = np.zeros((len(numbers),) * 2)
         size = max(len(x) * len(numbers), x.shape[1])
-        parts = np.array_split(points, -(-len(points) * size // _CHUNK))
+        parts = np.array_split(points, math.ceil(len(points) * size / _CHUNK))
         for part in filter(len, parts):
             design = self._design(x, part, used)
             design *= np.sqrt(weights[part, None])

@@ -1,4 +1,4 @@
-"""Array aliases."""
+"""Type aliases."""
 
 from typing import Any
 
@@ -8,3 +8,4 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+Seed = int | np.random.Generator | None

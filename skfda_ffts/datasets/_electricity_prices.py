@@ -46,8 +46,8 @@ def fetch_electricity_prices(
         data_home: The cache folder; by default the user's.
 
     Examples:
-        >>> panel = fetch_electricity_prices("DE")  # doctest: +SKIP
-        >>> dict(panel.sizes)  # doctest: +SKIP
+        >>> panel = fetch_electricity_prices("DE")
+        >>> dict(panel.sizes)
         {'time': 2184, 'grid': 24}
 
     References:

@@ -51,7 +51,7 @@ def fetch_japan_mortality(*, data_home: Folder = None) -> xr.Dataset:
         data_home: The cache folder; by default the user's.
 
     Examples:
-        >>> dict(fetch_japan_mortality().sizes)  # doctest: +SKIP
+        >>> dict(fetch_japan_mortality().sizes)
         {'region': 47, 'time': 50, 'grid': 101}
     """
     name = "mortality/jp_female_input.npy"

@@ -6,9 +6,9 @@ import xarray as xr
 from scipy.stats import binom, ortho_group
 
 from .._checks import check_count
-from .._numerics.typing import Floats
+from .._numerics.typing import Floats, Seed
 from ..representation._terms import Term
-from ._simulation import Seed, Simulation
+from ._simulation import Simulation
 
 _PUBLISHED = np.array(
     [
@@ -58,10 +58,8 @@ def make_factor_regression(
         >>> data.kernels["x1"].data_matrix.shape
         (1, 50, 50, 1)
     """
-    n, k = (
-        check_count(n_samples, "n_samples"),
-        check_count(n_factors, "n_factors"),
-    )
+    n = check_count(n_samples, "n_samples")
+    k = check_count(n_factors, "n_factors")
     check_count(n_points, "n_points", 3 * k + 2)
     slopes = _default(k) if coefficients is None else np.array(coefficients)
     if slopes.shape != (2, k, k):

@@ -5,9 +5,9 @@ import pandas as pd
 import xarray as xr
 
 from .._checks import check_count
-from .._numerics.typing import Floats
+from .._numerics.typing import Floats, Seed
 from ..representation._terms import Term
-from ._simulation import Seed, Simulation
+from ._simulation import Simulation
 
 
 def make_far(

@@ -8,8 +8,9 @@ from scipy import linalg
 from .._checks import check_count
 from .._numerics import fourier
 from .._numerics.fourier import Complexes
+from .._numerics.typing import Seed
 from ..representation._terms import Term
-from ._simulation import Seed, Simulation
+from ._simulation import Simulation
 
 _BURN_IN, _N_LAGS, _DEGREE, _N_ACTIVE = 300, 4, 2, 8
 

@@ -5,9 +5,9 @@ import pandas as pd
 import xarray as xr
 
 from .._checks import check_count, check_number
-from .._numerics.typing import Floats
+from .._numerics.typing import Floats, Seed
 from ..representation._terms import Term
-from ._simulation import Seed, Simulation
+from ._simulation import Simulation
 
 _BURN_IN = 50
 _NAMES = ("own", "corner", "band", "patches", "idle1", "idle2", "idle3")

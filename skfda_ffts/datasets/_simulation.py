@@ -4,12 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 from skfda.representation import FDataGrid
-
-Seed = int | np.random.Generator | None
 
 
 @dataclass(frozen=True)

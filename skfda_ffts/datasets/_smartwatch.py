@@ -50,7 +50,7 @@ def fetch_smartwatch(
         data_home: The cache folder; by default the user's.
 
     Examples:
-        >>> fetch_smartwatch()["acceleration"].dims  # doctest: +SKIP
+        >>> fetch_smartwatch()["acceleration"].dims
         ('time', 'grid', 'axis')
     """
     name = f"{check_choice(recording, 'recording', _SHA256)}_sw.csv"

@@ -27,7 +27,7 @@ def fetch_us_electricity_sales(*, data_home: Folder = None) -> xr.Dataset:
         data_home: The cache folder; by default the user's.
 
     Examples:
-        >>> list(fetch_us_electricity_sales())  # doctest: +SKIP
+        >>> list(fetch_us_electricity_sales())
         ['sales', 'price']
     """
     sales, prices = (

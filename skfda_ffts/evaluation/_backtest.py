@@ -15,14 +15,12 @@ from ..forecasting._bands import (
     label_bands,
     read_levels,
 )
-from ..forecasting._base import BaseForecaster
+from ..forecasting._base import BaseForecaster, are_forecasters
 from ..forecasting._needs import warn_dropped
-from ..forecasting._rolling import (
-    Schedule,
-)
+from ..forecasting._rolling import Schedule
 from ..panel._arrays import PanelArrays
 from ..panel._calendar import show_times
-from ._by_region import outline, run_regions
+from ._by_region import run_regions
 from ._trial import Plan, Trial
 
 
@@ -87,7 +85,7 @@ def backtest(
         raise ValueError(
             f"The models have different targets: {listing(sorted(targets))}."
         )
-    data = outline(*opened[0], models[0]._setting("freq"))
+    data = PanelArrays.outline(*opened[0], models[0]._setting("freq"))
     schedule = _schedule(data, test_size, horizon, refit_every, retune_every)
     plan = Plan(models, schedule, bands=bool(levels))
     with tqdm(
@@ -149,9 +147,7 @@ def _grid_dims(data: PanelArrays) -> list[str]:
 
 def _by_name(model: object) -> dict[str, BaseForecaster]:
     named = model if isinstance(model, Mapping) else {"model": model}
-    if not named or not all(
-        isinstance(each, BaseForecaster) for each in named.values()
-    ):
+    if not are_forecasters(named):
         raise TypeError(
             "backtest takes a forecaster, such as Forecaster(regressor), or a "
             f"dict of them, got {model!r}."

@@ -13,6 +13,7 @@ from .._numerics.typing import Floats
 from ._scores import check_result, forecast_of
 
 Loss = Literal["absolute", "squared"]
+_POWERS = {"absolute": 1, "squared": 2}
 
 
 def _compare(
@@ -24,9 +25,7 @@ def _compare(
     by: str | None,
 ) -> pd.DataFrame:
     check_result(result)
-    power = 1 + (
-        check_choice(loss, "loss", ("absolute", "squared")) == "squared"
-    )
+    power = _POWERS[check_choice(loss, "loss", _POWERS)]
     first = result["forecast"]
     if model is not None or "model" in first.dims:
         first = forecast_of(result, model, "model")
@@ -46,10 +45,8 @@ def _compare(
     table = gaps.transpose(*kept, "time").to_series().unstack("time")
     rows = []
     for label, row in table.iterrows():
-        step, differences = (
-            (label[0] if by else label),
-            row.dropna().to_numpy(),
-        )
+        step = label[0] if by else label
+        differences = row.dropna().to_numpy()
         require_rows(
             len(differences), 2 * step + 2, f"a test at horizon {step}"
         )

@@ -8,16 +8,14 @@ import xarray as xr
 from .._checks import check_count, check_level, require_rows
 from .._numerics import dependence
 from .._numerics.linalg import column_means, principal_axes
-from .._numerics.typing import Floats
+from .._numerics.typing import Floats, Seed
 from ..forecasting._design import term_of
 from ..panel._arrays import PanelArrays
 from ..panel._calendar import show_times
 from ..panel._schema import as_dataset, only_name
 
-Seed = int | np.random.Generator | None
 
-
-class Outcome(NamedTuple):
+class Verdict(NamedTuple):
     """The outcome of a test."""
 
     statistic: float
@@ -100,7 +98,7 @@ def white_noise_test(
     name: str | None = None,
     n_draws: int = 999,
     random_state: Seed = 0,
-) -> Outcome:
+) -> Verdict:
     """Test that curves, such as forecast errors, are not autocorrelated.
 
     The statistic sums the squared autocorrelations, times the number of
@@ -124,11 +122,9 @@ def white_noise_test(
         0.001
     """
     scores = _scores(data, name, check_count(n_lags, "n_lags"))
-    rng, count = (
-        np.random.default_rng(random_state),
-        check_count(n_draws, "n_draws"),
-    )
-    return Outcome(*dependence.portmanteau(scores, n_lags, count, rng))
+    rng = np.random.default_rng(random_state)
+    count = check_count(n_draws, "n_draws")
+    return Verdict(*dependence.portmanteau(scores, n_lags, count, rng))
 
 
 def stationarity_test(
@@ -137,7 +133,7 @@ def stationarity_test(
     name: str | None = None,
     n_draws: int = 1999,
     random_state: Seed = 0,
-) -> Outcome:
+) -> Verdict:
     """Test that curves are stationary, against a trend, a break or a walk.
 
     This is the test of Horváth, Kokoszka and Rice (2014), on the leading
@@ -159,8 +155,6 @@ def stationarity_test(
         >>> stationarity_test(warming + 0.1 * warming["time"]).p_value < 0.01
         True
     """
-    rng, count = (
-        np.random.default_rng(random_state),
-        check_count(n_draws, "n_draws"),
-    )
-    return Outcome(*dependence.cusum_test(_scores(data, name, 1), count, rng))
+    rng = np.random.default_rng(random_state)
+    count = check_count(n_draws, "n_draws")
+    return Verdict(*dependence.cusum_test(_scores(data, name, 1), count, rng))

@@ -38,7 +38,7 @@ def influence_matrix(model: Forecaster, horizon: int = 1) -> xr.DataArray:
     if not isinstance(model, Forecaster) or model.regions != "joint":
         raise ValueError("Influence needs a Forecaster with regions='joint'.")
     check_is_fitted(model)
-    target, labels = model._data.y, model._data.y.regions
+    target, labels = model._fit.data.y, model._fit.data.y.regions
     regressors = model._trained.regressors(check_count(horizon, "horizon"))
     if labels is None or not isinstance(regressors[0], CurveRegressor):
         raise ValueError(

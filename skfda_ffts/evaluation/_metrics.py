@@ -122,9 +122,8 @@ def _sign(cells: Cells) -> xr.DataArray:
 def _outside(cells: Cells, name: str) -> xr.DataArray:
     """Return how far what happened lies outside the band."""
     actual, lower = cells.result["actual"], cells.variable("lower", name)
-    outside = (lower - actual).clip(0) + (actual - cells.result["upper"]).clip(
-        0
-    )
+    upper = cells.result["upper"]
+    outside = (lower - actual).clip(0) + (actual - upper).clip(0)
     return outside.where(cells.error.notnull())
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 import xarray as xr
 
-from .._checks import check_choice
+from .._checks import as_list, check_choice
 from ._metrics import METRICS, Cells
 
 
@@ -70,7 +70,7 @@ def score_forecasts(
         forecast  1.12  1.58   1.0
     """
     check_result(result)
-    kept = _names(by)
+    kept = as_list(by)
     if "model" not in result.dims and (not kept or "model" in kept):
         label = result["model"].item() if "model" in result else "forecast"
         result = result.drop_vars("model", errors="ignore")
@@ -93,30 +93,27 @@ def score_forecasts(
     scores = xr.Dataset(
         {
             name: METRICS[check_choice(name, "metrics", METRICS)](cells)
-            for name in _names(metrics) or _usual_metrics(result)
+            for name in as_list(metrics) or _usual_metrics(result)
         }
     )
-    kept += ["level"] * ("level" in scores.dims)
+    if "level" in scores.dims:
+        kept.append("level")
     return scores.reset_coords(drop=True).to_dataframe(kept)
 
 
 def _usual_metrics(result: xr.Dataset) -> list[str]:
-    names = ["mae", "rmse", *["rmae"] * ("naive" in result)]
+    names = ["mae", "rmse", "rmae"] if "naive" in result else ["mae", "rmse"]
     if "lower" in result:
-        whole = result.attrs.get("band") == "simultaneous"
-        names += ["coverage", *["curve_coverage"] * whole, "interval_score"]
+        names += ["coverage", "interval_score"]
+        if result.attrs.get("band") == "simultaneous":
+            names.insert(-1, "curve_coverage")
     return names
-
-
-def _names(given: str | Sequence[str] | None) -> list[str]:
-    return [given] if isinstance(given, str) else list(given or [])
 
 
 def check_result(result: object) -> None:
     """Refuse what is not the result of a backtest."""
-    if not isinstance(result, xr.Dataset) or {"forecast", "actual"} - {
-        *result
-    }:
+    names = set(result) if isinstance(result, xr.Dataset) else set()
+    if not {"forecast", "actual"} <= names:
         raise ValueError(
             "This takes the result of backtest: a Dataset with 'forecast' and "
             "'actual'."

@@ -5,8 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from ..panel._arrays import PanelArrays, mean_name
+from .._checks import as_list
+from ..panel._arrays import PanelArrays
 from ..panel._calendar import Freq
+from ..panel._variable import mean_name
 from ..regression._ridge import RidgeRegression
 from ._base import BaseForecaster
 from ._ensemble import BaseEnsemble, Mix
@@ -57,7 +59,7 @@ class AutoForecaster(BaseEnsemble):
         self.freq = freq
 
     def _covariates(self, target: str) -> Iterable[str]:
-        names = [*_names(self.known), *_names(self.past)]
+        names = [*as_list(self.known), *as_list(self.past)]
         for name in names:
             if name == target or names.count(name) > 1:
                 raise ValueError(
@@ -66,11 +68,9 @@ class AutoForecaster(BaseEnsemble):
         return [*names, mean_name(target)]
 
     def _mix(self, data: PanelArrays, end: int) -> Mix:
-        target, known, past = (
-            data.target,
-            _names(self.known),
-            _names(self.past),
-        )
+        target = data.target
+        known = as_list(self.known)
+        past = as_list(self.past)
         season = data.calendar.season
         season = season if season and end >= 8 * season else None
         seasonal = [season] if season else []
@@ -129,10 +129,6 @@ class AutoForecaster(BaseEnsemble):
         return Mix(members, fallback="naive")
 
 
-def _names(given: str | Sequence[str] | None) -> list[str]:
-    return [given] if isinstance(given, str) else list(given or [])
-
-
 def _calendar_terms(
     data: PanelArrays, end: int, season: int | None
 ) -> tuple[list[str], list[str]]:
@@ -143,4 +139,4 @@ def _calendar_terms(
     days = (times[-1] - times[0]) / pd.Timedelta(days=1)
     weekly = season and days >= 28 and days / end < 3
     yearly = days >= 730 and days / end < 100
-    return ["weekday"] * bool(weekly), ["annual"] * yearly
+    return ["weekday"] if weekly else [], ["annual"] if yearly else []

@@ -13,7 +13,7 @@ from .._checks import TooFewRowsError, check_level
 from .._numerics import conformal
 from .._numerics.linalg import reciprocal
 from .._numerics.typing import Floats
-from ..panel._arrays import Variable
+from ..panel._variable import Variable
 
 Level = float | Sequence[float] | None
 _FEWEST_ERRORS = 4

@@ -1,62 +1,32 @@
 """What all forecasters share: panels in, labelled forecasts out."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 import xarray as xr
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_count, warn
 from .._estimator import BaseEstimator
-from .._numerics.conformal import MEMORY
-from .._numerics.typing import Bools, Floats
+from .._numerics.typing import Seed
 from ..panel._arrays import PanelArrays
+from ..panel._by_region import is_lazy
 from ..panel._calendar import Freq, show_time
-from ..panel._schema import as_dataset, only_name
+from ..panel._schema import as_dataset, only_name, select
 from ._bands import (
     Level,
-    calibration_size,
     draw_errors,
-    finish_errors,
     label_bands,
     next_half_widths,
     read_levels,
 )
-from ._needs import Need, check_needs, warn_dropped
-from ._rolling import apply_forecasts, past_forecasts
-
-
-class Trained(ABC):
-    """A forecaster fitted on the rows before some origin. Arrays only.
-
-    Attributes:
-        dropped: Which rows, by region and date, were left out for a missing
-            value; None if the model has no training rows.
-    """
-
-    dropped: Bools | None = None
-
-    @abstractmethod
-    def needs(self, horizon: int) -> Iterable[Need]:
-        """List the values that `predict` reads."""
-
-    @abstractmethod
-    def predict(self, data: PanelArrays, end: int, horizon: int) -> Floats:
-        """Forecast the rows from ``end`` on.
-
-        Of those rows, only covariates known in advance may be read.
-
-        Returns:
-            An array ``(n_regions, horizon, width)``, with NaN where a value
-            that is needed is missing.
-        """
-
-    def tuning(self) -> Any:
-        """Return the choices made so far, for a refit to repeat."""
-        return None
+from ._fitted import Fitted, Outlook
+from ._needs import warn_dropped
+from ._on_disk import FittedOnDisk, stays_on_disk
+from ._trained import Trained
 
 
 class BaseForecaster(BaseEstimator):
@@ -122,84 +92,72 @@ class BaseForecaster(BaseEstimator):
             panel: A Dataset, DataArray or FDataGrid. Rows at the end whose
                 target is all missing are the future, and supply covariates
                 to `forecast`. Other rows that touch a missing value are left
-                out, with a warning.
+                out, with a warning. A lazy panel of over 10 MB is read a
+                region at a time if the model keeps regions separate, and
+                again for each forecast.
         """
-        data = self._read(panel)
-        self._adopt(self._train(data, data.n_observed), data)
-        warn_dropped(self._trained.dropped, data.times, data.gappy)
+        dataset, target = self._open(panel)
+        # Later changes of the arguments must not reach into the fit.
+        model = clone(self)
+        if is_lazy(dataset) and self._keeps_regions_apart(target):
+            used = select(dataset, [target, *self._covariates(target)])
+            if "region" in used[target].dims and stays_on_disk(used):
+                self._adopt(fit := FittedOnDisk(model, used, target))
+                warn_dropped(fit.dropped, fit.data.times, fit.gappy)
+                return self
+        data = self._read(dataset)
+        trained = self._train(data, data.n_observed)
+        self._adopt(Fitted(model, trained, data))
+        warn_dropped(trained.dropped, data.times, data.gappy)
         return self
 
-    def _adopt(self, trained: Trained, data: PanelArrays) -> Self:
-        """Become the fitted forecaster that ``trained`` is the heart of."""
-        self._trained: Any = trained
-        self._data = data
-        self._calibration: tuple[tuple[int, int], Floats] | None = None
-        self.target_ = data.target
-        self.origin_ = data.times[data.n_observed - 1]
+    def _adopt(self, fit: Fitted | FittedOnDisk) -> Self:
+        self._fit = fit
+        self.target_ = fit.data.target
+        self.origin_ = fit.data.times[fit.data.n_observed - 1]
         return self
 
-    def _history(self, history: object) -> PanelArrays:
+    @property
+    def _trained(self) -> Any:
+        """The `Trained` of a fit that is in memory."""
         check_is_fitted(self)
-        if history is None:
-            return self._data
-        data = self._data.like(history)
-        origin = data.times[data.n_observed - 1]
+        assert isinstance(self._fit, Fitted)
+        return self._fit.trained
+
+    def _history(self, history: Any) -> xr.Dataset | None:
+        check_is_fitted(self)
+        return None if history is None else as_dataset(history, self.target_)
+
+    def _warn_if_seen(self, history: Any, last: Any) -> None:
         # Bare curves are numbered from 0, which says nothing of their dates.
         dated = isinstance(history, xr.Dataset | xr.DataArray)
-        if dated and origin < self.origin_:
+        if dated and last < self.origin_:
             warn(
-                f"history ends on {show_time(origin)}, but the model was "
+                f"history ends on {show_time(last)}, but the model was "
                 f"fitted on data up to {show_time(self.origin_)}: it has seen "
                 "what it now forecasts. Use backtest to judge past forecasts."
             )
-        return data
 
-    def _ahead(
-        self, data: PanelArrays, horizon: int, future: Any
-    ) -> tuple[Floats, pd.Index]:
-        """Return the forecast after the last observed row, and its dates."""
-        end = data.n_observed
-        if future is not None:
-            covariates = [n for n in data.variables if n != data.target]
-            future = as_dataset(future, *covariates[:1])
-        data = data.ahead(check_count(horizon, "horizon"), future)
-        self._check(data)
-        check_needs(self._trained.needs(horizon), data, end, future)
-        return self._trained.predict(data, end, horizon), data.times[end:]
+    def _outlook(
+        self, history: Any, horizon: int, future: Any, *, errors: bool
+    ) -> Outlook:
+        panel = self._history(history)
+        horizon = check_count(horizon, "horizon")
+        outlook = self._fit.outlook(panel, horizon, future, errors=errors)
+        self._warn_if_seen(history, outlook.origin)
+        return outlook
 
-    def _errors(self, data: PanelArrays, end: int, horizon: int) -> Floats:
-        """Return out-of-sample errors up to row ``end`` of ``data``.
-
-        They come from a backtest on the fitted panel's last rows, and then
-        from the fitted model on whatever newer rows ``data`` has.
-
-        Returns:
-            An array ``(horizon, n_regions, n_dates, width)``.
-        """
-        own = self._data
-        stop = min(
-            own.n_observed, int(np.sum(own.times <= data.times[end - 1]))
-        )
-        if data is not own and stop < own.n_observed - 1:
-            stop = own.n_observed  # a history that is not dated, or too old
-        if self._calibration is None or self._calibration[0] != (
-            stop,
-            horizon,
-        ):
-            rows = range(stop - calibration_size(stop), stop)
-            forecasts = past_forecasts(self, own, rows, horizon)
-            errors = own.y.values[:, rows] - forecasts
-            self._calibration = (stop, horizon), errors
-        first = int(np.sum(data.times <= self.origin_))
-        reach = -min(
-            (n.offset for n in self._trained.needs(horizon)), default=0
-        )
-        rows = range(max(first, reach, 1, end - MEMORY), end)
-        if not rows:
-            return self._calibration[1]
-        newer = apply_forecasts(self._trained, data, rows, horizon)
-        return np.concatenate(
-            [self._calibration[1], data.y.values[:, rows] - newer], axis=2
+    def _label(self, outlook: Outlook) -> xr.Dataset:
+        return xr.Dataset(
+            {
+                "forecast": self._fit.data.y.label(
+                    outlook.values, outlook.times
+                )
+            },
+            attrs={
+                "target": self.target_,
+                "origin": show_time(outlook.origin),
+            },
         )
 
     def forecast(
@@ -229,15 +187,20 @@ class BaseForecaster(BaseEstimator):
             and with ``level`` also ``lower`` and ``upper``. A list of levels
             gives those a ``level`` dimension.
         """
-        levels, data = read_levels(level), self._history(history)
-        values, times = self._ahead(data, horizon, future)
-        result = _labelled(data, values, times, data.n_observed)
-        if not levels:
+        levels = read_levels(level)
+        outlook = self._outlook(history, horizon, future, errors=bool(levels))
+        result = self._label(outlook)
+        if outlook.errors is None:
             return result
-        errors = self._errors(data, data.n_observed, horizon)
-        half = next_half_widths(errors, levels, simultaneous=simultaneous)
         bands = label_bands(
-            data.y, values, half, times, level, simultaneous=simultaneous
+            self._fit.data.y,
+            outlook.values,
+            next_half_widths(
+                outlook.errors, levels, simultaneous=simultaneous
+            ),
+            outlook.times,
+            level,
+            simultaneous=simultaneous,
         )
         return result.assign(bands).assign_attrs(bands.attrs)
 
@@ -248,7 +211,7 @@ class BaseForecaster(BaseEstimator):
         future: Any = None,
         *,
         history: Any = None,
-        random_state: int | np.random.Generator | None = None,
+        random_state: Seed = None,
     ) -> xr.DataArray:
         """Draw scenarios for the next rows.
 
@@ -268,15 +231,15 @@ class BaseForecaster(BaseEstimator):
         Returns:
             An array on ``path`` and the target's dimensions.
         """
-        count, data = check_count(n_paths, "n_paths"), self._history(history)
-        values, times = self._ahead(data, horizon, future)
-        errors = self._errors(data, data.n_observed, horizon)
-        paths = values + draw_errors(
-            errors, count, np.random.default_rng(random_state)
+        count = check_count(n_paths, "n_paths")
+        outlook = self._outlook(history, horizon, future, errors=True)
+        assert outlook.errors is not None
+        rng = np.random.default_rng(random_state)
+        values = outlook.values + draw_errors(outlook.errors, count, rng)
+        paths = self._fit.data.y.label(
+            values, outlook.times, path=np.arange(count)
         )
-        return data.y.label(paths, times, path=np.arange(count)).rename(
-            data.target
-        )
+        return paths.rename(self.target_)
 
     def finish(self, history: Any = None) -> xr.Dataset:
         """Forecast the rest of a curve that is partly observed.
@@ -293,27 +256,19 @@ class BaseForecaster(BaseEstimator):
             ``forecast`` for that date, equal to the observations where there
             are any.
         """
-        data = self._history(history)
-        row = data.n_observed - 1
-        if data.y.complete[:, row].all():
+        panel = self._history(history)
+        outlook = self._fit.finish(panel)
+        if outlook.observed:
             raise ValueError(
-                f"The last curve of {data.target!r}, of {data.date(row)}, is "
-                "complete. Use forecast() for the next."
+                f"The last curve of {self.target_!r}, of "
+                f"{show_time(outlook.times[0])}, is complete. Use forecast() "
+                "for the next."
             )
-        check_needs(self._trained.needs(1), data, row, None)
-        values = self._trained.predict(data, row, 1)
-        seen = data.y.values[:, [row]]
-        for region, past in enumerate(self._errors(data, row, 1)[0]):
-            today = seen[region, 0] - values[region, 0]
-            values[region, 0] += finish_errors(past, today)
-        values = np.where(np.isnan(seen), values, seen)
-        return _labelled(data, values, data.times[[row]], row)
+        self._warn_if_seen(history, outlook.times[0])
+        return self._label(outlook)
 
 
-def _labelled(
-    data: PanelArrays, values: Floats, times: pd.Index, end: int
-) -> xr.Dataset:
-    return xr.Dataset(
-        {"forecast": data.y.label(values, times)},
-        attrs={"target": data.target, "origin": data.date(end - 1)},
-    )
+def are_forecasters(named: object) -> bool:
+    """Tell whether this is a dict of one or more forecasters."""
+    models = list(named.values()) if isinstance(named, Mapping) else []
+    return bool(models) and all(isinstance(m, BaseForecaster) for m in models)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from .._checks import check_choice
+from .._checks import as_list, check_choice
 from .._numerics.typing import Floats
 from ..representation._terms import Term
 
@@ -24,10 +24,9 @@ class CalendarTerms:
     """
 
     def __init__(self, kinds: Iterable[str] | None, times: pd.Index) -> None:
-        kinds = [kinds] if isinstance(kinds, str) else kinds or []
         self._kinds = [
             check_choice(kind, "calendar", _KINDS)
-            for kind in dict.fromkeys(kinds)
+            for kind in dict.fromkeys(as_list(kinds))
         ]
         self._start = times[0]
         if isinstance(times, pd.DatetimeIndex):

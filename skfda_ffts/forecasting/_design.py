@@ -7,12 +7,12 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._checks import check_count
 from .._numerics.typing import Bools, Floats, Ints
-from ..panel._arrays import PanelArrays, Variable, mean_name
+from ..panel._arrays import PanelArrays
 from ..panel._schema import label_of
+from ..panel._variable import Variable, mean_name
 from ..representation._terms import Layout, Term
 from ._calendar_terms import CalendarTerms
 from ._transforms import Transform, make_transform
@@ -82,6 +82,7 @@ class Design:
         layout: The regressor's view of a row.
         transforms: Each variable's transform, not yet fitted.
         terms: Each variable as a whole.
+        calendar: The terms of the date.
         common: Whether all regions have the same predictors.
         counts_from_origin: Whether no predictor goes by the date forecast.
     """
@@ -108,8 +109,7 @@ class Design:
         self.features: list[Feature] = []
         self._reach: dict[int, int] = {}
         self._gathers: dict[int, list[tuple[str, Ints | None, Ints]]] = {}
-        self._calendar = CalendarTerms(calendar, data.times)
-        self._dates = (data.times, self._calendar.values(data.times))
+        self.calendar = CalendarTerms(calendar, data.times)
         columns: list[Term] = []
         for name in sorted(lags, key=lambda n: self.terms[n].grid is None):
             variable = data.variables[name]
@@ -119,13 +119,13 @@ class Design:
                     known = 0 in lags[name]
                     self.features.append(Feature(name, lag, known, source))
                     columns += self._columns(variable, lag, label)
-        columns += self._calendar.terms
+        columns += self.calendar.terms
         if not columns:
             raise ValueError("The model needs at least one lag or calendar.")
         self.layout = Layout(columns, self.terms[data.target])
         self.common = all(f.source is not None for f in self.features)
         self.counts_from_origin = not (
-            self._calendar.terms or any(f.known for f in self.features)
+            self.calendar.terms or any(f.known for f in self.features)
         )
 
     def _columns(
@@ -167,11 +167,6 @@ class Design:
             regions = slice(None) if source is None else [source]
             usable[:, lag:] &= complete[regions, : -lag or None]
         return usable
-
-    def calendar(self, times: pd.Index) -> Floats:
-        """Return the calendar terms of each date."""
-        known, values = self._dates
-        return values if times is known else self._calendar.values(times)
 
     def predictors(
         self,

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.utils.validation import check_is_fitted
 
 from .._checks import (
     TooFewRowsError,
@@ -22,9 +21,11 @@ from .._numerics.linalg import reciprocal
 from .._numerics.typing import Floats
 from ..panel._arrays import PanelArrays
 from ..panel._calendar import Freq
-from ._base import BaseForecaster, Trained
+from ._base import BaseForecaster, are_forecasters
+from ._fitted import Fitted
 from ._needs import Need
 from ._rolling import past_forecasts
+from ._trained import Trained
 
 _PICKS = 20
 _WORTHWHILE = 0.97
@@ -185,8 +186,6 @@ def _weigh(errors: Floats, alone: Floats) -> Floats:
 class BaseEnsemble(BaseForecaster):
     """What it takes to fit a mix, and to look inside it."""
 
-    _trained: MixFit
-
     @abstractmethod
     def _mix(self, data: PanelArrays, end: int) -> Mix:
         """Return the members."""
@@ -210,7 +209,6 @@ class BaseEnsemble(BaseForecaster):
 
     def get_weights(self, horizon: int = 1) -> pd.DataFrame:
         """Return the members' weights, a column a step up to ``horizon``."""
-        check_is_fitted(self)
         return pd.DataFrame(
             self._trained.weights(check_count(horizon, "horizon")).T,
             pd.Index(self._trained.mix.members, name="member"),
@@ -224,12 +222,12 @@ class BaseEnsemble(BaseForecaster):
 
     def get_member(self, name: str) -> BaseForecaster:
         """Return any member as a fitted forecaster of its own."""
-        check_is_fitted(self)
         members = self._trained.mix.members
         member: BaseForecaster = clone(
             members[check_choice(name, "name", members)]
         )
-        return member._adopt(self._trained.member(name), self._data)
+        trained = self._trained.member(name)
+        return member._adopt(Fitted(clone(member), trained, self._fit.data))
 
     @property
     def members_(self) -> dict[str, BaseForecaster]:
@@ -283,13 +281,7 @@ class EnsembleForecaster(BaseEnsemble):
                 each if isinstance(each, tuple) else (f"member{i}", each)
                 for i, each in enumerate(named, 1)
             )
-        if (
-            not isinstance(named, Mapping)
-            or not named
-            or not all(
-                isinstance(member, BaseForecaster) for member in named.values()
-            )
-        ):
+        if not are_forecasters(named):
             raise TypeError(
                 f"members must be a list or dict of forecasters: {named!r}."
             )

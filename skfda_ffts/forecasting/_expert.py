@@ -6,8 +6,9 @@ from typing import Any
 from ..panel._arrays import PanelArrays
 from ..panel._calendar import Freq
 from ..regression._pointwise import PointwiseRegression
-from ._base import BaseForecaster, Trained
+from ._base import BaseForecaster
 from ._forecaster import Forecaster
+from ._trained import Trained
 
 
 class ExpertForecaster(BaseForecaster):

@@ -1,7 +1,7 @@
 """Forecasting as regression on lagged curves."""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
@@ -9,10 +9,13 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks import check_choice, check_count, listing
 from ..panel._arrays import PanelArrays
 from ..panel._calendar import Freq
-from ._base import BaseForecaster, Trained
+from ..regression._base import ByName
+from ._base import BaseForecaster
 from ._design import Design, Lags, read_lags
 from ._lagged import LaggedFit, Recipe
+from ._on_disk import FittedOnDisk
 from ._refits import RollingFit
+from ._trained import Trained
 from ._transforms import make_transform
 
 
@@ -57,8 +60,6 @@ class Forecaster(BaseForecaster):
         >>> list(model.regressor_.kernels_)
         ['temperature_lag1', 'temperature_lag2']
     """
-
-    _trained: LaggedFit
 
     def __init__(
         self,
@@ -170,14 +171,23 @@ class Forecaster(BaseForecaster):
                 own model, None gives a dict of all.
         """
         check_is_fitted(self)
-        fitted = self._trained.regressors(check_count(horizon, "horizon"))
-        labels = self._data.y.regions or []
+        fit, step = self._fit, check_count(horizon, "horizon")
+        labels = fit.data.y.regions or []
         if region is not None and region not in labels:
             raise ValueError(
                 f"There is no region {region!r} among "
                 f"[{listing(map(repr, labels))}]."
             )
-        if not labels or self.regions == "pooled":
-            return fitted[0]
-        by_region = dict(zip(labels, fitted, strict=True))
+        if isinstance(fit, FittedOnDisk):
+
+            def refit(label: Hashable) -> Any:
+                trained: Any = fit.region(labels.index(label)).trained
+                return trained.regressors(step)[0]
+
+            by_region = cast("Mapping[Any, Any]", ByName(labels, refit))
+        else:
+            fitted = self._trained.regressors(step)
+            if not labels or self.regions == "pooled":
+                return fitted[0]
+            by_region = dict(zip(labels, fitted, strict=True))
         return by_region if region is None else by_region[region]

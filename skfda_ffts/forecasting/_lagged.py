@@ -12,10 +12,10 @@ from .._numerics.memo import Memo
 from .._numerics.sample import Sample
 from .._numerics.typing import Floats, Ints
 from ..panel._arrays import PanelArrays
-from ._base import Trained
 from ._design import Design
 from ._needs import Need
 from ._regressors import fit_rows, innermost, predict_rows, tuned
+from ._trained import Trained
 from ._training_rows import TrainingRows
 from ._transforms import Transform
 
@@ -52,6 +52,7 @@ class LaggedFit(Trained):
         self._design = recipe.design
         self._data = data
         self._end = end
+        self._calendar = self._design.calendar.values(data.times)
         self._training: dict[int, TrainingRows] = {}
         self._regressors: dict[int, list[Any]] = {}
         self._learn_transforms()
@@ -107,7 +108,7 @@ class LaggedFit(Trained):
         rows = self._rows(step).before(self._end)
         start = min(own[0] for own in rows) - design.reach(step)
         values = self._values(data, slice(start, self._end))
-        calendar = design.calendar(data.times)[start:]
+        calendar = self._calendar[start:]
         groups: dict[object, list[int]] = {}
         for region, own in enumerate(rows):
             key = own.tobytes() if design.common else region
@@ -187,7 +188,9 @@ class LaggedFit(Trained):
         past = min(past, end)
         span = slice(end - past, end + horizon)
         values = self._values(data, span)
-        calendar = design.calendar(data.times)[span]
+        calendar = self._calendar[span]
+        if data is not self._data:
+            calendar = design.calendar.values(data.times[span])
         path = values[data.target] = values[data.target].copy()
         path[:, past:] = np.nan
         for (step, fitted), region in product(steps.items(), range(len(path))):
@@ -217,13 +220,10 @@ def _pool(samples: list[Sample], rows: list[Ints]) -> Sample:
     """Join the regions' rows in time order, as validation needs them."""
     order = np.argsort(np.concatenate(rows), kind="stable")
     apart = 2 * max(own[-1] for own in rows) + 2
-    return Sample(
-        np.concatenate([sample.x for sample in samples])[order],
-        np.concatenate([sample.y for sample in samples])[order],
-        steps=np.concatenate([r + i * apart for i, r in enumerate(rows)])[
-            order
-        ],
-    )
+    x = np.concatenate([sample.x for sample in samples])
+    y = np.concatenate([sample.y for sample in samples])
+    steps = np.concatenate([own + i * apart for i, own in enumerate(rows)])
+    return Sample(x[order], y[order], steps=steps[order])
 
 
 def _memory(regressor: Any) -> int:

@@ -9,8 +9,9 @@ from .._checks import TooFewRowsError, check_count
 from .._numerics.typing import Floats
 from ..panel._arrays import PanelArrays
 from ..panel._calendar import Freq
-from ._base import BaseForecaster, Trained
+from ._base import BaseForecaster
 from ._needs import Need
+from ._trained import Trained
 
 
 class NaiveForecaster(BaseForecaster):

@@ -15,10 +15,11 @@ from .._numerics.linalg import (
 from .._numerics.typing import Floats
 from ..panel._arrays import PanelArrays
 from ..panel._calendar import Freq
-from ._base import BaseForecaster, Trained
+from ._base import BaseForecaster
 from ._design import term_of
 from ._needs import Need
 from ._score_models import SCORE_MODELS, Drift
+from ._trained import Trained
 
 _FEWEST_ROWS = 6
 

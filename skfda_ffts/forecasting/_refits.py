@@ -108,7 +108,7 @@ class RollingFit(LaggedFit):
         """
         design, data, rows = self._design, self._data, self._rows(step)
         values = self._values(data, slice(None))
-        calendar = design.calendar(data.times)
+        calendar = self._calendar
         ahead = np.minimum(np.add(self._ends, step), len(data.times)) - 1
 
         def follow(region: int, spans: Sequence[range]) -> Iterator[Floats]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,7 +18,8 @@ from .._numerics.typing import Bools, Floats
 from ..panel._arrays import PanelArrays
 
 if TYPE_CHECKING:
-    from ._base import BaseForecaster, Trained
+    from ._base import BaseForecaster
+    from ._trained import Trained
 
 # Tasks do not depend on the number of workers, so neither does rounding.
 _TASKS = 4
@@ -178,7 +180,7 @@ def roll(
     tunings = run_all([(job, blocks[:1], None) for job, blocks in segments])
     refits = []
     for (job, blocks), tuning in zip(segments, tunings, strict=True):
-        size = min(-(-len(blocks) // _TASKS), _FITS_IN_A_TASK)
+        size = min(math.ceil(len(blocks) / _TASKS), _FITS_IN_A_TASK)
         refits += [
             (job, blocks[start : start + size], tuning)
             for start in range(1, len(blocks), size)
@@ -202,7 +204,7 @@ def past_forecasts(
         As `Schedule.by_date`, up to ``limit`` or else the last origin.
     """
     require_rows(len(origins), 1, "a backtest on the last 40% of the rows")
-    every = -(-len(origins) // _FITS_FOR_ERRORS)
+    every = math.ceil(len(origins) / _FITS_FOR_ERRORS)
     schedule = Schedule(origins, horizon, every, None, limit or origins.stop)
     (blocks,) = schedule.segments()
     outcome = _run(model, data, schedule, blocks[:1], None)

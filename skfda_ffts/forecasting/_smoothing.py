@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.validation import check_is_fitted
 
 from .._checks import require_rows
 from .._numerics.typing import Floats
 from ..panel._arrays import PanelArrays
 from ..panel._calendar import Freq
-from ._base import BaseForecaster, Trained
+from ._base import BaseForecaster
 from ._needs import Need
+from ._trained import Trained
 
 _RATES = (1, 0.7, 0.5, 0.3, 0.2, 0.1, 0.03)
 _DRIFT_RATES = (0, 0.1, 0.03)
@@ -44,8 +44,6 @@ class SmoothingForecaster(BaseForecaster):
         {'level': 0.03, 'drift': 0, 'gap': 1}
     """
 
-    _trained: "_Smoothed"
-
     def __init__(
         self, target: str | None = None, *, freq: Freq = None
     ) -> None:
@@ -61,8 +59,7 @@ class SmoothingForecaster(BaseForecaster):
     @property
     def best_params_(self) -> dict[str, float]:
         """The rates of smoothing; a drift of 0 is none."""
-        check_is_fitted(self)
-        return self._trained.tuning()._asdict()
+        return dict(self._trained.tuning()._asdict())
 
 
 def _split(data: PanelArrays, end: int) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """Transforms of a variable, fitted on the past and undone on the forecast."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,7 +10,8 @@ from sklearn.pipeline import Pipeline
 
 from .._checks import check_choice, check_count, check_number
 from .._numerics.typing import Floats
-from ..panel._arrays import PanelArrays, Variable
+from ..panel._arrays import PanelArrays
+from ..panel._variable import Variable
 from ..representation._terms import Term
 
 
@@ -65,7 +67,7 @@ class _Log(Transform):
 
 
 @dataclass(frozen=True)
-class Asinh(Transform):
+class Asinh:
     """``asinh((x - median) / MAD)``: linear in the bulk, log in the tails.
 
     It tames spikes, and unlike the log takes zero and negative values. This
@@ -88,10 +90,16 @@ class Asinh(Transform):
     window: int | None = None
     width: float = 1.0
 
+
+class _Asinh(Transform):
+    def __init__(self, settings: Asinh) -> None:
+        self._width = check_number(settings.width, "width", positive=True)
+        self._window = settings.window
+        if settings.window is not None:
+            check_count(settings.window, "window")
+
     def fit(self, values: Floats, term: Term) -> Transform:
-        """Return the transform fitted to some complete rows."""
-        if self.window is not None:
-            values = values[-check_count(self.window, "window") :]
+        values = values[-(self._window or 0) :]
         pooled = values.reshape(-1, term.n_axes)
         centre = np.median(pooled, axis=0)
         distance = np.abs(pooled - centre)
@@ -99,7 +107,7 @@ class Asinh(Transform):
         if not scale.all():  # most values are equal, as with sun at night
             scale = np.where(scale > 0, scale, distance.mean(axis=0))
             scale = np.where(scale > 0, scale, 1)
-        scale *= check_number(self.width, "width", positive=True)
+        scale *= self._width
         size = len(term.points)
         return _FittedAsinh(np.tile(centre, size), np.tile(scale, size))
 
@@ -176,8 +184,8 @@ class _Estimator(Transform):
         return self._apply(self._transformer.inverse_transform, values)
 
 
-_NAMED: dict[str, type[Transform]] = {
-    "asinh": Asinh,
+_NAMED: dict[str, Callable[[], Transform]] = {
+    "asinh": lambda: _Asinh(Asinh()),
     "log": _Log,
     "difference": _Difference,
 }
@@ -187,11 +195,13 @@ def make_transform(spec: Any, *, invertible: bool) -> Transform:
     """Return the transform that a value of ``transform=`` stands for."""
     if spec is None:
         return Transform()
-    if isinstance(spec, Transform):
-        return spec
+    if isinstance(spec, Asinh):
+        return _Asinh(spec)
     if isinstance(spec, str):
         return _NAMED[check_choice(spec, "transform", _NAMED)]()
-    methods = ["fit", "transform", *["inverse_transform"] * invertible]
+    methods = ["fit", "transform"]
+    if invertible:
+        methods.append("inverse_transform")
     if not all(hasattr(spec, method) for method in methods):
         raise TypeError(
             "transform must be a name, or a transformer with the methods "

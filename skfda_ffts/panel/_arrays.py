@@ -1,6 +1,6 @@
-"""A panel as plain arrays, with what it takes to label results."""
+"""The variables that a forecaster uses, as plain arrays."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -9,167 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._checks import describe_grid, listing
-from .._numerics.quadrature import same_grid
-from .._numerics.typing import Bools, Floats
+from .._numerics.typing import Floats
+from ._by_region import count_observed
 from ._calendar import Calendar, Freq, show_time
 from ._schema import (
     as_dataset,
-    check_values,
     further_dims,
     grid_dim,
-    is_grid,
-    label_of,
     select,
 )
-
-
-@dataclass(frozen=True, eq=False)
-class Variable:
-    """One variable of a panel.
-
-    Attributes:
-        values: Its own copy, ``(n_regions, n_dates, width)``. Without regions
-            there is one. A curve is flattened point by point.
-        template: The variable with no dates left: its dimensions in the
-            user's order, coordinates and attributes.
-    """
-
-    values: Floats
-    template: xr.DataArray = field(repr=False)
-
-    @classmethod
-    def read(cls, array: xr.DataArray) -> "Variable":
-        """Copy a variable whose layout has been checked."""
-        array = array.copy(deep=False).load()
-        check_values(array)
-        ordered = array.variable.transpose(*_order(array))
-        shape = (array.sizes.get("region", 1), array.sizes["time"], -1)
-        values = np.array(ordered, dtype=float, order="C").reshape(shape)
-        return cls(values, cls.outline(array).template)
-
-    @classmethod
-    def outline(cls, array: xr.DataArray) -> "Variable":
-        """Take a variable's labels, and none of its values."""
-        coords = array.coords.variables
-        dated = {c for c in coords if "time" in coords[c].dims} - {"time"}
-        empty = (array.drop_vars(dated) if dated else array)[
-            {"time": slice(0)}
-        ]
-        template = empty.copy(data=np.empty(empty.shape)).load()
-        return cls(np.empty((0, 0, 0)), template)
-
-    @cached_property
-    def name(self) -> str:
-        """The variable's name."""
-        return str(self.template.name)
-
-    @cached_property
-    def regions(self) -> list[Hashable] | None:
-        """The labels of its regions, or None if all share it."""
-        if "region" not in self.template.dims:
-            return None
-        return list(self.template.get_index("region").tolist())
-
-    @cached_property
-    def grid(self) -> Floats | None:
-        """Its grid points, or None for a scalar."""
-        dim = grid_dim(self.template)
-        return None if dim is None else np.array(self.template[dim], float)
-
-    @cached_property
-    def grid_label(self) -> str | None:
-        """What the grid measures."""
-        dim = grid_dim(self.template)
-        return None if dim is None else label_of(self.template[dim])
-
-    @cached_property
-    def members(self) -> tuple[str, ...] | None:
-        """The labels along its further dimension, if it has one."""
-        dims = further_dims(self.template)
-        labels = self.template.get_index(dims[0]) if dims else None
-        return None if labels is None else tuple(map(str, labels))
-
-    @cached_property
-    def complete(self) -> Bools:
-        """Whether each region has every value on each date."""
-        return np.asarray(~np.isnan(self.values).any(axis=2))
-
-    def mean(self, name: str) -> "Variable":
-        """Return the mean over the regions, missing where any one is."""
-        template = self.template.isel(
-            region=0, drop=True, missing_dims="ignore"
-        )
-        return Variable(
-            self.values.mean(axis=0, keepdims=True), template.rename(name)
-        )
-
-    def where(self, region: int) -> str:
-        """Name a region for a message."""
-        return f" in region {self.regions[region]!r}" if self.regions else ""
-
-    def align(self, array: xr.DataArray, source: str) -> Floats:
-        """Return more values of this variable, matched to it by label."""
-        if set(array.dims) != set(self.template.dims):
-            raise ValueError(
-                f"{self.name!r} had the dimensions {self.template.dims} at "
-                f"fit, but has {array.dims} in {source}."
-            )
-        for dim in set(array.dims) - {"time"}:
-            own, found = self.template.get_index(dim), array.get_index(dim)
-            if is_grid(dim):
-                if not same_grid(found.to_numpy(float), own.to_numpy(float)):
-                    raise ValueError(
-                        f"The grid of {self.name!r} has changed: it was "
-                        f"{describe_grid(own)} at fit, and is "
-                        f"{describe_grid(found)} in {source}. Interpolate it "
-                        "to the first."
-                    )
-            elif len(absent := own.difference(found, sort=False)):
-                raise ValueError(
-                    f"{self.name!r} lacks the {dim} "
-                    f"{listing(map(repr, absent.tolist()))} in {source}."
-                )
-            else:
-                array = array.isel({dim: found.get_indexer(own)})
-        return Variable.read(array).values
-
-    def label(
-        self, values: Floats, times: pd.Index, **extra: Any
-    ) -> xr.DataArray:
-        """Label ``(*extra, n_regions, n_dates, width)`` as this variable.
-
-        Args:
-            values: The array.
-            times: Its dates.
-            **extra: The labels of leading dimensions, by name.
-        """
-        template = self.template
-        dims = [*extra, *_order(template)]
-        coords: dict[Any, Any] = {
-            **{key: template[key].variable.copy() for key in template.coords},
-            "time": xr.Variable("time", times, template["time"].attrs),
-            **{dim: xr.Variable(dim, labels) for dim, labels in extra.items()},
-        }
-        for coord in coords.values():
-            coord.encoding = {}
-        array = xr.DataArray(
-            values.reshape([len(coords[dim]) for dim in dims]),
-            coords,
-            dims,
-            attrs=dict(template.attrs),
-        )
-        return array.transpose(*extra, *template.dims)
-
-
-def mean_name(name: str) -> str:
-    """Return the name that stands for a variable's mean over the regions."""
-    return f"mean({name})"
-
-
-def _order(array: xr.DataArray) -> list[Hashable]:
-    dims = ["region", "time", grid_dim(array), *further_dims(array)]
-    return [dim for dim in dims if dim in array.dims]
+from ._variable import Variable, mean_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,13 +58,21 @@ class PanelArrays:
                 f"{target!r} has the dimension {dim!r} but no grid. If its "
                 f"curves run along it, use rename({dim}='grid')."
             )
-        times = panel.get_index("time")
-        calendar = Calendar.of(times, freq)
-        calendar.check(times, repr(target))
+        dates = _dates(panel, target, freq)
         variables = {str(name): Variable.read(panel[name]) for name in panel}
         for name, source in means.items():
             variables[name] = variables[source].mean(name)
-        return cls(target, variables, times, calendar, means)
+        return cls(target, variables, *dates, means)
+
+    @classmethod
+    def outline(
+        cls, panel: xr.Dataset, target: str, freq: Freq
+    ) -> "PanelArrays":
+        """Take the target's labels and last row, reading next to nothing."""
+        panel = select(panel, [target])
+        end = _some(count_observed(panel[target]), target)
+        variables = {target: Variable.outline(panel[target])}
+        return cls(target, variables, *_dates(panel, target, freq), end=end)
 
     @property
     def y(self) -> Variable:
@@ -228,9 +85,7 @@ class PanelArrays:
         if self.end is not None:
             return self.end
         seen = np.flatnonzero(~np.isnan(self.y.values).all(axis=(0, 2)))
-        if not len(seen):
-            raise ValueError(f"{self.target!r} has no value on any date.")
-        return int(seen[-1]) + 1
+        return _some(int(seen.max(initial=-1)) + 1, self.target)
 
     @property
     def gappy(self) -> list[str]:
@@ -271,17 +126,21 @@ class PanelArrays:
             )
         return panel
 
-    def like(self, history: object) -> "PanelArrays":
+    def like(self, history: xr.Dataset, end: int | None) -> "PanelArrays":
         """Read other data that has the same variables and calendar."""
-        panel = as_dataset(history, self.target)
-        panel = self._select(panel, self._given, "history")
+        panel = self._select(history, self._given, "history")
         times = panel.get_index("time")
         self.calendar.check(times, f"{self.target!r} in history")
         values = {
             name: variable.align(panel[name], "history")
             for name, variable in self._given.items()
         }
-        return self._with(values, times)
+        return replace(self._with(values, times), end=end)
+
+    def as_future(self, future: object) -> xr.Dataset | None:
+        """Read ``future=``; an array without a name is the first covariate."""
+        covariates = [name for name in self.variables if name != self.target]
+        return None if future is None else as_dataset(future, *covariates[:1])
 
     def ahead(self, horizon: int, future: xr.Dataset | None) -> "PanelArrays":
         """Return the observed rows and ``horizon`` more.
@@ -313,6 +172,21 @@ class PanelArrays:
                 new = _take(new, given.get_indexer(times[end:]))
                 np.copyto(values[name][:, end:], new, where=~np.isnan(new))
         return self._with(values, times)
+
+
+def _dates(
+    panel: xr.Dataset, target: str, freq: Freq
+) -> tuple[pd.Index, Calendar]:
+    times = panel.get_index("time")
+    calendar = Calendar.of(times, freq)
+    calendar.check(times, repr(target))
+    return times, calendar
+
+
+def _some(n_observed: int, target: str) -> int:
+    if not n_observed:
+        raise ValueError(f"{target!r} has no value on any date.")
+    return n_observed
 
 
 def _take(values: Floats, rows: Any) -> Floats:

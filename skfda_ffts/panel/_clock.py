@@ -24,6 +24,13 @@ ZONES = (
     "America/Santiago",
     "America/Sao_Paulo",
 )
+# One of each set of dates on which the clock changes during the night.
+_COUNTED_IN = (
+    "Europe/Berlin",
+    "America/New_York",
+    "Australia/Sydney",
+    "Pacific/Auckland",
+)
 
 
 def doubled(stamps: pd.DatetimeIndex, zone: Any) -> Bools:
@@ -52,7 +59,7 @@ def count_hours(days: pd.DatetimeIndex, hours: Floats) -> pd.DatetimeIndex:
     stamps = (days + elapsed).to_numpy().copy()
     last = pd.Series(hours).groupby(days.to_numpy()).max()
     for day, hour in last[last.isin([22, 24])].items():
-        for zone in ZONES[:4:3] + ZONES[5:7]:
+        for zone in _COUNTED_IN:
             start, end = (
                 d.tz_localize(zone) for d in (day, day + pd.Timedelta(days=1))
             )

@@ -19,19 +19,17 @@ def describe_panel(panel: xr.Dataset) -> str:
     times = panel.get_index("time")
     calendar = Calendar.of(times)
     breaks = len(calendar.breaks(times))
-    lines = {
-        "time": f"{len(times)} rows from {show_time(times[0])} to "
+    rows = [
+        f"time: {len(times)} rows from {show_time(times[0])} to "
         f"{show_time(times[-1])}, step {calendar.name}"
-        + f", with {breaks} breaks"
-        * bool(breaks)
-    }
+        + (f", with {breaks} breaks" if breaks else "")
+    ]
     for dim in [dim for dim in panel.dims if dim != "time"]:
         labels = panel.get_index(dim)
         shown = [f"{x:g}" if isinstance(x, float) else x for x in labels]
-        last = f", up to {shown[-1]}" * (len(shown) > 13)
+        last = f", up to {shown[-1]}" if len(shown) > 13 else ""
         name = f" of {label_of(panel[dim])}" if panel[dim].attrs else ""
-        lines[str(dim)] = f"{len(labels)}{name}: {listing(shown, 13)}{last}"
-    rows = [f"{key}: {text}" for key, text in lines.items()]
+        rows.append(f"{dim}: {len(labels)}{name}: {listing(shown, 13)}{last}")
     rows.append("variables:")
     for name in series_names(panel):
         array = panel[name]
@@ -41,7 +39,8 @@ def describe_panel(panel: xr.Dataset) -> str:
             f"{float(array.max()):g}{units}, mean {float(array.mean()):g}, "
             f"{int(array.isnull().sum())} of {array.size} missing"
         )
-    rows += ["notes:"] * bool(panel.attrs)
+    if panel.attrs:
+        rows.append("notes:")
     for key, text in panel.attrs.items():
         rows.append(f"  {key}: {repr(text) if len(str(text)) == 1 else text}")
     return "\n".join(rows)

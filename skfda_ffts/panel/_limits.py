@@ -63,12 +63,9 @@ def check_strays(times: pd.Index, codes: Any, place: Place) -> None:
     at = int(gaps.argmax())
     rest, fewer = gaps.sum() - gaps[at], min(at + 1, len(times) - at - 1)
     year = np.timedelta64(365, "D") if times.dtype.kind == "M" else 1
-    isolated = fewer <= max(1, len(times) // 100) and gaps[
-        at
-    ] > 100 * np.median(gaps)
-    if gaps[at] > rest and (
-        gaps[at] > 50 * year or (isolated and gaps[at] > year / 12)
-    ):
+    few = fewer <= max(1, len(times) // 100)
+    isolated = few and gaps[at] > max(100 * np.median(gaps), year / 12)
+    if gaps[at] > rest and (isolated or gaps[at] > 50 * year):
         stray, near = (at, at + 1) if at + 1 == fewer else (at + 1, at)
         raise ValueError(
             f"{place(int(np.argmax(codes == stray))).capitalize()}: "

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._checks import check_choice, check_count, listing
+from .._checks import as_list, check_choice, check_count, listing
 from ._arrange import Cutting, arrange, stack_columns
 from ._files import _roles
 from ._files._labels import grid_points, unreadable
@@ -116,7 +115,7 @@ def read_panel(
         if isinstance(source, xr.Dataset):
             stored = _stored(source, time, region, grid)
             if not (period and _is_long_series(stored)):
-                stored = stored[_listed(columns) or list(stored)]
+                stored = stored[as_list(columns) or list(stored)]
                 return filled(stored, fill, along_time=False)
             region = "region" if "region" in stored.dims else None
             source, time, grid = _as_table(stored), "time", None
@@ -138,19 +137,13 @@ def read_panel(
             source,
             times,
             _roles.find_keys(source, times, region, grid),
-            _listed(columns),
-            _listed(missing),
+            as_list(columns),
+            as_list(missing),
             cutting,
             fill,
         )
     except ValueError as error:
         raise ValueError(f"{path.name}: {error}") from error
-
-
-def _listed(given: Any) -> list[Any]:
-    if given is None:
-        return []
-    return list(np.atleast_1d(np.array(given, dtype=object)))
 
 
 def _is_brief(period: str | None) -> bool:

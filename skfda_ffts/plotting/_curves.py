@@ -1,5 +1,6 @@
 """Plots of observed and forecast curves."""
 
+import math
 from collections.abc import Hashable
 from typing import Any
 
@@ -152,9 +153,8 @@ def plot_forecast(
     )
     low, high = axes.get_ylim()
     count = len(axes.get_legend_handles_labels()[0])
-    axes.set_ylim(
-        low, high + 0.11 * (high - low) * -(-count // 4)
-    )  # room for it
+    room = 0.11 * (high - low) * math.ceil(count / 4)  # for the legend
+    axes.set_ylim(low, high + room)
     axes.legend(loc="upper left", ncols=4, frameon=False)
     return figure
 
@@ -224,7 +224,7 @@ def _lay_out(axes: Axes, result: xr.Dataset) -> Any:
         return closed
     weights = cell_weights(points)
     within = (closed - points[0] + weights[0] / 2) / weights.sum()
-    shown = range(0, len(times), -(-len(times) // 7))
+    shown = range(0, len(times), math.ceil(len(times) / 7))
     axes.set_xticks(np.add(shown, 0.5), _tick_labels(times[shown]))
     axes.set_xticks(range(len(times) + 1), minor=True)
     axes.tick_params(axis="x", length=0)

@@ -1,6 +1,6 @@
 """Plots of what a regressor has learnt."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -25,7 +25,7 @@ def regressor_of(model: Any, region: Hashable | None) -> Any:
     """Return the fitted regressor inside a forecaster, search or pipeline."""
     if isinstance(model, Forecaster):
         model = model.get_regressor(region=region)
-        if isinstance(model, dict):
+        if isinstance(model, Mapping):
             raise ValueError(f"Choose one of {listing(model)} with region=.")
     model = innermost(model)
     check_is_fitted(model)
@@ -182,7 +182,7 @@ def plot_scree(
     name: str | None = None,
     *,
     region: Hashable | None = None,
-    most: int = 12,
+    max_factors: int = 12,
     ax: Axes | None = None,
 ) -> Figure:
     """Draw each curve's eigenvalues, filled where the factor was kept.
@@ -192,7 +192,7 @@ def plot_scree(
             `Forecaster` with the first.
         name: One predictor; by default all.
         region: The region forecast, if there are several.
-        most: The number of eigenvalues to show, unless more were kept.
+        max_factors: The eigenvalues to show, unless more were kept.
         ax: The axes to draw on.
 
     Examples:
@@ -211,7 +211,7 @@ def plot_scree(
     figure, axes = figure_and_axes(ax)
     for key in names:
         kept = counts[key]
-        values = spectra[key][: max(most, kept + 1)]
+        values = spectra[key][: max(max_factors, kept + 1)]
         values, factors = values / values[:1], np.arange(1, len(values) + 1)
         (line,) = axes.plot(
             factors, values, "o-", mfc="white", label=f"{literal(key)}: {kept}"

@@ -21,7 +21,11 @@ _PLACES = [("longitude", "latitude"), ("lon", "lat"), ("x", "y")]
 
 
 def plot_influence(
-    influence: Any, region: Hashable, *, most: int = 8, ax: Axes | None = None
+    influence: Any,
+    region: Hashable,
+    *,
+    max_links: int = 8,
+    ax: Axes | None = None,
 ) -> Figure:
     """Draw who feeds a region, and whom it feeds.
 
@@ -32,7 +36,7 @@ def plot_influence(
     Args:
         influence: The result of `influence_matrix`, or its argument.
         region: The region.
-        most: The number of links to show in each direction, strongest first.
+        max_links: The links to show in each direction, strongest first.
         ax: The axes to draw on.
 
     Examples:
@@ -53,8 +57,10 @@ def plot_influence(
     for label, (row, colour) in rows.items():
         sizes = row.to_series().drop(region)
         sizes = sizes[sizes > 0]
-        links.append((sizes.nlargest(most), colour))
-        count = f"{most} strongest of " * (len(sizes) > most) + str(len(sizes))
+        links.append((sizes.nlargest(max_links), colour))
+        count = str(len(sizes))
+        if len(sizes) > max_links:
+            count = f"{max_links} strongest of {count}"
         legend.append(Line2D([], [], color=colour, label=f"{label} ({count})"))
     place = next((p for p in _PLACES if set(p) <= set(influence.coords)), None)
     figure, axes = figure_and_axes(ax, (8, 7) if place else (7, 5))

@@ -27,7 +27,7 @@ T = TypeVar("T")
 class ByName(Mapping[str, T]):
     """A read-only mapping that builds a value when it is asked for."""
 
-    def __init__(self, names: Iterable[str], build: Callable[[str], T]):
+    def __init__(self, names: Iterable[Any], build: Callable[[str], T]):
         self._names = dict.fromkeys(names)
         self._build = build
 

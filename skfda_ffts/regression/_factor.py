@@ -29,7 +29,7 @@ from .._numerics.factors import FactorFit, FactorRule
 from .._numerics.linalg import reciprocal
 from .._numerics.running import RunningMoments
 from .._numerics.sample import Sample
-from .._numerics.typing import Floats
+from .._numerics.typing import Floats, Seed
 from ..preprocessing._factor_setup import (
     choose_counts,
     factor_problem,
@@ -221,7 +221,7 @@ class FactorRegression(CurveRegressor):
         self,
         names: list[str],
         n_draws: int,
-        random_state: int | np.random.Generator | None,
+        random_state: Seed,
     ) -> Floats:
         return largest_t_values(
             self._fit,
@@ -237,7 +237,7 @@ class FactorRegression(CurveRegressor):
         *,
         simultaneous: bool = False,
         n_draws: int = 499,
-        random_state: int | np.random.Generator | None = 0,
+        random_state: Seed = 0,
     ) -> xr.Dataset:
         """Return a coefficient with its standard errors, p-values and band.
 
@@ -277,7 +277,7 @@ class FactorRegression(CurveRegressor):
         level: float = 0.95,
         *,
         n_draws: int = 499,
-        random_state: int | np.random.Generator | None = 0,
+        random_state: Seed = 0,
     ) -> pd.DataFrame:
         """Return a row for each predictor, and one for the intercept.
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from .._checks import check_choice, require_rows
+from .._checks import as_list, check_choice, require_rows
 from .._numerics.linalg import solve_normal
 from .._numerics.sample import Sample
 from .._numerics.typing import Floats, Ints
@@ -66,13 +66,13 @@ class PointwiseRegression(CurveRegressor):
 
     @property
     def _refits_from_moments(self) -> bool:
-        return self.estimator is None and not len(self.extremes)
+        return self.estimator is None and not as_list(self.extremes)
 
     def _solve(self, layout: Layout, sample: Sample) -> None:
         curves = [term.name for term in layout.curves]
         self._extremes = [
             layout.slices[check_choice(name, "extremes", curves)]
-            for name in self.extremes
+            for name in as_list(self.extremes)
         ]
         wide = sample
         if self._extremes:

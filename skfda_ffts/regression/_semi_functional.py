@@ -1,5 +1,6 @@
 """The semi-functional linear model with autoregressive errors."""
 
+import math
 from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any, Literal
@@ -11,6 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import (
+    as_list,
     check_choice,
     check_count,
     check_level,
@@ -21,7 +23,7 @@ from .._checks import (
 from .._numerics import ar_errors
 from .._numerics.ar_errors import LaggedMoments, lagged_rows
 from .._numerics.sample import Sample
-from .._numerics.typing import Floats
+from .._numerics.typing import Floats, Seed
 from ..representation._terms import Layout, Term, as_column
 from ._base import ByName, CurveRegressor
 from ._inference import bootstrap_inference
@@ -115,10 +117,8 @@ class SemiFunctionalRegression(CurveRegressor):
         ]
 
     def _solve(self, layout: Layout, sample: Sample) -> None:
-        asked = [self.smooth] if isinstance(self.smooth, str) else self.smooth
-        smooth = [
-            n for a in asked or [] for n in layout.scalars_named(a, "smooth")
-        ]
+        asked = as_list(self.smooth)
+        smooth = [n for a in asked for n in layout.scalars_named(a, "smooth")]
         ms, js, qs = self._candidates(layout, sample, smooth=bool(smooth))
         features = Features(
             layout, sample, smooth, ms[-1], js, standardize=self.standardize
@@ -222,10 +222,8 @@ class SemiFunctionalRegression(CurveRegressor):
         if (ar_errors.largest_roots(self._ar) >= 1).any():
             raise ValueError("The bootstrap needs stationary errors.")
         sample, order = self._sample, self._error_memory
-        x, rows = (
-            self._features.rows(sample.x),
-            lagged_rows(sample.steps, order),
-        )
+        x = self._features.rows(sample.x)
+        rows = lagged_rows(sample.steps, order)
         fitted = x @ self._theta
         errors = (sample.y_centred - fitted)[rows]
         shocks = errors[0] - np.einsum("ltr,rl->tr", errors[1:], self._ar)
@@ -235,7 +233,7 @@ class SemiFunctionalRegression(CurveRegressor):
         ranks = np.argsort(np.argsort(sample.steps))
         draws = np.zeros((n_draws, *self._theta.shape))
         batch = max(1, 500 // fitted.shape[1])
-        for part in np.array_split(range(n_draws), -(-n_draws // batch)):
+        for part in np.array_split(range(n_draws), math.ceil(n_draws / batch)):
             picks = rng.integers(len(shocks), size=(len(x) + 100, len(part)))
             noise = ar_errors.continue_errors(
                 self._ar, fitted[:0], shocks[picks]
@@ -253,7 +251,7 @@ class SemiFunctionalRegression(CurveRegressor):
         *,
         simultaneous: bool = False,
         n_draws: int = 499,
-        random_state: int | np.random.Generator | None = 0,
+        random_state: Seed = 0,
     ) -> xr.Dataset:
         """Return a slope, a smooth effect or a scalar's with a bootstrap band.
 

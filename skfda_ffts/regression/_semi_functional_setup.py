@@ -9,7 +9,7 @@ from skfda.representation import FDataBasis
 from skfda.representation.basis import BSplineBasis
 from skfda.representation.evaluator import Evaluator
 
-from .._numerics.linalg import principal_axes
+from .._numerics.linalg import column_means, principal_axes
 from .._numerics.sample import Sample
 from .._numerics.typing import Floats, Ints
 from ..representation._terms import Layout
@@ -21,10 +21,8 @@ def spline_values(z: Floats, ends: tuple[float, float], size: int) -> Floats:
     """Evaluate B-splines with even knots, going straight on past the ends."""
     breaks = np.linspace(*ends, size - SPLINE_DEGREE + 1)
     knots = np.pad(breaks, SPLINE_DEGREE, mode="edge")
-    splines, inside = (
-        BSpline(knots, np.eye(size), SPLINE_DEGREE),
-        z.clip(*ends),
-    )
+    splines = BSpline(knots, np.eye(size), SPLINE_DEGREE)
+    inside = z.clip(*ends)
     return np.asarray(
         splines(inside) + (z - inside)[:, None] * splines(inside, 1)
     )
@@ -78,7 +76,7 @@ class Features:
             self.ends[name] = (z.min(), z.max() if np.ptp(z) else z.min() + 1)
             for size in n_splines:
                 values = spline_values(z, self.ends[name], size)
-                self._spline_means[name, size] = Sample(values, z).x_mean
+                self._spline_means[name, size] = column_means(values)
         for name, term in layout.terms.items():
             block, weights = layout.slices[name], term.weights
             if term.grid is not None:

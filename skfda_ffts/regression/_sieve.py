@@ -269,9 +269,8 @@ class SieveRegression(CurveRegressor):
     def _sieve_coef(self, name: str) -> FDataFourierSieve:
         grid = self._layout.response.points
         if self._layout.terms[name].grid is not None:
-            grid = (
-                grid - grid[0]
-            )  # the distance from the predictor's first point
+            # A kernel goes by the distance from the predictor's first point.
+            grid = grid - grid[0]
         projection = fourier.projection(grid, self.best_params_["degree"])
         spectrum = np.asarray(self._kernel_values(name)[:, 0] @ projection)
         return FDataFourierSieve._on_grid(spectrum, grid, dataset_name=name)

@@ -85,7 +85,8 @@ class TriangulatedRegression(CurveRegressor):
 
     Attributes:
         support\_: Whether each column of ``X`` was kept.
-        objective\_: The objective before the first sweep and after each.
+        objective_history\_: The objective before the first sweep and after
+            each.
         best_params\_: ``sparsity`` and ``roughness``.
 
     Examples:
@@ -222,7 +223,7 @@ class TriangulatedRegression(CurveRegressor):
         self._fit = target.in_units(target.problem.solve(**chosen))
         self._x_mean, self._y_mean = predictors.mean, sample.y_mean
         self.best_params_ = chosen
-        self.objective_ = np.array(target.problem.objectives)
+        self.objective_history_ = np.array(target.problem.objectives)
         return target.problem.converged
 
     def _coefficients(self) -> Floats:

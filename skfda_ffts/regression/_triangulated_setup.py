@@ -193,10 +193,8 @@ class SplineFit:
 
     def spline(self, name: str) -> tuple[TriangulatedBasis, Floats]:
         """Return a kernel's Bernstein basis and coefficients."""
-        basis, start = (
-            self.meshes.bases[name],
-            self.meshes.layout.slices[name].start,
-        )
+        basis = self.meshes.bases[name]
+        start = self.meshes.layout.slices[name].start
         (place,) = (
             p for s, p in self.meshes.surfaces if s.predictor.start == start
         )

@@ -1,10 +1,17 @@
+import pickle
+import warnings
+
 import joblib
 import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 
 import skfda_ffts as ffts
+from skfda_ffts._numerics import conformal
+from skfda_ffts._numerics.threads import inside_worker
+from skfda_ffts.forecasting import _on_disk
 
 from ..helpers import make_panel
 
@@ -21,12 +28,9 @@ def run(model, panel, **options):
     return ffts.backtest(model, panel, **options)
 
 
-def test_a_lazy_panel_is_read_a_region_at_a_time(tmp_path, monkeypatch):
-    panel = make_panel(regions=NAMES[:3])
-    panel["price"][0, -2:] = np.nan  # the first region ends early
-    panel.to_netcdf(tmp_path / "panel.nc")
-    with pytest.warns(UserWarning, match="Left out|Forecasts for"):
-        expected = run(far(), panel, level=0.8)
+@pytest.fixture
+def read_sizes(monkeypatch):
+    """Return the list of the sizes of all reads from netCDF."""
     backend = xr.backends.netCDF4_.NetCDF4ArrayWrapper
     read, sizes = backend._getitem, []
 
@@ -36,13 +40,114 @@ def test_a_lazy_panel_is_read_a_region_at_a_time(tmp_path, monkeypatch):
         return values
 
     monkeypatch.setattr(backend, "_getitem", spy)
+    return sizes
+
+
+def test_a_lazy_panel_is_read_a_region_at_a_time(tmp_path, read_sizes):
+    panel = make_panel(regions=NAMES[:3])
+    panel["price"][0, -2:] = np.nan  # the first region ends early
+    panel.to_netcdf(tmp_path / "panel.nc")
+    with pytest.warns(UserWarning, match="Left out|Forecasts for"):
+        expected = run(far(), panel, level=0.8)
     with (
         xr.open_dataset(tmp_path / "panel.nc") as lazy,
         pytest.warns(UserWarning, match="Left out|Forecasts for"),
     ):
         found = run(far(), lazy, level=0.8)
-    assert max(sizes) == panel["price"][0].size
+    assert max(read_sizes) == panel["price"][0].size
     xr.testing.assert_allclose(found, expected, rtol=1e-12)
+
+
+@pytest.fixture
+def on_disk(tmp_path, monkeypatch):
+    """Return a panel whose last curves are unfinished, and its lazy twin."""
+    monkeypatch.setattr(_on_disk, "_MOST_LOADED", 0)
+    panel = make_panel(64, NAMES[:3])
+    panel["price"][:, -4:] = np.nan
+    panel["price"][1, 20, 3] = np.nan
+    panel.to_netcdf(tmp_path / "panel.nc")
+    with xr.open_dataset(tmp_path / "panel.nc") as lazy:
+        yield panel, lazy
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        far(calendar=["weekday"], transform="asinh"),
+        ffts.NaiveForecaster("price"),
+        ffts.PrincipalComponentForecaster("price", 2, method="drift"),
+    ],
+    ids=lambda model: type(model).__name__,
+)
+def test_a_fit_on_disk_equals_one_in_memory(model, on_disk, read_sizes):
+    newer = make_panel(64, NAMES[:3])
+    partial = newer.copy(deep=True)
+    partial["price"][0, -1, 4:] = partial["price"][1, -1] = np.nan
+    results = []
+    for panel in on_disk:
+        with warnings.catch_warnings(record=True, action="always") as said:
+            fitted = pickle.loads(pickle.dumps(clone(model).fit(panel)))
+        history = newer.isel(time=slice(62), region=[2, 0, 1])
+        results.append(
+            [
+                [str(each.message) for each in said],
+                fitted.forecast(2, level=0.8),
+                fitted.forecast(2, newer, history=history),
+                fitted.sample_paths(5, random_state=0),
+                fitted.finish(partial),
+            ]
+        )
+    (said, *expected), (also_said, *found) = results
+    assert said == also_said
+    assert max(read_sizes) == newer["price"][0].size
+    for ours, theirs in zip(found, expected, strict=True):
+        xr.testing.assert_allclose(ours, theirs, rtol=1e-10)
+        assert ours.attrs == theirs.attrs
+
+
+@pytest.mark.filterwarnings("ignore:Left out")
+def test_a_fit_on_disk_shows_its_regressors_and_its_faults(on_disk, tmp_path):
+    whole, model = (far().fit(panel) for panel in on_disk)
+    assert list(model.regressor_) == NAMES[:3]
+    assert model.regressor_["b"].alpha_ == whole.regressor_["b"].alpha_
+    assert ffts.plot_kernel(model, region="c").axes
+    with pytest.raises(ValueError, match=r"future=\. It is in region 'a'"):
+        model.forecast(5)
+    with pytest.raises(ValueError, match="is complete"):
+        model.finish()
+    panel, lazy = on_disk
+    lazy.close()
+    (tmp_path / "panel.nc").unlink()
+    with pytest.raises(OSError, match=r"is gone.*load\(\)"):
+        model.forecast()
+    panel["load"][2, 0] = 0
+    panel.to_netcdf(tmp_path / "panel.nc")
+    with pytest.raises(ValueError, match="since the fit in region 'c'"):
+        model.forecast()
+
+
+def test_a_small_lazy_panel_outlives_its_file(regional, tmp_path):
+    regional.to_netcdf(path := tmp_path / "panel.nc")
+    with xr.open_dataset(path) as lazy:
+        model = ffts.NaiveForecaster("price").fit(lazy)
+    path.unlink()
+    assert_allclose(
+        model.forecast()["forecast"][:, 0], regional["price"][:, -1]
+    )
+
+
+def test_bands_do_not_depend_on_their_blocks(monkeypatch):
+    model = ffts.NaiveForecaster("price").fit(make_panel(140, NAMES[:3]))
+    expected = model.forecast(level=0.9)
+    monkeypatch.setattr(conformal, "_BLOCK", 1)
+    xr.testing.assert_identical(model.forecast(level=0.9), expected)
+
+
+def test_only_one_level_of_workers_takes_all_cores():
+    assert not inside_worker()
+    for n_jobs in (1, 2):
+        run_all = joblib.Parallel(n_jobs, prefer="threads")
+        assert run_all([joblib.delayed(inside_worker)()]) == [n_jobs > 1]
 
 
 @pytest.mark.parametrize("regions", ["separate", "pooled"])

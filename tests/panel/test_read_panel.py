@@ -484,3 +484,25 @@ def test_grid_labels_may_have_units_below_them(tmp_path):
     value = ffts.read_panel(path)["value"]
     assert value.attrs["units"] == "%"
     assert value.to_numpy().tolist() == [[4.25, 4.5], [3, 4]]
+
+
+def test_a_workbook_error_is_missing_and_noted(tmp_path):
+    openpyxl = pytest.importorskip("openpyxl")
+    book = openpyxl.Workbook()
+    for row in [
+        ["year", "x"],
+        [2020, 1],
+        [2021, "#DIV/0!"],
+        [2022],
+        [2023, 4],
+    ]:
+        book.active.append(row)
+    book.save(tmp_path / "book.xlsx")
+    panel = ffts.read_panel(tmp_path / "book.xlsx")
+    assert panel["x"].isnull().to_numpy().tolist() == [
+        False,
+        True,
+        True,
+        False,
+    ]
+    assert panel.attrs["error_cells_read_as_missing"] == "line 3"

@@ -108,8 +108,8 @@ def test_objective_is_the_papers_and_never_rises(data, penalty, smoothness):
         standardize=False,
         tol=1e-6,
     ).fit(data.X, data.y)
-    assert len(model.objective_) > 2
-    assert (np.diff(model.objective_) <= 0).all()
+    assert len(model.objective_history_) > 2
+    assert (np.diff(model.objective_history_) <= 0).all()
     total = np.sum(values(data.y - model.predict(data.X)) ** 2) / 15
     for kernel in model.kernels_.values():
         (gamma,) = kernel.coefficients
@@ -121,7 +121,7 @@ def test_objective_is_the_papers_and_never_rises(data, penalty, smoothness):
             abs(kernel.basis.continuity_matrix(smoothness) @ gamma).max()
             < 1e-9
         )
-    assert model.objective_[-1] == pytest.approx(total)
+    assert model.objective_history_[-1] == pytest.approx(total)
 
 
 @pytest.mark.parametrize("smoothness", [0, 1])

@@ -45,9 +45,8 @@ def local_starts(
     if found.instants is None:
         table.notes["time_read_as"] = "UTC"
     instants = times if found.instants is None else found.instants
-    return (instants - lead).tz_localize("UTC").tz_convert(tz).tz_localize(
-        None
-    ), [tz]
+    local = (instants - lead).tz_localize("UTC").tz_convert(tz)
+    return local.tz_localize(None), [tz]
 
 
 def _shows_changes(times: pd.DatetimeIndex, zone: str) -> bool:
@@ -81,9 +80,8 @@ def _lead(
     first = unique[0] - unique[0].normalize()
     whole_days = first == gaps[0] < pd.Timedelta(hours=12)
     if not said:
-        if not (
-            guess and whole_days and period == "D" and found.instants is None
-        ):
+        local_days = period == "D" and found.instants is None
+        if not (guess and whole_days and local_days):
             return pd.Timedelta(0)
         warn(
             f"The stamps run from {unique[0]:%H:%M} to midnight, so each is "

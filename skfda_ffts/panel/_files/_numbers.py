@@ -18,10 +18,8 @@ MISSING = frozenset(_MARKS.split("|"))
 
 
 def _pattern(decimal: str) -> re.Pattern[str]:
-    mark, group = (
-        re.escape(decimal),
-        "[ '\u2019" + ("," if decimal == "." else ".") + "]",
-    )
+    mark, other = re.escape(decimal), "," if decimal == "." else "."
+    group = f"[ '\u2019{other}]"
     whole = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{3}})+)"
     return re.compile(rf"[-+]?({whole}({mark}\d*)?|{mark}\d+)([eE][-+]?\d+)?")
 
@@ -83,18 +81,18 @@ def settle_decimal(table: Table, headers: Iterable[str]) -> None:
         return
     cells = {header: distinct(table.columns[header]) for header in texts}
     table.decimal = decimal_mark(c for _, own in cells.values() for c in own)
-    for header, (codes, own) in cells.items() if not table.decimal else ():
-        for code, cell in enumerate(own):
-            if is_number(cell) and set(cell) & {".", ","} - {
-                table.default_decimal
-            }:
-                raise table.fault(
-                    header,
-                    int(np.argmax(codes == code)),
-                    "may have a decimal mark or a thousands separator, and no "
-                    "other number tells. Pass decimal='.' or decimal=','.",
-                )
-    table.decimal = table.decimal or "."
+    if table.decimal:
+        return
+    doubtful = {".", ","} - {table.default_decimal}
+    for header, (codes, own) in cells.items():
+        unclear = [is_number(c) and not doubtful.isdisjoint(c) for c in own]
+        table.refuse(
+            header,
+            np.array(unclear)[codes],
+            "may have a decimal mark or a thousands separator, and no other "
+            "number tells. Pass decimal='.' or decimal=','.",
+        )
+    table.decimal = "."
 
 
 def read_numbers(table: Table, header: str) -> Floats:
@@ -119,6 +117,5 @@ def read_numbers(table: Table, header: str) -> Floats:
                     "it, list it in missing=, or choose other columns=.",
                 )
         values = numbers[codes]
-    if (infinite := np.isinf(values)).any():
-        raise table.fault(header, int(infinite.argmax()), "is infinite.")
+    table.refuse(header, np.isinf(values), "is infinite.")
     return np.asarray(values)

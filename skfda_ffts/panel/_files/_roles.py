@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._checks import listing
+from ..._checks import as_list, listing
 from ..._numerics.typing import Floats
 from .._clock import count_hours
 from ._labels import grid_points, unreadable
@@ -25,6 +25,8 @@ _TIME = "time|date|datetime|timestamp|t|year|yyyymm(dd)?|day|period|datum|jahr"
 _HOUR = "hour(_?ending|_of_day)?|hr|he|stunde|heure|hora"
 REGION = "region|zone|area|country|market|state|prefecture|node|site"
 _GRID = "grid|age|maturity|tenor"
+_SAYS_UTC = re.compile(r"\b(utc|gmt)\b(?! ?[-+])", re.I)
+_LONGEST_FOOTER = 20
 
 
 def _sample(column: pd.Series) -> list[str]:
@@ -42,55 +44,58 @@ def _mostly(table: Table, test: Any) -> list[str]:
     return found
 
 
+def _is_footer(table: Table, header: str, row: int) -> bool:
+    """Tell whether a row is a note or a total, by its cell for the time."""
+    cell = table.columns[header].iloc[row]
+    text = "" if pd.isna(cell) else clean(cell)
+    alone = sum(pd.notna(c.iloc[row]) for c in table.columns.values()) == 1
+    if not text:
+        return bool(alone)
+    worded = re.search(r"[^\W\d]{3}", text) and not looks_like_date(text)
+    return bool(worded and (alone or not re.search(r"\d", text)))
+
+
 def _drop_footer(table: Table, header: str) -> None:
     """Drop last rows that are notes or totals, and say so."""
-    column, end = table.columns[header], len(table.lines)
-    while end > max(1, len(table.lines) - 20):
-        cell = column.iloc[end - 1]
-        text = "" if pd.isna(cell) else clean(cell)
-        alone = (
-            sum(pd.notna(c.iloc[end - 1]) for c in table.columns.values()) == 1
-        )
-        worded = re.search(r"[^\W\d]{3}", text) and not looks_like_date(text)
-        if not (worded and (alone or not re.search(r"\d", text))) and (
-            text or not alone
-        ):
-            break
+    end = len(table.lines)
+    fewest = max(1, end - _LONGEST_FOOTER)
+    while end > fewest and _is_footer(table, header, end - 1):
         end -= 1
     table.note("left_out", [f"line {line}" for line in table.lines[end:]])
     table.keep(np.arange(len(table.lines)) < end)
 
 
+def _interval_start(
+    table: Table, pair: list[str], options: dict[str, Any]
+) -> str | None:
+    """If two columns are an interval's ends, keep and return its start."""
+    _drop_footer(table, pair[0])
+    first, second = (read_stamps(table, h, **options).shown for h in pair)
+    steps = np.diff(first.unique().sort_values())
+    apart = np.median(second - first)
+    zero = 0 * apart
+    two_clocks = any(re.search("utc|gmt", header, re.I) for header in pair)
+    if two_clocks or abs(apart) > (np.median(steps) if len(steps) else zero):
+        return None
+    start, end = pair if apart >= zero else pair[::-1]
+    table.note("left_out", [repr(end)])
+    del table.columns[end]
+    return start
+
+
 def _time_column(
     table: Table, taken: Sequence[str], options: dict[str, Any]
 ) -> str:
-    dated = [h for h, c in table.columns.items() if c.dtype.kind == "M"]
-    dated = [
-        h for h in dated or _mostly(table, looks_like_date) if h not in taken
-    ]
-    if len(dated) == 2:  # an interval's two ends, or one instant on two clocks
-        _drop_footer(table, dated[0])
-        first, second = (read_stamps(table, h, **options).shown for h in dated)
-        step = (
-            np.median(np.diff(first.unique().sort_values()))
-            if first.nunique() > 1
-            else 0
-        )
-        apart = np.median(second - first)
-        if abs(apart) <= step and not any(
-            re.search("utc|gmt", h, re.I) for h in dated
-        ):
-            start, end = dated if apart >= apart * 0 else dated[::-1]
-            table.note("left_out", [repr(end)])
-            del table.columns[end]
-            return start
-    named = [h for h in table.named(_TIME) if h not in taken]
-    for found in (
-        dated or named,
-        [h for h in named if h in table.named("year")] * (not dated),
-    ):
-        if len(found) == 1:
-            return found[0]
+    typed = [h for h, c in table.columns.items() if c.dtype.kind == "M"]
+    dated = typed or _mostly(table, looks_like_date)
+    dated = [header for header in dated if header not in taken]
+    if len(dated) == 2 and (start := _interval_start(table, dated, options)):
+        return start
+    found = dated or [h for h in table.named(_TIME) if h not in taken]
+    if len(found) > 1 and not dated:  # such as year and day
+        found = [header for header in found if header in table.named("year")]
+    if len(found) == 1:
+        return found[0]
     raise ValueError(
         "It is unclear which column holds the time. Name one of "
         f"{listing(map(repr, dated or table.columns), 12)} with time=."
@@ -106,64 +111,56 @@ def _companions(table: Table, header: str, taken: Sequence[str]) -> list[str]:
     return [h for h in found if h != header and h not in taken]
 
 
-def _add_part(table: Table, stamps: Stamps, header: str) -> Stamps:
-    """Add a column of months, days, hours or times of day to the stamps."""
-    shown = stamps.shown
-    if not is_numeric(table.columns[header]) and header in _mostly(
-        table, looks_like_clock
-    ):
-        clock = read_clock(table, header)
-        return Stamps(
-            shown + clock, mark_ends=bool(clock.max() == pd.Timedelta(days=1))
-        )
+def _add_date_part(table: Table, shown: pd.Index, header: str) -> Stamps:
+    """Add a column of months to years, or one of days to months."""
     numbers, _ = read_grid(table, header)
-    yearly, daily = shown.dtype.kind != "M", header in table.named("day")
-    if yearly or daily:
+    if header in table.named("day"):
+        fields = {"year": shown.year, "month": shown.month, "day": numbers}
+    else:
         fields = {"year": shown, "month": numbers, "day": 1}
-        if daily:
-            fields = {"year": shown.year, "month": shown.month, "day": numbers}
-        dates = pd.DatetimeIndex(
-            pd.to_datetime(pd.DataFrame(fields), errors="coerce")
-        )
-        if dates.hasnans:
-            raise table.fault(
-                header, int(dates.isna().argmax()), "gives no date."
-            )
-        return Stamps(dates)
-    from_one = numbers.min() >= 1 and numbers.max() >= 24
-    if (odd := (numbers < 0) | (numbers - from_one >= 24 + from_one)).any():
-        raise table.fault(
-            header,
-            int(odd.argmax()),
-            "is no hour from 0 to 23 or from 1 to 24.",
-        )
+    dates = pd.to_datetime(pd.DataFrame(fields), errors="coerce")
+    table.refuse(header, dates.isna(), "gives no date.")
+    return Stamps(pd.DatetimeIndex(dates))
+
+
+def _add_hours(table: Table, days: pd.Index, header: str) -> Stamps:
+    hours, _ = read_grid(table, header)
+    from_one = int(hours.min() >= 1 and hours.max() >= 24)
+    # Counted from 1, the day on which the clock goes back has an hour 25.
+    odd = (hours < 0) | (hours >= (26 if from_one else 24))
+    table.refuse(header, odd, "is no hour from 0 to 23 or from 1 to 24.")
     if from_one:
         table.notes["stamps_marked"] = "the end of each hour"
-    return Stamps(count_hours(shown, numbers - from_one))
+    return Stamps(count_hours(days, hours - from_one))
+
+
+def _add_part(table: Table, shown: pd.Index, header: str) -> Stamps:
+    """Add a column of months, days, hours or times of day to the stamps."""
+    clocks = _mostly(table, looks_like_clock)
+    if header in clocks and not is_numeric(table.columns[header]):
+        clock = read_clock(table, header)
+        to_midnight = bool(clock.max() == pd.Timedelta(days=1))
+        return Stamps(shown + clock, mark_ends=to_midnight)
+    if shown.dtype.kind != "M" or header in table.named("day"):
+        return _add_date_part(table, shown, header)
+    return _add_hours(table, shown, header)
 
 
 def take_time(
     table: Table, time: Any, taken: Sequence[str], **options: Any
 ) -> Stamps:
     """Read the time, and remove its columns from the table."""
-    given = (
-        list(time)
-        if isinstance(time, list | tuple)
-        else [time] * (time is not None)
-    )
-    headers = [table.find(name, "time") for name in given]
+    headers = [table.find(name, "time") for name in as_list(time)]
     headers = headers or [_time_column(table, taken, options)]
     _drop_footer(table, headers[0])
     stamps = read_stamps(table, headers[0], **options)
-    if len(headers) == 1 and (
-        stamps.shown.dtype.kind != "M" or stamps.shown.is_normalized
-    ):
+    no_clock = stamps.shown.dtype.kind != "M" or stamps.shown.is_normalized
+    if len(headers) == 1 and no_clock:
         headers += _companions(table, headers[0], taken)
     for header in headers[1:]:
-        stamps = _add_part(table, stamps, header)
-    if stamps.instants is None and re.search(
-        r"\b(utc|gmt)\b(?! ?[-+])", " ".join(headers).replace("_", " "), re.I
-    ):
+        stamps = _add_part(table, stamps.shown, header)
+    words = " ".join(headers).replace("_", " ")
+    if stamps.instants is None and _SAYS_UTC.search(words):
         stamps.instants = stamps.shown
     table.notes["time_column"] = ", ".join(headers)
     for header in headers:
@@ -178,16 +175,12 @@ def read_grid(table: Table, header: str) -> tuple[Floats, dict[str, str]]:
     attrs = {"long_name": name.lower()} | ({"units": units} if units else {})
     if column.dtype.kind != "O":
         points = read_numbers(table, header)
-        if np.isnan(points).any():
-            raise table.fault(
-                header, int(np.isnan(points).argmax()), "is no grid point."
-            )
+        table.refuse(header, np.isnan(points), "is no grid point.")
         return points, attrs
     codes, cells = distinct(column)
-    if bad := unreadable(cells):
-        raise table.fault(
-            header, int(np.isin(codes, bad).argmax()), "is no grid point."
-        )
+    table.refuse(
+        header, np.isin(codes, unreadable(cells)), "is no grid point."
+    )
     points, own = grid_points(cells)
     return points[codes], own | attrs
 
@@ -211,46 +204,39 @@ def read_regions(table: Table, header: str) -> tuple[Any, Any]:
     return merged[codes], labels
 
 
+def _tell_rows_apart(table: Table, shown: pd.Index, keys: list[str]) -> bool:
+    """Tell whether the time and some columns leave next to no repeats."""
+    head = slice(200_000)
+    columns = [shown[head], *(table.columns[h].to_numpy()[head] for h in keys)]
+    repeats = pd.DataFrame(dict(enumerate(columns))).duplicated()
+    return bool(repeats.mean() < 0.01)
+
+
 def find_keys(
     table: Table, shown: pd.Index, region: str | None, grid: str | None
 ) -> tuple[str | None, str | None]:
     """Where times repeat, look for the columns of the region and the grid."""
-    head = slice(200_000)
     ordered = np.sort(shown.to_numpy(), kind="stable")
-    if (
-        np.mean(ordered[1:] == ordered[:-1]) < 0.2
-        if len(ordered) > 1
-        else True
-    ):
+    if len(ordered) < 2 or np.mean(ordered[1:] == ordered[:-1]) < 0.2:
         return region, grid
     others = [h for h in table.columns if h not in {region, grid}]
     grid = grid or next((h for h in table.named(_GRID) if h in others), None)
+    if region is not None:
+        return region, grid
     named = [h for h in table.named(REGION) if h in others]
-    if region is None and len(named) == 1:
+    if len(named) == 1:
         return named[0], grid
     texts = [
-        h
-        for h in others
-        if h != grid
-        and not is_numeric(table.columns[h])
-        and table.columns[h].nunique() > 1
+        header
+        for header, column in table.columns.items()
+        if header != grid and not is_numeric(column) and column.nunique() > 1
     ]
-    if region is None and len(texts) == 1:
-        keys = pd.DataFrame(
-            {
-                h: table.columns[h].to_numpy()[head]
-                for h in [texts[0], grid]
-                if h
-            }
-        )
-        if keys.assign(_=shown[head]).duplicated().mean() < 0.01:
-            labels = distinct(table.columns[texts[0]])[1]
-            return (
-                (texts[0], grid)
-                if grid or unreadable(labels)
-                else (None, texts[0])
-            )
-    return region, grid
+    keys = [*texts, *as_list(grid)]
+    if len(texts) != 1 or not _tell_rows_apart(table, shown, keys):
+        return None, grid
+    if grid or unreadable(distinct(table.columns[texts[0]])[1]):
+        return texts[0], grid
+    return None, texts[0]
 
 
 def variable_names(

@@ -39,8 +39,13 @@ def table_of(frame: pd.DataFrame) -> Table:
     return Table(columns, np.arange(len(frame)) + 1)
 
 
-def _sheet_as_text(path: Path, sheet: str | int | None) -> bytes:
-    """Return a sheet as CSV, so that titles and dates are found as in text."""
+def _sheet_as_text(
+    path: Path, sheet: str | int | None
+) -> tuple[bytes, list[str]]:
+    """Return a sheet as CSV, and the lines on which a cell shows an error.
+
+    Titles and dates are then found as they are in text.
+    """
     with (
         path.open("rb") as file,
         pd.ExcelFile(file, engine="openpyxl") as book,
@@ -58,11 +63,11 @@ def _sheet_as_text(path: Path, sheet: str | int | None) -> bytes:
                     f"{listing(map(repr, book.sheet_names))} with sheet=."
                 )
             sheet = used[0]
-        return str(
-            pd.read_excel(book, sheet, **options).to_csv(
-                header=False, index=False
-            )
-        ).encode()
+        cells = pd.read_excel(book, sheet, **options)
+    # An empty cell is read as "", so NaN stands for one such as #DIV/0!.
+    faulty = np.flatnonzero(cells.isna().any(axis=1)) + 1
+    text = cells.to_csv(header=False, index=False)
+    return text.encode(), [f"line {line}" for line in faulty]
 
 
 def open_source(
@@ -100,7 +105,7 @@ def open_source(
                 else {}
             )
             return _load(path, options)
-        data = _sheet_as_text(path, sheet)
+        data, faulty = _sheet_as_text(path, sheet)
     except ImportError as error:
         raise ImportError(
             f"Reading {kind} needs the extra skfda-ffts[{_EXTRAS[kind]}]."
@@ -110,6 +115,7 @@ def open_source(
     text["sep"] = ","
     table = read_text(data, is_label=is_label, **text)
     del table.notes["separator"]
+    table.note("error_cells_read_as_missing", faulty)
     return table
 
 

@@ -72,10 +72,6 @@ class Stamps:
     mark_ends: bool = False
 
 
-def _first(codes: Any, faulty: Any) -> int:
-    return int(np.argmax(np.asarray(faulty)[codes]))
-
-
 def _factorize(table: Table, header: str) -> tuple[Any, pd.Index]:
     codes, cells = pd.factorize(table.columns[header])
     if (codes < 0).any():
@@ -88,10 +84,7 @@ def read_clock(table: Table, header: str) -> pd.TimedeltaIndex:
     """Return a column of times of day; of a span, its start."""
     codes, cells = _factorize(table, header)
     times = _clock_times([clean(cell) for cell in cells])
-    if times.hasnans:
-        raise table.fault(
-            header, _first(codes, times.isna()), "is no time of day."
-        )
+    table.refuse(header, times.isna()[codes], "is no time of day.")
     return times[codes]
 
 
@@ -110,6 +103,12 @@ def _clock_times(cells: Any) -> pd.TimedeltaIndex:
     )[codes]
 
 
+def _date_words(text: str) -> str:
+    """Return a date's numbers and its month's first letters, with spaces."""
+    short = re.sub(r"([a-z]{3})[a-z]+", r"\1", text.lower())
+    return " ".join(re.findall(r"\d+|[a-z]{3}", short))
+
+
 def _dates(
     table: Table,
     header: str,
@@ -119,15 +118,7 @@ def _dates(
 ) -> pd.DatetimeIndex:
     """Return the one reading that fits the whole column."""
     own, unique = pd.factorize(cells)
-    words = [
-        " ".join(
-            re.findall(
-                r"\d+|[a-z]{3}(?=[a-z]*)",
-                re.sub(r"([a-z]{3})[a-z]+", r"\1", text.lower()),
-            )
-        )
-        for text in unique
-    ]
+    words = [_date_words(text) for text in unique]
     formats = _FORMATS
     if dayfirst is not None:
         barred = ("%m %d", "%y") if dayfirst else ("%d %m", "%y")
@@ -138,17 +129,15 @@ def _dates(
     fitting = [reading for reading in readings if not reading.hasnans]
     if not fitting:
         best = min(readings, key=lambda reading: reading.isna().sum())
-        row = _first(codes, best.isna()[own])
-        raise table.fault(header, row, "is no date in the form of the others.")
+        why = "is no date in the form of the others."
+        table.refuse(header, best.isna()[own][codes], why)
     for other in fitting[1:]:
-        if (differs := other != fitting[0]).any():
-            raise table.fault(
-                header,
-                _first(codes, differs[own]),
-                "can be read in two ways, and no other date tells the day "
-                "from the month. Pass dayfirst=True or False, or "
-                "date_format=.",
-            )
+        table.refuse(
+            header,
+            (other != fitting[0])[own][codes],
+            "can be read in two ways, and no other date tells the day from "
+            "the month. Pass dayfirst=True or False, or date_format=.",
+        )
     return fitting[0][own]
 
 
@@ -160,28 +149,20 @@ def _from_text(table: Table, header: str, dayfirst: bool | None) -> Stamps:
         except ValueError:
             pass
     matches = [_STAMP.fullmatch(clean(cell)) for cell in cells.tolist()]
-    if not all(matches):
-        row = _first(codes, [match is None for match in matches])
-        raise table.fault(
-            header, row, "is no date. Correct it, or pass date_format=."
-        )
+    why = "is no date. Correct it, or pass date_format=."
+    table.refuse(header, np.array([not m for m in matches])[codes], why)
     parts = pd.DataFrame(
         [m.groups() for m in matches if m], columns=["date", "clock", "zone"]
     )
     clock = _clock_times(parts["clock"])
-    if clock.hasnans:
-        raise table.fault(
-            header, _first(codes, clock.isna()), "has no such time of day."
-        )
+    table.refuse(header, clock.isna()[codes], "has no such time of day.")
     shown = _dates(table, header, codes, parts["date"], dayfirst) + clock
     stamps = Stamps(
         shown[codes], mark_ends=bool((clock == pd.Timedelta(days=1)).any())
     )
     if (zoned := parts["zone"].notna()).any():
-        if not zoned.all():
-            raise table.fault(
-                header, _first(codes, ~zoned), "lacks the others' UTC offset."
-            )
+        bare = ~zoned.to_numpy()[codes]
+        table.refuse(header, bare, "lacks the others' UTC offset.")
         minutes = {zone: _minutes(zone) for zone in parts["zone"].unique()}
         offsets = pd.to_timedelta(
             parts["zone"].map(minutes).to_numpy(float), "min"
@@ -191,12 +172,10 @@ def _from_text(table: Table, header: str, dayfirst: bool | None) -> Stamps:
 
 
 def _minutes(zone: str) -> int:
-    match = re.search(r"([-+])(\d\d):?(\d\d)?", zone)
-    return (
-        int(f"{match[1]}1") * (60 * int(match[2]) + int(match[3] or 0))
-        if match
-        else 0
-    )
+    if not (match := re.search(r"([-+])(\d\d):?(\d\d)?", zone)):
+        return 0
+    minutes = 60 * int(match[2]) + int(match[3] or 0)
+    return -minutes if match[1] == "-" else minutes
 
 
 def _from_dates(dates: pd.DatetimeIndex) -> Stamps:
@@ -210,20 +189,16 @@ def _from_numbers(table: Table, header: str, *, seconds: bool) -> Stamps:
     _factorize(table, header)
     values = read_numbers(table, header)
     usual, whole = np.median(values), not (values % 1).any()
-    if (
-        whole
-        and 1e5 < usual < 2.2e11
-        and str(int(usual))[:2] in {"18", "19", "20", "21"}
-    ):
+    dated = whole and 1e5 < usual < 2.2e11
+    if dated and str(int(usual))[:2] in {"18", "19", "20", "21"}:
         digits = len(str(int(usual)))
+        # Ten digits that start with 18 are Unix seconds of our own time.
         if digits in {6, 8, 12} or (digits == 10 and usual > 1.9e9):
             return Stamps(_from_digits(table, header, digits))
     if usual > 1e8 or seconds:
         per_second = 1000 ** max(0, int(np.log10(max(usual, 1)) - 8) // 3)
-        if (far := np.abs(values / per_second) > 9e9).any():
-            raise table.fault(
-                header, int(far.argmax()), "is far from the other times."
-            )
+        far = np.abs(values / per_second) > 9e9
+        table.refuse(header, far, "is far from the other times.")
         shown = pd.to_datetime(
             np.round(values * (1e6 / per_second)).astype("int64"), unit="us"
         )
@@ -233,14 +208,13 @@ def _from_numbers(table: Table, header: str, *, seconds: bool) -> Stamps:
         return Stamps(
             pd.to_datetime(values, unit="D", origin="1899-12-30").round("s")
         )
-    if not whole:
-        raise table.fault(
-            header,
-            int(np.argmax(values % 1 > 0)),
-            "is no whole number. If these are seconds, pass a period such as "
-            "period='1s'. If they are a spreadsheet's days, put 'date' in the "
-            "header.",
-        )
+    table.refuse(
+        header,
+        values % 1 != 0,
+        "is no whole number. If these are seconds, pass a period such as "
+        "period='1s'. If they are a spreadsheet's days, put 'date' in the "
+        "header.",
+    )
     return Stamps(pd.Index(values.astype("int64")))
 
 
@@ -252,12 +226,7 @@ def _from_digits(table: Table, header: str, digits: int) -> pd.DatetimeIndex:
         values = values[~annual]
     form = "%Y%m%d%H%M"[: digits - 2]
     dates = pd.to_datetime(values.astype(str), format=form, errors="coerce")
-    if dates.hasnans:
-        raise table.fault(
-            header,
-            int(dates.isna().argmax()),
-            f"is no date of the form {form}.",
-        )
+    table.refuse(header, dates.isna(), f"is no date of the form {form}.")
     return dates
 
 
@@ -289,10 +258,7 @@ def read_stamps(
         dates = pd.to_datetime(
             texts, format=date_format, errors="coerce", utc=zoned
         )
-        if dates.hasnans:
-            raise table.fault(
-                header, int(dates.isna().argmax()), f"is not {date_format}."
-            )
+        table.refuse(header, dates.isna(), f"is not {date_format}.")
         stamps = _from_dates(pd.DatetimeIndex(dates))
     elif is_numeric(column):
         stamps = _from_numbers(table, header, seconds=seconds)

@@ -84,6 +84,11 @@ class Table:
             f"Line {self.lines[row]}: {shown} in {header!r} {why}"
         )
 
+    def refuse(self, header: str, faulty: Any, why: str) -> None:
+        """Raise the `fault` of the first faulty row, if there is one."""
+        if np.any(faulty):
+            raise self.fault(header, int(np.argmax(faulty)), why)
+
     def note(self, key: str, items: Sequence[object]) -> None:
         """Add to a list in the notes, if there is anything to add."""
         if len(items):

@@ -104,13 +104,9 @@ def _kind(cell: str) -> str:
         return "missing"
     if is_number(cell):
         return "number"
-    return (
-        "date"
-        if looks_like_date(cell)
-        else "clock"
-        if looks_like_clock(cell)
-        else "text"
-    )
+    if looks_like_date(cell):
+        return "date"
+    return "clock" if looks_like_clock(cell) else "text"
 
 
 def _column_kinds(rows: Rows) -> list[str]:
@@ -146,22 +142,20 @@ def _find_header(rows: Rows, kinds: list[str]) -> tuple[int | None, int]:
             heads.append(i)
     if not heads:
         return None, data[0]
-    last = rows[heads[-1]]
-    if (
-        any(char.isdigit() for char in "".join(last[key : key + 1]))
-        and heads[1:]
-    ):
-        return heads[-2], heads[-1]  # a first row of data whose date is faulty
-    units = not any(last[key : key + 1]) or all(
-        c[0] in "[(" for c in last if c
-    )
-    if (
-        units
-        and heads[-2:-1] == [heads[-1] - 1]
-        and len(rows[heads[-2]]) == len(last)
-    ):
-        return heads[-2], heads[-1] + 1
-    return heads[-1], heads[-1] + 1
+    return _split_heads(rows, heads, key)
+
+
+def _split_heads(rows: Rows, heads: list[int], key: int) -> tuple[int, int]:
+    """Tell the header from a row of units, or of faulty data, below it."""
+    last = heads[-1]
+    if len(heads) == 1:
+        return last, last + 1
+    before, cell = heads[-2], "".join(rows[last][key : key + 1])
+    if any(char.isdigit() for char in cell):
+        return before, last  # a first row of data whose date is faulty
+    units = not cell or all(own[0] in "[(" for own in rows[last] if own)
+    paired = before == last - 1 and len(rows[before]) == len(rows[last])
+    return before if units and paired else last, last + 1
 
 
 def _names(
