@@ -17,8 +17,7 @@ _SLOW = 1 / 200  # how fast the size of the errors at each point is updated
 _FAST = 1 / 5  # and that of their recent size over the whole curve
 _TRUST = 0.6  # the power with which that recent size is passed on
 _CORRECTION = 0.01  # step by which the level makes up for past misses
-_POOL_BELOW = 50  # with fewer dates, the regions rank their errors together
-_BLOCK = 200_000  # errors worked on at a time, to bound the memory
+POOL_BELOW = 50  # with fewer dates, the regions rank their errors together
 
 
 def _mean(values: Floats, axis: int) -> Floats:
@@ -90,17 +89,11 @@ def half_widths(
         levels: The coverages.
         simultaneous: Rank each curve's worst point instead of all points.
     """
-    if n_known >= _POOL_BELOW and len(errors) > 1 and errors.size > _BLOCK:
-        halves = [
-            half_widths(part, step, n_known, levels, simultaneous=simultaneous)
-            for part in np.array_split(errors, 2)
-        ]
-        return np.concatenate(halves, axis=1)
     sizes = expected_sizes(errors, step, n_known)
     scores = np.abs(errors) * reciprocal(sizes)
     if simultaneous:
         scores = scores.max(axis=2, keepdims=True)
-    if n_known < _POOL_BELOW:
+    if n_known < POOL_BELOW:
         scores = np.hstack(list(scores.swapaxes(1, 2)[:, None])).swapaxes(1, 2)
     targets = np.array(levels)[:, None]
     aims = np.tile(targets, len(scores))
@@ -129,4 +122,4 @@ def count_scores(errors: Floats, *, simultaneous: bool) -> int:
     """Return the fewest scores that a band after these errors ranks."""
     seen = ~np.isnan(errors)
     counts = seen.all(axis=2).sum(axis=1) if simultaneous else seen.sum((1, 2))
-    return int(counts.sum() if errors.shape[1] < _POOL_BELOW else counts.min())
+    return int(counts.sum() if errors.shape[1] < POOL_BELOW else counts.min())

@@ -103,25 +103,27 @@ class Asymptotic(ErrorModel):
         super().__init__(fit)
         self._corrected = corrected
         self._n = len(fit.sample)
-        self._pull = solve_normal(fit.gram, fit.scores.T).T / self._n
+        inverse = solve_normal(fit.gram, np.eye(len(fit.gram)))
+        self._pull = fit.scores @ (inverse / self._n)
 
     def curve(self, j: int) -> Influence:
         """See `ErrorModel`."""
         fit, count = self._fit, self._fit.counts[j]
         place, loadings = fit.places[j], fit.spectra[j].loadings[:, :count]
-        left, right = [fit.residuals], [self._pull[:, place] @ loadings.T]
-        if self._corrected:
-            factors, y = fit.scores[:, place], fit.sample.y_centred
-            covariances = factors.T @ y / self._n
-            h = y @ (covariances * fit.problem.y_weights).T
-            h /= fit.spectra[j].eigenvalues[:count]
-            curves = fit.sample.x_centred[:, fit.problem.blocks[j]]
-            left.append(h @ fit.slopes[place] / self._n)
-            right.append(curves - factors @ loadings.T)
         # Each term stays contiguous, as the products that follow like it.
-        return Influence(
-            np.array(left).transpose(1, 2, 0), np.array(right).swapaxes(0, 1)
-        )
+        rank = 2 if self._corrected else 1
+        left = np.empty((rank, *fit.residuals.shape))
+        right = np.empty((rank, self._n, len(loadings)))
+        left[0] = fit.residuals
+        np.matmul(self._pull[:, place], loadings.T, out=right[0])
+        if self._corrected:
+            covariances = fit.directions[:, place].T @ fit.sample.cross
+            h = fit.sample.y_centred @ (covariances * fit.problem.y_weights).T
+            h /= self._n * fit.spectra[j].eigenvalues[:count]
+            np.matmul(h, fit.slopes[place], out=left[1])
+            np.matmul(fit.scores[:, place], -loadings.T, out=right[1])
+            right[1] += fit.sample.x_centred[:, fit.problem.blocks[j]]
+        return Influence(left.transpose(1, 2, 0), right.swapaxes(0, 1))
 
     def scalar(self, i: int) -> Influence:
         """See `ErrorModel`. The model leaves no correction to make here."""

@@ -17,6 +17,7 @@ from ..panel._variable import Variable
 
 Level = float | Sequence[float] | None
 _FEWEST_ERRORS = 4
+_BLOCK = 200_000  # errors worked on at a time, to bound the memory
 
 
 def calibration_size(n_rows: int) -> int:
@@ -83,6 +84,13 @@ def next_half_widths(
 ) -> Floats:
     """Return ``(n_levels, n_regions, horizon, width)`` for the next dates."""
     n_known, steps = errors.shape[2], np.arange(len(errors))
+    apart = n_known >= conformal.POOL_BELOW and errors.shape[1] > 1
+    if apart and errors.size > _BLOCK:
+        halves = [
+            next_half_widths(part, levels, simultaneous=simultaneous)
+            for part in np.array_split(errors, 2, axis=1)
+        ]
+        return np.concatenate(halves, axis=1)
     widths = half_widths(
         _with_future(errors), n_known, levels, simultaneous=simultaneous
     )

@@ -10,8 +10,8 @@ from .._numerics.typing import Floats
 from ..representation._terms import Term
 
 _KINDS = ("weekday", "weekend", "month", "annual", "trend")
-_WEEKDAYS = pd.date_range("2024-01-01", periods=7).day_name()
-_MONTHS = pd.date_range("2024-01-01", periods=12, freq="MS").month_name()
+_WEEKDAYS = pd.date_range("2024-01-01", periods=7).day_name().tolist()
+_MONTHS = list(pd.date_range("2024", periods=12, freq="MS").month_name())
 
 
 class CalendarTerms:

@@ -40,11 +40,14 @@ class RollingFit(LaggedFit):
 
     def __iter__(self) -> Iterator[Self]:
         """Yield this fit again and again, moved to each origin."""
-        yield self
-        while len(self._ends) > 1:
-            del self._ends[0]
-            self._advance()
+        try:
             yield self
+            while len(self._ends) > 1:
+                del self._ends[0]
+                self._advance()
+                yield self
+        finally:  # they refer back to it, which would keep their rows alive
+            self._followers.clear()
 
     def _advance(self) -> None:
         self._end = self._ends[0]

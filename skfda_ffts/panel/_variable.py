@@ -53,9 +53,8 @@ class Variable:
         """Take a variable's labels, and none of its values."""
         coords = array.coords.variables
         dated = {c for c in coords if "time" in coords[c].dims} - {"time"}
-        empty = (array.drop_vars(dated) if dated else array)[
-            {"time": slice(0)}
-        ]
+        array = array.drop_vars(dated) if dated else array
+        empty = array.isel(time=slice(0))
         template = empty.copy(data=np.empty(empty.shape)).load()
         return cls(np.empty((0, 0, 0)), template)
 
@@ -75,7 +74,11 @@ class Variable:
     def grid(self) -> Floats | None:
         """Its grid points, or None for a scalar."""
         dim = grid_dim(self.template)
-        return None if dim is None else np.array(self.template[dim], float)
+        return (
+            None
+            if dim is None
+            else self.template.get_index(dim).to_numpy(float, copy=True)
+        )
 
     @cached_property
     def grid_label(self) -> str | None:

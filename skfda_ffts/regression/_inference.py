@@ -53,14 +53,10 @@ def label_inference(
         "lower": estimate - critical * error,
         "upper": estimate + critical * error,
     }
+    grid = None if predictor.grid is None else predictor.grid.tobytes()
+    axes = predictor.axes if predictor.n_axes > 1 else None
     blank = layout.memo.get(
-        (
-            _blank,
-            predictor.points.tobytes(),
-            predictor.grid is None,
-            predictor.grid_label,
-            predictor.axes,
-        ),
+        (_blank, grid, predictor.grid_label, axes),
         lambda: _blank(layout.response, predictor, values),
     )
     shape = tuple(blank.sizes.values())

@@ -9,9 +9,8 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 import skfda_ffts as ffts
-from skfda_ffts._numerics import conformal
 from skfda_ffts._numerics.threads import inside_worker
-from skfda_ffts.forecasting import _on_disk
+from skfda_ffts.forecasting import _bands, _on_disk
 
 from ..helpers import make_panel
 
@@ -139,7 +138,7 @@ def test_a_small_lazy_panel_outlives_its_file(regional, tmp_path):
 def test_bands_do_not_depend_on_their_blocks(monkeypatch):
     model = ffts.NaiveForecaster("price").fit(make_panel(140, NAMES[:3]))
     expected = model.forecast(level=0.9)
-    monkeypatch.setattr(conformal, "_BLOCK", 1)
+    monkeypatch.setattr(_bands, "_BLOCK", 1)
     xr.testing.assert_identical(model.forecast(level=0.9), expected)
 
 
