@@ -506,3 +506,15 @@ def test_a_workbook_error_is_missing_and_noted(tmp_path):
         False,
     ]
     assert panel.attrs["error_cells_read_as_missing"] == "line 3"
+
+
+@pytest.mark.parametrize(
+    ("label", "encoding"),
+    [("Москва", "cp1251"), ("北京", "gbk"), ("Süd", "gbk")],
+)
+def test_another_code_page_is_not_garbled_silently(label, encoding, tmp_path):
+    text = f"region,year,x\n{label},2020,1\n{label},2021,2\nb,2020,3\nb,2021,4"
+    (path := tmp_path / "a.csv").write_text(text, encoding=encoding)
+    with pytest.warns(UserWarning, match="may be garbled. Pass encoding="):
+        ffts.read_panel(path)
+    assert ffts.read_panel(path, encoding=encoding)["region"][0] == label

@@ -12,6 +12,7 @@ from itertools import zip_longest
 import numpy as np
 import pandas as pd
 
+from ..._checks import warn
 from ._numbers import (
     MISSING,
     clean,
@@ -26,6 +27,7 @@ from ._table import Table
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SAMPLE_LINES = 300
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?")
+_GARBLED = re.compile(r"[\xa1-\xff]{4,20}|[\xa4\xa6\xa8\xaf\xb8][\xa1-\xff]")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -42,6 +44,7 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str]:
     known = next(marked, encoding)
     if not known and data[:200].count(0) > len(data[:200]) // 3:
         known = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    guessed = not known
     if not known and data.isascii():
         known = "utf-8"
     else:
@@ -59,7 +62,19 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str]:
                     _refuse_mixed(data)
     if b"\0" in data:
         raise ValueError("This is not text, nor xlsx, Parquet or netCDF.")
+    if guessed and known != "utf-8":
+        _warn_if_garbled(data.decode())
     return data, str(known)
+
+
+def _warn_if_garbled(text: str) -> None:
+    """Warn of signs that Western text does not put in a row."""
+    if found := _GARBLED.search(text):
+        warn(
+            f"Read as Western European text, the file has {found[0]!r}, so "
+            "its names may be garbled. Pass encoding=, such as 'cp1251' or "
+            "'gbk'."
+        )
 
 
 def _refuse_mixed(data: bytes) -> None:
