@@ -19,6 +19,7 @@ import skfda_ffts as ffts
 
 if len(sys.argv) > 1:
     table = pd.read_csv(sys.argv[1], index_col="time", parse_dates=True)
+    units = "as metered"
 else:
     print("No file was given, so these results are for SIMULATED data.")
     rng = np.random.default_rng(0)
@@ -40,10 +41,12 @@ else:
         * rng.lognormal(8, 0.05, len(hours))
     )
     table = pd.DataFrame({"consumption": use, "temperature_forecast": warmth})
+    units = "m³/h"
 
 panel = ffts.to_panel(table)
 # A meter that drops out reads next to nothing, which is no measurement.
 panel["consumption"] = panel["consumption"].where(panel["consumption"] > 1000)
+panel["consumption"].attrs["units"] = units
 panel["temperature"] = panel["temperature_forecast"].mean("grid", skipna=False)
 panel["heating"] = (15 - panel["temperature"]).clip(0)
 

@@ -41,6 +41,7 @@ temperature = (
 )
 # Load rises both in the cold and in the heat. Each variable is one group.
 panel = hourly[["LOAD"]].rename(LOAD="load")
+panel["load"].attrs["units"] = "MW"
 panel["cold"] = (65 - temperature).clip(0)
 panel["heat"] = (temperature - 65).clip(0)
 

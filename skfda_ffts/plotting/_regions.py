@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 from skfda.representation import FData
 
 from ..evaluation._influence import influence_matrix
+from ..panel._schema import label_of
 from ..representation._fdata_triangulated import FDataTriangulated
 from ._axes import figure_and_axes, literal, pick
 from ._kernels import kernel_of, plot_kernel, regressor_of
@@ -108,7 +109,8 @@ def _map(
             axes.annotate("", (x[name], y[name]), home, arrowprops=arrow)
     names = list(dict.fromkeys(n for sizes, _ in links for n in sizes.index))
     _name_points(axes, x[names].sort_values(), y)
-    axes.set(xlabel=place[0], ylabel=place[1])
+    xlabel, ylabel = (literal(label_of(influence[name])) for name in place)
+    axes.set(xlabel=xlabel, ylabel=ylabel)
     squeeze = 1 if place[1] == "y" else np.cos(np.radians(y.mean()))
     # Close in on the linked regions, with room around them.
     shown = [region, *names]

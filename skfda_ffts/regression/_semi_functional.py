@@ -278,9 +278,8 @@ class SemiFunctionalRegression(CurveRegressor):
         ]
         own = self._places[name]
         if name in features.ends:
-            term = Term(
-                name, np.linspace(*features.ends[name], 101), grid_label=name
-            )
+            points = np.linspace(*features.ends[name], 101)
+            term = Term(name, points, grid_label=term.axes[0] or name)
             shapes = features.splines(name, len(own) + 1, term.points).T
         else:
             shapes = features.directions[name][:, : len(own)].T / term.weights
