@@ -128,9 +128,9 @@ class Windows:
         """Those of x and of y."""
         return self._split(np.maximum(self._squares, 0) / self._counts)
 
-    @cached_property
+    @property
     def cross(self) -> Floats:
-        """The covariance of x with y."""
+        """The covariance of x with y; too large to keep for every region."""
         base, (x, y) = self._base, self._split(self.gaps)
         cross: Floats = x.T @ (self.weights[..., None] * y)
         cross += base.products[base.x, base.y]

@@ -46,8 +46,6 @@ def refit_rows(
 def predict_rows(regressor: Any, layout: Layout, x: Floats) -> Floats:
     """Predict flat rows; those that have a missing value give NaN."""
     complete = ~np.isnan(x).any(axis=1)
-    if isinstance(regressor, CurveRegressor) and complete.all():
-        return regressor._predict_rows(x)
     result = np.full((len(x), layout.response.width), np.nan)
     if not complete.any():
         return result

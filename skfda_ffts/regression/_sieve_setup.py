@@ -103,14 +103,11 @@ class SieveDesign:
         self._waves, projection, units = layout.memo.get(
             (SieveDesign, degree), lambda: _bases(layout, degree, own)
         )
-        scales = np.ones(layout.width)
+        scales, y_scales = np.ones(layout.width), np.ones(response.width)
         if standardize:
             scales = layout.scales(sample.x_variance)
-        self._y_scales = np.ones(response.n_axes)
-        if standardize:
-            self._y_scales = response.scales(sample.y_variance)[
-                : response.n_axes
-            ]
+            y_scales = response.scales(sample.y_variance)
+        self._y_scales = y_scales[: response.n_axes]
         self._maps: dict[str, Complexes] = {}
         self.columns: dict[str, slice] = {}
         width, bounds = 0, [0]

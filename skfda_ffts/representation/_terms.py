@@ -11,7 +11,7 @@ from skfda.representation import FData, FDataBasis, FDataGrid
 from skfda.representation.basis import Basis
 
 from .._checks import describe_grid, listing
-from .._numerics.linalg import reciprocal
+from .._numerics.linalg import places_of, reciprocal
 from .._numerics.memo import Memo
 from .._numerics.quadrature import balance_axes, cell_weights, same_grid
 from .._numerics.typing import Floats, Ints
@@ -250,11 +250,9 @@ class Layout:
         }
         self.curves = [t for t in self.terms.values() if t.grid is not None]
         self.scalars = [t for t in self.terms.values() if t.grid is None]
-        self.slices: dict[str, slice] = {}
-        self.width = 0
-        for name, term in self.terms.items():
-            self.slices[name] = slice(self.width, self.width + term.width)
-            self.width += term.width
+        widths = [term.width for term in self.terms.values()]
+        self.slices = dict(zip(self.terms, places_of(widths), strict=True))
+        self.width = sum(widths)
         self.has_axes = any(t.n_axes > 1 for t in [*self.curves, response])
         self.blocks = [self.slices[term.name] for term in self.curves]
         self.weights = np.concatenate([t.weights for t in self.terms.values()])
@@ -275,20 +273,14 @@ class Layout:
         table = np.hstack([np.zeros((len(points), 0), dtype=int), *columns])
         return np.repeat(table, self.response.n_axes, axis=0)
 
-    @cached_property
-    def _axes(self) -> tuple[Ints, Floats]:
-        """Number the axes of all terms; give each column's, and its share."""
-        numbers, shares, first = [], [], 0
-        for term in self.terms.values():
-            numbers.append(first + np.arange(term.width) % term.n_axes)
-            shares.append(term.n_axes * term.weights / term.weights.sum())
-            first += term.n_axes
-        return np.concatenate(numbers), np.concatenate(shares)
-
     def scales(self, variances: Floats) -> Floats:
         """Return `Term.scales` for all predictors side by side."""
-        axes, shares = self._axes
-        return reciprocal(np.sqrt(np.bincount(axes, shares * variances)))[axes]
+        return np.concatenate(
+            [
+                t.scales(variances[self.slices[n]])
+                for n, t in self.terms.items()
+            ]
+        )
 
     def scalars_named(self, name: str, argument: str) -> list[str]:
         """Return the scalar of that name, or all scalars of that group."""

@@ -110,9 +110,9 @@ def read_numbers(table: Table, header: str) -> Floats:
             if _NUMBER[mark].fullmatch(cell):
                 numbers[code] = float(cell.translate(plain))
             elif not is_missing(cell):
-                raise table.fault(
+                table.refuse(
                     header,
-                    int(np.argmax(codes == code)),
+                    codes == code,
                     f"is no number with the decimal mark {mark!r}. Correct "
                     "it, list it in missing=, or choose other columns=.",
                 )

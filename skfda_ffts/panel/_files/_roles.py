@@ -136,8 +136,8 @@ def _add_hours(table: Table, days: pd.Index, header: str) -> Stamps:
 
 def _add_part(table: Table, shown: pd.Index, header: str) -> Stamps:
     """Add a column of months, days, hours or times of day to the stamps."""
-    clocks = _mostly(table, looks_like_clock)
-    if header in clocks and not is_numeric(table.columns[header]):
+    is_text = not is_numeric(table.columns[header])
+    if is_text and header in _mostly(table, looks_like_clock):
         clock = read_clock(table, header)
         to_midnight = bool(clock.max() == pd.Timedelta(days=1))
         return Stamps(shown + clock, mark_ends=to_midnight)
@@ -195,9 +195,9 @@ def read_regions(table: Table, header: str) -> tuple[Any, Any]:
     spellings: dict[str, str] = {}
     for code, cell in enumerate(cells):
         if (first := spellings.setdefault(cell.casefold(), cell)) != cell:
-            raise table.fault(
+            table.refuse(
                 header,
-                int(np.argmax(codes == code)),
+                codes == code,
                 f"differs from {first!r} in letter case only. Spell them "
                 "alike, or rename one.",
             )

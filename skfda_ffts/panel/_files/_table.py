@@ -76,18 +76,16 @@ class Table:
             self.columns = {h: c[rows] for h, c in self.columns.items()}
             self.lines = self.lines[rows]
 
-    def fault(self, header: str, row: int, why: str) -> ValueError:
-        """Return the error for one cell."""
+    def refuse(self, header: str, faulty: Any, why: str) -> None:
+        """Raise an error for a column's first faulty cell, if there is one."""
+        if not np.any(faulty):
+            return
+        row = int(np.argmax(faulty))
         value = self.columns[header].iloc[row]
         shown = repr(value) if isinstance(value, str) else str(value)
-        return ValueError(
+        raise ValueError(
             f"Line {self.lines[row]}: {shown} in {header!r} {why}"
         )
-
-    def refuse(self, header: str, faulty: Any, why: str) -> None:
-        """Raise the `fault` of the first faulty row, if there is one."""
-        if np.any(faulty):
-            raise self.fault(header, int(np.argmax(faulty)), why)
 
     def note(self, key: str, items: Sequence[object]) -> None:
         """Add to a list in the notes, if there is anything to add."""

@@ -24,9 +24,9 @@ def _leave_out(table: Table, header: str) -> None:
     texts = {cell for cell in cells if not is_missing(cell)}
     amounts = [code for code, cell in enumerate(cells) if has_units(cell)]
     if len(amounts) > max(1, len(texts) / 2):
-        raise table.fault(
+        table.refuse(
             header,
-            int(np.isin(codes, amounts).argmax()),
+            np.isin(codes, amounts),
             "has units beside the number. Move them to the header, or choose "
             "other columns=.",
         )
