@@ -1,5 +1,6 @@
 """Set-up shared by the tests and the doctests."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -23,6 +24,13 @@ def one_blas_thread():
 
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def few_garbage_collections():
+    """Spare each collection the objects of the imported libraries."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True)

@@ -100,6 +100,21 @@ def forecaster(request):
     return clone(request.param)
 
 
+COSTLY = ("Auto", "Neural", "Semi", "Sieve", "Triangulated")
+# For the tests that make many fits.
+slow_if_costly = pytest.mark.parametrize(
+    "forecaster",
+    [
+        pytest.param(each, marks=pytest.mark.slow)
+        if name(each).startswith(COSTLY)
+        else each
+        for each in FORECASTERS
+    ],
+    ids=name,
+    indirect=True,
+)
+
+
 def test_clone_and_pickle(regressor):
     X, y = make_regression()
     before = repr(regressor)
@@ -266,6 +281,7 @@ def test_forecaster_leaves_its_input_and_survives_pickle(forecaster):
     assert_array_equal(expected["time"], future["time"])
 
 
+@slow_if_costly
 def test_forecaster_keeps_the_exported_contract(forecaster):
     ffts.check_forecaster(forecaster, make_panel())
 
@@ -300,6 +316,7 @@ def test_forecaster_is_saved_and_explained(forecaster, tmp_path):
     )
 
 
+@slow_if_costly
 def test_units_do_not_matter(forecaster):
     panel = make_panel()
     other = panel.assign(
@@ -326,6 +343,7 @@ def test_order_of_time_and_dimensions_does_not_matter(forecaster):
     )
 
 
+@slow_if_costly
 def test_no_forecast_sees_past_its_origin(forecaster):
     panel, other = make_panel(), make_panel(seed=1)
     origin = panel["time"][-4]
@@ -349,6 +367,7 @@ def test_no_forecast_sees_past_its_origin(forecaster):
     assert not np.allclose(first["forecast"][-1, 0], second["forecast"][-1, 0])
 
 
+@slow_if_costly
 def test_backtest_equals_a_plain_loop(forecaster):
     panel = make_panel()
     result = ffts.backtest(

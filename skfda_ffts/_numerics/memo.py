@@ -19,8 +19,10 @@ class Memo:
 
     def get(self, key: Hashable, build: Callable[[], T]) -> T:
         """Return the result for a key, and build it if there is none."""
-        if key not in self._found:
-            if self.most and len(self._found) >= self.most:
-                del self._found[next(iter(self._found))]
-            self._found[key] = build()
-        return cast(T, self._found[key])
+        result = self._found.get(key, self)
+        if result is self:
+            result = self._found.setdefault(key, build())
+            # On a copy, as another thread may be adding or dropping too.
+            for oldest in list(self._found)[: -self.most] if self.most else ():
+                self._found.pop(oldest, None)
+        return cast(T, result)

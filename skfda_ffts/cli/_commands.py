@@ -9,7 +9,7 @@ import xarray as xr
 import skfda_ffts as ffts
 
 from .._files import write_all
-from ..forecasting import start_calibration
+from ..forecasting import Request
 from ..panel import describe_panel
 from ..storage import model_writer, read_model
 from ._arguments import MODEL, READING
@@ -94,6 +94,12 @@ def _keep(
     model: Any, options: Namespace, flags: Any, *, changed: bool
 ) -> None:
     """Save a model, with a forecast if any output was asked for."""
+    # What the forecasts to come will need is worked out now, to be saved.
+    asked = _asked(options)
+    if changed and Request(asked["level"], asked["quantiles"], False):
+        model.get_record(asked["horizon"])
+    elif changed and isinstance(model, ffts.AutoForecaster):
+        model.get_weights(asked["horizon"])
     writers = {options.save: model_writer(model, flags)} if changed else {}
     if options.output or options.plot or options.report or options.show:
         _forecast(model, options, writers)
@@ -111,10 +117,8 @@ def inspect(options: Namespace) -> None:
 def fit(options: Namespace) -> None:
     """Fit a model, and save it with the flags that its updates will need."""
     model, panel = _unfitted(options)
-    asked, options.show = _asked(options), False
+    options.show = False
     model.fit(panel.load())
-    if asked["level"] or asked["quantiles"]:
-        start_calibration(model, **asked)
     flags = {name: getattr(options, name) for name in [*READING, *_ASKED]}
     _keep(model, options, flags, changed=True)
 

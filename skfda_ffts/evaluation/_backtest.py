@@ -1,6 +1,8 @@
 """Judge forecasters on a panel's past."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -13,14 +15,20 @@ from .._numerics.typing import Bools, Floats, Seed
 from ..forecasting import (
     BaseForecaster,
     Level,
+    NaiveForecaster,
     Request,
-    Schedule,
     as_forecaster,
+    by_date,
+    frozen,
     is_forecaster,
+    label_record,
+    open_panel,
+    read_arrays,
 )
 from ..panel import PanelArrays, show_times
-from ._by_region import run_regions
-from ._experiment import Experiment, Results
+from ._bands import calibrated
+from ._faulty_regions import without_faulty_regions
+from ._rollout import Advance, Rollout, Schedule, follow_schedule
 
 
 def backtest(
@@ -51,13 +59,15 @@ def backtest(
         model: A forecaster, or a dict of them by name. It is not changed.
             Any object with ``fit(panel)`` and ``forecast(horizon)`` will do.
         panel: A Dataset, DataArray or FDataGrid. One that was opened lazily
-            is read a region at a time, if the models keep regions separate.
+            is read in parts by the models that are automatic or keep regions
+            separate.
         test_size: The number of rows to forecast.
         horizon: Forecast from 1 up to so many rows ahead.
         refit_every: Origins from one fit to the next. Between fits, the last
             one is applied to the newer data. None fits once.
         retune_every: Origins from one choice of the ``"auto"`` arguments to
-            the next. None chooses at the first origin only.
+            the next. None chooses at the first origin only, except that
+            `AutoForecaster` also does as its history grows.
         level: The coverage of a prediction band, or a list of them. Bands
             start from a backtest on the rows before the test, and then learn
             from its errors as those become known.
@@ -102,31 +112,33 @@ def backtest(
         https://arxiv.org/abs/2106.00170
     """
     named = _by_name(model)
-    request = Request(level, quantiles, simultaneous, n_paths, random_state)
+    request = Request(level, quantiles, simultaneous, n_paths)
     check_choice(errors, "errors", ("raise", "warn"))
     models = list(named.values())
-    opened = [each._open_panel(panel) for each in models]
+    opened = [open_panel(each, panel) for each in models]
     if len(targets := {repr(target) for _, target in opened}) > 1:
         raise ValueError(
             f"The models have different targets: {listing(sorted(targets))}."
         )
-    data = PanelArrays.outline(*opened[0], models[0]._setting("freq"))
+    dataset, target = opened[0]
+    freq = models[0].__ffts_requirements__(None).freq
+    data = PanelArrays.outline(dataset, target, freq)
     dates = _test_dates(data, test_size, horizon)
+    for each in models:
+        _check_horizon(each, target, horizon)
     origins = dates[:: check_count(step, "step")]
     # Bands learn from the errors at every row, as they do in an update.
     stride = step if request else 1
-    schedule = Schedule(
-        dates if request else origins,
-        horizon,
-        *(
-            None if count is None else stride * check_count(count, name)
-            for name, count in [
-                ("refit_every", refit_every),
-                ("retune_every", retune_every),
-            ]
-        ),
+    refit, retune = (
+        None if count is None else stride * check_count(count, name)
+        for name, count in [
+            ("refit_every", refit_every),
+            ("retune_every", retune_every),
+        ]
     )
-    experiment = Experiment(models, schedule, dates, bands=bool(request))
+    schedule = Schedule(
+        dates if request else origins, horizon, refit, retune, bool(request)
+    )
     with tqdm(
         desc="backtest",
         total=len(models) * len(schedule.origins),
@@ -135,13 +147,22 @@ def backtest(
         mininterval=0.5,
         disable=not progress,
     ) as bar:
-        found, regions = run_regions(
-            experiment, opened[0][0], data, n_jobs, errors, bar.update
-        )
+        run = partial(_run, models, dates, n_jobs, partial(_advance, bar))
+        regions = list(range(len(data.y.regions or [None])))
+        if errors == "warn" and len(regions) > 1:
+            alone = partial(_run, models, dates, 1, float)
+            rollouts, regions = without_faulty_regions(
+                run, alone, dataset, schedule, data.y
+            )
+        else:
+            rollouts = run(dataset, schedule)
     issued = np.isin(np.array(dates) - np.arange(horizon)[:, None], origins)
     times = data.times[dates.start : dates.stop]
+    points = np.stack(
+        [by_date(r.predictions, dates, horizon).point for r in rollouts]
+    )
     repairs = _warn_all(
-        found, issued, times, [data.y.where(r) for r in regions]
+        rollouts, points, issued, times, [data.y.where(r) for r in regions]
     )
 
     def spread(values: Floats, *, forecast: bool = True) -> Floats:
@@ -154,48 +175,71 @@ def backtest(
             issued[:, None, :, None] | (not forecast), whole, np.nan
         )
 
-    forecasts = spread(found.forecasts)
-    steps = np.arange(1, horizon + 1)
-    dims: dict[str, Any] = {"model": list(named), "horizon": steps}
+    dims: dict[str, Any] = {
+        "model": list(named),
+        "horizon": np.arange(1, horizon + 1),
+    }
     result = xr.Dataset(
-        {"forecast": data.y.label(forecasts, times, **dims)},
+        {"forecast": data.y.label(spread(points), times, **dims)},
         attrs={"target": data.target, **repairs},
     )
-    by_model = [
-        request.compute(evidence, lambda _: slice(-test_size, None))
-        | request.draw(evidence, range(-test_size, 0, step))
-        for evidence in found.evidence
-    ]
-    arrays = {
-        name: spread(np.stack([each[name] for each in by_model], axis=1))
-        for name in next(iter(by_model), ())
+    if request:
+        by_model = [
+            calibrated(each, schedule, request, step, random_state)
+            for each in rollouts
+        ]
+        result = request.add_to(
+            result,
+            {
+                name: spread(np.stack([each[name] for each in by_model], 1))
+                for name in by_model[0]
+            },
+            lambda a, **first: data.y.label(a, times, **first, **dims),
+        )
+    baselines = rollouts[0].baselines
+    naive = [isinstance(each, NaiveForecaster) for each in models]
+    if any(naive):
+        baselines["naive"] = points[naive.index(True)]
+    baselines = {
+        n: spread(v, forecast=n != "actual") for n, v in baselines.items()
     }
-    result = request.add_to(
-        result,
-        arrays,
-        lambda a, **first: data.y.label(a, times, **first, **dims),
-    )
-    for name, values in found.baselines.items():
-        values = spread(values, forecast=name != "actual")
-        result[name] = data.y.label(values, times, horizon=steps)
-    result["naive_scale"] = result["naive_scale"].mean(_grid_dims(data))
     if not isinstance(model, Mapping):
         result = result.squeeze("model", drop=True)
-    order = [
-        "model",
-        "level",
-        "quantile",
-        "path",
-        "region",
-        "time",
-        "horizon",
-        *_grid_dims(data),
+    return label_record(result, baselines, data.y, times)
+
+
+def _run(
+    models: Sequence[BaseForecaster],
+    dates: range,
+    n_jobs: int | None,
+    advance: Advance,
+    panel: xr.Dataset,
+    schedule: Schedule,
+) -> list[Rollout]:
+    jobs = [
+        (
+            model,
+            replace(read_arrays(model, panel, dates.start), end=dates.stop),
+        )
+        for model in models
     ]
-    return result.transpose(*order, ..., missing_dims="ignore")
+    return follow_schedule(jobs, schedule, n_jobs, advance)
 
 
-def _grid_dims(data: PanelArrays) -> list[str]:
-    return [d for d in map(str, data.y.template.dims) if d.startswith("grid")]
+def _advance(bar: Any, count: float) -> None:
+    """Move a bar by whole origins, of which a region's is a share."""
+    bar.done = getattr(bar, "done", 0) + count
+    bar.update(min(round(bar.done), bar.total) - bar.n)
+
+
+def _check_horizon(model: BaseForecaster, target: str, horizon: int) -> None:
+    late = model.__ffts_requirements__(target).late_covariates
+    for name in (name for name, lag in late.items() if lag < horizon):
+        raise ValueError(
+            f"A recursive forecast {horizon} steps ahead needs {name!r} after "
+            "the origin. Use strategy='direct', or add lag 0 if it is known "
+            "in advance."
+        )
 
 
 def _by_name(model: object) -> dict[str, BaseForecaster]:
@@ -205,7 +249,7 @@ def _by_name(model: object) -> dict[str, BaseForecaster]:
             "backtest takes a forecaster, such as Forecaster(regressor), or a "
             f"dict of them, got {model!r}."
         )
-    return {name: as_forecaster(each) for name, each in named.items()}
+    return {name: frozen(as_forecaster(each)) for name, each in named.items()}
 
 
 def _test_dates(data: PanelArrays, test_size: int, horizon: int) -> range:
@@ -225,15 +269,20 @@ def _test_dates(data: PanelArrays, test_size: int, horizon: int) -> range:
 
 
 def _warn_all(
-    found: Results, issued: Bools, times: pd.Index, places: list[str]
+    rollouts: Sequence[Rollout],
+    points: Floats,
+    issued: Bools,
+    times: pd.Index,
+    places: list[str],
 ) -> dict[str, str]:
     """Warn of each kind of repair, as the model with the most made it."""
     repairs: dict[str, str] = {}
     for report in sorted(
-        found.reports, key=lambda r: (r.n_dropped, sum(r.n_filled.values()))
+        (rollout.report for rollout in rollouts),
+        key=lambda r: (r.n_dropped, sum(r.n_filled.values())),
     ):
         repairs |= report.messages()
-    missing = np.isnan(found.forecasts).any(axis=(0, 4)) & issued[:, None]
+    missing = np.isnan(points).any(axis=(0, 4)) & issued[:, None]
     if len(dates := times[missing.any(axis=(0, 1))]):
         hit = [
             places[r].removeprefix(" in region ")
@@ -246,6 +295,6 @@ def _warn_all(
         )
     for message in repairs.values():
         warn(message)
-    for category, text in found.warnings:
+    for category, text in {w: None for r in rollouts for w in r.warnings}:
         warn(text, category)
     return repairs

@@ -11,8 +11,9 @@ import xarray as xr
 from sklearn.base import clone
 
 from .._numerics.threads import recorded_warnings
-from ..forecasting import BaseForecaster, as_forecaster
+from ..forecasting import BaseForecaster, as_forecaster, open_panel
 from ._backtest import backtest
+from ._laws import live_briefly
 
 _TEST_SIZE = 3
 _HORIZON = 2
@@ -25,6 +26,8 @@ def check_forecaster(model: Any, panel: Any = None) -> None:
     for the right dates and the same ones when asked or fitted again, survive
     a copy, not depend on what comes after the origin, and give in a
     `backtest` what a loop of ``update`` and ``forecast`` gives, bands too.
+    It then lives a short life, in which reads, failed calls, a corrected row,
+    and a save and a load must leave no trace.
 
     Args:
         model: The forecaster. It is not changed.
@@ -43,9 +46,14 @@ def check_forecaster(model: Any, panel: Any = None) -> None:
     """
     _check_arguments(model)
     model = as_forecaster(model)
-    panel = _simulate(model) if panel is None else model._open_panel(panel)[0]
+    panel = _simulate(model) if panel is None else open_panel(model, panel)[0]
     before = panel.copy(deep=True)
-    for check in (_check_forecast, _check_look_ahead, _check_updates):
+    for check in (
+        _check_forecast,
+        _check_look_ahead,
+        _check_updates,
+        live_briefly,
+    ):
         check(model, panel)
         _require(panel.identical(before), "The panel was changed in place.")
 
@@ -62,8 +70,8 @@ def _agree(first: Any, second: Any) -> bool:
 
 def _simulate(model: BaseForecaster) -> xr.Dataset:
     """Return positive autoregressive curves for each variable named."""
-    target = model._setting("target") or "y"
-    roles = model._covariate_roles(target)
+    target = model.__ffts_requirements__(None).target or "y"
+    roles = model.__ffts_requirements__(target).covariates
     names = [n.removeprefix("mean(").removesuffix(")") for n in roles]
     rng, variables = np.random.default_rng(0), {}
     for name in [*names, target]:
@@ -122,13 +130,23 @@ def _round_trip(model: BaseForecaster) -> BaseForecaster:
         pickle.dumps(type(getattr(model, "model", model)))
     except (pickle.PicklingError, AttributeError):  # a local class
         return copy.deepcopy(model)
-    restored: BaseForecaster = pickle.loads(pickle.dumps(model))
+    try:
+        restored: BaseForecaster = pickle.loads(pickle.dumps(model))
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise AssertionError(
+            "The fitted model must pickle, as workers and users' files need "
+            f"it to. Keep no lambda or lock in an attribute: {error}"
+        ) from error
     return restored
 
 
 def _check_look_ahead(model: BaseForecaster, panel: xr.Dataset) -> None:
-    target = model._open_panel(panel)[1]
-    known = [n for n, ahead in model._covariate_roles(target).items() if ahead]
+    target = open_panel(model, panel)[1]
+    known = [
+        n
+        for n, ahead in model.__ffts_requirements__(target).covariates.items()
+        if ahead
+    ]
     changed, later = panel.copy(deep=True), {"time": slice(-_TEST_SIZE, None)}
     for name, array in changed.items():
         if (

@@ -2,11 +2,10 @@
 
 import numpy as np
 import xarray as xr
-from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_count, warn
 from .._numerics.typing import Floats
-from ..forecasting import Forecaster
+from ..forecasting import Forecaster, fitted_model
 from ..regression import CurveRegressor, unwrap
 
 
@@ -58,23 +57,23 @@ def influence_matrix(model: Forecaster, horizon: int = 1) -> xr.DataArray:
     """
     if not isinstance(model, Forecaster) or model.regions != "joint":
         raise ValueError("Influence needs a Forecaster with regions='joint'.")
-    check_is_fitted(model)
-    target, labels = model._fitted_arrays.y, model._fitted_arrays.y.regions
-    step = 1 if model._design.recursive else check_count(horizon, "horizon")
-    regressors = {r: unwrap(m) for r, m in model._regressors_at(step).items()}
+    target, fit = fitted_model(model).data.y, model.fit_details_
+    step = 1 if fit.design.recursive else check_count(horizon, "horizon")
+    labels = target.regions
+    regressors = {r: unwrap(m) for r, m in fit.regressors(step).items()}
     first = next(iter(regressors.values()))
     if labels is None or not isinstance(first, CurveRegressor):
         raise ValueError(
             "Influence needs a target with regions, and one of this "
             "package's regressors."
         )
-    layout = first._layout
+    layout = first.layout_
     sources = np.full(layout.width, -1)
     for name, term in layout.terms.items():
         if term.region is not None:
             sources[layout.slices[name]] = labels.index(term.region)
     matrix = np.full((len(labels), len(labels)), np.nan)
-    samples = model._training.samples(step)
+    samples = fit.training.samples(step)
     if 2 * sum(
         _trends(sample.y_centred) for sample in samples.values()
     ) >= len(samples):
@@ -84,9 +83,9 @@ def influence_matrix(model: Forecaster, horizon: int = 1) -> xr.DataArray:
             "the links with granger_test."
         )
     for region, regressor in regressors.items():
-        sample, coef = samples[region], regressor._coefficients()
+        sample, coef = samples[region], regressor.coefficient_matrix()
         matrix[region] = [
-            regressor._effect_size(sample, sources == source, coef)
+            regressor.effect_size(sample, sources == source, coef)
             for source in range(len(labels))
         ]
     return xr.DataArray(

@@ -1,6 +1,7 @@
 """Let any object with ``fit(panel)`` and ``forecast(horizon)`` take part."""
 
 import inspect
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from .._estimator import overrides
 from .._numerics.typing import Floats
 from ._base import BaseForecaster
 from ._history import History
+from ._requirements import Requirements
+from .repairs import PreprocessingOptions
 
 
 def is_forecaster(model: object) -> bool:
@@ -52,27 +55,28 @@ class PanelAdapter(BaseForecaster):
     def _is_ours(self) -> bool:
         return isinstance(self.model, BaseForecaster)
 
-    def _setting(self, name: str) -> Any:
-        if not self._is_ours:
-            return getattr(self.model, name, getattr(self, name))
-        # One of ours makes its own repairs.
-        if name in {"target", "freq"}:
-            return self.model._setting(name)
-        return getattr(self, name)
-
-    def _covariate_roles(self, target: str) -> dict[str, bool]:
-        owner = type(self.model) if self._is_ours else BaseForecaster
-        return owner._covariate_roles(self.model, target)
-
-    def _reads_whole_panel(self) -> bool:
-        return True
-
-    def _check_backtest(self, target: str, horizon: int) -> None:
+    def __ffts_requirements__(self, target: str | None) -> Requirements:
+        # An ensemble sets its own options here. One of ours makes its repairs
+        # itself, and another model's attributes may ask for some.
+        options = PreprocessingOptions.read(self)
         if self._is_ours:
-            self.model._check_backtest(target, horizon)
-
-    def _update_is_refit(self) -> bool:
-        return False
+            inner = self.model.__ffts_requirements__(target)
+        else:
+            inner = Requirements.read(self.model, target)
+            own = inner.preprocessing
+            holidays = (
+                options.holidays if own.holidays is None else own.holidays
+            )
+            options = replace(own.union(options), holidays=holidays)
+        return Requirements(
+            inner.target,
+            inner.freq,
+            inner.covariates,
+            options,
+            whole_panel=True,
+            late_covariates=inner.late_covariates,
+            sequential=hasattr(self.model, "update"),
+        )
 
     def fit_curves(self, history: History) -> None:
         """Fit a copy of the model."""
@@ -97,7 +101,9 @@ class PanelAdapter(BaseForecaster):
         """Call the model's ``forecast``."""
         model, panel = self.model_, history.to_panel()
         past, options = panel.isel(time=slice(len(history))), {}
-        lacks_future = any(self._covariate_roles(history.target).values())
+        lacks_future = any(
+            self.__ffts_requirements__(history.target).covariates.values()
+        )
         if lacks_future and _takes(model.forecast, "future"):
             options["future"] = panel.isel(time=slice(len(history), None))
             lacks_future = False
@@ -123,7 +129,7 @@ def _as_array(result: Any, history: History, model: object) -> Floats:
         if not names:
             raise ValueError(f"There is no variable 'forecast' in {source}.")
         result = result[names[0]]
-    target, horizon = history._panel.y, history._horizon
+    target, horizon = history.panel.y, history.horizon
     if isinstance(result, xr.DataArray):
         values = target.align(result, source)
     else:

@@ -1,40 +1,42 @@
 """What all forecasters share: panels in, labelled forecasts out."""
 
+import copy
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
 import xarray as xr
-from sklearn.base import clone
 
 from .._checks import check_count, listing, warn
+from .._estimator import BaseEstimator, CurveInputMixin
 from .._limits import MOST_DRAWS, MOST_STEPS, require_memory
 from .._numerics.threads import recorded_warnings
 from .._numerics.typing import Floats, Seed
-from ..panel import (
-    PanelArrays,
-    as_dataset,
-    show_time,
-)
+from ..panel import Freq, as_dataset
+from ._fit import fit_with, tuned_arguments
 from ._history import History
-from ._in_sample import one_step_forecasts
-from ._lifecycle import PanelModel
+from ._life import advance, begin
+from ._past import in_sample, labelled_record
 from ._prediction import Prediction
-from ._track_record import Outlook
-from .repairs import Report, observations
-from .uncertainty import (
-    MEMORY,
-    Level,
-    PathSampler,
-    Request,
-    finish_errors,
+from ._record import MEMORY
+from ._requirements import Requirements
+from ._results import Query, answer
+from ._state import (
+    adopt,
+    arguments_of,
+    fitted_model,
+    frozen,
+    without_arguments,
 )
+from .repairs import OPTIONS, Bounds, Missing, Outliers
+from .uncertainty import Level, PathSampler, Request
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 
-class BaseForecaster(PanelModel):
+class BaseForecaster(CurveInputMixin, BaseEstimator):
     r"""The base of all forecasters, built-in or your own.
 
     A subclass implements `predict_curves`, and `fit_curves` if it has anything
@@ -50,9 +52,13 @@ class BaseForecaster(PanelModel):
         The covariates in ``history.covariates``: those known in advance for
         the date forecast, and those known only afterwards.
     ``missing``, ``outliers``, ``bounds``, ``holidays``
-        As for `Forecaster`. The effects of holidays are taken out of the
-        history and put back into the forecast, unless the class sets
-        ``reads_holidays = True`` and takes them from the covariates.
+        As for `Forecaster`; ``set_params`` takes them even if the constructor
+        does not. The effects of holidays are taken out of the history and put
+        back into the forecast, unless the class sets ``reads_holidays = True``
+        and takes them from the covariates.
+
+    All private names are the subclass's own. Changed arguments count from the
+    next `fit`.
 
     Attributes:
         target\_: The name of the target.
@@ -75,46 +81,120 @@ class BaseForecaster(PanelModel):
         ['forecast', 'lower', 'upper']
     """
 
-    def _with_new_regions(
-        self, result: Labelled, history: Any, call: Callable[[Self], Labelled]
-    ) -> Labelled:
-        """Add the regions that only ``history=`` has, by a fit with them."""
-        panel = None if history is None else as_dataset(history, self.target_)
-        if panel is None or not (
-            new := self._fitted_arrays.new_regions(panel)
-        ):
-            return result
-        # The fitted regions come along, so that a new one can borrow.
-        both = panel if self._regions_on_disk else self._merged_with(panel)
-        with recorded_warnings():
-            found = call(clone(self._as_fitted).fit(both)).sel(region=new)
-        values = (
-            found if isinstance(found, xr.DataArray) else found["forecast"]
-        )
-        blank = [r for r in new if values.sel(region=r).isnull().any()]
-        warn(
-            f"history has the new region {listing(map(repr, new))}, for which "
-            "the model was fitted again."
-            + (
-                f" {listing(map(repr, blank))} has too few rows, and gets NaN."
-                if blank
-                else ""
-            )
-        )
-        return xr.concat(
-            [result, found], "region", coords="minimal", compat="override"
+    target: str | None = None
+    freq: Freq = None
+    missing: Missing = "drop"
+    outliers: Outliers = "keep"
+    bounds: Bounds = None
+    holidays: Any = None
+    reads_holidays = False
+
+    def __ffts_requirements__(self, target: str | None) -> Requirements:
+        return Requirements.read(self, target)
+
+    def __sklearn_clone__(self) -> Self:
+        twin: Self = super().__sklearn_clone__()
+        for name in arguments_of(self).keys() - self.get_params(False).keys():
+            setattr(twin, name, copy.deepcopy(getattr(self, name)))
+        return twin
+
+    def set_params(self, **params: Any) -> Self:
+        """Set arguments, and any repairs that the constructor lacks."""
+        for name in (OPTIONS & params.keys()) - self.get_params(False).keys():
+            setattr(self, name, params.pop(name))
+        super().set_params(**params)
+        return self
+
+    def fit_curves(self, history: History) -> None:
+        """Learn from the past, and keep the result in attributes.
+
+        A model that tunes some of its arguments sets ``best_params_`` to the
+        values chosen. By default there is nothing to learn.
+        """
+
+    def predict_curves(
+        self, history: History, horizon: int
+    ) -> Floats | Prediction:
+        """Forecast the rows that follow a history, and change nothing.
+
+        The history may end before or after the one that was fitted.
+
+        Returns:
+            An array ``(region, horizon, point)``, or a `Prediction`. NaN
+            stands where there is no forecast.
+        """
+        raise NotImplementedError(
+            f"{type(self).__name__} must implement predict_curves."
         )
 
-    def _label(self, outlook: Outlook) -> xr.Dataset:
-        target, point = self._fitted_arrays.y, outlook.prediction.point
-        return xr.Dataset(
-            {"forecast": target.label(point, outlook.times)},
-            attrs={
-                "target": self.target_,
-                "origin": show_time(outlook.origin),
-                **Report.join([self._report, outlook.report]).messages(),
-            },
-        )
+    def update_curves(self, history: History) -> None:
+        """Move the fit to a longer history, without tuning again.
+
+        By default this is `fit_curves` with ``best_params_`` as arguments.
+        After a revision, the updates since the revised row are made again.
+        """
+        fit_with(self, tuned_arguments(self), history)
+
+    def fit(self, panel: Any) -> Self:
+        """Fit the model. If that fails, it stays as it was.
+
+        Args:
+            panel: A Dataset, DataArray or FDataGrid. Rows at the end whose
+                target is all missing are the future, and supply covariates
+                to `forecast`. A lazy panel of over 10 MB is read in parts if
+                the model is automatic or keeps regions separate, and again
+                for each forecast.
+        """
+        adopt(self, begin(frozen(self), panel))
+        return self
+
+    def update(self, newer_rows: Any) -> Self:
+        """Take in new or revised rows, and refit without tuning again.
+
+        The errors on the new rows go into the record behind the bands. A
+        revised row counts as if it had come right the first time. If an update
+        fails, the model stays as it was. A `backtest` is one `fit`, and then a
+        loop of this and `forecast`.
+
+        Args:
+            newer_rows: A panel that goes on from the fitted one, and may
+                overlap it. Its values replace those of the same date, and
+                where it has none, the old ones stay. Curves without dates are
+                appended. A new region makes this a new `fit`, with a warning.
+        """
+        fitted = fitted_model(self)
+        rows = fitted.data.dated(newer_rows)
+        if not (new := fitted.data.new_regions(rows)):
+            adopt(self, advance(fitted, rows), is_update=True)
+            return self
+        fault = f"The newer rows have the new region {listing(map(repr, new))}"
+        if fitted.on_disk:
+            raise ValueError(f"{fault}. Add it to the file, and fit again.")
+        warn(f"{fault}, so the model is fitted and tuned again.")
+        twin = copy.copy(self)
+        twin.__dict__ = without_arguments(self) | arguments_of(fitted.model)
+        twin.fit(fitted.data.with_new_regions(rows))
+        self.__dict__ = without_arguments(twin) | arguments_of(self)
+        return self
+
+    def get_panel(self) -> xr.Dataset:
+        """Return a copy of the variables fitted on, with every update."""
+        return fitted_model(self).data.in_memory().to_dataset()
+
+    def get_record(self, horizon: int = 1) -> xr.Dataset:
+        """Return the out-of-sample forecasts that today's bands rest on.
+
+        They begin with a backtest on the last rows before the fit. Each later
+        one is from the fit that was in force at its origin, on the rows as
+        they stand after all revisions.
+
+        Args:
+            horizon: The number of steps ahead.
+
+        Returns:
+            What `backtest` would, so that `score_forecasts` takes it.
+        """
+        return labelled_record(fitted_model(self), horizon)
 
     def forecast(
         self,
@@ -149,30 +229,21 @@ class BaseForecaster(PanelModel):
             on ``quantile``. The attrs list each kind of repair to the data.
         """
         request = Request(level, quantiles, simultaneous)
+        query = Query(horizon, future, calibrate=bool(request))
 
         def forecast(model: Self, history: Any = None) -> xr.Dataset:
-            outlook = model._look_ahead(
-                history, horizon, future, calibrate=bool(request)
-            )
-            result, evidence = model._label(outlook), outlook.evidence
-            if evidence is None:
-                return result
-            last = evidence.actual.shape[1] - horizon - 1
-            arrays = request.compute(
-                evidence, lambda h: slice(last + h, last + h + 1)
-            )
+            result = answer(model, replace(query, history=history))
+            data = fitted_model(model).data
+            if (record := result.record) is None:
+                return result.label(data)
+            arrays = request.compute(record, range(record.n_origins)[-1:])
             return request.add_to(
-                result,
-                {
-                    name: a[..., 0, :].swapaxes(1, 2)
-                    for name, a in arrays.items()
-                },
-                partial(model._fitted_arrays.y.label, times=outlook.times),
+                result.label(data),
+                {n: a[..., 0, :].swapaxes(1, 2) for n, a in arrays.items()},
+                partial(data.y.label, times=result.times),
             )
 
-        return self._with_new_regions(
-            forecast(self, history), history, forecast
-        )
+        return _with_new_regions(self, history, forecast)
 
     def sample_paths(
         self,
@@ -202,26 +273,27 @@ class BaseForecaster(PanelModel):
         count = check_count(n_paths, "n_paths", maximum=MOST_DRAWS)
         check_count(horizon, "horizon", maximum=MOST_STEPS)
         require_memory(
-            count * (4 * horizon * self._n_values() + MEMORY),
+            count
+            * (4 * horizon * fitted_model(self).data.y.n_values + MEMORY),
             f"{count:,} paths of {horizon:,} steps",
             "Draw fewer at a time.",
         )
         rng = np.random.default_rng(random_state)
+        query = Query(horizon, future, calibrate=True, simulate=True)
 
         def sample(model: Self, history: Any = None) -> xr.DataArray:
-            outlook = model._look_ahead(
-                history, horizon, future, calibrate=True, simulate=True
+            result = answer(model, replace(query, history=history))
+            record, own_paths = result.record, result.prediction.paths
+            assert record is not None
+            assert not callable(own_paths)
+            values = PathSampler(record).draw(
+                record.n_origins - 1, count, rng, own_paths
             )
-            assert outlook.evidence is not None
-            origin = outlook.evidence.actual.shape[1] - horizon
-            values = PathSampler(outlook.evidence).draw(
-                origin, count, rng, outlook.prediction.paths
-            )
-            target = model._fitted_arrays.y
-            paths = target.label(values, outlook.times, path=np.arange(count))
-            return paths.rename(self.target_)
+            target = fitted_model(model).data.y
+            paths = target.label(values, result.times, path=np.arange(count))
+            return paths.rename(target.name)
 
-        return self._with_new_regions(sample(self, history), history, sample)
+        return _with_new_regions(self, history, sample)
 
     def explain(
         self, horizon: int = 1, future: Any = None, *, history: Any = None
@@ -248,14 +320,13 @@ class BaseForecaster(PanelModel):
         See Also:
             plot_explanation: Draw the result.
         """
-        outlook = self._look_ahead(history, horizon, future, explain=True)
-        result, found = self._label(outlook), outlook.explanation
-        assert found is not None
-        label = partial(self._fitted_arrays.y.label, times=outlook.times)
-        shares = found.by_label()
-        return result.assign(
-            baseline=label(found.baseline),
-            contribution=label(np.array([*shares.values()]), input=[*shares]),
+        result = answer(self, Query(horizon, future, history, explain=True))
+        assert result.explanation is not None
+        data, parts = fitted_model(self).data, result.explanation.by_label()
+        label = partial(data.y.label, times=result.times)
+        return result.label(data).assign(
+            baseline=label(result.explanation.baseline),
+            contribution=label(np.array([*parts.values()]), input=[*parts]),
         )
 
     def finish(self, history: Any = None) -> xr.Dataset:
@@ -273,44 +344,8 @@ class BaseForecaster(PanelModel):
             ``forecast`` for that date, equal to the observations where there
             are any.
         """
-        complete = []
-
-        def finish_last(model: Self, data: PanelArrays) -> Outlook:
-            row = data.n_observed - 1
-            seen = data.y.values[:, [row]]
-            complete.append(data.y.complete[:, row].all())
-            if complete[-1]:
-                dates = data.times[[row]], data.times[row - 1]
-                return Outlook(Prediction(seen), *dates, Report())
-            outlook = model._predict_at(data, row, 1, None, calibrate=True)
-            assert outlook.evidence is not None
-            outlook.evidence.require(1)
-            point = outlook.prediction.point.copy()
-            today = (
-                observations(data, model._strictest_rules(), data.target)[
-                    :, row
-                ]
-                - point[:, 0]
-            )
-            for region, past in enumerate(outlook.evidence.errors(1)):
-                point[region, 0] += finish_errors(past, today[region])
-            if outlook.prediction.bounds is not None:
-                point = point.clip(*outlook.prediction.bounds)
-            finished = Prediction(np.where(np.isnan(seen), point, seen))
-            return Outlook(
-                finished, outlook.times, outlook.origin, outlook.report
-            )
-
-        outlook = self._outlook(finish_last, history)
-        if all(complete):
-            raise ValueError(
-                f"The last curve of {self.target_!r}, of "
-                f"{show_time(outlook.times[0])}, is complete. Use forecast() "
-                "for the next."
-            )
-        self._warn_if_seen(history, outlook.times[0])
-        outlook.report.warn()
-        return self._label(outlook)
+        query = Query(history=history, calibrate=True, finish=True)
+        return answer(self, query).label(fitted_model(self).data)
 
     def fitted_values(self) -> xr.DataArray:
         """Return the fit's one-step forecasts of its own training rows.
@@ -318,25 +353,40 @@ class BaseForecaster(PanelModel):
         They are in-sample, and so closer than forecasts will be. The first
         rows, which the lags use up, are left out.
         """
-        return self._in_sample("fitted", lambda actual, fitted: fitted)
+        values = in_sample(fitted_model(self), lambda actual, fitted: fitted)
+        return values.rename("fitted")
 
     def residuals(self) -> xr.DataArray:
         """Return the observations less `fitted_values`."""
-        return self._in_sample("residuals", np.subtract)
+        return in_sample(fitted_model(self), np.subtract).rename("residuals")
 
-    def _in_sample(
-        self, name: str, combine: Callable[[Floats, Floats], Floats]
-    ) -> xr.DataArray:
-        def compute(model: Self) -> tuple[Floats, Floats]:
-            data = model._fitted_arrays
-            history = History(data, data.n_observed)
-            seen = observations(data, model._strictest_rules(), data.target)
-            return seen[:, : len(history)], one_step_forecasts(model, history)
 
-        parts, join = self._for_each_part(compute)
-        actual, fitted = map(join, zip(*parts, strict=True))
-        first = int(np.argmax(~np.isnan(fitted).all(axis=(0, 2))))
-        data = self._fitted_arrays
-        values = combine(actual, fitted)[:, first:]
-        times = data.times[first : data.n_observed]
-        return data.y.label(values, times).rename(name)
+def _with_new_regions(
+    model: BaseForecaster, history: Any, call: Callable[..., Labelled]
+) -> Labelled:
+    """Add the regions that only ``history=`` has, by a fit with them."""
+    result, fitted = call(model, history), fitted_model(model)
+    data = fitted.data
+    panel = None if history is None else as_dataset(history, data.target)
+    if panel is None or not (new := data.new_regions(panel)):
+        return result
+    # The fitted regions come along, so that a new one can borrow.
+    both = panel if fitted.on_disk else data.with_new_regions(panel)
+    with recorded_warnings():
+        added = call(frozen(fitted.model).fit(both)).sel(region=new)
+    values = added if isinstance(added, xr.DataArray) else added["forecast"]
+    blank = listing(
+        repr(r) for r in new if values.sel(region=r).isnull().any()
+    )
+    warn(
+        f"history has the new region {listing(map(repr, new))}, for which the "
+        "model was fitted again."
+        + (f" {blank} has too few rows, and gets NaN." if blank else "")
+    )
+    # xarray cannot join pandas' string dtypes with NumPy's.
+    result = result.assign_coords(region=data.y.regions)
+    result = result.drop_vars(result.coords.keys() - added.coords.keys())
+    added = added.drop_vars(added.coords.keys() - result.coords.keys())
+    return xr.concat(
+        [result, added], "region", coords="minimal", compat="override"
+    )

@@ -1,4 +1,4 @@
-"""A forecast as a baseline and a share for each input."""
+"""A forecast as a baseline and a contribution of each input."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -22,31 +22,44 @@ class Explanation:
     """Arrays ``(region, horizon, point)`` that sum to a forecast."""
 
     baseline: Floats
-    shares: Mapping[Input, Floats]
+    contributions: Mapping[Input, Floats]
+
+    @property
+    def total(self) -> Floats:
+        """The forecast that they sum to."""
+        return self.baseline + sum(self.contributions.values())
 
     def completed(self, total: Floats, name: str) -> "Explanation":
         """Give an input what the others leave of a total, unless rounding."""
         blank = 0 * total
-        shares = {key: v + blank for key, v in self.shares.items()}
-        rest = total - self.baseline - sum(shares.values())
-        if not shares or np.any(np.abs(rest) > 1e-9 * np.abs(total) + 1e-12):
-            shares[name, name] = shares.get((name, name), 0) + rest
-        return Explanation(self.baseline + blank, shares)
+        contributions = {
+            key: v + blank for key, v in self.contributions.items()
+        }
+        rest = total - self.baseline - sum(contributions.values())
+        if not contributions or np.any(
+            np.abs(rest) > 1e-9 * np.abs(total) + 1e-12
+        ):
+            contributions[name, name] = (
+                contributions.get((name, name), 0) + rest
+            )
+        return Explanation(self.baseline + blank, contributions)
 
     def _summed(self, part: int) -> dict[str, Floats]:
         totals: dict[str, Floats] = {}
-        for key, values in self.shares.items():
+        for key, values in self.contributions.items():
             totals[key[part]] = totals.get(key[part], 0) + values
         return totals
 
     def by_label(self) -> dict[str, Floats]:
-        """Return the shares under the names that the user sees."""
+        """Return the contributions under the names that the user sees."""
         return self._summed(1)
 
     def by_variable(self) -> "Explanation":
         """Add up each variable's lags."""
         totals = self._summed(0)
-        return replace(self, shares={(n, n): v for n, v in totals.items()})
+        return replace(
+            self, contributions={(n, n): v for n, v in totals.items()}
+        )
 
     @classmethod
     def combine(
@@ -54,12 +67,14 @@ class Explanation:
         parts: Sequence["Explanation"],
         how: Callable[[list[Floats]], Floats],
     ) -> "Explanation":
-        """Apply a function to each input's shares, with zero for none."""
-        inputs = {key: None for part in parts for key in part.shares}
+        """Apply a function to each input's arrays, with zero for none."""
+        inputs = {key: None for part in parts for key in part.contributions}
         return cls(
             how([part.baseline for part in parts]),
             {
-                key: how([p.shares.get(key, 0 * p.baseline) for p in parts])
+                key: how(
+                    [p.contributions.get(key, 0 * p.baseline) for p in parts]
+                )
                 for key in inputs
             },
         )
@@ -107,11 +122,13 @@ def explain_by_variable(
     predict: Callable[[History], Floats], history: History
 ) -> Explanation:
     """Explain any model, by putting variables at their mean curves in turn."""
-    data, origin = history._panel, len(history)
+    data, origin = history.panel, len(history)
     names = [history.target]
-    names += [name for name in history._rules.roles if name in data.given]
+    names += [
+        name for name in history.preprocessor.covariates if name in data.given
+    ]
     if len(names) == 1:
-        usual = mean_curves(history.y).repeat(history._horizon, axis=1)
+        usual = mean_curves(history.y).repeat(history.horizon, axis=1)
         return Explanation(usual, {}).completed(predict(history), names[0])
     found: dict[bytes, Floats] = {}
 
@@ -122,9 +139,7 @@ def explain_by_variable(
             usual = mean_curves(values[:, :origin]) + np.zeros_like(values)
             variables[name] = replace(variables[name], values=usual)
         changed = data.with_variables(variables)
-        return predict(
-            History(changed, origin, history._horizon, history._rules)
-        )
+        return predict(replace(history, raw=changed, panel=changed))
 
     def value(table: Bools) -> Floats:
         for row in table:
@@ -132,9 +147,9 @@ def explain_by_variable(
                 found[row.tobytes()] = forecast(row)
         return np.array([found[row.tobytes()] for row in table])
 
-    shares = shapley_values(value, len(names))
+    contributions = shapley_values(value, len(names))
     inputs = [(HOLIDAYS if n == WAS_HOLIDAY else n, n) for n in names]
     return Explanation(
         value(np.zeros((1, len(names)), dtype=bool))[0],
-        dict(zip(inputs, shares, strict=True)),
+        dict(zip(inputs, contributions, strict=True)),
     ).by_variable()

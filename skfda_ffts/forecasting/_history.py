@@ -1,6 +1,7 @@
 """The past, as a model is allowed to see it."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any, Self
@@ -11,7 +12,8 @@ import xarray as xr
 
 from .._numerics.typing import Bools, Floats
 from ..panel import PanelArrays
-from .repairs import HOLIDAYS, WAS_HOLIDAY, Rules
+from ._schedule import FitContext
+from .repairs import HOLIDAYS, WAS_HOLIDAY, Preprocessor
 
 
 def _read_only(values: Any) -> Any:
@@ -20,6 +22,7 @@ def _read_only(values: Any) -> Any:
     return view
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class History:
     """A panel cut at a forecast's origin, as read-only arrays.
 
@@ -40,50 +43,52 @@ class History:
         (1, 61, 12) 2011 2012
     """
 
-    def __init__(
-        self,
-        raw: PanelArrays,
-        origin: int,
-        horizon: int = 0,
-        rules: Rules | None = None,
-        panel: PanelArrays | None = None,
-    ) -> None:
-        self._raw = raw
-        self._origin = origin
-        self._horizon = horizon
-        self._rules = rules or Rules()
-        self._panel = panel or raw  # as those rules repair it
+    # These are for the package's own models, and may change. A user's model
+    # gets copies that are cut at the origin, and no context.
+    raw: PanelArrays
+    panel: PanelArrays  # as the preprocessor repairs it
+    preprocessor: Preprocessor
+    origin: int
+    horizon: int
+    context: FitContext | None
 
     def __len__(self) -> int:
-        return self._origin
+        return self.origin
 
     def __repr__(self) -> str:
         return (
             f"History({self.target!r}, shape={self.y.shape}, "
-            f"origin={self._panel.date(self._origin - 1)})"
+            f"origin={self.panel.date(self.origin - 1)})"
         )
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self  # read-only
 
     def _cut(self, *, copy: bool) -> PanelArrays:
-        ahead = [name for name, known in self._rules.roles.items() if known]
-        return self._panel.head(self._origin, self._horizon, ahead, copy=copy)
+        covariates = self.preprocessor.covariates
+        ahead = [name for name, known in covariates.items() if known]
+        return self.panel.head(self.origin, self.horizon, ahead, copy=copy)
 
     @cached_property
-    def _arrays(self) -> PanelArrays:
-        """All that may be read, with its labels."""
+    def arrays(self) -> PanelArrays:
+        """All that may be read, with its labels.
+
+        :meta private:
+        """
         return self._cut(copy=False)
 
-    def _detached(self) -> "History":
-        """Return a copy from which no reference leads to later values."""
+    def detached(self) -> "History":
+        """Return a copy from which no reference leads to later values.
+
+        :meta private:
+        """
         cut = self._cut(copy=True)
-        return History(cut, self._origin, self._horizon, self._rules)
+        return replace(self, raw=cut, panel=cut, context=None)
 
     @property
     def target(self) -> str:
         """The name of the variable to forecast."""
-        return self._panel.target
+        return self.panel.target
 
     @property
     def y(self) -> Floats:
@@ -94,12 +99,12 @@ class History:
         filled as the model's ``missing`` says, but the rows before a region's
         first value stay NaN.
         """
-        return np.asarray(_read_only(self._panel.y.values[:, : self._origin]))
+        return np.asarray(_read_only(self.panel.y.values[:, : self.origin]))
 
     @property
     def estimated(self) -> Bools:
         """Where `y` has an estimate, which is not to be a training target."""
-        mask = self._arrays.y.estimated
+        mask = self.arrays.y.estimated
         if mask is None:
             mask = np.zeros(self.y.shape, dtype=bool)
         return np.asarray(_read_only(mask))
@@ -107,29 +112,29 @@ class History:
     @property
     def times(self) -> pd.Index:
         """The dates of the rows of `y`."""
-        return self._panel.times[: self._origin]
+        return self.panel.times[: self.origin]
 
     @property
     def future_times(self) -> pd.Index:
         """The dates to forecast; there are none in a fit."""
-        return self._panel.times[self._origin : self._origin + self._horizon]
+        return self.panel.times[self.origin : self.origin + self.horizon]
 
     @property
     def grid(self) -> Floats | None:
         """The target's grid points, or None for a scalar."""
-        grid = self._panel.y.grid
+        grid = self.panel.y.grid
         return None if grid is None else _read_only(grid)
 
     @property
     def regions(self) -> tuple[Hashable, ...] | None:
         """The labels of the regions, or None if the target has none."""
-        labels = self._panel.y.regions
+        labels = self.panel.y.regions
         return None if labels is None else tuple(labels)
 
     @property
     def season(self) -> int | None:
         """The rows in a day, a week or a year, if the calendar has such."""
-        return self._panel.calendar.season
+        return self.panel.calendar.season
 
     @property
     def covariates(self) -> Mapping[str, Floats]:
@@ -141,11 +146,11 @@ class History:
         weekend, a bridge day, the day before and the day after, and
         ``"was_holiday"`` has the first of those.
         """
-        variables = self._arrays.variables
+        variables = self.arrays.variables
         return MappingProxyType(
             {
                 name: _read_only(variables[name].values)
-                for name in self._rules.roles
+                for name in self.preprocessor.covariates
             }
         )
 
@@ -156,21 +161,21 @@ class History:
             n_rows: The rows to keep.
             horizon: How many of the dates after those are to be forecast.
         """
-        reach = self._origin + self._horizon
-        if not 0 < n_rows <= self._origin or n_rows + horizon > reach:
+        reach = self.origin + self.horizon
+        if not 0 < n_rows <= self.origin or n_rows + horizon > reach:
             raise ValueError(
-                f"The history has {self._origin} rows and {self._horizon} "
+                f"The history has {self.origin} rows and {self.horizon} "
                 f"coming dates, so it cannot give {n_rows} and {horizon}."
             )
-        return History(self._raw, n_rows, horizon, self._rules, self._panel)
+        return replace(self, origin=n_rows, horizon=horizon)
 
     def to_panel(self) -> xr.Dataset:
         """Return a labelled copy, with empty rows for the coming dates.
 
         Covariates that are known in advance have their values in those.
         """
-        panel = self._arrays.to_dataset()
-        if self._rules.holidays is None:
+        panel = self.arrays.to_dataset()
+        if self.preprocessor.options.holidays is None:
             return panel
         return panel.drop_vars(
             [HOLIDAYS, WAS_HOLIDAY, "kind"], errors="ignore"

@@ -1,7 +1,8 @@
 """What a model returns."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,8 @@ class Prediction:
         quantiles: Arrays of that shape by probability, such as
             ``{0.1: low, 0.9: high}``.
         paths: Simulated futures, ``(path, region, horizon, point)``. Without
-            ``quantiles``, their deciles stand in for those.
+            ``quantiles``, their deciles stand in for those. Paths that are
+            costly may come as a function, which only `sample_paths` calls.
         bounds: The lowest and highest possible values, each a number or an
             array like ``point``. Bands and paths are clipped to them.
         log: Whether errors are proportional, so that bands are to be
@@ -38,22 +40,38 @@ class Prediction:
 
     point: Floats
     quantiles: Mapping[float, Floats] = field(default_factory=dict)
-    paths: Floats | None = None
+    paths: Floats | Callable[[], Floats] | None = None
     bounds: tuple[Floats, Floats] | None = None
     log: bool = False
 
     def map(self, function: Callable[[Floats], Floats]) -> "Prediction":
         """Apply an increasing function to the point, quantiles and paths."""
-        return replace(
-            self,
-            point=function(self.point),
-            quantiles={q: function(v) for q, v in self.quantiles.items()},
-            paths=None if self.paths is None else function(self.paths),
+        paths = self.paths
+        if callable(paths):
+            paths = partial(_map_paths, function, paths)
+        elif paths is not None:
+            paths = function(paths)
+        quantiles = {q: function(v) for q, v in self.quantiles.items()}
+        return Prediction(
+            function(self.point), quantiles, paths, self.bounds, self.log
         )
 
 
+def _map_paths(
+    function: Callable[[Floats], Floats], draw: Callable[[], Floats]
+) -> Floats:
+    return function(draw())
+
+
+def first_steps(prediction: Prediction, horizon: int) -> Prediction:
+    """Return a prediction up to some step."""
+    if prediction.point.shape[1] <= horizon:
+        return prediction
+    return combine([prediction], lambda arrays: arrays[0][:, :horizon])
+
+
 def check_prediction(
-    returned: Any, shape: tuple[int, ...], model: object
+    returned: Any, shape: tuple[int, ...], model: object, *, simulate: bool
 ) -> Prediction:
     """Return what ``predict_curves`` gave as a `Prediction` of new arrays."""
 
@@ -71,7 +89,9 @@ def check_prediction(
     if not isinstance(returned, Prediction):
         return Prediction(checked(returned, "an array"))
     paths, quantiles = returned.paths, returned.quantiles or {}
-    if paths is not None:
+    if callable(paths):
+        paths = checked(paths(), "paths", 1) if simulate else None
+    elif paths is not None:
         paths = checked(paths, "paths", 1)
         if not quantiles and len(paths) >= 20:
             deciles = np.quantile(paths, DECILES, axis=0)

@@ -1,17 +1,27 @@
 """The default model for death rates."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
 from .._checks import as_list, require_rows
 from .._numerics.linalg import reciprocal
 from .._numerics.typing import Bools, Floats
-from ..forecasting import Bounds, History, Missing, Outliers, Prediction
+from ..forecasting import (
+    Bounds,
+    History,
+    Missing,
+    Outliers,
+    Prediction,
+    Requirements,
+)
 from ..panel import Freq
-from ._base import DeathRateModel, years_of
+from ._base import DeathRateModel, rates_and_exposures, years_of
 from ._trend import Trend
 from ._uncertainty import Errors
 
@@ -95,77 +105,63 @@ class MortalityForecaster(DeathRateModel):
         self.bounds = bounds
         self.holidays = holidays
 
-    def fit_curves(self, history: History) -> None:
-        """Check the arguments; each forecast estimates its own trend."""
+    def __ffts_requirements__(self, target: str | None) -> Requirements:
         shocks = as_list(self.shocks)
         if not all(isinstance(year, int | np.integer) for year in shocks):
             raise ValueError(
                 f"shocks must be years, such as [2020], got {self.shocks!r}."
             )
-        self._shocks = shocks
-        found = (history.y > 0).any(axis=2) & ~self._is_shock(history)
-        require_rows(
-            int(found.sum(axis=1).max()), _FEWEST_YEARS, "MortalityForecaster"
-        )
+        shared = super().__ffts_requirements__(target)
+        return replace(shared, unscored=partial(_is_shock, shocks))
 
-    def _is_shock(self, history: History) -> Bools:
-        return np.isin(np.floor(years_of(history.times)), self._shocks)
-
-    def _project(self, history: History) -> tuple[Errors, Bools]:
-        """Return the projection of the regions that have enough years."""
-        rates, exposures = self._rates_and_exposures(history)
-        rates[:, self._is_shock(history)] = np.nan
-        if exposures is None:
-            exposures = _implied_exposures(rates)
-        able = (rates[:, -_MOST_YEARS:] > 0).any(axis=2).sum(
-            axis=1
-        ) >= _FEWEST_YEARS
-        require_rows(
-            int(able.any()) * _FEWEST_YEARS,
-            _FEWEST_YEARS,
-            "MortalityForecaster",
-        )
-        both = np.array([rates * exposures, exposures + 0 * rates])
-        deaths, exposures = np.nan_to_num(both[:, able, -_MOST_YEARS:])
-        ages, years = np.asarray(history.grid), years_of(history.times)
-        trend = Trend.fit(deaths, exposures, years[-_MOST_YEARS:], ages)
-        coming = years_of(history.future_times)
-        latest = (
-            exposures.shape[1] - 1 - (exposures > 0)[:, ::-1].argmax(axis=1)
-        )
-        expected = np.take_along_axis(exposures, latest[:, None], axis=1)[:, 0]
-        errors = Errors(
-            np.exp(trend.project(coming).clip(-30, np.log(_HIGHEST_RATE))),
-            coming - trend.last_year[:, None],
-            ages,
-            np.where(expected > 0, expected, np.inf),
-        )
-        return errors, able
+    def fit_curves(self, history: History) -> None:
+        """Check for enough years; each forecast estimates its own trend."""
+        usual = ~_is_shock(self.shocks, history.times)
+        counts = ((history.y > 0).any(axis=2) & usual).sum(axis=1)
+        require_rows(int(counts.max()), _FEWEST_YEARS, "MortalityForecaster")
 
     def predict_curves(self, history: History, horizon: int) -> Prediction:
         """Project the trend, with quantiles for the observed rates."""
-        errors, able = self._project(history)
+        errors, able = _project(history, self.shocks)
         bounds: Any = (0, np.inf)
-        found = Prediction(errors.rates, errors.quantiles(), bounds=bounds)
-        return found.map(lambda values: _for_all_regions(values, able))
+        draw = partial(_simulate, errors)
+        prediction = Prediction(errors.rates, errors.quantiles(), draw, bounds)
+        return prediction.map(partial(_for_all_regions, able=able))
 
-    def _simulate(self, history: History, horizon: int) -> Floats:
-        errors, able = self._project(history)
-        return _for_all_regions(
-            errors.simulate(_N_PATHS, np.random.default_rng(0)), able
-        )
 
-    def _past_predictions(
-        self, history: History, horizon: int
-    ) -> dict[int, Prediction]:
-        found = super()._past_predictions(history, horizon)
-        blank = np.append(
-            np.where(self._is_shock(history), np.nan, 0), np.zeros(horizon)
-        )
-        for origin, prediction in found.items():
-            dates = blank[origin : origin + prediction.point.shape[1], None]
-            found[origin] = prediction.map(dates.__add__)
-        return found
+def _is_shock(shocks: Any, times: pd.Index) -> Bools:
+    return np.isin(np.floor(years_of(times)), as_list(shocks))
+
+
+def _simulate(errors: Errors) -> Floats:
+    """Return paths of the rates, of which scenarios take the dependence."""
+    log_errors = errors.simulate(_N_PATHS, np.random.default_rng(0))
+    return np.asarray(errors.rates * np.exp(log_errors.clip(-300, 300)))
+
+
+def _project(history: History, shocks: Any) -> tuple[Errors, Bools]:
+    """Return the projection of the regions that have enough years."""
+    rates, exposures = rates_and_exposures(history)
+    rates[:, _is_shock(shocks, history.times)] = np.nan
+    if exposures is None:
+        exposures = _implied_exposures(rates)
+    counts = (rates[:, -_MOST_YEARS:] > 0).any(axis=2).sum(axis=1)
+    require_rows(int(counts.max()), _FEWEST_YEARS, "MortalityForecaster")
+    able = counts >= _FEWEST_YEARS
+    both = np.array([rates * exposures, exposures + 0 * rates])
+    deaths, exposures = np.nan_to_num(both[:, able, -_MOST_YEARS:])
+    ages, years = np.asarray(history.grid), years_of(history.times)
+    trend = Trend.fit(deaths, exposures, years[-_MOST_YEARS:], ages)
+    coming = years_of(history.future_times)
+    latest = exposures.shape[1] - 1 - (exposures > 0)[:, ::-1].argmax(axis=1)
+    expected = np.take_along_axis(exposures, latest[:, None], axis=1)[:, 0]
+    errors = Errors(
+        np.exp(trend.project(coming).clip(-30, np.log(_HIGHEST_RATE))),
+        coming - trend.last_year[:, None],
+        ages,
+        np.where(expected > 0, expected, np.inf),
+    )
+    return errors, able
 
 
 def _for_all_regions(values: Floats, able: Bools) -> Floats:

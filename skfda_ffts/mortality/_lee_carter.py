@@ -1,6 +1,6 @@
 """Lee and Carter's model, with Renshaw and Haberman's cohort term."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -10,9 +10,9 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks import TooFewRowsError, check_choice, check_count, warn
 from .._numerics.linalg import reciprocal
 from .._numerics.typing import Floats
-from ..forecasting import Bounds, History, Missing, Outliers
+from ..forecasting import Bounds, History, Missing, Outliers, Requirements
 from ..panel import Freq
-from ._base import DeathRateModel, years_of
+from ._base import DeathRateModel, rates_and_exposures, years_of
 
 _FEWEST_YEARS = 4
 _MOST_SWEEPS = 2000
@@ -122,6 +122,25 @@ class _Fit:
         )
 
 
+def _observations(
+    history: History, rows: slice, poisson: bool
+) -> tuple[list[_Likelihood], Floats]:
+    """Return each region's likelihood of some rows, and the log rates."""
+    rates, exposures = rates_and_exposures(history)
+    least = np.fmin.reduce(
+        np.where(rates > 0, rates, np.nan), 1, keepdims=True
+    )
+    half = least / 2 if exposures is None else 0.5 / exposures
+    logs = np.log(np.where(rates == 0, half, rates))[:, rows]
+    values, weights = np.nan_to_num(logs), 1.0 * ~np.isnan(logs)
+    if poisson and exposures is not None:
+        values, weights = np.nan_to_num([rates * exposures, exposures])[
+            :, :, rows
+        ]
+    pairs = zip(values, weights, strict=True)
+    return [_Likelihood(v, w, poisson) for v, w in pairs], logs
+
+
 class LeeCarterForecaster(DeathRateModel):
     r"""Forecast death rates with one period index: the usual yardstick.
 
@@ -185,56 +204,39 @@ class LeeCarterForecaster(DeathRateModel):
         self.bounds = bounds
         self.holidays = holidays
 
-    def _errs_in_proportion(self) -> bool:
-        return True
-
-    def _observations(
-        self, history: History, rows: slice
-    ) -> tuple[list[_Likelihood], Floats]:
-        """Return each region's likelihood of some rows, and the log rates."""
-        rates, exposures = self._rates_and_exposures(history)
-        least = np.fmin.reduce(
-            np.where(rates > 0, rates, np.nan), 1, keepdims=True
-        )
-        half = least / 2 if exposures is None else 0.5 / exposures
-        logs = np.log(np.where(rates == 0, half, rates))[:, rows]
-        values, weights = np.nan_to_num(logs), 1.0 * ~np.isnan(logs)
-        if self._poisson and exposures is not None:
-            values, weights = np.nan_to_num([rates * exposures, exposures])[
-                :, :, rows
-            ]
-        pairs = zip(values, weights, strict=True)
-        return [_Likelihood(v, w, self._poisson) for v, w in pairs], logs
+    def __ffts_requirements__(self, target: str | None) -> Requirements:
+        shared = super().__ffts_requirements__(target)
+        return replace(shared, multiplicative_errors=True)
 
     def fit_curves(self, history: History) -> None:
         """Estimate each region's parameters."""
-        self._poisson = (
+        poisson = (
             check_choice(self.method, "method", ("svd", "poisson")) != "svd"
         )
-        if self._poisson and self.exposure is None:
+        if poisson and self.exposure is None:
             raise ValueError("method='poisson' needs exposure=.")
         window = len(history) if self.window is None else self.window
         rows = slice(-check_count(window, "window"), None)
-        data, logs = self._observations(history, rows)
-        if not self._poisson and (history.y[:, rows] == 0).any():
+        data, logs = _observations(history, rows, poisson)
+        if not poisson and (history.y[:, rows] == 0).any():
             warn(
                 f"{history.target!r} has zeros, which have no log, and count "
                 "as half a death. method='poisson' takes them as they are."
             )
-        self._times, ages = history.times[rows], np.asarray(history.grid)
+        self.__times, ages = history.times[rows], np.asarray(history.grid)
         counts = (~np.isnan(logs)).any(axis=2).sum(axis=1)
-        self._fits = {
+        self.__fits = {
             region: _Fit(
                 data[region],
                 logs[region],
-                years_of(self._times),
+                years_of(self.__times),
                 ages,
                 self.cohort,
             )
             for region in np.flatnonzero(counts >= _FEWEST_YEARS).tolist()
         }
-        self._labels = history.regions
-        if not self._fits:
+        self.__labels = history.regions
+        if not self.__fits:
             raise TooFewRowsError(
                 f"Too few rows: Lee-Carter needs {_FEWEST_YEARS} years of "
                 f"{history.target!r}, got {counts.max()}."
@@ -242,10 +244,10 @@ class LeeCarterForecaster(DeathRateModel):
 
     def predict_curves(self, history: History, horizon: int) -> Floats:
         """Find the index in the last year seen, and continue it."""
-        data, logs = self._observations(history, slice(None))
+        data, logs = _observations(history, slice(None), self.method != "svd")
         years, coming = years_of(history.times), years_of(history.future_times)
         result = np.full((len(logs), horizon, logs.shape[2]), np.nan)
-        for region, fit in self._fits.items():
+        for region, fit in self.__fits.items():
             seen = ~np.isnan(logs[region]) & fit.has_age
             for row in np.flatnonzero(seen.any(axis=1))[-1:]:
                 whole, k = data[region], np.zeros(1)
@@ -265,9 +267,9 @@ class LeeCarterForecaster(DeathRateModel):
     @property
     def parameters_(self) -> xr.Dataset:
         """``a``, ``b``, ``k``, its ``drift`` a year, and any ``gamma``."""
-        check_is_fitted(self, "_fits")
+        check_is_fitted(self, "_LeeCarterForecaster__fits")
         parts = []
-        for fit in self._fits.values():
+        for fit in self.__fits.values():
             blank = np.where(fit.has_age, 0, np.nan)
             part = xr.Dataset(
                 {
@@ -276,14 +278,14 @@ class LeeCarterForecaster(DeathRateModel):
                     "k": ("time", fit.k),
                     "drift": fit.drift,
                 },
-                {"grid": fit.ages, "time": self._times},
+                {"grid": fit.ages, "time": self.__times},
             )
             if fit.gamma.any():
                 part["gamma"] = xr.DataArray(
                     fit.gamma, {"cohort": fit.cohorts}
                 )
             parts.append(part)
-        if self._labels is None:
+        if self.__labels is None:
             return parts[0]
-        labels = [self._labels[region] for region in self._fits]
+        labels = [self.__labels[region] for region in self.__fits]
         return xr.concat(parts, "region").assign_coords(region=labels)

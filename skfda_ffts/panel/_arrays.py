@@ -11,12 +11,11 @@ import xarray as xr
 
 from .._checks import listing
 from .._numerics.memo import Memo
-from .._numerics.typing import Floats, Ints
-from ._by_region import count_observed
+from .._numerics.typing import Bools, Floats, Ints
 from ._calendar import Calendar, Freq, show_time
 from ._categories import categories_of, category_dim, encode, is_text
-from ._dataset import as_dataset
-from ._schema import further_dims, grid_dim, select
+from ._dataset import as_dataset, is_undated
+from ._schema import count_observed, further_dims, grid_dim, select
 from ._variable import Variable, mean_name
 
 
@@ -130,6 +129,11 @@ class PanelArrays:
         seen = np.flatnonzero(~np.isnan(self.y.values).all(axis=(0, 2)))
         return _some(int(seen.max(initial=-1)) + 1, self.target)
 
+    @cached_property
+    def first_observed(self) -> int:
+        """The first row in which the target has a value."""
+        return int((~np.isnan(self.y.values)).any(axis=(0, 2)).argmax())
+
     @property
     def variables_with_nan(self) -> list[str]:
         """The variables that have a missing value before the future."""
@@ -152,6 +156,10 @@ class PanelArrays:
         """Return these arrays with other variables, and the means of those."""
         means = {n: given[source].mean(n) for n, source in self.means.items()}
         return replace(self, variables={**given, **means}, end=self.n_observed)
+
+    def in_memory(self) -> "PanelArrays":
+        """Return these arrays; those of a lazy panel are read for it."""
+        return self
 
     def of_regions(self, regions: Ints, *, is_part: bool) -> "PanelArrays":
         """Return some regions as a panel, whose means are theirs alone."""
@@ -222,8 +230,49 @@ class PanelArrays:
             else pd.Index(theirs).difference(ours, sort=False).tolist()
         )
 
-    def updated(self, rows: xr.Dataset) -> "PanelArrays":
-        """Return these arrays with the values of newer rows written in."""
+    def dated(self, newer_rows: object) -> xr.Dataset:
+        """Read newer rows; those without dates follow the last observed one.
+
+        Undated rows that begin with most of ours are the whole series again.
+        """
+        rows = as_dataset(newer_rows, self.target)
+        if not is_undated(newer_rows):
+            return rows
+        start, count = self.n_observed, rows.sizes["time"]
+        if count >= start and self.target in rows and self.y.values.size:
+            array = select(rows, [self.target])[self.target]
+            values = self.y.align(_on_regions(array, self.y), "the newer rows")
+            if _repeats(values[:, :start], self.y.values[:, :start]):
+                start = 0
+        more = self.calendar.after(self.times, start + count - len(self.times))
+        times = self.times.append(more)[start : start + count]
+        return rows.assign_coords(time=times.rename("time"))
+
+    def with_new_regions(self, rows: xr.Dataset) -> xr.Dataset:
+        """Return the panel with other rows, and their new regions last."""
+        old = self.to_dataset()
+        rows = self.encoded(rows[[name for name in old if name in rows]])
+        described = [n for n in old.coords if old[n].dims == ("region",)]
+        described.remove("region")
+        # xarray cannot align pandas' string dtypes with NumPy's, and would
+        # drop the regions' other coordinates.
+        old, rows = (
+            each.assign_coords(
+                region=each.get_index("region").tolist()
+            ).reset_coords([name for name in described if name in each.coords])
+            for each in (old, rows)
+        )
+        order = [*(self.y.regions or []), *self.new_regions(rows)]
+        both = rows.combine_first(old).reindex(region=order)
+        return both.set_coords(described)
+
+    def updated(self, rows: xr.Dataset) -> tuple["PanelArrays", int | None]:
+        """Write in the values of newer rows.
+
+        Returns:
+            The new arrays, and their first row that differs from these, if
+            any does.
+        """
         if not (names := [name for name in self.given if name in rows]):
             raise ValueError(
                 "The newer rows have none of "
@@ -249,20 +298,18 @@ class PanelArrays:
                 new = variable.align(array, "the newer rows")
                 new = _take(new, given.get_indexer(times))
                 np.copyto(values[name], new, where=~np.isnan(new))
+        changed = np.arange(len(times)) >= len(self.times)
+        for name, variable in self.given.items():
+            old, new = variable.values, values[name][:, : len(self.times)]
+            differs = (old != new) & ~np.isnan(new)
+            changed[: len(self.times)] |= differs.any(axis=(0, 2))
         source = self.source
         if source is not None:
-            source = _in_order(rows, newer).combine_first(source)
-        return self._with(values, times, end=None, source=source)
-
-    def same_past(self, other: "PanelArrays") -> bool:
-        """Tell whether two agree on all rows before the future."""
-        past = np.s_[:, : self.n_observed]
-        return self.n_observed == other.n_observed and all(
-            np.array_equal(
-                v.values[past], other.variables[n].values[past], equal_nan=True
-            )
-            for n, v in self.variables.items()
-        )
+            earlier = source.reindex(time=times)
+            source = _in_order(rows, newer).combine_first(earlier)
+            changed |= _changed_dates(earlier, source)
+        first = int(changed.argmax()) if changed.any() else None
+        return self._with(values, times, end=None, source=source), first
 
     def head(
         self, origin: int, horizon: int, known: Collection[str], *, copy: bool
@@ -338,6 +385,19 @@ class PanelArrays:
         return self._with(values, times, supplied=supplied)
 
 
+def _repeats(newer: Floats, ours: Floats) -> bool:
+    """Tell whether most of our curves come again, each in its own place.
+
+    One that we have twice, such as a closed day's, would do so by chance.
+    """
+    newer, ours = (each.reshape(-1, each.shape[2]) for each in (newer, ours))
+    both = ~np.isnan(newer - ours)
+    unique = ~pd.DataFrame(ours).duplicated(keep=False).to_numpy()
+    telling = unique & both.any(axis=1)
+    same = ((newer == ours) | ~both).all(axis=1)
+    return bool(2 * same[telling].sum() > telling.sum())
+
+
 def _in_order(panel: xr.Dataset, checked: xr.Dataset) -> xr.Dataset:
     """Return a copy of a whole panel, sorted and dated as a checked part."""
     times = checked.get_index("time")
@@ -346,11 +406,23 @@ def _in_order(panel: xr.Dataset, checked: xr.Dataset) -> xr.Dataset:
     return panel.assign_coords(time=times).compute().copy(deep=True)
 
 
+def _changed_dates(old: xr.Dataset, new: xr.Dataset) -> Bools:
+    """Tell on which dates a panel has values that an older one had not."""
+    changed = np.zeros(new.sizes["time"], dtype=bool)
+    for name, array in new.items():
+        differs = array.notnull()
+        if name in old:
+            differs &= array != old[name].reindex_like(array)
+        changed |= differs.any(set(array.dims) - {"time"}).to_numpy()
+    return changed
+
+
 def _on_regions(array: xr.DataArray, fitted: Variable) -> xr.DataArray:
     """Give other rows the fitted regions, with NaN for those they lack."""
     if fitted.regions is None or "region" not in array.dims:
         return array
-    return array.reindex(region=fitted.template.get_index("region"))
+    labels = array.get_index("region").tolist()
+    return array.assign_coords(region=labels).reindex(region=fitted.regions)
 
 
 def _dates(

@@ -32,3 +32,12 @@ def as_dataset(data: object, name: str | None = None) -> xr.Dataset:
             f"({listing(map(repr, data.dims))}). Use rename()."
         )
     return data
+
+
+def is_undated(data: object) -> bool:
+    """Tell whether a panel's rows have nothing but their order to go by."""
+    if isinstance(data, xr.Dataset | xr.DataArray):
+        return "time" not in data.coords
+    from ._fdata import has_dates, is_fdata
+
+    return is_fdata(data) and not has_dates(data)

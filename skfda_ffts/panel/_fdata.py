@@ -116,6 +116,11 @@ def from_fdata(
     return array.to_dataset(name=name)
 
 
+def has_dates(curves: FData) -> bool:
+    """Tell whether the curves' names hold dates, or whole numbers."""
+    return isinstance(_rows(curves.sample_names)["time"], pd.Index)
+
+
 def _rows(names: Sequence[str | None]) -> dict[str, Any]:
     """Read regions and dates back from the names of the samples."""
     parts = [str(name).rpartition(_SEPARATOR) for name in names]

@@ -151,6 +151,18 @@ def _check_grid(index: pd.Index, dim: Hashable) -> None:
         )
 
 
+def count_observed(array: xr.DataArray) -> int:
+    """Return the number of rows up to the last that has any value."""
+    values, end = array.variable, 0
+    for region in range(array.sizes.get("region", 1)):
+        if end < array.sizes["time"]:
+            place = {"region": region, "time": slice(end, None)}
+            rest = values.isel(place, missing_dims="ignore")
+            seen = np.flatnonzero(rest.count(set(rest.dims) - {"time"}))
+            end += int(seen.max(initial=-1)) + 1
+    return end
+
+
 def place_of(array: xr.DataArray, position: Iterable[int]) -> str:
     """Say where one value of a variable stands, for a message."""
     labels = {

@@ -1,5 +1,6 @@
 """One variable as a plain array, with what it takes to label results."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -72,6 +73,12 @@ class Variable:
         if "region" not in self.template.dims:
             return None
         return list(self.template.get_index("region").tolist())
+
+    @cached_property
+    def n_values(self) -> int:
+        """The number of its values on one date, in all regions."""
+        sizes = self.template.sizes
+        return math.prod(n for dim, n in sizes.items() if dim != "time")
 
     @cached_property
     def grid(self) -> Floats | None:

@@ -19,7 +19,7 @@ from .._checks import TooFewRowsError
 from .._files import write_all
 from .._numerics.threads import recorded_warnings
 from ..evaluation import backtest, score_forecasts
-from ..forecasting import BaseForecaster
+from ..forecasting import BaseForecaster, fitted_model
 from ..panel import show_time
 from ._distributions import plot_calibration, plot_explanation
 from ._forecast import plot_forecast
@@ -99,7 +99,7 @@ def _judged(
         try:
             with recorded_warnings():  # they repeat those of the fit
                 result = result or backtest(
-                    model._as_fitted,
+                    fitted_model(model).model,
                     panel,
                     size,
                     horizon,

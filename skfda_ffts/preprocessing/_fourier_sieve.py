@@ -74,7 +74,7 @@ class FourierSieve(
     def transform(self, X: FData) -> FDataFourierSieve:
         """Return the nearest trigonometric polynomials."""
         check_is_fitted(self)
-        return FDataFourierSieve._on_grid(
+        return FDataFourierSieve.from_waves(
             np.asarray(self._term.read(X) @ self._projection),
             self._term.points,
             dataset_name=X.dataset_name,

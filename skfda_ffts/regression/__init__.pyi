@@ -1,5 +1,6 @@
 from ._base import ByName as ByName
 from ._base import CurveRegressor as CurveRegressor
+from ._base import with_params as with_params
 from ._external import ExternalRegressor as ExternalRegressor
 from ._external import as_curve_regressor as as_curve_regressor
 from ._external import innermost as innermost

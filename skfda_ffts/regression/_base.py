@@ -32,6 +32,12 @@ T = TypeVar("T")
 EM_STEPS = 3
 
 
+def with_params(estimator: T, params: Mapping[str, Any]) -> T:
+    """Return an unfitted copy with some arguments fixed, as after tuning."""
+    copy: T = clone(estimator).set_params(**clone(params, safe=False))
+    return copy
+
+
 class ByName(Mapping[str, T]):
     """A read-only mapping that builds a value when it is asked for."""
 
@@ -86,7 +92,7 @@ class CurveRegressor(CurveInputMixin, RegressorMixin[Any, Any], BaseEstimator):
     feature_names_in_: Any
     n_features_in_: int
     n_samples_: int
-    _layout: Layout
+    layout_: Layout
     _has_dense_kernels = True
 
     def __sklearn_tags__(self) -> Any:
@@ -109,7 +115,7 @@ class CurveRegressor(CurveInputMixin, RegressorMixin[Any, Any], BaseEstimator):
             f"{type(self).__name__} does not implement fit_coefficients."
         )
 
-    def _solve(self, layout: Layout, sample: Sample) -> None:
+    def solve_sample(self, layout: Layout, sample: Sample) -> None:
         """Set ``best_params_`` and call `_set_coef`.
 
         The built-in regressors override this, as they need the grids.
@@ -124,24 +130,24 @@ class CurveRegressor(CurveInputMixin, RegressorMixin[Any, Any], BaseEstimator):
             )
         self._set_coef(coef, sample)
 
-    def _refit(self, layout: Layout, sample: Sample) -> None:
+    def refit_sample(self, layout: Layout, sample: Sample) -> None:
         """Move a fit that has nothing to tune to other rows, to predict only.
 
         It may start from the last solution, where that cannot change the next.
         """
-        self._solve(layout, sample)
+        self.solve_sample(layout, sample)
 
     @property
-    def _refits_from_moments(self) -> bool:
-        """Whether a refit needs only the sample's moments; see `_follow`."""
+    def refits_from_moments(self) -> bool:
+        """Whether a refit needs only the sample's moments."""
         return False
 
-    def _follow(
+    def follow_moments(
         self, layout: Layout, moments: RunningMoments, spans: Sequence[range]
     ) -> Iterator[None]:
         """Refit on each span of rows in turn, and pause after each."""
         for span in spans:
-            self._refit(layout, moments.move_to(span))
+            self.refit_sample(layout, moments.move_to(span))
             yield
 
     def _set_coef(self, coef: Floats, sample: Sample) -> None:
@@ -150,7 +156,7 @@ class CurveRegressor(CurveInputMixin, RegressorMixin[Any, Any], BaseEstimator):
         self._x_mean = sample.x_mean
         self._y_mean = sample.y_mean
 
-    def _coefficients(self) -> Floats:
+    def coefficient_matrix(self) -> Floats:
         """Return the effect of each predictor value on each response value."""
         return self._coef
 
@@ -164,18 +170,18 @@ class CurveRegressor(CurveInputMixin, RegressorMixin[Any, Any], BaseEstimator):
         can share work between them overrides this.
         """
         for model, sample in zip(models, samples, strict=True):
-            model._solve(layout, sample)
+            model.solve_sample(layout, sample)
 
     @classmethod
-    def _refit_together(
+    def refit_rows(
         cls, models: Sequence[Self], layout: Layout, samples: Sequence[Sample]
     ) -> None:
         """Refit several responses that share predictors."""
         for model, sample in zip(models, samples, strict=True):
-            model._refit(layout, sample)
+            model.refit_sample(layout, sample)
 
     @property
-    def _takes_partial_rows(self) -> bool:
+    def takes_partial_rows(self) -> bool:
         """Whether it can be fitted to responses that are partly observed."""
         return not overrides(self, "fit_coefficients")
 
@@ -192,16 +198,17 @@ class CurveRegressor(CurveInputMixin, RegressorMixin[Any, Any], BaseEstimator):
         fits = [clone(model) for model in models]
         for _ in range(EM_STEPS):
             with recorded_warnings():  # the final fit gives its own
-                cls._fit_rows(fits, layout, current)
+                cls.fit_rows(fits, layout, current)
             pairs = zip(fits, samples, strict=True)
-            current = [s.completed(fit._predict_rows(s.x)) for fit, s in pairs]
-            fits = [fit._tuned() for fit in fits]
+            current = [s.completed(fit.predict_rows(s.x)) for fit, s in pairs]
+            fits = [with_params(fit, fit.best_params_) for fit in fits]
         return current
 
     @classmethod
-    def _fit_rows(
+    def fit_rows(
         cls, models: Sequence[Self], layout: Layout, samples: Sequence[Sample]
     ) -> None:
+        """Fit each model to its sample; all have the same predictors."""
         require_rows(len(samples[0]), 3, cls.__name__)
         require_memory(
             (3 + len(models))
@@ -216,40 +223,36 @@ class CurveRegressor(CurveInputMixin, RegressorMixin[Any, Any], BaseEstimator):
             samples = cls._complete_responses(models, layout, samples)
         cls._solve_together(models, layout, samples)
         for model in models:
-            model._layout = layout
+            model.layout_ = layout
             model.n_samples_ = len(samples[0])
             model.feature_names_in_ = np.array(layout.names, dtype=object)
             model.n_features_in_ = len(layout.names)
 
-    def _predict_rows(self, x: Floats) -> Floats:
-        return self._y_mean + (x - self._x_mean) @ self._coefficients()
+    def predict_rows(self, x: Floats) -> Floats:
+        """Predict flat responses from flat rows of predictors."""
+        return self._y_mean + (x - self._x_mean) @ self.coefficient_matrix()
 
     @property
-    def _error_memory(self) -> int:
+    def error_memory(self) -> int:
         """How many of the latest residuals tell of the errors to come."""
         return 0
 
-    def _expected_errors(self, residuals: Floats, steps: int) -> Floats:
+    def expected_errors(self, residuals: Floats, steps: int) -> Floats:
         """Return the errors to come, a row a step, given those residuals."""
         return np.zeros((steps, residuals.shape[1]))
 
-    def _effect_size(
+    def effect_size(
         self, sample: Sample, columns: Any, coef: Floats | None = None
     ) -> float:
         """Return the root mean square effect of some columns on the fit."""
-        coef = self._coefficients() if coef is None else coef
+        coef = self.coefficient_matrix() if coef is None else coef
         effects = sample.x_centred[:, columns] @ coef[columns]
-        weights = self._layout.response.weights
+        weights = self.layout_.response.weights
         return float(np.sqrt(np.mean(effects**2 @ weights) / weights.sum()))
-
-    def _tuned(self) -> Self:
-        """Return an unfitted copy that repeats this fit's choices."""
-        copy: Self = clone(self).set_params(**self.best_params_)
-        return copy
 
     def _read(self, X: Any) -> Floats:
         check_is_fitted(self)
-        return self._layout.read(split_columns(X))
+        return self.layout_.read(split_columns(X))
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit the regression.
@@ -260,20 +263,20 @@ class CurveRegressor(CurveInputMixin, RegressorMixin[Any, Any], BaseEstimator):
             y: The response, an FData or a 1-D array.
         """
         layout, x, responses = read_training(X, y)
-        self._fit_rows([self], layout, [Sample(x, responses)])
+        self.fit_rows([self], layout, [Sample(x, responses)])
         return self
 
     def predict(self, X: Any) -> Any:
         """Predict a response of the kind seen at fit for each row of ``X``."""
         x = self._read(X)
-        return self._layout.response.restore(self._predict_rows(x))
+        return self.layout_.response.restore(self.predict_rows(x))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return scikit-fda's R², the mean over the domain of each point's.
 
         `integrated_r2_score` weights the points by their variance instead.
         """
-        predicted, response = self.predict(X), self._layout.response
+        predicted, response = self.predict(X), self.layout_.response
         actual = response.restore(response.read(as_column(y)))
         if len(actual) != len(predicted):
             raise ValueError(
@@ -285,32 +288,32 @@ class CurveRegressor(CurveInputMixin, RegressorMixin[Any, Any], BaseEstimator):
     def kernels_(self) -> Mapping[str, FData]:
         """Each curve's kernel, at (response point, predictor point)."""
         check_is_fitted(self)
-        return ByName((t.name for t in self._layout.curves), self._kernel)
+        return ByName((t.name for t in self.layout_.curves), self._kernel)
 
     @property
     def scalar_coefs_(self) -> Mapping[str, FDataGrid | float]:
         """Each scalar covariate's effect on the response."""
         check_is_fitted(self)
-        return ByName((t.name for t in self._layout.scalars), self._effect)
+        return ByName((t.name for t in self.layout_.scalars), self._effect)
 
     @property
     def intercept_(self) -> FDataGrid | float:
         """The prediction where every predictor is zero."""
         check_is_fitted(self)
-        return self._layout.response.coefficient(self._intercept())
+        return self.layout_.response.coefficient(self._intercept())
 
     def _intercept(self) -> Floats:
-        return self._y_mean - self._x_mean @ self._coefficients()
+        return self._y_mean - self._x_mean @ self.coefficient_matrix()
 
     def _kernel_values(self, name: str) -> Floats:
         """Return a predictor's effect, ``(response values, its values)``."""
-        weights = self._layout.terms[name].weights
-        return self._coefficients()[self._layout.slices[name]].T / weights
+        weights = self.layout_.terms[name].weights
+        return self.coefficient_matrix()[self.layout_.slices[name]].T / weights
 
     def _kernel(self, name: str) -> FData:
-        term = self._layout.terms[name]
-        return self._layout.response.surface(term, self._kernel_values(name))
+        term = self.layout_.terms[name]
+        return self.layout_.response.surface(term, self._kernel_values(name))
 
     def _effect(self, name: str) -> FDataGrid | float:
         values = self._kernel_values(name)[:, 0]
-        return self._layout.response.coefficient(values)
+        return self.layout_.response.coefficient(values)

@@ -1,7 +1,7 @@
 """Give another library's regressor its rows in the form that it takes."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 import numpy as np
 from skfda.representation import FData, FDataGrid
@@ -13,7 +13,7 @@ from .._estimator import overrides
 from .._numerics.sample import Sample
 from .._numerics.typing import Floats
 from ..representation import Layout
-from ._base import CurveRegressor
+from ._base import CurveRegressor, with_params
 
 # columns: one FData, or a DataFrame of them; joined: the terms end to end in
 # one FDataGrid; stacked: as the coordinates of one; array: a plain matrix.
@@ -55,15 +55,21 @@ def innermost(fitted: Any) -> Any:
     return innermost(fitted[-1]) if isinstance(fitted, Pipeline) else fitted
 
 
-def _tuned(fitted: Any) -> Any:
-    """Return an unfitted regressor that repeats the choices of a fit."""
+def _tuned(fitted: Any, given: Any) -> Any:
+    """Return an unfitted regressor that repeats the choices of a fit.
+
+    It is a copy of the one given, as the fit has moved its generator on.
+    """
     if isinstance(fitted, CurveRegressor):
-        return fitted._tuned()
+        return with_params(given, fitted.best_params_)
     if hasattr(fitted, "best_estimator_"):
-        return _tuned(fitted.best_estimator_)
-    copy = clone(fitted, safe=False)
+        winner = fitted.best_estimator_
+        if hasattr(given, "estimator") and hasattr(fitted, "best_params_"):
+            winner = with_params(given.estimator, fitted.best_params_)
+        return _tuned(fitted.best_estimator_, winner)
+    copy = clone(given, safe=False)
     if isinstance(fitted, Pipeline):
-        copy.steps[-1] = (fitted.steps[-1][0], _tuned(fitted[-1]))
+        copy.steps[-1] = (fitted.steps[-1][0], _tuned(fitted[-1], given[-1]))
     return copy
 
 
@@ -146,7 +152,7 @@ class ExternalRegressor(CurveRegressor):
         self.estimators = estimators
         self.form = form
 
-    def _solve(self, layout: Layout, sample: Sample) -> None:
+    def solve_sample(self, layout: Layout, sample: Sample) -> None:
         first, failures = self.estimators[0], []
         for form in [self.form] if self.form else _forms(first, layout):
             try:
@@ -195,13 +201,15 @@ class ExternalRegressor(CurveRegressor):
         for estimator, values in zip(self.estimators_, responses, strict=True):
             estimator.fit(X, values)
         self.form_ = form
+        tuned = [*map(_tuned, self.estimators_, copies)]
+        self.best_params_ = {"estimators": tuned, "form": form}
 
-    def _predict_rows(self, x: Floats) -> Floats:
-        X = _predictors(self._layout, x, self.form_)
+    def predict_rows(self, x: Floats) -> Floats:
+        X = _predictors(self.layout_, x, self.form_)
         parts = [estimator.predict(X) for estimator in self.estimators_]
         return np.hstack(
             [
-                self._layout.response.read(part)
+                self.layout_.response.read(part)
                 if isinstance(part, FData)
                 else np.reshape(np.asarray(part, float), (len(x), -1))
                 for part in parts
@@ -209,16 +217,13 @@ class ExternalRegressor(CurveRegressor):
         )
 
     @property
-    def _takes_partial_rows(self) -> bool:
+    def takes_partial_rows(self) -> bool:
         return False
 
-    def _tuned(self) -> Self:
-        return type(self)([*map(_tuned, self.estimators_)], self.form_)
-
     @property
-    def _error_memory(self) -> int:
-        return int(getattr(innermost(self.estimators_[0]), "_error_memory", 0))
+    def error_memory(self) -> int:
+        return int(getattr(innermost(self.estimators_[0]), "error_memory", 0))
 
-    def _expected_errors(self, residuals: Floats, steps: int) -> Floats:
+    def expected_errors(self, residuals: Floats, steps: int) -> Floats:
         inner: CurveRegressor = innermost(self.estimators_[0])
-        return inner._expected_errors(residuals, steps)
+        return inner.expected_errors(residuals, steps)

@@ -69,10 +69,10 @@ class PointwiseRegression(CurveRegressor):
         )
 
     @property
-    def _refits_from_moments(self) -> bool:
+    def refits_from_moments(self) -> bool:
         return self.estimator is None and not as_list(self.extremes)
 
-    def _solve(self, layout: Layout, sample: Sample) -> None:
+    def solve_sample(self, layout: Layout, sample: Sample) -> None:
         curves = [term.name for term in layout.curves]
         self._extremes = [
             layout.slices[check_choice(name, "extremes", curves)]
@@ -99,7 +99,7 @@ class PointwiseRegression(CurveRegressor):
             ]
             self._probes = sample.x[:: max(1, len(sample) // 50)].copy()
 
-    def _predict_rows(self, x: Floats) -> Floats:
+    def predict_rows(self, x: Floats) -> Floats:
         features = self._features(x)
         if self.estimator is None:
             return self._y_mean + (features - self._wide_mean) @ self._slopes
@@ -108,17 +108,17 @@ class PointwiseRegression(CurveRegressor):
             [e.predict(features[:, columns]) for e, columns in pairs]
         )
 
-    def _coefficients(self) -> Floats:
+    def coefficient_matrix(self) -> Floats:
         if self.estimator is None and not self._extremes:
             return self._slopes
         if not self._extremes:
             # Whatever the estimator is, its slopes show in its predictions.
             steps = np.ptp(self._probes, axis=0) + 1e-3 * np.abs(self._x_mean)
             steps[steps == 0] = 1
-            centre = self._predict_rows(self._x_mean[None])
-            moved = self._predict_rows(self._x_mean + np.diag(steps))
+            centre = self.predict_rows(self._x_mean[None])
+            moved = self.predict_rows(self._x_mean + np.diag(steps))
             coef = (moved - centre) / steps[:, None]
-            change = self._predict_rows(self._probes) - centre
+            change = self.predict_rows(self._probes) - centre
             missed = change - (self._probes - self._x_mean) @ coef
             if np.abs(missed).max() <= 1e-6 * np.abs(change).max():
                 return np.asarray(coef)
@@ -127,8 +127,8 @@ class PointwiseRegression(CurveRegressor):
         )
 
     def _intercept(self) -> Floats:
-        centre = self._predict_rows(self._x_mean[None])[0]
-        return np.asarray(centre - self._x_mean @ self._coefficients())
+        centre = self.predict_rows(self._x_mean[None])[0]
+        return np.asarray(centre - self._x_mean @ self.coefficient_matrix())
 
 
 def _least_squares(sample: Sample, columns: Ints) -> Floats:

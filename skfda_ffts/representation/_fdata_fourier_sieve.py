@@ -54,7 +54,7 @@ class FDataFourierSieve(ClosedFDataBasis):
         return cls(basis, np.sqrt(period) * fourier.to_real(turned), **names)
 
     @classmethod
-    def _on_grid(
+    def from_waves(
         cls, spectrum: fourier.Complexes, grid: Floats, **names: Any
     ) -> Self:
         """Build curves from coefficients on `fourier.waves` of a grid."""

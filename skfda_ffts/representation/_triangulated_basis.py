@@ -134,11 +134,14 @@ class TriangulatedBasis(Basis):
     def _evaluate(self, eval_points: Floats) -> Floats:
         return np.asarray(self.evaluation_matrix(eval_points).T.toarray())
 
-    def _derivative_basis_and_coefs(
+    def derivative_basis_and_coefs(
         self, coefs: Floats, order: Order = 1
     ) -> tuple[Self, Floats]:
+        """Return a partial derivative's basis, and its coefficients."""
         pieces = type(self)(self.triangulation, self.degree)
         return pieces, coefs @ self._differentiate(order).T
+
+    _derivative_basis_and_coefs = derivative_basis_and_coefs  # scikit-fda's
 
     def _form(self, matrix: sparse.csr_array) -> Floats:
         return np.asarray(
@@ -248,7 +251,7 @@ class FDataTriangulated(ClosedFDataBasis):
                 the slope along u. One number stands for both, as it does for
                 an ``FDataGrid``.
         """
-        basis, coefficients = self.basis._derivative_basis_and_coefs(
+        basis, coefficients = self.basis.derivative_basis_and_coefs(
             self.coefficients, order
         )
         return self.copy(basis=basis, coefficients=coefficients)

@@ -13,6 +13,7 @@ _MODULES = {
     "skfda_ffts": ["", ".regression"],
     "skfda": [
         ".misc.hat_matrix",
+        ".misc.metrics",
         ".misc.operators",
         ".misc.regularization",
         ".ml.regression",
@@ -46,7 +47,12 @@ def _classes_of(package: str) -> dict[str, Any]:
         from sklearn.utils import all_estimators
 
         classes += [kind for _, kind in all_estimators()]
-    return {name_of(kind): kind for kind in classes if inspect.isclass(kind)}
+    known = list(filter(inspect.isclass, classes))
+    if package == "skfda":
+        from skfda.misc import kernels
+
+        known += filter(inspect.isfunction, vars(kernels).values())
+    return {name_of(each): each for each in known}
 
 
 class UnknownClassError(ValueError):

@@ -4,24 +4,40 @@ import datetime
 import inspect
 import math
 from collections.abc import Callable, Mapping
+from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._checks import check_choice
+from ..forecasting import OPTIONS, BaseForecaster
 from ._classes import Classes, name_of
 
 _CONTAINERS: dict[str, Any] = {"list": list, "tuple": tuple, "set": set}
 # With these, scikit-learn would unpickle from a place that the file names.
 _PATH_ARGUMENTS = ("memory",)
+_BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
+_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_DATES = (datetime.date, np.datetime64)
+_SPANS = (datetime.timedelta, np.timedelta64)
 
 
 def _arguments(value: Any) -> dict[str, Any]:
     """Return what an object was built from, by scikit-learn's convention."""
     if hasattr(value, "get_params"):
-        return dict(value.get_params(deep=False))
-    parameters = inspect.signature(type(value)).parameters
+        options = OPTIONS if isinstance(value, BaseForecaster) else ()
+        given = {n: v for n, v in vars(value).items() if n in options}
+        return given | dict(value.get_params(deep=False))
+    try:
+        parameters = inspect.signature(type(value)).parameters
+    except ValueError:  # it is written in C
+        raise ValueError(
+            f"A {type(value).__name__} cannot be saved, as it does not show "
+            "its arguments. Wrap it in a function of your own."
+        ) from None
     if absent := [name for name in parameters if not hasattr(value, name)]:
         raise TypeError(
             f"A {type(value).__name__} cannot be saved: it does not keep its "
@@ -30,10 +46,46 @@ def _arguments(value: Any) -> dict[str, Any]:
     return {name: getattr(value, name) for name in parameters}
 
 
+def is_plain(value: Any) -> bool:
+    """Tell whether a value is data alone, which comes back as it is."""
+    if type(value) is dict:
+        return all(map(is_plain, value.items()))
+    if type(value) in _CONTAINERS.values():
+        return all(map(is_plain, value))
+    if isinstance(value, np.ndarray):
+        return bool(value.dtype != object)
+    kinds = (int, float, str, np.number, np.bool_, pd.Timestamp, pd.Timedelta)
+    return value is None or isinstance(value, kinds)
+
+
+def _offset(name: str, n: int, normalize: bool, options: Any) -> Any:
+    kind = getattr(pd.offsets, name)
+    if not issubclass(kind, pd.offsets.BaseOffset):
+        raise TypeError(f"{name!r} is no frequency")
+    return kind(n, normalize, **options)
+
+
+def _generator(state: dict[str, Any]) -> Any:
+    """Return a NumPy generator, new or legacy, in a saved state."""
+    name = check_choice(state["bit_generator"], "A generator", _BIT_GENERATORS)
+    bits = getattr(np.random, name)()
+    if "gauss" not in state:
+        bits.state = state
+        return np.random.Generator(bits)
+    legacy = np.random.RandomState(bits)
+    legacy.set_state(state)
+    return legacy
+
+
 class Encoder:
-    """Turns values into JSON trees of ``[kind, content]`` pairs."""
+    """Turns values into JSON trees of ``[kind, content]`` pairs.
+
+    Attributes:
+        named: The classes and functions so far, by their names in the trees.
+    """
 
     def __init__(self) -> None:
+        self.named: dict[str, Any] = {}
         self._parts: dict[str, list[Any]] = {}
         self._sizes: dict[str, int] = {}
 
@@ -47,15 +99,32 @@ class Encoder:
             value = value.item()
         if value is None or isinstance(value, bool | int | float | str):
             return value
-        for kinds, encode in self._encoders():
+        for kinds, encode in self._encoders:
             if isinstance(value, kinds):
                 return encode(value)
         if inspect.isroutine(value) or isinstance(value, np.ufunc | type):
-            return ["name", name_of(value)]
-        return ["object", [name_of(type(value)), self(_arguments(value))]]
+            return ["name", self._name(value)]
+        return ["object", [self._name(type(value)), self(_arguments(value))]]
 
+    def _name(self, thing: Any) -> str:
+        name = name_of(thing)
+        if self.named.setdefault(name, thing) != thing:
+            raise ValueError(
+                f"The model cannot be saved, as two of its functions or "
+                f"classes are both named {name!r}. Give each its own name."
+            )
+        return name
+
+    def _offset(self, offset: Any) -> Any:
+        options = dict(offset.kwds)
+        if (days := options.pop("calendar", None)) is not None:
+            weekmask = " ".join(compress(_WEEKDAYS, days.weekmask))
+            options |= {"holidays": days.holidays, "weekmask": weekmask}
+        parts = [type(offset).__name__, offset.n, offset.normalize, options]
+        return ["offset", self(parts)]
+
+    @cached_property
     def _encoders(self) -> list[tuple[Any, Callable[[Any], Any]]]:
-        dates = (datetime.date, np.datetime64)
         return [
             (np.ndarray, self._array),
             (xr.Dataset, self._dataset),
@@ -66,14 +135,18 @@ class Encoder:
                 for name, kind in _CONTAINERS.items()
             ),
             (pd.Index | pd.Series, lambda v: self(v.tolist())),
-            (dates, lambda v: ["date", pd.Timestamp(v).isoformat()]),
-            (pd.offsets.BaseOffset, lambda offset: offset.freqstr),
+            (_DATES, lambda v: ["date", pd.Timestamp(v).isoformat()]),
+            (datetime.time, lambda v: v.isoformat("minutes")),
+            (pd.offsets.BaseOffset, self._offset),
+            (_SPANS, lambda v: ["span", pd.Timedelta(v).value]),
             (
-                datetime.timedelta | np.timedelta64,
-                lambda v: ["span", pd.Timedelta(v).value],
+                np.random.Generator,
+                lambda rng: ["generator", self(rng.bit_generator.state)],
             ),
-            # The fit has made its draws; their seed is in its state.
-            (np.random.Generator | np.random.RandomState, lambda _: None),
+            (
+                np.random.RandomState,
+                lambda rng: ["generator", self(rng.get_state(legacy=False))],
+            ),
         ]
 
     def _mapping(self, mapping: Mapping[Any, Any]) -> Any:
@@ -122,6 +195,8 @@ class Decoder:
             "panel": lambda parts: xr.Dataset(*self(parts)),
             "dict": lambda pairs: {self(k): self(v) for k, v in pairs},
             "range": lambda ends: range(*ends),
+            "offset": lambda parts: _offset(*self(parts)),
+            "generator": lambda state: _generator(self(state)),
             "name": classes.__getitem__,
             "date": pd.Timestamp,
             "span": pd.Timedelta,
@@ -151,4 +226,14 @@ class Decoder:
         kind, arguments = self._classes[name], self(encoded)
         if name.startswith("sklearn."):
             arguments |= {n: None for n in _PATH_ARGUMENTS if n in arguments}
-        return kind(**arguments)
+        if not issubclass(kind, BaseForecaster):
+            return kind(**arguments)
+        # Its constructor need not take the repairs.
+        options = OPTIONS - inspect.signature(kind).parameters.keys()
+        model = kind(
+            **{n: v for n, v in arguments.items() if n not in options}
+        )
+        vars(model).update(
+            {n: arguments[n] for n in options if n in arguments}
+        )
+        return model

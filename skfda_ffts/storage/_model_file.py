@@ -13,17 +13,16 @@ import numpy as np
 from .. import __version__
 from .._checks import warn
 from .._files import write_all
-from ..forecasting import (
-    REVISION,
-    BaseForecaster,
-    from_snapshot,
-    take_snapshot,
-)
-from ._classes import Classes, UnknownClassError
+from .._numerics.threads import recorded_warnings
+from ..forecasting import BaseForecaster
+from ._classes import Classes, UnknownClassError, name_of
 from ._encoding import Decoder, Encoder
+from ._faithful import check_same_forecasts
+from ._layers import from_layers, to_layers
+from ._version_1 import STATE_REVISION, migrate
 
 FORMAT = "skfda-ffts model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _CONTENTS = "contents"  # the variable that holds the JSON
 
 
@@ -40,7 +39,8 @@ def save_model(model: BaseForecaster, path: str | os.PathLike[str]) -> None:
 
     The file holds the arguments, the tuned choices, the rows fitted on and
     the past errors behind the bands. It is written aside and then moved into
-    place, so a save that fails leaves an earlier file whole.
+    place, so a save that fails leaves an earlier file whole. A model that
+    would not load with the same forecasts is refused.
 
     Args:
         model: Any fitted `BaseForecaster`. One of your own is fitted again
@@ -67,15 +67,15 @@ def save_model(model: BaseForecaster, path: str | os.PathLike[str]) -> None:
     write_all({Path(path): model_writer(model)})
 
 
-def model_writer(model: BaseForecaster, extra: Any = None) -> Any:
-    """Return a function that writes a model, and more settings, to a path."""
-    encode, parts = Encoder(), take_snapshot(model) | {"extra": extra}
+def model_writer(model: BaseForecaster, reading: Any = None) -> Any:
+    """Return a function that writes a model, and how its files are read."""
+    encode, parts = Encoder(), to_layers(model) | {"reading": reading}
     text = json.dumps({name: encode(part) for name, part in parts.items()})
     arrays = encode.arrays() | {_CONTENTS: np.frombuffer(text.encode(), "u1")}
+    _check_loads(model, arrays, list(encode.named.values()))
     attrs = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "state_revision": REVISION,
         "written_by": f"skfda-ffts {__version__}",
         "model": type(model).__name__,
         "sha256": _digest(arrays),
@@ -96,6 +96,33 @@ def model_writer(model: BaseForecaster, extra: Any = None) -> Any:
                 variable[:] = values
 
     return write
+
+
+def named_code(model: BaseForecaster) -> list[Any]:
+    """Return the classes and functions that a model's file would name."""
+    encode = Encoder()
+    encode(model)
+    return list(encode.named.values())
+
+
+def _check_loads(
+    model: BaseForecaster, arrays: Mapping[str, Any], named: list[Any]
+) -> None:
+    """Read the contents back, and fit again if any code is not ours."""
+    decode = Decoder(arrays, Classes(named))
+    foreign = any(not name_of(n).startswith("skfda_ffts.") for n in named)
+    try:
+        trees = json.loads(arrays[_CONTENTS].tobytes())
+        stable, cache = decode(trees["stable"]), decode(trees["cache"])
+        with recorded_warnings():
+            loaded = from_layers(stable, cache) if foreign else None
+    except Exception as error:  # the code is anyone's
+        raise ValueError(
+            f"This {type(model).__name__} cannot be saved: it cannot be "
+            f"built from its arguments ({type(error).__name__}: {error})."
+        ) from error
+    if loaded is not None:
+        check_same_forecasts(model, loaded)
 
 
 def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -131,21 +158,24 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def read_model(path: Path, classes: Iterable[Any] = ()) -> tuple[Any, Any]:
-    """Return the model in a file, and the further settings saved with it."""
+    """Return the model in a file, and how its files are read."""
     attrs, arrays = _read(path)
     decode = Decoder(arrays, Classes(classes))
     try:
         trees = json.loads(arrays[_CONTENTS].tobytes())
-        if attrs["state_revision"] != REVISION:
+        is_old = attrs["format_version"] == 1
+        if is_old and attrs["state_revision"] != STATE_REVISION:
             trees["state"] = None
             warn(
                 f"{path} is from {attrs['written_by']}, whose models differ "
                 "inside. It is tuned again on its saved rows."
             )
         saved = {name: decode(tree) for name, tree in trees.items()}
-        if not isinstance(saved["settings"], BaseForecaster):
-            raise TypeError("it holds no forecaster")
-        return from_snapshot(saved), saved["extra"]
+        with recorded_warnings():  # they were given at the fit
+            if is_old:
+                return from_layers(*migrate(saved)), saved["extra"]
+            model = from_layers(saved["stable"], saved["cache"])
+            return model, saved["reading"]
     except UnknownClassError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:

@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 
 import pytest
@@ -12,19 +13,29 @@ from ..helpers import make_load
 PANEL = make_load(63, [101, 102])
 
 
-@pytest.fixture(autouse=True)
-def saved(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+@pytest.fixture(scope="module")
+def first_day(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("first_day")
     for name, rows in {"old": slice(60), "a": [60], "b": [61]}.items():
         table = (
             PANEL.isel(time=rows)
             .to_dataframe()
             .rename_axis(index={"region": "site"})
         )
-        table.to_csv(f"{name}.csv")
-    run(
-        "fit old.csv --region site --grid grid --save m.nc --quantiles 0.2 0.8"
-    )
+        table.to_csv(folder / f"{name}.csv")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        run(
+            "fit old.csv --region site --grid grid --save m.nc"
+            " --quantiles 0.2 0.8"
+        )
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def saved(first_day, tmp_path, monkeypatch):
+    shutil.copytree(first_day, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
 
 
 def run(line, status=0):
@@ -45,6 +56,17 @@ def test_fit_update_and_forecast_give_the_backtests_forecast():
     )
     found = xr.load_dataset("f.nc")["quantiles"]
     assert_allclose(found[:, :, 0], expected["quantiles"][:, :, -1, 0])
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_an_update_may_bring_one_region_only():
+    lines = Path("a.csv").read_text("utf-8").splitlines(keepends=True)
+    kept = [line for line in lines if not line.startswith("102")]
+    Path("one.csv").write_text("".join(kept), "utf-8")
+    run("update one.csv --load m.nc")
+    last = ffts.load_model("m.nc").get_panel()["y"].isel(time=-1)
+    assert_allclose(last[0], PANEL["y"][0, 60])
+    assert last[1].isnull().all()
 
 
 @pytest.mark.parametrize(

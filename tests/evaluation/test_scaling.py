@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import skfda_ffts as ffts
 from skfda_ffts._numerics.threads import inside_worker
-from skfda_ffts.forecasting import _on_disk
-from skfda_ffts.forecasting.uncertainty import _evidence
+from skfda_ffts.forecasting import _life
+from skfda_ffts.forecasting.uncertainty import _sufficiency
 
 from ..helpers import make_panel
 
@@ -62,7 +62,7 @@ def test_a_lazy_panel_is_read_a_region_at_a_time(tmp_path, read_sizes):
 @pytest.fixture
 def on_disk(tmp_path, monkeypatch):
     """Return a panel whose last curves are unfinished, and its lazy twin."""
-    monkeypatch.setattr(_on_disk, "_MOST_LOADED", 0)
+    monkeypatch.setattr(_life, "_MOST_LOADED", 0)
     panel = make_panel(64, NAMES[:3])
     panel["price"][:, -4:] = np.nan
     panel["price"][1, 20, 3] = np.nan
@@ -140,7 +140,7 @@ def test_a_small_lazy_panel_outlives_its_file(regional, tmp_path):
 def test_bands_do_not_depend_on_their_blocks(monkeypatch):
     model = ffts.NaiveForecaster("price").fit(make_panel(140, NAMES[:3]))
     expected = model.forecast(level=0.9)
-    monkeypatch.setattr(_evidence, "_BLOCK", 1)
+    monkeypatch.setattr(_sufficiency, "_POOL", 1)
     xr.testing.assert_identical(model.forecast(level=0.9), expected)
 
 
@@ -214,7 +214,7 @@ def test_dask_gives_the_same_result_although_a_worker_is_lost(tmp_path):
         lost = False
 
         def transition(self, key, start, finish, *args, **kwargs):
-            ours = "_attempt" in str(key) and finish == "processing"
+            ours = "_apply" in str(key) and finish == "processing"
             if ours and not self.lost:
                 self.lost = True
                 worker = self.scheduler.tasks[key].processing_on.address

@@ -36,7 +36,16 @@ def test_weights_go_to_the_better_member_whatever_the_horizon_asked():
     panel = make_panel(300)
     model = ffts.EnsembleForecaster(MEMBERS).fit(panel)
     first = model.get_weights(2)
-    assert first.loc["ridge"].min() >= 0.8
+    assert (first.loc["ridge"] > 3 * first.loc["naive"]).all()
+    result = ffts.backtest(MEMBERS, panel, 100, 2, 13, progress=False)
+    naive, ridge = result["forecast"] - result["actual"]
+
+    def error(weight):
+        mixed = weight * ridge + (1 - weight) * naive
+        return abs(mixed).mean(["time", "grid"])
+
+    best = error(xr.DataArray(np.linspace(0, 1, 21), dims="w")).min("w")
+    assert (error(first.loc["ridge"].to_xarray()) < 1.01 * best).all()
     again = ffts.EnsembleForecaster(MEMBERS).fit(panel).get_weights(5)
     assert_allclose(again[[1, 2]], first)
     assert len(ffts.plot_weights(model, 3).axes[0].patches) % 3 == 0

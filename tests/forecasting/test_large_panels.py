@@ -7,8 +7,8 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import skfda_ffts as ffts
-from skfda_ffts.forecasting import _on_disk
-from skfda_ffts.forecasting.models.automatic import _blocks, _candidates
+from skfda_ffts.forecasting import _life, _regions
+from skfda_ffts.forecasting.ensembles import _candidates
 
 from ..helpers import make_load
 
@@ -19,8 +19,8 @@ LABELS = [f"meter {i * 7 % 10}" for i in range(10)]
 def meters(monkeypatch):
     """Ten regions that count as many, in blocks of up to four."""
     for name, value in {"_BLOCK": 4, "_SAMPLE": 3, "_MANY_VALUES": 0}.items():
-        monkeypatch.setattr(_blocks, name, value)
-    monkeypatch.setattr(_on_disk, "_MOST_LOADED", 0)
+        monkeypatch.setattr(_regions, name, value)
+    monkeypatch.setattr(_life, "_MOST_LOADED", 0)
     monkeypatch.setattr(_candidates, "_NETWORK_VALUES", 10**9)
     panel = make_load(100, LABELS)
     return panel * (1 + np.arange(10))[:, None, None]
@@ -119,3 +119,58 @@ def test_what_cannot_be_done_is_refused_at_once():
     wide = xr.DataArray(np.ones((5, 500_000)), dims=("time", "grid"))
     with pytest.raises(ValueError, match=r"GB.*coarser grid"):
         model.fit(wide)
+
+
+def test_a_backtest_of_the_automatic_model_reads_a_block_at_a_time(
+    meters, tmp_path, monkeypatch
+):
+    meters = meters.isel(time=slice(40))
+    meters.to_netcdf(tmp_path / "panel.nc")
+    expected = ffts.backtest(auto(), meters, 3, level=0.8, progress=False)
+    backend, sizes = xr.backends.netCDF4_.NetCDF4ArrayWrapper, []
+    read = backend._getitem
+
+    def spy(self, key):
+        sizes.append(np.size(values := read(self, key)))
+        return values
+
+    monkeypatch.setattr(backend, "_getitem", spy)
+    with xr.open_dataset(tmp_path / "panel.nc") as lazy:
+        result = ffts.backtest(auto(), lazy, 3, level=0.8, progress=False)
+    assert max(sizes) == meters["y"][:4].size
+    xr.testing.assert_allclose(result, expected, rtol=1e-12)
+
+
+def test_blocks_are_refitted_only_when_they_are_due(meters, monkeypatch):
+    model, fits = auto().fit(meters.isel(time=slice(90))), []
+    solve = ffts.RidgeRegression.solve_sample
+    monkeypatch.setattr(
+        ffts.RidgeRegression,
+        "solve_sample",
+        lambda *arguments: fits.append(1) or solve(*arguments),
+    )
+    counts = []
+    for row in range(90, 94):  # 4% of the rows are new at 94
+        model.update(meters.isel(time=[row])).forecast()
+        counts.append(len(fits))
+    assert counts[:3] == [0, 0, 0]
+    assert counts[3] > 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing"])
+def test_blocks_live_alike_on_other_processes(meters, backend):
+    def live(model):
+        model.fit(meters.isel(time=slice(90))).forecast(level=0.8)
+        return model.update(meters).forecast(2, level=0.8)
+
+    with warnings.catch_warnings(), joblib.parallel_config(backend=backend):
+        warnings.filterwarnings("ignore", ".*fork")
+        result = live(auto(n_jobs=2))
+    xr.testing.assert_allclose(result, live(auto()), rtol=1e-12)
+
+
+def test_an_automatic_member_comes_in_blocks_too(meters):
+    meters = meters.isel(time=slice(40))
+    mix = ffts.EnsembleForecaster([auto()], "equal", bounds="auto").fit(meters)
+    xr.testing.assert_allclose(mix.forecast(), auto().fit(meters).forecast())

@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 
 import skfda_ffts as ffts
 
-from ..helpers import RecentMean, least_squares, make_panel
+from ..helpers import RecentMean, least_squares, make_load, make_panel
 
+FORECASTERS = [n for n in ffts.__all__ if "Forecaster" in n]
 NAIVE = ffts.NaiveForecaster("price")
 
 
@@ -233,3 +235,98 @@ def test_members_are_reached_by_name():
     )
     with pytest.raises(ValueError, match="must be one of 'mine', 'last'"):
         mix.set_params(other__n=1)
+
+
+@pytest.mark.parametrize("name", FORECASTERS)
+def test_every_private_name_is_left_to_a_subclass(name):
+    ours = [c for c in getattr(ffts, name).__mro__ if "_ffts" in c.__module__]
+    taken = {member for kind in ours for member in vars(kind)}
+    taken -= {"_abc_impl", "_sklearn_auto_wrap_output_keys"}
+    assert not [n for n in taken if n.startswith("_") and "__" not in n]
+
+
+def test_a_class_keeps_its_private_names_and_what_its_fit_adds(tmp_path):
+    class Margin(ffts.Forecaster):
+        def fit(self, panel):
+            super().fit(panel)
+            self._state = self._rules = float(panel["price"].std())
+            return self
+
+        def predict_curves(self, history, horizon):
+            margin = getattr(self, "_state", 0)
+            return super().predict_curves(history, horizon) + margin
+
+    panel = make_panel()
+    models = [
+        kind(ffts.RidgeRegression(), "price")
+        .fit(panel.isel(time=slice(60)))
+        .update(panel)
+        for kind in (ffts.Forecaster, Margin)
+    ]
+    ffts.save_model(models[1], tmp_path / "model.nc")
+    models.append(ffts.load_model(tmp_path / "model.nc", [Margin]))
+    plain, live, loaded = (m.forecast()["forecast"] for m in models)
+    assert_allclose(live - plain, float(panel["price"][:60].std()))
+    assert_array_equal(loaded, live)
+    assert {n for n in vars(models[1]) if n[0] == "_" and "__" not in n} == {
+        "_state",
+        "_rules",
+    }
+
+
+@pytest.mark.filterwarnings("ignore:Estimated", "ignore:Replaced")
+@pytest.mark.parametrize(
+    "model",
+    [
+        RecentMean("y", 2),
+        ffts.ForecasterSearch(RecentMean("y"), {"n": [2]}, 10),
+    ],
+    ids=["own", "search"],
+)
+def test_repairs_bounds_and_holidays_need_no_argument(model, tmp_path):
+    panel = make_load(121)  # up to the day after 1 May
+    panel["y"][[95, 98, 119]] -= 30
+    panel["y"][-1, 2], panel["y"][-1, 6] = np.nan, 1e6
+    options = {"missing": "fill", "outliers": "limit", "holidays": "DE"}
+    model = clone(clone(model).set_params(bounds=(None, 115), **options))
+    ffts.save_model(model.fit(panel), tmp_path / "model.nc")
+    loaded = ffts.load_model(tmp_path / "model.nc", [RecentMean])
+    mix = ffts.EnsembleForecaster([RecentMean("y", 2)], "equal", **options)
+    expected = mix.fit(panel).forecast()
+    for each in (model, loaded):
+        result = each.forecast()
+        assert result.attrs == expected.attrs
+        assert_allclose(result["forecast"], expected["forecast"].clip(max=115))
+    assert expected["forecast"].max() > 115
+
+
+def test_a_revised_row_reaches_a_member_that_works_on_panels(panel):
+    class Logged(ffts.Forecaster):
+        def update(self, newer_rows):
+            self.n_updates_ = getattr(self, "n_updates_", 0) + 1
+            return super().update(newer_rows)
+
+    model = Logged(ffts.RidgeRegression(), "price")
+    mix = ffts.EnsembleForecaster([model], "equal")
+    wrong = panel.where(panel["time"] != panel["time"][62], 2 * panel)
+    for each in (model, mix):
+        each.fit(panel.isel(time=slice(60))).update(wrong.isel(time=slice(65)))
+        each.update(panel)
+    assert_allclose(mix.forecast()["forecast"], model.forecast()["forecast"])
+    assert model.n_updates_ == 2
+
+
+def test_the_check_finds_a_state_that_is_kept_outside_the_model():
+    seen = []
+
+    class Remembers(RecentMean):
+        def update_curves(self, history):
+            seen.append(history.y[:, -1].max())
+            self.highest_ = max(seen)
+
+        def predict_curves(self, history, horizon):
+            shift = getattr(self, "highest_", 0) > 130
+            return super().predict_curves(history, horizon) + shift * len(seen)
+
+    with pytest.raises(AssertionError, match="after reads, failed calls"):
+        ffts.check_forecaster(Remembers())

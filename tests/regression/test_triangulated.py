@@ -13,6 +13,7 @@ from skfda_ffts.regression.triangulated._design import (
     Predictors,
     Targets,
 )
+from skfda_ffts.regression.triangulated._estimator import _settings
 from skfda_ffts.representation._terms import read_training
 
 from ..helpers import GRID, WEIGHTS, make_panel, make_regression, values
@@ -73,7 +74,7 @@ def test_inner_step_matches_cvxpy(data, smoothness):
         layout, {"corner": HALVES}, 3, smoothness, standardize=True
     )
     problem = Targets(
-        Predictors(meshes, x), y[None], Model()._settings()
+        Predictors(meshes, x), y[None], _settings(Model())
     ).problem
     space = meshes.surfaces.items[0].space
     hessian = problem.gram.blocks[0] + 0.01 * space.penalty
@@ -204,8 +205,8 @@ def test_joint_targets_equal_single_fits(regional):
         regional
     )
     joint = model.regressor_["east"]
-    sample = model._training.samples(1)[1]
-    X = joint._layout.restore(sample.x)
+    sample = model.fit_details_.training.samples(1)[1]
+    X = joint.layout_.restore(sample.x)
     alone = clone(regressor).fit(
         X, regional.ffts.to_fdata("price", "east")[1:]
     )

@@ -67,18 +67,21 @@ class CalendarTerms:
             elapsed = elapsed / pd.Timedelta(days=365.25)
         return {"trend": elapsed.to_numpy()}
 
-    def covers(self, times: pd.Index) -> bool:
-        """Tell whether these dates would give the same terms."""
-        if not {"weekday", "month"} & set(self.kinds):
-            return True
-        return self.names == CalendarTerms(self.kinds, times).names
+    def covering(self, times: pd.Index) -> "CalendarTerms":
+        """Return these terms, or those of more dates if they differ."""
+        if ("weekday" in self.kinds and len(self._weekdays) < 6) or (
+            "month" in self.kinds and len(self._months) < 11
+        ):
+            wider = CalendarTerms(self.kinds, times)
+            return self if wider.names == self.names else wider
+        return self
 
     def of(self, history: History) -> Floats:
         """Return the terms of a history's rows and coming dates."""
-        times, last = history._panel.times, self._last
+        times, last = history.panel.times, self._last
         if last is None or last[0] is not times:
             last = self._last = times, self._values(times)
-        return last[1][: len(history) + history._horizon]
+        return last[1][: len(history) + history.horizon]
 
     def _values(self, times: pd.Index) -> Floats:
         """Return the terms, ``(n_dates, n_terms)``."""

@@ -1,7 +1,9 @@
 """The lagged design: which values of a panel make up a row of predictors."""
 
+import copy
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import groupby
 from numbers import Integral
 from typing import Any
@@ -10,11 +12,12 @@ import numpy as np
 
 from ..._checks import as_list, check_count, listing, warn
 from ..._limits import MOST_STEPS
+from ..._numerics.memo import Memo
 from ..._numerics.typing import Bools, Floats, Ints
 from ...panel import PanelArrays, Variable, mean_name
 from ...representation import Layout, Term
 from .._history import History
-from .._needs import Need
+from .._lags import RequiredLag
 from .._terms import term_of
 from ..repairs import HOLIDAYS, WAS_HOLIDAY
 from ._calendar_terms import CalendarTerms
@@ -106,18 +109,9 @@ class Design:
         partial_rows: bool = True,
     ) -> None:
         calendar, transforms = as_list(calendar), dict(transforms)
-        self._arguments = (
-            lags,
-            calendar,
-            transforms,
-            window,
-            regions,
-            strategy,
-            partial_rows,
-        )
         self.partial_rows = partial_rows
-        data, self.window = history._arrays, window
-        if history._rules.holidays is not None:
+        data, self.window = history.arrays, window
+        if history.preprocessor.options.holidays is not None:
             lags = {**lags, HOLIDAYS: [0]}
             if past := lags.get(data.target, lags.get(mean_name(data.target))):
                 lags[WAS_HOLIDAY] = past
@@ -141,7 +135,6 @@ class Design:
         self.features: list[Feature] = []
         self._reach: dict[int, int] = {}
         self._gathers: dict[int, list[tuple[str, Ints | None, Ints]]] = {}
-        self.calendar = CalendarTerms(calendar, data.times)
         columns: list[Term] = []
         for name in sorted(lags, key=lambda n: self.terms[n].grid is None):
             variable = data.variables[name]
@@ -154,20 +147,33 @@ class Design:
                     known = 0 in lags[name]
                     self.features.append(Feature(name, lag, known, source))
                     columns += self._columns(variable, lag, label)
-        columns += self.calendar.terms
-        if not columns:
-            raise ValueError("The model needs at least one lag or calendar.")
-        self.layout = Layout(columns, self.terms[data.target])
+        self._lagged_columns, self._variants = columns, Memo()
+        self.set_calendar(CalendarTerms(calendar, data.times))
         self.common = all(f.source is not None for f in self.features)
+
+    def set_calendar(self, calendar: CalendarTerms) -> None:
+        """Complete the design with the terms of the date."""
+        if not (columns := [*self._lagged_columns, *calendar.terms]):
+            raise ValueError("The model needs at least one lag or calendar.")
+        self.calendar = calendar
+        self.layout = Layout(columns, self.terms[self.target])
         self.counts_from_origin = not (
-            self.calendar.terms or any(f.known for f in self.features)
+            calendar.terms or any(f.known for f in self.features)
         )
 
     def covering(self, history: History) -> "Design":
         """Return this design, or one with dummies for newer dates."""
-        if self.calendar.covers(history.times):
+        if (
+            calendar := self.calendar.covering(history.times)
+        ) is self.calendar:
             return self
-        return Design(history.until(len(history)), *self._arguments)
+
+        def build() -> Design:
+            design = copy.copy(self)
+            design.set_calendar(calendar)
+            return design
+
+        return self._variants.get(tuple(calendar.names), build)
 
     def _columns(
         self, variable: Variable, lag: int, region: Any
@@ -199,20 +205,18 @@ class Design:
             for back in range(self.transforms[feature.name].memory + 1):
                 yield feature.name, feature.source, lag + back
 
-    def needs(self, horizon: int) -> Iterator[Need]:
-        """List the values that a forecast reads."""
-        if self.transforms[self.target].memory:
-            yield Need(self.target, 1, -1)
-        for step in range(1, horizon + 1):
-            for feature in self.features:
-                lag = feature.lag_at(1 if self.recursive else step)
-                for back in range(self.transforms[feature.name].memory + 1):
-                    offset = step - 1 - lag - back
-                    derived = feature.name in (HOLIDAYS, WAS_HOLIDAY)
-                    if not derived and (
-                        offset < 0 or feature.name != self.target
-                    ):
-                        yield Need(feature.name, feature.lag, offset)
+    @cached_property
+    def required_lags(self) -> list[RequiredLag]:
+        """The values that a forecast reads."""
+        lags = [RequiredLag(self.target, 1)] * self.transforms[
+            self.target
+        ].memory
+        for each in self.features:
+            if each.name not in (HOLIDAYS, WAS_HOLIDAY):
+                moves = each.known or self.recursive
+                extra = self.transforms[each.name].memory
+                lags.append(RequiredLag(each.name, each.lag, moves, extra))
+        return list(dict.fromkeys(lags))
 
     def usable(self, data: PanelArrays, step: int) -> Bools:
         """Tell, by region and date, which rows touch no missing value."""

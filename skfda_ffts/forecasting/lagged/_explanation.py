@@ -38,8 +38,8 @@ def _inputs(design: Design) -> list[Input]:
     return found
 
 
-class RegressionShares:
-    """Gathers the shares on the regression's scale, and then undoes that."""
+class RegressionContributions:
+    """Gathers them on the regression's scale, and then undoes that."""
 
     def __init__(
         self, training: TrainingSet, history: History, horizon: int
@@ -53,7 +53,7 @@ class RegressionShares:
         )
         shape = (len(history.y), horizon, history.y.shape[2])
         self._baseline = np.full(shape, np.nan)
-        self._shares = np.zeros((len(self._inputs), *shape))
+        self._contributions = np.zeros((len(self._inputs), *shape))
         self._usual: dict[int, dict[int, Floats]] = {}
 
     def add(
@@ -74,25 +74,30 @@ class RegressionShares:
 
         def value(present: Bools) -> Floats:
             rows = np.where(present[:, self._owners], x, usual)
-            return regressor._predict_rows(rows)
+            return regressor.predict_rows(rows)
 
-        self._baseline[region, step - 1] = regressor._predict_rows(usual[None])
-        self._shares[:, region, step - 1] = shapley_values(
+        self._baseline[region, step - 1] = regressor.predict_rows(usual[None])
+        self._contributions[:, region, step - 1] = shapley_values(
             value, len(self._inputs)
         )
 
     def finish(self, forecast: Floats) -> Explanation:
-        """Return a transformed forecast's shares on the target's scale."""
-        shares = dict(zip(self._inputs, self._shares, strict=True))
-        found = Explanation(self._baseline, shares).completed(
+        """Split a transformed forecast, on the target's own scale."""
+        contributions = dict(
+            zip(self._inputs, self._contributions, strict=True)
+        )
+        found = Explanation(self._baseline, contributions).completed(
             forecast, _PAST_ERRORS
         )
         target, y = self._history.target, self._history.y
         if not (transforms := self._training.transforms[target]):
             return found
         # The curve that differences are added to is one more player.
-        inputs = [*found.shares, (target, f"{target}_lag1")]
-        parts, usual = np.array([*found.shares.values()]), mean_curves(y)
+        inputs = [*found.contributions, (target, f"{target}_lag1")]
+        parts, usual = (
+            np.array([*found.contributions.values()]),
+            mean_curves(y),
+        )
 
         def value(region: int, transform: Transform, table: Bools) -> Floats:
             totals = np.tensordot(table[:, :-1], parts[:, region], 1)
@@ -103,7 +108,11 @@ class RegressionShares:
         games = [partial(value, *pair) for pair in enumerate(transforms)]
         nobody = np.zeros((1, len(inputs)), dtype=bool)
         values = np.stack([shapley_values(g, len(inputs)) for g in games], 1)
-        shares = dict(zip(inputs[:-1], values, strict=False))
+        contributions = dict(zip(inputs[:-1], values, strict=False))
         if values[-1].any():
-            shares[inputs[-1]] = shares.get(inputs[-1], 0) + values[-1]
-        return Explanation(np.concatenate([g(nobody) for g in games]), shares)
+            contributions[inputs[-1]] = (
+                contributions.get(inputs[-1], 0) + values[-1]
+            )
+        return Explanation(
+            np.concatenate([g(nobody) for g in games]), contributions
+        )

@@ -1,16 +1,19 @@
 """Forecasting as regression on lagged curves."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 from ..._checks import check_choice, check_count, listing
-from ...panel import Freq, PanelArrays, mean_name
+from ...panel import Freq, mean_name
 from ...regression import CurveRegressor, as_curve_regressor
 from .._history import History
+from .._requirements import Requirements
 from ..repairs import Bounds, Missing, Outliers
 from ._base import LaggedForecaster
 from ._design import Design, Lags, read_lags
-from ._transforms import make_transform
+from ._transforms import Transform, make_transform
 
 
 class Forecaster(LaggedForecaster):
@@ -103,60 +106,64 @@ class Forecaster(LaggedForecaster):
         self.bounds = bounds
         self.holidays = holidays
 
-    def _covariate_roles(self, target: str) -> dict[str, bool]:
+    def __ffts_requirements__(self, target: str | None) -> Requirements:
+        shared = super().__ffts_requirements__(target)
+        if target is None:
+            return shared
+        lags = read_lags(self.lags, target)
+        lags.pop(target, None)
+        transforms = {
+            name: make_transform(spec, invertible=name == target)
+            for name, spec in _by_variable(self, target).items()
+        }
         # A recursion reads covariates after the origin, if it is given them.
         recursive = self.strategy == "recursive"
-        return {
-            name: 0 in lags or (recursive and name != mean_name(target))
-            for name, lags in read_lags(self.lags, target).items()
-            if name != target
-        }
+        return replace(
+            shared,
+            covariates={
+                name: 0 in each or (recursive and name != mean_name(target))
+                for name, each in lags.items()
+            },
+            checks=[partial(t.check, name) for name, t in transforms.items()],
+            late_covariates={
+                name: each[0]
+                for name, each in lags.items()
+                if each[0] and recursive
+            },
+            multiplicative_errors=transforms.get(target, Transform).is_log,
+            separate_regions=self.regions == "separate"
+            and not any(name.startswith("mean(") for name in lags),
+        )
 
-    def _keeps_regions_apart(self, target: str) -> bool:
-        names = self._covariate_roles(target)
-        means = any(name.startswith("mean(") for name in names)
-        return self.regions == "separate" and not means
-
-    def _transforms(self, data: PanelArrays) -> Mapping[str, Any]:
-        if not isinstance(self.transform, Mapping):
-            return {data.target: self.transform}
-        used = [data.target, *self._covariate_roles(data.target)]
-        if unused := [repr(n) for n in self.transform if n not in used]:
-            raise ValueError(
-                f"transform names {listing(unused)}, which is neither the "
-                "target nor in lags."
-            )
-        return self.transform
-
-    def _check_panel(self, data: PanelArrays) -> None:
-        for name, spec in self._transforms(data).items():
-            transform = make_transform(spec, invertible=name == data.target)
-            transform.check(data.variables[name], data)
-
-    def _check_backtest(self, target: str, horizon: int) -> None:
-        for name, lags in read_lags(self.lags, target).items():
-            late = name != target and 0 < lags[0] < horizon
-            if late and self.strategy == "recursive":
-                raise ValueError(
-                    f"A recursive forecast {horizon} steps ahead needs "
-                    f"{name!r} after the origin. Use strategy='direct', or "
-                    "add lag 0 if it is known in advance."
-                )
-
-    def _specify(self, history: History) -> tuple[Design, CurveRegressor]:
+    def __ffts_design__(
+        self, history: History
+    ) -> tuple[Design, CurveRegressor]:
         check_choice(self.regions, "regions", ("separate", "joint", "pooled"))
         check_choice(self.strategy, "strategy", ("direct", "recursive"))
         if self.window is not None:
             check_count(self.window, "window")
-        regressor, data = as_curve_regressor(self.regressor), history._arrays
+        regressor = as_curve_regressor(self.regressor)
         design = Design(
             history,
-            read_lags(self.lags, data.target),
+            read_lags(self.lags, history.target),
             self.calendar,
-            self._transforms(data),
+            _by_variable(self, history.target),
             self.window,
             self.regions,
             self.strategy,
-            regressor._takes_partial_rows,
+            regressor.takes_partial_rows,
         )
         return design, regressor
+
+
+def _by_variable(model: Forecaster, target: str) -> Mapping[str, Any]:
+    """Return the value of ``transform=`` as a dict."""
+    if not isinstance(model.transform, Mapping):
+        return {target: model.transform}
+    used = [target, *read_lags(model.lags, target)]
+    if unused := [repr(name) for name in model.transform if name not in used]:
+        raise ValueError(
+            f"transform names {listing(unused)}, which is neither the target "
+            "nor in lags."
+        )
+    return model.transform

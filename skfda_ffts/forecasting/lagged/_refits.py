@@ -1,13 +1,13 @@
 """Share work among the updates of a backtest.
 
-This is a speed-up alone. It is the one place that holds rows from after an
-origin, and tests hold it to the plain update digit for digit.
+This is a speed-up alone. It reads rows from after an origin, and tests hold
+it to the plain update digit for digit.
 """
 
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
-from sklearn.base import clone
 
 from ..._numerics.memo import Memo
 from ..._numerics.running import RunningMoments
@@ -30,8 +30,10 @@ class PlannedRefits:
         tuning: By step, the regions' regressors with their choices fixed.
 
     Attributes:
+        last: As the argument.
         regressors: By step, those that follow the origins. They are good for
             predicting only.
+        warm_starts: By step, the other regressors of the last origin.
     """
 
     def __init__(
@@ -42,8 +44,9 @@ class PlannedRefits:
     ) -> None:
         self.last, self._origins, self._position = last, origins, -1
         self._next_rows: dict[int, list[Floats]] = {}
+        self.warm_starts: dict[int, dict[int, CurveRegressor]] = {}
         self.regressors = {
-            step: {region: clone(each) for region, each in tuned.items()}
+            step: dict(tuned)
             for step, tuned in tuning.items()
             if self._sums_pay(step, list(tuned.values()))
         }
@@ -64,30 +67,27 @@ class PlannedRefits:
             and not (design.learns_transforms or design.pooled)
             and width <= min(self._origins[0], _WIDEST)
             and n_regions * n_dates * width <= _MOST_KEPT
-            and all(regressor._refits_from_moments for regressor in tuned)
+            and all(regressor.refits_from_moments for regressor in tuned)
         )
 
-    def _is_at(self, history: History, position: int) -> bool:
-        return (
-            history._panel is self.last.history._panel
-            and position < len(self._origins)
-            and len(history) == self._origins[position]
-        )
-
-    def advance(self, history: History) -> bool:
-        """Refit, if this is the history at the next origin announced."""
-        if not self._is_at(history, self._position + 1):
+    def advance(self, origin: int) -> bool:
+        """Refit, if this is one of the origins to come."""
+        position = bisect_left(self._origins, origin, self._position + 1)
+        if origin not in self._origins[position : position + 1]:
             return False
-        self._position += 1
-        for step, followers in self._followers.items():
-            self._next_rows[step] = [*map(next, followers)]
+        for _ in range(position - self._position):
+            for step, followers in self._followers.items():
+                self._next_rows[step] = [*map(next, followers)]
+        self._position = position
         return True
 
     def predict(self, history: History, horizon: int) -> Floats | None:
         """Forecast from rows that were gathered beforehand, if they were."""
         steps = range(1, horizon + 1)
-        if not self._is_at(history, self._position) or any(
-            step not in self._next_rows for step in steps
+        if (
+            history.panel is not self.last.history.panel
+            or len(history) != self._origins[self._position]
+            or any(step not in self._next_rows for step in steps)
         ):
             return None
         width = self.last.design.layout.response.width
@@ -95,7 +95,7 @@ class PlannedRefits:
         for step in steps:
             for region, row in enumerate(self._next_rows[step]):
                 regressor = self.regressors[step][region]
-                forecast[region, step - 1] = regressor._predict_rows(row[None])
+                forecast[region, step - 1] = regressor.predict_rows(row[None])
         return forecast
 
 
@@ -133,7 +133,9 @@ def _follow(
             lambda span: memo_of(region, rows[span.start : span.stop]),
         )
         moved = [range(s.start - first, s.stop - first) for s in spans]
-        refits = regressors[region]._follow(design.layout, moments, moved)
+        refits = regressors[region].follow_moments(
+            design.layout, moments, moved
+        )
         x = design.predictors(values, calendar, region, ahead, step)
         return (row for row, _ in zip(x, refits, strict=True))
 

@@ -1,6 +1,6 @@
 """The rows of a history on which a lagged design is fitted."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Container, Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -25,12 +25,15 @@ class UsableRows:
     """
 
     def __init__(self, design: Design, history: History, step: int) -> None:
-        data = self._data = history._arrays
+        data = self._data = history.arrays
         self._window = design.window
-        self._reach, self._rules = design.reach(step), history._rules
+        self._reach, self._missing = (
+            design.reach(step),
+            history.preprocessor.options.missing,
+        )
         usable, self.observed = design.usable(data, step), None
         if (estimated := data.y.estimated) is not None:
-            sparse = history._rules.sparse_points.get(data.target, False)
+            sparse = history.preprocessor.sparse_points.get(data.target, False)
             self.observed = ~estimated | sparse
             share = np.mean(self.observed, axis=2)
             usable &= share >= (0.5 if design.partial_rows else 1)
@@ -70,7 +73,7 @@ class UsableRows:
             if (count := np.sum(~variable.complete[:, :origin].all(axis=0)))
         )
         advice = ""
-        if gaps and self._rules.missing != "fill":
+        if gaps and self._missing != "fill":
             advice = " missing='fill' keeps the rows with gaps."
         return TooFewRowsError(
             f"{message} {data.target!r}"
@@ -124,7 +127,7 @@ class TrainingSet:
         transform, origin = self.design.transforms[name], len(self.history)
         if type(transform) is Transform:
             return []
-        variable = self.history._arrays.variables[name]
+        variable = self.history.arrays.variables[name]
         if len(variable.values) != len(starts):
             starts = [min(starts)] * len(variable.values)
         fitted = []
@@ -141,7 +144,7 @@ class TrainingSet:
         """Return any history's transformed variables from some row on."""
         result = {}
         for name, transforms in self.transforms.items():
-            values = history._arrays.variables[name].values[:, start:]
+            values = history.arrays.variables[name].values[:, start:]
             if transforms:
                 pairs = zip(transforms, values, strict=True)
                 values = np.stack([t.forward(rows) for t, rows in pairs])
@@ -155,7 +158,9 @@ class TrainingSet:
             forecast[region] = transform.inverse(forecast[region], last)
         return forecast
 
-    def _by_predictors(self, step: int) -> Iterator[dict[int, Sample]]:
+    def _by_predictors(
+        self, step: int, wanted: Container[int] | None = None
+    ) -> Iterator[dict[int, Sample]]:
         """Yield the regions' samples, together if they share predictors."""
         design, history = self.design, self.history
         by_region = self.rows(step).before(len(history))
@@ -169,7 +174,7 @@ class TrainingSet:
         calendar = design.calendar.of(history)[start:]
         groups: dict[object, list[int]] = {}
         for region, rows in enumerate(by_region):
-            if len(rows):
+            if len(rows) and (wanted is None or region in wanted):
                 key = rows.tobytes() if design.common else region
                 groups.setdefault(key, []).append(region)
         for regions in groups.values():
@@ -194,10 +199,14 @@ class TrainingSet:
         groups = self._by_predictors(step)
         return dict(sorted(item for group in groups for item in group.items()))
 
-    def groups(self, step: int) -> Iterator[dict[int, Sample]]:
+    def groups(
+        self, step: int, regions: Collection[int]
+    ) -> Iterator[dict[int, Sample]]:
         """Yield the samples to fit together; a pooled one is region 0's."""
+        if not regions:
+            return
         if not self.design.pooled:
-            yield from self._by_predictors(step)
+            yield from self._by_predictors(step, regions)
             return
         # By label, lest the panel's order move a validation fold.
         samples, labels = self.samples(step), self.history.regions or [0]

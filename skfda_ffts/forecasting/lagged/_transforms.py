@@ -11,7 +11,7 @@ from sklearn.pipeline import Pipeline
 
 from ..._checks import check_choice, check_count, check_number, warn
 from ..._numerics.typing import Floats
-from ...panel import PanelArrays, Variable
+from ...panel import PanelArrays
 from ...representation import Term
 
 
@@ -33,7 +33,7 @@ class Transform:
         """Whether it depends on the rows that it is fitted to."""
         return type(self).fit is not Transform.fit
 
-    def check(self, variable: Variable, data: PanelArrays) -> None:
+    def check(self, name: str, data: PanelArrays) -> None:
         """Refuse values that cannot be transformed."""
 
     def fit(self, values: Floats, term: Term) -> "Transform":
@@ -60,7 +60,8 @@ class Unfitted(Transform):
 class _Log(Transform):
     is_log = True
 
-    def check(self, variable: Variable, data: PanelArrays) -> None:
+    def check(self, name: str, data: PanelArrays) -> None:
+        variable = data.variables[name]
         bad = variable.values <= 0
         if bad.any():
             row, region, column = np.argwhere(bad.swapaxes(0, 1))[0]
@@ -86,7 +87,8 @@ class _CentredLogRatio(Transform):
 
     is_log = True
 
-    def check(self, variable: Variable, data: PanelArrays) -> None:
+    def check(self, name: str, data: PanelArrays) -> None:
+        variable = data.variables[name]
         if variable.grid is None or (variable.values < 0).any():
             raise ValueError(
                 "transform='clr' is for curves of shares or counts, but "
@@ -186,7 +188,7 @@ class _Estimator(Transform):
         self._transformer = transformer
         self._term = term or Term("")
 
-    def _convert(self, values: Floats) -> Any:
+    def convert(self, values: Floats) -> Any:
         first = self._transformer
         while isinstance(first, Pipeline):
             first = first[0]
@@ -200,7 +202,7 @@ class _Estimator(Transform):
         complete = np.isfinite(values).all(axis=1)
         if not complete.any():
             return result
-        output = method(self._convert(values[complete]))
+        output = method(self.convert(values[complete]))
         if hasattr(output, "grid_points") or hasattr(output, "basis"):
             output = self._term.read(output)
         output = np.asarray(output, dtype=float)
@@ -218,8 +220,9 @@ class _Estimator(Transform):
         return result
 
     def fit(self, values: Floats, term: Term) -> Self:
-        fitted = type(self)(clone(self._transformer), term)
-        fitted._transformer.fit(fitted._convert(values))
+        transformer = clone(self._transformer)
+        fitted = type(self)(transformer, term)
+        transformer.fit(fitted.convert(values))
         return fitted
 
     def forward(self, values: Floats) -> Floats:

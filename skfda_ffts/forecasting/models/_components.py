@@ -88,7 +88,8 @@ class Components:
         if np.isnan(rows[-1]).any() or len(whole) < self.model.memory:
             return np.full((horizon, rows.shape[1]), np.nan)
         scores = self.model.forecast(self._series(whole), horizon)
-        return self._mean + scores @ self._to_curves
+        # Step by step, so that not even rounding depends on the horizon.
+        return np.array([self._mean + s @ self._to_curves for s in scores])
 
 
 def complete_rows(rows: Floats) -> Floats:

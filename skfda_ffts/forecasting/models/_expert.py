@@ -1,11 +1,13 @@
 """The expert model for day-ahead prices."""
 
+from dataclasses import replace
 from typing import Any
 
 from ..._checks import check_count
 from ...panel import Freq
 from ...regression import CurveRegressor, PointwiseRegression
 from .._history import History
+from .._requirements import Requirements
 from ..lagged import Design, LaggedForecaster
 from ..repairs import Bounds, Missing, Outliers
 
@@ -57,11 +59,14 @@ class ExpertForecaster(LaggedForecaster):
         self.bounds = bounds
         self.holidays = holidays
 
-    def _keeps_regions_apart(self, target: str) -> bool:
-        return True
+    def __ffts_requirements__(self, target: str | None) -> Requirements:
+        shared = super().__ffts_requirements__(target)
+        return replace(shared, separate_regions=True)
 
-    def _specify(self, history: History) -> tuple[Design, CurveRegressor]:
-        data = history._arrays
+    def __ffts_design__(
+        self, history: History
+    ) -> tuple[Design, CurveRegressor]:
+        data = history.arrays
         if not (week := data.calendar.week) or data.y.grid is None:
             raise ValueError(
                 f"The expert model needs a curve a day, but {data.target!r} "

@@ -1,6 +1,6 @@
 """The forecast to beat."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,8 @@ from ..._numerics.typing import Floats
 from ...panel import Freq, show_time
 from .._base import BaseForecaster
 from .._history import History
-from .._needs import Need
+from .._lags import RequiredLag
+from .._requirements import FitDetails, FitSummary, Requirements
 from ..repairs import Bounds, Missing, Outliers
 
 
@@ -55,24 +56,23 @@ class NaiveForecaster(BaseForecaster):
         self.bounds = bounds
         self.holidays = holidays
 
-    def _keeps_regions_apart(self, target: str) -> bool:
-        return True
+    def __ffts_requirements__(self, target: str | None) -> Requirements:
+        shared = super().__ffts_requirements__(target)
+        return replace(shared, separate_regions=True)
 
     def fit_curves(self, history: History) -> None:
         """Check that there are enough rows."""
-        self._lag = lag = check_count(self.lag, "lag")
+        lag = check_count(self.lag, "lag")
         if len(history) < lag:
             raise TooFewRowsError(
                 f"Too few rows: lag={lag} needs as many, but "
                 f"{history.target!r} has {len(history)} up to "
                 f"{show_time(history.times[-1])}."
             )
-        self._target = history.target
-
-    def _needed_values(self, horizon: int) -> Iterator[Need]:
-        for step in range(min(horizon, self._lag)):
-            yield Need(self._target, self._lag, step - self._lag)
+        self.fit_details_ = FitDetails(history)
+        lags = [RequiredLag(history.target, lag, moves=True)]
+        self.fit_details_.summary = FitSummary(lags)
 
     def predict_curves(self, history: History, horizon: int) -> Floats:
         """Repeat the last ``lag`` curves."""
-        return history.y[:, np.arange(horizon) % self._lag - self._lag]
+        return history.y[:, np.arange(horizon) % self.lag - self.lag]

@@ -1,20 +1,21 @@
 """Hyndman and Shang's forecasts of principal component scores."""
 
-from collections.abc import Iterator
-from typing import Any, Literal, Self
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 
 from ..._checks import TooFewRowsError, check_choice, check_count, check_level
-from ..._numerics.linalg import (
-    reciprocal,
-)
-from ..._numerics.typing import Bools, Floats
-from ...panel import Freq, PanelArrays
+from ..._numerics.linalg import reciprocal
+from ..._numerics.typing import Floats
+from ...panel import Freq
 from .._base import BaseForecaster
+from .._cache import TUNING
 from .._history import History
-from .._needs import Need
-from .._state import State
+from .._lags import RequiredLag
+from .._requirements import FitDetails, FitSummary, Requirements
 from .._terms import term_of
 from ..lagged import make_transform
 from ..repairs import Bounds, Missing, Outliers
@@ -22,6 +23,7 @@ from ._components import Components, complete_rows
 from ._score_models import SCORE_MODELS
 
 _FEWEST_ROWS = 6
+_REGIONS = ("separate", "joint", "multilevel", "product_ratio")
 
 
 class PrincipalComponentForecaster(BaseForecaster):
@@ -106,157 +108,145 @@ class PrincipalComponentForecaster(BaseForecaster):
         self.bounds = bounds
         self.holidays = holidays
 
-    def _keeps_regions_apart(self, target: str) -> bool:
-        return self.regions == "separate"
-
-    def _check_panel(self, data: PanelArrays) -> None:
+    def __ffts_requirements__(self, target: str | None) -> Requirements:
+        shared = super().__ffts_requirements__(target)
         if self.transform is not None:
             check_choice(self.transform, "transform", ("log", "clr"))
-            make_transform(self.transform, invertible=True).check(data.y, data)
-
-    def _errs_in_proportion(self) -> bool:
-        return self._options["transform"] is not None
+        transform = make_transform(self.transform, invertible=True)
+        return replace(
+            shared,
+            checks=[partial(transform.check, target or "")],
+            multiplicative_errors=transform.is_log,
+            separate_regions=self.regions == "separate",
+        )
 
     def fit_curves(self, history: History) -> None:
         """Find the components, and choose and fit the scores' models."""
-        check_choice(self.method, "method", SCORE_MODELS)
-        check_choice(
-            self.regions,
-            "regions",
-            ("separate", "joint", "multilevel", "product_ratio"),
-        )
-        if self.window is not None:
-            check_count(self.window, "window", _FEWEST_ROWS)
-        if not isinstance(self.n_components, float):
-            check_count(self.n_components, "n_components")
-        else:
-            check_level(self.n_components, "A share in n_components")
-        self._options = self.get_params()
-        self._forms: dict[str | int, Any] = {}
-        self.update_curves(history)
+        self.fit_details_ = _Decomposition(self, history)
 
     def update_curves(self, history: History) -> None:
         """Refit, keeping the numbers of components and the models' forms."""
-        data, values = history._arrays, self._window_of(history)
-        weights = term_of(data.y).weights
+        earlier = getattr(self, "fit_details_", None)
+        self.fit_details_ = _Decomposition(self, history, earlier)
+
+    def predict_curves(self, history: History, horizon: int) -> Floats:
+        """Forecast the scores, and turn them back into curves."""
+        return self.fit_details_.predict(history, horizon)
+
+
+class _Decomposition(FitDetails):
+    """Components for each region, for all jointly, or for their mean.
+
+    Attributes:
+        parts: Those, by the region's position, ``"joint"`` or ``"common"``.
+    """
+
+    def __init__(
+        self,
+        model: PrincipalComponentForecaster,
+        history: History,
+        earlier: FitDetails | None = None,
+    ) -> None:
+        super().__init__(history, earlier)
+        check_choice(model.method, "method", SCORE_MODELS)
+        self._regions = check_choice(model.regions, "regions", _REGIONS)
+        if model.window is not None:
+            check_count(model.window, "window", _FEWEST_ROWS)
+        if not isinstance(model.n_components, float):
+            check_count(model.n_components, "n_components")
+        else:
+            check_level(model.n_components, "A share in n_components")
+        self._options = dict(vars(model), fit_details_=None)
+        self._transform = make_transform(model.transform, invertible=True)
+        first = history.until(self.context.origins[0])
+        # A short region would take the others' rows with it.
+        counts = (~np.isnan(self._window_of(first)).any(axis=2)).sum(axis=1)
+        linked = (2 * counts >= counts.max()) & (self._regions != "separate")
+        self._linked: list[int] = np.flatnonzero(linked).tolist()
+        tuning = self.context.cache.table(TUNING)
+        if tuning.find(len(first)) is None:
+            self._fit(first, {})
+            tuning.put(
+                len(first), {k: p.choice for k, p in self.parts.items()}
+            )
+            if len(first) == len(history):
+                return
+        self._fit(history, tuning.find(len(first)))
+
+    def _fit(self, history: History, forms: Mapping[str | int, Any]) -> None:
+        data, values = history.arrays, self._window_of(history)
+        weights, linked = term_of(data.y).weights, values[self._linked]
+        self.parts: dict[str | int, Components] = {}
+        failures: dict[int, str] = {}
 
         def fit(key: str | int, rows: Floats, weights: Floats) -> None:
             if len(rows := complete_rows(rows)) >= _FEWEST_ROWS:
-                part = Components(
+                ratio = (
+                    self._regions == "product_ratio" and key in self._linked
+                )
+                self.parts[key] = Components(
                     rows,
                     weights,
                     self._options,
-                    self._forms.get(key),
-                    stationary=self._is_ratio(key),
+                    forms.get(key),
+                    stationary=ratio and "common" in self.parts,
                 )
-                self._parts[key] = part
-                self._forms = {key: part.choice} | self._forms
                 return
             where = data.y.where(key) if isinstance(key, int) else ""
             for region in [key] if isinstance(key, int) else self._linked:
-                self._failures[int(region)] = (
+                failures[region] = (
                     f"Too few rows: principal components need {_FEWEST_ROWS}, "
                     f"but {data.target!r}{where} has {len(rows)} complete up "
                     f"to {data.date(-1)}."
                 )
 
-        self._target, self._dropped = data.target, ~data.y.complete
-        self._dropped &= np.cumsum(~np.isnan(history.y).all(axis=2), 1) > 0
-        self._dropped[:, : len(history) - values.shape[1]] = False
-        self._parts: dict[str | int, Components] = {}
-        self._failures: dict[int, str] = {}
-        if not self._forms:  # a short region would take the others' rows
-            counts = (~np.isnan(values).any(axis=2)).sum(axis=1)
-            long = (2 * counts >= counts.max()) & (
-                self._options["regions"] != "separate"
-            )
-            self._linked = np.flatnonzero(long)
-        linked, regions = values[self._linked], self._options["regions"]
-        if regions in ("multilevel", "product_ratio") and len(linked) > 1:
-            fit("common", linked.mean(axis=0), weights)
-        if regions == "joint":
+        if self._regions == "joint":
             stack = np.hstack(list(linked))
             whole = complete_rows(stack).reshape(-1, len(linked), len(weights))
-            variances = (
-                whole.var(axis=0) @ weights if len(whole) else weights[:0]
-            )
-            fit(
-                "joint",
-                stack,
-                np.outer(reciprocal(variances), weights).ravel(),
-            )
+            sizes = whole.var(axis=0) @ weights if len(whole) else weights[:0]
+            fit("joint", stack, np.outer(reciprocal(sizes), weights).ravel())
+        elif len(linked) > 1:
+            fit("common", linked.mean(axis=0), weights)
         for region, rows in self._own_series(values).items():
             fit(region, rows, weights)
-        if len(self._failures) == len(values) and not history._raw.is_part:
-            raise TooFewRowsError(self._failures[0])
-
-    def _unfitted_regions(self) -> dict[int, str]:
-        return self._failures
-
-    def _update_is_refit(self) -> bool:
-        return not self._failures and super()._update_is_refit()
-
-    def _tuned(self) -> Self:
-        tuned = super()._tuned()
-        tuned._options, tuned._forms = self._options, self._forms
-        tuned._linked = self._linked
-        return tuned
-
-    def _state(self) -> State:
-        return {"forms": self._forms, "linked": self._linked}
-
-    def _restore(self, history: History, state: State) -> None:
-        self._options = self.get_params()
-        self._forms, self._linked = state["forms"], state["linked"]
-        self.update_curves(history)
+        if len(failures) == len(values) and not data.is_part:
+            raise TooFewRowsError(failures[0])
+        started = np.cumsum(~np.isnan(history.y).all(axis=2), axis=1) > 0
+        dropped = ~data.y.complete & started
+        dropped[:, : len(history) - values.shape[1]] = False
+        memory = max((p.model.memory for p in self.parts.values()), default=0)
+        lags = [RequiredLag(data.target, lag + 1) for lag in range(memory)]
+        self.summary = FitSummary(lags, dropped, set(failures))
 
     def _window_of(self, history: History) -> Floats:
-        transform = make_transform(self._options["transform"], invertible=True)
-        return transform.forward(
-            history.y[:, -(self._options["window"] or 0) :]
-        )
-
-    def _is_ratio(self, key: str | int) -> bool:
-        coherent = self._options["regions"] == "product_ratio"
-        return (
-            coherent
-            and "common" in self._parts
-            and key in self._linked.tolist()
-        )
+        rows = history.y[:, -(self._options["window"] or 0) :]
+        return self._transform.forward(rows)
 
     def _own_series(self, values: Floats) -> dict[int, Floats]:
         """Return the curves that have components of their own, by region."""
-        series, linked = dict(enumerate(values)), self._linked.tolist()
-        if self._options["regions"] == "joint":
+        series, linked = dict(enumerate(values)), self._linked
+        if self._regions == "joint":
             return {r: y for r, y in series.items() if r not in linked}
-        if common := self._parts.get("common"):
+        if common := self.parts.get("common"):
             shared = values[linked].mean(axis=0)
-            if self._options["regions"] == "multilevel":
+            if self._regions == "multilevel":
                 shared = common.explained(shared)
             series |= {region: values[region] - shared for region in linked}
         return series
 
-    def _dropped_rows(self) -> Bools:
-        return self._dropped
-
-    def _needed_values(self, horizon: int) -> Iterator[Need]:
-        memory = max((p.model.memory for p in self._parts.values()), default=0)
-        return (Need(self._target, lag, -lag) for lag in range(1, memory + 1))
-
-    def predict_curves(self, history: History, horizon: int) -> Floats:
+    def predict(self, history: History, horizon: int) -> Floats:
         """Forecast the scores, and turn them back into curves."""
         values = self._window_of(history)
         linked = values[self._linked]
         result = np.full((len(values), horizon, values.shape[2]), np.nan)
         for region, rows in self._own_series(values).items():
-            if part := self._parts.get(region):
+            if part := self.parts.get(region):
                 result[region] = part.forecast(rows, horizon)
-        if joint := self._parts.get("joint"):
+        if joint := self.parts.get("joint"):
             stack = joint.forecast(np.hstack(list(linked)), horizon)
             result[self._linked] = np.hsplit(stack, len(linked))
-        if common := self._parts.get("common"):
-            result[self._linked] += common.forecast(
-                linked.mean(axis=0), horizon
-            )
-        transform = make_transform(self._options["transform"], invertible=True)
-        return np.array([*map(transform.inverse, result, history.y[:, -1])])
+        if common := self.parts.get("common"):
+            mean = linked.mean(axis=0)
+            result[self._linked] += common.forecast(mean, horizon)
+        undo = self._transform.inverse
+        return np.array([*map(undo, result, history.y[:, -1])])

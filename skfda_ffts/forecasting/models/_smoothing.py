@@ -1,6 +1,6 @@
 """Exponential smoothing around the regions' common trend."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 from typing import Any, Literal
 
@@ -13,8 +13,10 @@ from ..._numerics.regions import chained_mean
 from ..._numerics.typing import Floats
 from ...panel import Freq
 from .._base import BaseForecaster
+from .._cache import TUNING
 from .._history import History
-from .._needs import Need
+from .._lags import RequiredLag
+from .._requirements import FitDetails, FitSummary
 from ..repairs import Bounds, Missing, Outliers
 
 _NAMES = ("level", "drift", "gap")
@@ -75,35 +77,47 @@ class SmoothingForecaster(BaseForecaster):
         self.bounds = bounds
         self.holidays = holidays
 
-    def _candidates(self, name: str) -> Sequence[float]:
-        if is_auto(rate := getattr(self, name)):
-            return _DRIFT_RATES if name == "drift" else _RATES
-        if check_number(rate, name, positive=name != "drift") > 1:
-            raise ValueError(f"{name} must be at most 1, got {rate}.")
-        return [rate]
-
     def fit_curves(self, history: History) -> None:
         """Choose the rates."""
-        require_rows(len(history), 5, type(self).__name__)
-        self._rates = _tune(history, *map(self._candidates, _NAMES))
-        self._target = history.target
+        self.fit_details_ = _Rates(self, history)
 
     @property
     def best_params_(self) -> dict[str, float]:
         """The rates of smoothing; a drift of 0 is none."""
-        check_is_fitted(self, "_rates")
-        return dict(zip(_NAMES, self._rates, strict=True))
-
-    def _needed_values(self, horizon: int) -> Iterator[Need]:
-        yield Need(self._target, 1, -1)
+        check_is_fitted(self, "fit_details_")
+        return dict(self.fit_details_.rates)
 
     def predict_curves(self, history: History, horizon: int) -> Floats:
         """Continue the smoothed mean curve, and add the smoothed gaps."""
-        common, gaps = _split(history)
-        level_rate, drift_rate, gap_rate = self._rates
-        level, drift = _trend(common, level_rate, drift_rate, _smooth_last)
+        (common, gaps), rates = _split(history), self.fit_details_.rates
+        level, drift = _trend(
+            common, rates["level"], rates["drift"], _smooth_last
+        )
         path = level + np.arange(1, horizon + 1)[:, None] * drift
-        return np.asarray(path + _smooth_last(gaps, gap_rate))
+        return np.asarray(path + _smooth_last(gaps, rates["gap"]))
+
+
+class _Rates(FitDetails):
+    """The rates of smoothing, as chosen on the rows of the first fit."""
+
+    def __init__(self, model: SmoothingForecaster, history: History) -> None:
+        super().__init__(history)
+        first = history.until(self.context.origins[0])
+        require_rows(len(first), 5, type(model).__name__)
+        candidates = [_candidates(n, getattr(model, n)) for n in _NAMES]
+        self.rates = self.context.cache.table(TUNING).get(
+            len(first),
+            lambda: dict(zip(_NAMES, _tune(first, *candidates), strict=True)),
+        )
+        self.summary = FitSummary([RequiredLag(history.target, 1)])
+
+
+def _candidates(name: str, rate: Any) -> Sequence[float]:
+    if is_auto(rate):
+        return _DRIFT_RATES if name == "drift" else _RATES
+    if check_number(rate, name, positive=name != "drift") > 1:
+        raise ValueError(f"{name} must be at most 1, got {rate}.")
+    return [rate]
 
 
 def _split(history: History) -> tuple[Floats, Floats]:

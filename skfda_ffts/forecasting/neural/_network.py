@@ -1,6 +1,7 @@
 """Several small multilayer perceptrons for quantiles, trained side by side."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -61,9 +62,22 @@ class QuantileNetworks:
         self._mean_square = np.zeros_like(self.parameters)
         self._n_steps, self.n_inputs = 0, n_inputs
 
-    def arrays(self) -> dict[str, Any]:
-        """Return all that training changes, or that follows from arguments."""
-        return {n: v for n, v in vars(self).items() if not isinstance(v, list)}
+    def to_arrays(self) -> dict[str, Any]:
+        """Return a copy of all that training changes."""
+        return {
+            "n_inputs": self.n_inputs,
+            "parameters": self.parameters.copy(),
+            "mean_gradient": self._mean_gradient.copy(),
+            "mean_square": self._mean_square.copy(),
+            "n_steps": self._n_steps,
+        }
+
+    def set_arrays(self, arrays: Mapping[str, Any]) -> None:
+        """Take a copy of what `to_arrays` gave."""
+        self.parameters = arrays["parameters"].copy()
+        self._mean_gradient = arrays["mean_gradient"].copy()
+        self._mean_square = arrays["mean_square"].copy()
+        self._n_steps = arrays["n_steps"]
 
     def _split(self, rows: Array) -> list[Array]:
         return [

@@ -49,7 +49,7 @@ class Series:
     """
 
     def __init__(self, history: History, n_rows: int) -> None:
-        self._history, target = history, history._arrays.y
+        self._history, target = history, history.arrays.y
         self._start = max(0, len(history) - n_rows)
         labels = [str(label) for label in history.regions or [0]]
         self._order = np.argsort(labels)
@@ -58,14 +58,14 @@ class Series:
         given = axes.reshape(-1, *axes.shape[2:])
         self.y = _carry_forward(given)
         self.usable: Bools = np.asarray(~np.isnan(given).any(axis=2))
-        self.times: pd.Index = history._arrays.times[self._start :]
+        self.times: pd.Index = history.arrays.times[self._start :]
         self.season = history.season
         self._given = given
 
     @cached_property
     def observed(self) -> Floats:
         """See the class."""
-        target = self._history._arrays.y
+        target = self._history.arrays.y
         mask = Variable(self._history.estimated.astype(float), target.template)
         estimated = _axes(mask, self._start)[:, self._order]
         return np.where(estimated.reshape(self.y.shape), np.nan, self._given)
@@ -77,10 +77,10 @@ class Series:
         read at the same relative place.
         """
         history, channels = self._history, []
-        for name, known in history._rules.roles.items():
+        for name, known in history.preprocessor.covariates.items():
             if name == WAS_HOLIDAY:
                 continue
-            variable = history._arrays.variables[name]
+            variable = history.arrays.variables[name]
             for values in _axes(variable, self._start):
                 if variable.regions is not None and not history.regions:
                     by_source = list(values[:, None])

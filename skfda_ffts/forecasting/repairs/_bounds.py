@@ -1,14 +1,12 @@
-"""Keep a prediction to the values, and the regions, that are possible."""
+"""The values, and the regions, that a forecast can have."""
 
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from ..._numerics.memo import Memo
 from ..._numerics.typing import Bools, Floats, Ints
 from ...panel import PanelArrays
-from .._prediction import Prediction
-from ._repaired import observations
-from ._rules import Rules
 
 LONGEST_OUTAGE = 28  # rows; after more, a region counts as ended
 _DORMANT = 14  # rows at the lower bound after which a point is held there
@@ -31,19 +29,28 @@ def ended_regions(raw: PanelArrays, origin: int) -> Bools:
     return (silent_rows(raw, origin) > LONGEST_OUTAGE) & bool(raw.y.regions)
 
 
-def _support(
-    raw: PanelArrays, rules: Rules, origin: int, shape: tuple[int, ...]
+def support(
+    y: Floats, bounds: Any, origin: int, horizon: int, memo: Memo
 ) -> tuple[Floats, Floats]:
-    y = observations(raw, rules, raw.target)
+    """Return the lowest and highest values of the rows after an origin.
+
+    Args:
+        y: The observations.
+        bounds: ``"auto"``, or a pair of numbers.
+        origin: The rows seen.
+        horizon: The rows to forecast.
+        memo: For what follows from all of ``y``.
+    """
+    shape = (len(y), horizon, y.shape[2])
     low, high = np.full(shape, -np.inf), np.full(shape, np.inf)
-    if isinstance(rules.bounds, str):
-        negative = raw.derived.get(
-            ("negative", rules.outliers),
+    if isinstance(bounds, str):
+        negative = memo.get(
+            "negative",
             lambda: np.logical_or.accumulate((y < 0).any(axis=2), axis=1),
         )
         low[~negative[:, origin - 1]] = 0
     else:
-        low[:], high[:] = rules.bounds
+        low[:], high[:] = bounds
     # A point that rests at the bound while the curve is alive, as solar power
     # does at night, stays there. Further steps need a longer rest.
     for step in range(shape[1]):
@@ -54,10 +61,10 @@ def _support(
         above = recent > low[:, :1]
         dormant = ~above.any(axis=1) & (resting.sum(axis=1) >= _DORMANT + step)
         dormant &= above.any(axis=2).mean(axis=1, keepdims=True) > 0.5
-        if isinstance(rules.bounds, str) and origin >= 2 * _DORMANT:
+        if isinstance(bounds, str) and origin >= 2 * _DORMANT:
             # Such a curve has a capacity, of which its record is a fair guess.
-            records = raw.derived.get(
-                ("records", rules.outliers),
+            records = memo.get(
+                "records",
                 lambda: np.fmax.accumulate(np.fmax.reduce(y, axis=2), axis=1),
             )
             capped = dormant.any(axis=1)
@@ -66,20 +73,3 @@ def _support(
             )
         high[:, step][dormant] = low[:, step][dormant]
     return low, high
-
-
-def constrain(
-    prediction: Prediction, raw: PanelArrays, rules: Rules, origin: int
-) -> Prediction:
-    """Clip a prediction to its bounds, and blank the regions that ended."""
-    if rules.bounds is not None:
-        low, high = _support(raw, rules, origin, prediction.point.shape)
-        if prediction.bounds is not None:
-            low, high = (np.clip(end, low, high) for end in prediction.bounds)
-        prediction = replace(prediction, bounds=(low, high))
-    if (bounds := prediction.bounds) is not None:
-        prediction = prediction.map(lambda values: values.clip(*bounds))
-    if (ended := ended_regions(raw, origin)).any():
-        blank = np.where(ended, np.nan, 0)[:, None, None]
-        prediction = prediction.map(lambda values: values + blank)
-    return prediction

@@ -10,8 +10,7 @@ from ..._checks import listing, warn
 from ..._numerics.typing import Bools
 from ...panel import PanelArrays, Variable, show_time, show_times
 from ._holidays import HOLIDAYS, WAS_HOLIDAY
-from ._repaired import bad_readings, repaired
-from ._rules import Rules
+from ._preprocessor import Preprocessor, bad_readings
 
 
 def _count(number: int, noun: str) -> str:
@@ -57,23 +56,41 @@ class Report:
                     getattr(total, name).update(value)
         return total
 
-    def add_dropped(self, raw: PanelArrays, dropped: Bools | None) -> None:
-        """Note the training rows, by region and date, that were left out."""
-        if dropped is not None and dropped.any():
+    @classmethod
+    def of(
+        cls, raw: PanelArrays, preprocessor: Preprocessor, start: int
+    ) -> "Report":
+        """Return what is estimated for a fit, from some row on."""
+        report, rows = cls(), range(start, raw.n_observed)
+        report.add_repairs(raw, preprocessor, rows, training=True)
+        report.add_bad_readings(raw, preprocessor, rows)
+        return report
+
+    def add_dropped(
+        self, raw: PanelArrays, dropped: Bools | None, start: int = 0
+    ) -> None:
+        """Note the training rows left out, by region and date, from one on."""
+        if dropped is not None and dropped[:, start:].any():
+            dropped = dropped & (np.arange(dropped.shape[1]) >= start)
             self.n_dropped += int(dropped.sum())
             self.dropped_on |= set(raw.times[np.flatnonzero(dropped.any(0))])
             self.with_nan |= dict.fromkeys(raw.variables_with_nan)
 
     def add_repairs(
-        self, raw: PanelArrays, rules: Rules, rows: range, *, training: bool
+        self,
+        raw: PanelArrays,
+        preprocessor: Preprocessor,
+        rows: range,
+        *,
+        training: bool,
     ) -> None:
         """Note the estimates in some rows.
 
         Rows after the last observed one count for known covariates only.
         """
-        data = repaired(raw, rules, training=training)
+        data = preprocessor.repair(raw, training=training)
         for name, variable in raw.given.items():
-            ahead = rules.roles.get(name, False)
+            ahead = preprocessor.covariates.get(name, False)
             stop = rows.stop if ahead else min(rows.stop, raw.n_observed)
             span = slice(rows.start, stop)
             if (estimated := data.variables[name].estimated) is not None:
@@ -86,12 +103,12 @@ class Report:
                         self.filled_in |= {labels[r]: None for r in hit}
 
     def add_bad_readings(
-        self, raw: PanelArrays, rules: Rules, rows: range
+        self, raw: PanelArrays, preprocessor: Preprocessor, rows: range
     ) -> None:
         """Note the readings in some rows that were replaced."""
-        for name, variable in (
-            raw.given.items() if rules.outliers == "limit" else ()
-        ):
+        if preprocessor.options.outliers == "keep":
+            return
+        for name, variable in raw.given.items():
             bad, shifts = bad_readings(raw, name)
             for region, row, point in np.argwhere(bad & ~shifts):
                 if row in rows:

@@ -7,9 +7,10 @@ import numpy as np
 from ..._numerics.linalg import reciprocal
 from ..._numerics.typing import Floats
 from .._prediction import combine
+from .._record import ForecastRecord
 from ._conformal import prior_thresholds, thresholds
-from ._evidence import Evidence, log_or_nan
-from ._scale import NormalScores, expected_sizes, nan_mean
+from ._scale import NormalScores, conditional_scale, nan_mean
+from ._sufficiency import log_or_nan, pools
 
 _LARGEST_SCORE = 50
 # How much of a recent rise in the errors is passed on: less where the model's
@@ -20,7 +21,7 @@ _PRIOR_ERRORS = 10
 _DAMPING = 0.5  # the power by which a whole-curve band keeps its usual width
 
 
-class Scores:
+class ConformityScores:
     """One step's errors, standardised, and the way back to values.
 
     An error is first taken on the model's scale: as a normal score under its
@@ -31,11 +32,11 @@ class Scores:
         values: ``(region, date, point)``.
     """
 
-    def __init__(self, evidence: Evidence, step: int) -> None:
-        self._step, self._n_known = step, evidence.n_known
-        prediction = combine([evidence.predictions], lambda a: a[0][step - 1])
+    def __init__(self, record: ForecastRecord, step: int) -> None:
+        self._step, self._n_known = step, record.n_known
+        prediction = combine([record.predictions], lambda a: a[0][step - 1])
         self._bounds, self._log = prediction.bounds, prediction.log
-        actual, self._centre = evidence.actual, prediction.point
+        actual, self._centre = record.actual, prediction.point
         self._actual = actual
         self._normal, persistence = None, _PERSISTENCE
         if len(prediction.quantiles) > 1:
@@ -51,7 +52,9 @@ class Scores:
             errors = actual - self._centre
         if self._bounds is not None:  # a point that is held tells nothing
             errors[self._bounds[0] == self._bounds[1]] = np.nan
-        self._sizes = expected_sizes(errors, step, self._n_known, persistence)
+        self._sizes = conditional_scale(
+            errors, step, self._n_known, persistence
+        )
         if self._normal is not None:
             # The model's quantiles know the shape of its errors better than a
             # few errors do, which at further steps also overlap.
@@ -123,8 +126,11 @@ class Scores:
         on_scale = log_or_nan if self._log else np.asarray
         low, centre, high = on_scale(ends)
         half = (high - low) / 2
-        counts = np.cumsum(half > 0, axis=1)
-        usual = np.nancumsum(half, axis=1) * reciprocal(counts)
+        # Of the earlier dates, only those seen by the origin have a say.
+        earlier = np.pad(half, [(0, 0), (self._step, 0), (0, 0)])
+        earlier = earlier[:, : half.shape[1]]
+        counts = np.cumsum(earlier > 0, axis=1) + (half > 0)
+        usual = (np.nancumsum(earlier, axis=1) + half) * reciprocal(counts)
         factor = (half * reciprocal(usual)).clip(0.05) ** -_DAMPING
         least = np.maximum(half / 5, nan_mean(half, 2)[..., None] / 20)
         down, up = np.maximum([centre - low, high - centre], least) * factor
@@ -144,23 +150,27 @@ def _uncrossed(limits: Floats, levels: Floats) -> Floats:
 
 
 def calibrate(
-    evidence: Evidence,
-    method: Callable[[Scores, Floats, slice], Floats],
+    record: ForecastRecord,
+    method: Callable[[ConformityScores, Floats, slice], Floats],
     levels: Sequence[float],
-    dates: Callable[[int], slice],
+    origins: range,
 ) -> Floats:
-    """Apply a method of `Scores` at each step, on the dates for that step.
+    """Apply a method of `ConformityScores` to the forecasts of some origins.
 
     Returns:
-        An array ``(level, horizon, region, date, point)``.
+        An array ``(level, step, region, origin, point)``.
     """
-    steps = range(1, evidence.horizon + 1)
-    blocks, found = evidence.blocks(), []
-    for part in map(evidence.of, blocks):
+    groups, parts = pools(record), []
+    for regions in groups:
+        part = record if len(groups) == 1 else record.of_regions(regions)
         by_step = [
-            method(Scores(part, h), np.array(levels), dates(h)) for h in steps
+            method(
+                ConformityScores(part, h + 1),
+                np.array(levels),
+                slice(origins.start + h, origins.stop + h, origins.step),
+            )
+            for h in range(record.horizon)
         ]
-        found.append(np.stack(by_step, axis=1))
-    return np.concatenate(found, axis=2)[
-        :, :, np.argsort(np.concatenate(blocks))
-    ]
+        parts.append(np.stack(by_step, axis=1))
+    order = np.argsort(np.concatenate(groups))
+    return np.concatenate(parts, axis=2)[:, :, order]

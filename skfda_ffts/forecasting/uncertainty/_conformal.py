@@ -4,8 +4,8 @@ import numpy as np
 from scipy import stats
 
 from ..._numerics.typing import Floats
+from .._record import MEMORY
 
-MEMORY = 365  # dates whose scores are ranked
 POOL_BELOW = 50  # with fewer dates, a region is ranked with all the others
 _CORRECTION = 0.015  # the step by which a level makes up for past misses
 _RESORT_EVERY = 7  # dates, once there are many scores

@@ -6,9 +6,9 @@ from scipy.stats import rankdata
 
 from ..._numerics.linalg import reciprocal
 from ..._numerics.typing import Floats
-from ._calibration import Scores
-from ._conformal import MEMORY
-from ._evidence import Evidence
+from .._record import MEMORY, ForecastRecord
+from ._calibration import ConformityScores
+from ._sufficiency import extended, require_errors
 
 _GRID = np.linspace(-3.3, 3.3, 45)  # the normal scores of the margins' levels
 # The share of a scenario's variance that comes from one past origin. The rest
@@ -43,12 +43,12 @@ def _draw_copula(
 class PathSampler:
     """Draws scenarios at any origin, from the errors before it."""
 
-    def __init__(self, evidence: Evidence) -> None:
-        evidence = evidence.extended()
-        evidence.require(1)
-        self._n_measured = evidence.n_measured or evidence.horizon
-        steps = range(1, evidence.horizon + 1)
-        self._scores = [Scores(evidence, step) for step in steps]
+    def __init__(self, record: ForecastRecord) -> None:
+        record = extended(record)
+        require_errors(record, 1)
+        self._n_measured = record.n_measured or record.horizon
+        steps = range(1, record.horizon + 1)
+        self._scores = [ConformityScores(record, step) for step in steps]
         self._margins = [s.thresholds(ndtr(_GRID)) for s in self._scores]
 
     def _like_past_errors(
@@ -76,7 +76,7 @@ class PathSampler:
         rng: np.random.Generator,
         model_paths: Floats | None = None,
     ) -> Floats:
-        """Return ``(count, region, step, point)``, as far as there are dates.
+        """Return ``(count, region, step, point)``.
 
         Args:
             origin: The first date to draw.
@@ -84,7 +84,7 @@ class PathSampler:
             rng: The source of randomness.
             model_paths: The model's own, if it has any; they give the copula.
         """
-        by_step = self._scores[: self._margins[0].shape[2] - origin]
+        by_step = self._scores
         if model_paths is None or len(model_paths) < 2:
             paths = self._like_past_errors(origin, len(by_step), count, rng)
         else:

@@ -1,6 +1,5 @@
 """The bands and quantiles that a user asks for, and their labels."""
 
-import math
 from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import Any
@@ -10,10 +9,11 @@ import xarray as xr
 
 from ..._checks import check_count, check_level
 from ..._limits import MOST_DRAWS, require_memory
-from ..._numerics.typing import Floats, Seed
-from ._calibration import Scores, calibrate
-from ._evidence import Evidence
+from ..._numerics.typing import Floats
+from .._record import ForecastRecord
+from ._calibration import ConformityScores, calibrate
 from ._paths import PathSampler
+from ._sufficiency import extended, require_errors
 
 Level = float | Sequence[float] | None
 
@@ -39,14 +39,12 @@ class Request:
         quantiles: Any,
         simultaneous: bool,
         n_paths: int | None = None,
-        random_state: Seed = None,
     ) -> None:
         self._n_paths = (
             0
             if n_paths is None
             else check_count(n_paths, "n_paths", maximum=MOST_DRAWS)
         )
-        self._random_state = random_state
         self._levels = _read(level, "level")
         self._quantiles = _read(quantiles, "quantiles")
         self._one_level = isinstance(level, Real)
@@ -56,13 +54,13 @@ class Request:
         return bool(self._levels or self._quantiles or self._n_paths)
 
     def compute(
-        self, evidence: Evidence, dates: Callable[[int], slice]
+        self, record: ForecastRecord, origins: range
     ) -> dict[str, Floats]:
-        """Return arrays ``(level, horizon, region, date, point)`` by name."""
+        """Return arrays ``(level, step, region, origin, point)`` by name."""
         levels, wanted = np.array(self._levels), {}
         whole = self._simultaneous and bool(self._levels)
-        evidence = evidence.extended()
-        evidence.require(1 - max(levels, default=0), whole_curves=whole)
+        record = extended(record)
+        require_errors(record, 1 - max(levels, default=0), whole_curves=whole)
         if self._levels and not whole:
             wanted = {"lower": (1 - levels) / 2, "upper": (1 + levels) / 2}
         if self._quantiles:
@@ -71,36 +69,32 @@ class Request:
         if wanted:
             every = np.unique(np.concatenate(list(wanted.values())).round(12))
             values = calibrate(
-                evidence, Scores.quantiles, every.tolist(), dates
+                record, ConformityScores.quantiles, every.tolist(), origins
             )
             for name, probabilities in wanted.items():
                 result[name] = values[
                     every.searchsorted(probabilities.round(12))
                 ]
         if whole:
-            ends = calibrate(evidence, Scores.curve_bands, self._levels, dates)
+            ends = calibrate(
+                record, ConformityScores.curve_bands, self._levels, origins
+            )
             result["lower"], result["upper"] = np.split(ends, 2)
         return result
 
-    def draw(self, evidence: Evidence, origins: range) -> dict[str, Floats]:
-        """Return paths laid out likewise; origins count from the end."""
+    def draw(
+        self, record: ForecastRecord, origins: range, rng: np.random.Generator
+    ) -> dict[str, Floats]:
+        """Return paths that are laid out likewise."""
         if not self._n_paths:
             return {}
-        n_regions, n_dates, width = evidence.actual.shape
-        shape = (self._n_paths, evidence.horizon, n_regions, -origins.start)
+        size = self._n_paths * record.horizon * record.actual[:, 0].size
         require_memory(
-            4 * math.prod(shape) * width, "These paths", "Lower n_paths."
+            4 * size * len(origins), "These paths", "Lower n_paths."
         )
-        paths, sampler = (
-            np.full((*shape, width), np.nan),
-            PathSampler(evidence),
-        )
-        rng = np.random.default_rng(self._random_state)
-        for origin in origins:
-            drawn = sampler.draw(n_dates + origin, self._n_paths, rng)
-            for step in range(drawn.shape[2]):
-                paths[:, step, :, origin + step] = drawn[:, :, step]
-        return {"paths": paths}
+        sampler = PathSampler(record)
+        paths = [sampler.draw(o, self._n_paths, rng) for o in origins]
+        return {"paths": np.stack(paths, axis=3).swapaxes(1, 2)}
 
     def add_to(
         self,

@@ -27,7 +27,7 @@ def nan_mean(values: Floats, axis: int | tuple[int, ...]) -> Floats:
     return np.asarray(np.nansum(values, axis) / np.where(count, count, np.nan))
 
 
-def expected_sizes(
+def conditional_scale(
     errors: Floats, step: int, n_known: int, persistence: float
 ) -> Floats:
     """Return how large each error was expected to be when it was forecast.

@@ -140,7 +140,7 @@ class FactorRegression(CurveRegressor):
             self.standardize,
         )
 
-    def _solve(self, layout: Layout, sample: Sample) -> None:
+    def solve_sample(self, layout: Layout, sample: Sample) -> None:
         check_choice(self.cov_type, "cov_type", _COV_TYPES)
         rule = self._rule(layout)
         problem = factor_problem(
@@ -183,10 +183,10 @@ class FactorRegression(CurveRegressor):
         self.best_params_ = {"n_factors": dict(self.n_factors_), **chosen}
 
     @property
-    def _refits_from_moments(self) -> bool:
+    def refits_from_moments(self) -> bool:
         return True
 
-    def _follow(
+    def follow_moments(
         self, layout: Layout, moments: RunningMoments, spans: Sequence[range]
     ) -> Iterator[None]:
         counts = [count or 0 for count in self._rule(layout).fixed]
@@ -197,7 +197,7 @@ class FactorRegression(CurveRegressor):
             ]
             for i, coef in enumerate(refit_coefs(problems, windows, counts)):
                 if coef is None:
-                    self._solve(layout, windows.sample(i))
+                    self.solve_sample(layout, windows.sample(i))
                 else:
                     self._coef = coef
                     self._x_mean, self._y_mean = (m[i] for m in windows.means)
@@ -212,7 +212,7 @@ class FactorRegression(CurveRegressor):
     def _loadings(self, name: str) -> FDataGrid:
         j = list(self.n_factors_).index(name)
         kept = self._fit.spectra[j].loadings[:, : self.n_factors_[name]]
-        return self._layout.terms[name].curves(kept.T)
+        return self.layout_.terms[name].curves(kept.T)
 
     def _error_model(
         self, kind: str | None = None
@@ -231,7 +231,7 @@ class FactorRegression(CurveRegressor):
                 self._faults.append("the errors are autocorrelated")
             if oblique := oblique_curves(self._fit):
                 names = listing(
-                    repr(self._layout.curves[j].name) for j in oblique
+                    repr(self.layout_.curves[j].name) for j in oblique
                 )
                 self._faults.append(
                     f"the factors of {names} are correlated with the rest of "
@@ -245,7 +245,7 @@ class FactorRegression(CurveRegressor):
 
     def _terms(self) -> dict[str, Term]:
         """Name the coefficients; the intercept comes last."""
-        terms = self._layout.terms.items()
+        terms = self.layout_.terms.items()
         named = {f"X[{n}]" if n == "intercept" else n: t for n, t in terms}
         return named | {"intercept": Term("intercept")}
 
@@ -254,7 +254,7 @@ class FactorRegression(CurveRegressor):
         term = list(self._terms().values())[index]
         estimate, error = self._error_model().coefficient(index)
         if term.grid is not None:
-            block = self._layout.slices[term.name]
+            block = self.layout_.slices[term.name]
             balance = self._fit.problem.x_weights[block] / term.weights
             estimate, error = estimate * balance, error * balance
         return term, estimate, error
@@ -319,7 +319,7 @@ class FactorRegression(CurveRegressor):
             freedom = errors.regression.freedom
         self._check_assumptions()
         result = label_inference(
-            self._layout, term, estimate, error, level, largest, freedom
+            self.layout_, term, estimate, error, level, largest, freedom
         )
         result.attrs["cov_type"] = self.cov_type
         return result
@@ -368,7 +368,7 @@ class FactorRegression(CurveRegressor):
                 "n_factors": self.n_factors_.get(curve),
                 "effect": np.average(
                     estimate @ term.weights,
-                    weights=self._layout.response.weights,
+                    weights=self.layout_.response.weights,
                 ),
                 "max_t": t_values.max(),
                 "significant": np.mean(t_values > critical),

@@ -38,7 +38,7 @@ class AdditiveRidge(RidgeRegression):
         super().__init__(alpha, concurrent=concurrent, half_life=half_life)
         self.smooth = smooth
 
-    def _solve(self, layout: Layout, sample: Sample) -> None:
+    def solve_sample(self, layout: Layout, sample: Sample) -> None:
         terms, self._knots = dict(layout.terms), {}
         for name in self.smooth:
             if (term := terms.get(name)) is None or term.n_axes > 1:
@@ -56,7 +56,7 @@ class AdditiveRidge(RidgeRegression):
         wide = Sample(
             self._expand(sample.x), sample.y, observed=sample.observed
         )
-        super()._solve(self._wide, wide)
+        super().solve_sample(self._wide, wide)
 
     def _expand(self, x: Floats) -> Floats:
         blocks = []
@@ -68,15 +68,15 @@ class AdditiveRidge(RidgeRegression):
             )
         return np.hstack(blocks)
 
-    def _predict_rows(self, x: Floats) -> Floats:
+    def predict_rows(self, x: Floats) -> Floats:
         return self._y_mean + (self._expand(x) - self._x_mean) @ self._coef
 
-    def _coefficients(self) -> Any:
+    def coefficient_matrix(self) -> Any:
         raise UnavailableError(
             "This fit is not linear in X, so it has no kernels."
         )
 
     def _intercept(self) -> Floats:
         return np.asarray(
-            self._predict_rows(np.zeros((1, self._plain.width)))[0]
+            self.predict_rows(np.zeros((1, self._plain.width)))[0]
         )

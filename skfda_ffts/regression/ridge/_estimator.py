@@ -126,7 +126,7 @@ class RidgeRegression(CurveRegressor):
                 errors[i] += np.sum(missed @ layout.response.weights)
         return float(_ALPHAS[errors.argmin()])
 
-    def _solve(self, layout: Layout, sample: Sample) -> None:
+    def solve_sample(self, layout: Layout, sample: Sample) -> None:
         if is_auto(self.alpha):
             alpha = self._tune(layout, sample)
         else:

@@ -93,7 +93,7 @@ class _Model:
         variance = np.einsum("ra,rab,rb->r", taps, ee, taps)
         return ar, np.maximum(variance, 0)
 
-    def _regress(self, ar: Floats) -> tuple[Floats, Floats]:
+    def regress(self, ar: Floats) -> tuple[Floats, Floats]:
         """Return least squares on the filtered rows, and its Gram matrix."""
         taps, width = _taps(ar), self.xx.shape[-1]
         pairs = (taps[:, :, None] * taps[:, None]).reshape(len(ar), 1, -1)
@@ -102,7 +102,7 @@ class _Model:
         right = pairs @ self.xy.reshape(len(ar), -1, width)
         return _solve(gram, right.mT)[..., 0], gram
 
-    def _newton(self, ar: Floats, coefs: Floats, gram: Floats) -> Floats:
+    def newton(self, ar: Floats, coefs: Floats, gram: Floats) -> Floats:
         """Step along the variance as a function of ``ar`` alone."""
         (xe, ee), taps = self._products(coefs), _taps(ar)
         mixed = np.einsum("rabj,rb->rja", xe + xe.swapaxes(1, 2), taps)[
@@ -115,12 +115,12 @@ class _Model:
 
     def step(self, ar: Floats, near: Bools) -> tuple[Floats, Floats, Floats]:
         """Return the next coefficients of both kinds, and the variance."""
-        coefs, gram = self._regress(ar)
+        coefs, gram = self.regress(ar)
         plain = (coefs, *self.autoregress(coefs))
         if len(tried := np.flatnonzero(near)):
             part = self.only(tried)
-            leap = part._newton(ar[tried], coefs[tried], gram[tried])
-            leapt, _ = part._regress(leap)
+            leap = part.newton(ar[tried], coefs[tried], gram[tried])
+            leapt, _ = part.regress(leap)
             found = (leapt, *part.autoregress(leapt))
             # Within rounding, the leap is the one that has more digits.
             better = found[2] <= plain[2][tried] + part.rounding

@@ -66,7 +66,7 @@ class Features:
         *,
         standardize: bool,
     ) -> None:
-        self._layout, self._mean = layout, sample.x_mean
+        self.layout_, self._mean = layout, sample.x_mean
         self.ends: dict[str, tuple[float, float]] = {}
         self.directions: dict[str, Floats] = {}
         self._spline_means: dict[tuple[str, int], Floats] = {}
@@ -104,7 +104,7 @@ class Features:
 
     def rows(self, x: Floats) -> Floats:
         """Return all columns for some rows of predictors."""
-        slices, centred = self._layout.slices, x - self._mean
+        slices, centred = self.layout_.slices, x - self._mean
         return np.hstack(
             [
                 np.ones((len(x), 1)),
@@ -122,7 +122,7 @@ class Features:
     def places(self, n_components: int, n_splines: int) -> dict[str, Ints]:
         """Return the columns that each term has in one model."""
         result = {}
-        for name, term in self._layout.terms.items():
+        for name, term in self.layout_.terms.items():
             place = self._places[
                 (name, n_splines) if name in self.ends else name
             ]

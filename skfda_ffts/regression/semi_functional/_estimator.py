@@ -121,7 +121,7 @@ class SemiFunctionalRegression(CurveRegressor):
             for key, every in zip(_KEYS, ranges, strict=True)
         ]
 
-    def _solve(self, layout: Layout, sample: Sample) -> None:
+    def solve_sample(self, layout: Layout, sample: Sample) -> None:
         asked = as_list(self.smooth)
         smooth = [n for a in asked for n in layout.scalars_named(a, "smooth")]
         ms, js, qs = self._candidates(layout, sample, smooth=bool(smooth))
@@ -173,14 +173,14 @@ class SemiFunctionalRegression(CurveRegressor):
         self.sigma2_ = float(fit.variance[0]) if scalar else fit.variance
         self.best_params_ = dict(zip(_KEYS, (m, j, q), strict=True))
 
-    def _predict_rows(self, x: Floats) -> Floats:
+    def predict_rows(self, x: Floats) -> Floats:
         return self._sample.y_mean + self._features.rows(x) @ self._theta
 
     @property
-    def _error_memory(self) -> int:
+    def error_memory(self) -> int:
         return int(self._ar.shape[1])
 
-    def _expected_errors(self, residuals: Floats, steps: int) -> Floats:
+    def expected_errors(self, residuals: Floats, steps: int) -> Floats:
         calm = np.zeros((steps, len(self._ar)))
         return _ar_errors.continue_errors(self._ar, residuals, calm)
 
@@ -192,11 +192,11 @@ class SemiFunctionalRegression(CurveRegressor):
             y: Their responses.
             horizon: The number of rows to come.
         """
-        predicted = self._predict_rows(self._read(X))
-        response = self._layout.response
+        predicted = self.predict_rows(self._read(X))
+        response = self.layout_.response
         actual = response.read(as_column(y))
-        require_rows(len(actual), self._error_memory, "forecasting the errors")
-        expected = self._expected_errors(
+        require_rows(len(actual), self.error_memory, "forecasting the errors")
+        expected = self.expected_errors(
             actual - predicted, check_count(horizon, "horizon")
         )
         return response.restore(expected)
@@ -229,7 +229,7 @@ class SemiFunctionalRegression(CurveRegressor):
         sample, smooth = self._sample, list(self._features.ends)
         while True:
             features = Features(
-                self._layout,
+                self.layout_,
                 sample,
                 smooth,
                 m + more,
@@ -283,7 +283,7 @@ class SemiFunctionalRegression(CurveRegressor):
             the p-values belong.
         """
         check_is_fitted(self)
-        level, layout = check_level(level), self._layout
+        level, layout = check_level(level), self.layout_
         term = layout.terms[check_choice(name, "name", layout.terms)]
         check_choice(method, "method", ("undersmoothed", "paper"))
         count = check_draws(n_draws, level if simultaneous else None)

@@ -102,7 +102,7 @@ class SieveDesign:
         *,
         standardize: bool,
     ) -> None:
-        self._layout, self._sample, self.degree = layout, sample, degree
+        self.layout_, self._sample, self.degree = layout, sample, degree
         response = layout.response
         # A scalar has no frequencies, so each wave of a curve is a column.
         response_degree = degree if response.grid is not None else 0
@@ -157,7 +157,7 @@ class SieveDesign:
 
     def _features(self, x: Floats) -> Complexes:
         """Return ``(frequencies, rows, columns)``."""
-        slices = self._layout.slices
+        slices = self.layout_.slices
         # With the frequencies side by side, each term takes one product.
         parts = [
             np.tensordot(term_map, x[:, slices[name]], (1, 1))
@@ -179,7 +179,7 @@ class SieveDesign:
     def validator(self, x: Floats, y: Floats) -> Callable[[Complexes], Floats]:
         """Return the function that gives (5) for each of some other rows."""
         features = self._features(x - self._sample.x_mean)
-        response, centred = self._layout.response, y - self._sample.y_mean
+        response, centred = self.layout_.response, y - self._sample.y_mean
         weights = response.weights * np.tile(
             self._y_scales, len(response.points)
         )
@@ -194,7 +194,7 @@ class SieveDesign:
 
     def coefficients(self, coefs: Complexes) -> Floats:
         """Return the effect of each predictor value on each response value."""
-        layout, by_axis = self._layout, self._by_axis(coefs)
+        layout, by_axis = self.layout_, self._by_axis(coefs)
         result = np.zeros((layout.width, layout.response.width))
         for name, term_map in self._maps.items():
             if (part := by_axis[:, :, self.columns[name], None]).any():

@@ -200,13 +200,13 @@ class SieveRegression(CurveRegressor):
         return _simplest(found)
 
     @property
-    def _refits_from_moments(self) -> bool:
+    def refits_from_moments(self) -> bool:
         return True
 
-    def _refit(self, layout: Layout, sample: Sample) -> None:
-        self._solve(layout, sample, getattr(self, "_lasso", None))
+    def refit_sample(self, layout: Layout, sample: Sample) -> None:
+        self.solve_sample(layout, sample, getattr(self, "_lasso", None))
 
-    def _solve(
+    def solve_sample(
         self, layout: Layout, sample: Sample, start: Complexes | None = None
     ) -> None:
         self.groups_ = resolve_groups(layout, self.groups)
@@ -250,8 +250,8 @@ class SieveRegression(CurveRegressor):
         """Each column's root mean square effect on the response."""
         check_is_fitted(self)
         return {
-            name: self._effect_size(self._sample, columns)
-            for name, columns in self._layout.slices.items()
+            name: self.effect_size(self._sample, columns)
+            for name, columns in self.layout_.slices.items()
         }
 
     @property
@@ -262,10 +262,10 @@ class SieveRegression(CurveRegressor):
         a scalar response have no entry: see ``kernels_``.
         """
         check_is_fitted(self)
-        response = self._layout.response
+        response = self.layout_.response
         names = [
             name
-            for name, term in self._layout.terms.items()
+            for name, term in self.layout_.terms.items()
             if response.grid is not None
             and response.n_axes == term.n_axes == 1
             and (term.grid is None or np.array_equal(term.grid, response.grid))
@@ -273,13 +273,13 @@ class SieveRegression(CurveRegressor):
         return ByName(names, self._sieve_coef)
 
     def _sieve_coef(self, name: str) -> FDataFourierSieve:
-        grid = self._layout.response.points
-        if self._layout.terms[name].grid is not None:
+        grid = self.layout_.response.points
+        if self.layout_.terms[name].grid is not None:
             # A kernel goes by the distance from the predictor's first point.
             grid = grid - grid[0]
         projection = fourier.projection(grid, self.best_params_["degree"])
         spectrum = np.asarray(self._kernel_values(name)[:, 0] @ projection)
-        return FDataFourierSieve._on_grid(spectrum, grid, dataset_name=name)
+        return FDataFourierSieve.from_waves(spectrum, grid, dataset_name=name)
 
 
 def _simplest(found: Sequence[_Candidate]) -> _Candidate:

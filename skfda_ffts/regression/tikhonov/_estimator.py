@@ -136,10 +136,10 @@ class TikhonovRegression(CurveRegressor):
         return _solver.Decomposition(part, components)
 
     @property
-    def _refits_from_moments(self) -> bool:
+    def refits_from_moments(self) -> bool:
         return self.fit_intercept
 
-    def _refit(self, layout: Layout, sample: Sample) -> None:
+    def refit_sample(self, layout: Layout, sample: Sample) -> None:
         if not self.fit_intercept:
             sample = Sample(sample.x, sample.y, centre=False)
         parts = self._decompose(layout, sample, sample)
@@ -183,7 +183,7 @@ class TikhonovRegression(CurveRegressor):
         a, k = _solver.best_pair(errors, float(weights @ sample.y_variance))
         return int(ks[k]), float(alphas[a])
 
-    def _solve(self, layout: Layout, sample: Sample) -> None:
+    def solve_sample(self, layout: Layout, sample: Sample) -> None:
         require_rows(
             len(sample),
             len(layout.scalars) + 3,
@@ -211,7 +211,7 @@ class TikhonovRegression(CurveRegressor):
     @property
     def innovation_covariance_(self) -> FDataGrid | float:
         """Covariance surface of the errors; for a scalar, its variance."""
-        covariance, response = self._innovations(), self._layout.response
+        covariance, response = self._innovations(), self.layout_.response
         if response.grid is None:
             return float(covariance[0, 0])
         return response.surface(response, covariance)
@@ -220,7 +220,7 @@ class TikhonovRegression(CurveRegressor):
     def innovation_variance_(self) -> float:
         """The errors' variance, integrated over the response's domain."""
         variances = np.diag(self._innovations())
-        return float(variances @ self._layout.response.weights)
+        return float(variances @ self.layout_.response.weights)
 
     def confidence_band(
         self,
@@ -248,7 +248,7 @@ class TikhonovRegression(CurveRegressor):
             The lower and the upper bound, each like ``predict(X)``.
         """
         probability, x = (1 + check_level(level)) / 2, self._read(X)
-        restore = self._layout.response.restore
+        restore = self.layout_.response.restore
         if (
             check_choice(method, "method", ("undersmoothed", "paper"))
             != "paper"
@@ -259,7 +259,7 @@ class TikhonovRegression(CurveRegressor):
             half = special.stdtrit(freedom, probability) * error
             return restore(centre - half), restore(centre + half)
         critical = special.ndtri(probability)
-        centre = self._predict_rows(x)
+        centre = self.predict_rows(x)
         kept = _solver.shrinkage(
             self.eigenvalues_[: self.n_components_], self.alpha_
         )
@@ -281,7 +281,7 @@ class TikhonovRegression(CurveRegressor):
         split = _solver.split_error(
             self._parts,
             self._sample,
-            self._layout.response.weights,
+            self.layout_.response.weights,
             self.n_components_,
             self.alpha_,
         )

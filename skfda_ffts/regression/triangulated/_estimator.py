@@ -148,41 +148,7 @@ class TriangulatedRegression(CurveRegressor):
         self.n_jobs = n_jobs
         self.progress = progress
 
-    def _settings(self) -> Settings:
-        check_choice(
-            self.penalty, "penalty", ("none", "global", "global+local")
-        )
-        if check_number(self.bridge, "bridge", positive=True) >= 1:
-            raise ValueError(f"bridge must be below 1, got {self.bridge}.")
-        return Settings(
-            local=self.penalty == "global+local",
-            power=self.bridge,
-            refit=self.refit,
-            standardize=self.standardize,
-            tolerance=check_number(self.tol, "tol"),
-            max_sweeps=check_count(self.max_iter, "max_iter"),
-        )
-
-    def _given(self) -> dict[str, float]:
-        """Return the penalties that are not left to tuning."""
-        asked = {"sparsity": self.sparsity, "roughness": self.roughness}
-        given = {
-            k: check_number(v, k) for k, v in asked.items() if not is_auto(v)
-        }
-        return given | ({"sparsity": 0.0} if self.penalty == "none" else {})
-
-    def _meshes(self, layout: Layout) -> Meshes:
-        given = layout.by_curve(self.triangulation, "triangulation")
-        settings = (self.degree, self.smoothness, self.standardize)
-        for mesh in given.values():
-            if mesh is not None:
-                check_mesh(mesh)
-        return layout.memo.get(
-            (Meshes, repr(settings), *given.items()),
-            lambda: Meshes(layout, given, *settings),
-        )
-
-    def _solve(self, layout: Layout, sample: Sample) -> None:
+    def solve_sample(self, layout: Layout, sample: Sample) -> None:
         self._solve_together([self], layout, [sample])
 
     @classmethod
@@ -190,11 +156,11 @@ class TriangulatedRegression(CurveRegressor):
         cls, models: Sequence[Self], layout: Layout, samples: Sequence[Sample]
     ) -> None:
         first, x = models[0], samples[0].x
-        settings, n = first._settings(), len(x)
+        settings, n = _settings(first), len(x)
         n_scalars = len(layout.scalars)
         require_rows(n, n_scalars + 3, f"a regression on {n_scalars} scalars")
-        meshes = first._meshes(layout)
-        chosen = [model._given() for model in models]
+        meshes = _meshes(first, layout)
+        chosen = [_given(model) for model in models]
         open_ = [
             key for key in _PENALTIES if any(key not in c for c in chosen)
         ]
@@ -219,13 +185,11 @@ class TriangulatedRegression(CurveRegressor):
                 for i, fit, history in zip(
                     batch, fits, problem.objectives, strict=True
                 ):
-                    model = models[i]
-                    model._fit, model.best_params_ = fit, chosen[i]
-                    model._x_mean, model._y_mean = (
-                        predictors.mean,
-                        samples[i].y_mean,
+                    models[i].best_params_ = chosen[i]
+                    models[i].objective_history_ = np.array(history)
+                    models[i].set_splines(
+                        fit, predictors.mean, samples[i].y_mean
                     )
-                    model.objective_history_ = np.array(history)
                 return list(problem.converged)
 
             bridged = np.array([c["sparsity"] > 0 for c in chosen])
@@ -239,12 +203,18 @@ class TriangulatedRegression(CurveRegressor):
             )
 
     @classmethod
-    def _refit_together(
+    def refit_rows(
         cls, models: Sequence[Self], layout: Layout, samples: Sequence[Sample]
     ) -> None:
         cls._solve_together(models, layout, samples)
 
-    def _coefficients(self) -> Floats:
+    def set_splines(
+        self, fit: SplineFit, x_mean: Floats, y_mean: Floats
+    ) -> None:
+        """Store a solution that was found together with other responses'."""
+        self._fit, self._x_mean, self._y_mean = fit, x_mean, y_mean
+
+    def coefficient_matrix(self) -> Floats:
         # On the grid, the kernels of a joint model would fill the memory.
         return self._fit.coefficients()
 
@@ -252,11 +222,11 @@ class TriangulatedRegression(CurveRegressor):
     def support_(self) -> dict[str, bool]:
         """Whether each column of ``X`` has any effect."""
         check_is_fitted(self)
-        coef, slices = self._coefficients(), self._layout.slices
+        coef, slices = self.coefficient_matrix(), self.layout_.slices
         return {name: bool(coef[rows].any()) for name, rows in slices.items()}
 
     def _kernel(self, name: str) -> FData:
-        term, response = self._layout.terms[name], self._layout.response
+        term, response = self.layout_.terms[name], self.layout_.response
         if response.grid is None or term.n_axes > 1 or response.n_axes > 1:
             return super()._kernel(name)
         basis, coefficients = self._fit.spline(name)
@@ -336,3 +306,36 @@ def _tune(
             )
         for penalties, value in zip(chosen, best, strict=True):
             penalties.setdefault(key, value)
+
+
+def _settings(model: TriangulatedRegression) -> Settings:
+    check_choice(model.penalty, "penalty", ("none", "global", "global+local"))
+    if check_number(model.bridge, "bridge", positive=True) >= 1:
+        raise ValueError(f"bridge must be below 1, got {model.bridge}.")
+    return Settings(
+        local=model.penalty == "global+local",
+        power=model.bridge,
+        refit=model.refit,
+        standardize=model.standardize,
+        tolerance=check_number(model.tol, "tol"),
+        max_sweeps=check_count(model.max_iter, "max_iter"),
+    )
+
+
+def _given(model: TriangulatedRegression) -> dict[str, float]:
+    """Return the penalties that are not left to tuning."""
+    asked = {"sparsity": model.sparsity, "roughness": model.roughness}
+    given = {k: check_number(v, k) for k, v in asked.items() if not is_auto(v)}
+    return given | ({"sparsity": 0.0} if model.penalty == "none" else {})
+
+
+def _meshes(model: TriangulatedRegression, layout: Layout) -> Meshes:
+    given = layout.by_curve(model.triangulation, "triangulation")
+    settings = (model.degree, model.smoothness, model.standardize)
+    for mesh in given.values():
+        if mesh is not None:
+            check_mesh(mesh)
+    return layout.memo.get(
+        (Meshes, repr(settings), *given.items()),
+        lambda: Meshes(layout, given, *settings),
+    )

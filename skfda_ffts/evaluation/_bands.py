@@ -1,0 +1,62 @@
+"""A backtest's bands and paths, each from the record as it stood then."""
+
+from collections.abc import Iterator
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from .._numerics.typing import Floats, Seed
+from ..forecasting import ForecastRecord, Request, record_window
+from ._rollout import Rollout, Schedule
+
+
+def _records(
+    rollout: Rollout, schedule: Schedule
+) -> Iterator[tuple[ForecastRecord, range]]:
+    """Yield the record behind each run of origins, which are its last."""
+    end, fits = schedule.origins.stop, schedule.fits
+    for start, stop in pairwise([*sorted(rollout.records), end]):
+        first, earlier, actual = rollout.records[start]
+        known = rollout.predictions | earlier
+        served = (fit for fit in fits if start <= fit < stop)
+        runs = groupby(served, lambda fit: record_window(first, fit))  # noqa: B023
+        windows = {next(group): window for window, group in runs}
+        for a, b in pairwise([*windows, stop]):
+            oldest = max(windows[a].start, min(earlier))
+            record = ForecastRecord.of(
+                {origin: known[origin] for origin in range(oldest, b)},
+                actual[:, oldest - min(earlier) :],
+                schedule.horizon,
+                windows[a].stop,
+            )
+            yield record, range(a, b)
+
+
+def calibrated(
+    rollout: Rollout,
+    schedule: Schedule,
+    request: Request,
+    step: int,
+    random_state: Seed,
+) -> dict[str, Floats]:
+    """Return arrays ``(level, step, region, date, point)`` by name."""
+    dates, horizon = schedule.origins, schedule.horizon
+    rng, arrays = np.random.default_rng(random_state), dict[str, Floats]()
+    for record, served in _records(rollout, schedule):
+        origins = served[(dates.start - served.start) % step :: step]
+        if not origins:
+            continue
+        shift = record.n_origins - served.stop
+        places = range(origins.start + shift, served.stop + shift, step)
+        found = request.compute(record, places) | request.draw(
+            record, places, rng
+        )
+        for name, values in found.items():
+            if name not in arrays:
+                shape = (*values.shape[:3], len(dates), values.shape[4])
+                arrays[name] = np.full(shape, np.nan)
+            for h in range(horizon):
+                rows = np.array(origins) - dates.start + h
+                rows = rows[rows < len(dates)]
+                arrays[name][:, h][:, :, rows] = values[:, h, :, : len(rows)]
+    return arrays

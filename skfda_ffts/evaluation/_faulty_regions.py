@@ -1,0 +1,48 @@
+"""Let a backtest go on without the regions that cannot be used."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
+
+import xarray as xr
+
+from .._checks import warn
+from ..panel import Variable
+from ._rollout import Schedule
+
+T = TypeVar("T")
+
+
+def without_faulty_regions(
+    run: Callable[[xr.Dataset, Schedule], T],
+    try_alone: Callable[[xr.Dataset, Schedule], object],
+    panel: xr.Dataset,
+    schedule: Schedule,
+    target: Variable,
+) -> tuple[T, list[int]]:
+    """Run on all regions, or else on those that work when they stand alone.
+
+    Returns:
+        The result, and the positions of the regions that it has.
+    """
+    good, faults = list(range(panel.sizes["region"])), []
+    first_fit = replace(schedule, origins=schedule.origins[:1], bands=False)
+    # Most faults show in the first fit, which is the cheaper test.
+    for test in (first_fit, replace(schedule, bands=False)):
+        try:
+            result = run(panel.isel(region=good), schedule)
+            break
+        except ValueError:
+            for region in good.copy():
+                try:
+                    try_alone(panel.isel(region=[region]), test)
+                except ValueError as error:
+                    good.remove(region)
+                    faults.append(target.blame(error, region))
+        if not good:
+            raise ValueError(f"No region can be used. The first: {faults[0]}")
+    else:
+        result = run(panel.isel(region=good), schedule)
+    for fault in faults:
+        warn(f"A region is left out, and its results are NaN. {fault}")
+    return result, good

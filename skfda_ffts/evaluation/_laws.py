@@ -1,0 +1,173 @@
+"""Take a forecaster through a life, and hold it to the five laws.
+
+The laws have one oracle: a twin that is fitted and updated at the same rows,
+but with today's values, and is never read, saved or made to fail.
+"""
+
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from sklearn.base import clone
+
+from .._numerics.threads import recorded_warnings
+from ..forecasting import open_panel
+from ..storage import load_model, named_code, save_model
+
+READS: Sequence[Callable[[Any, xr.Dataset], object]] = (
+    lambda model, future: model.forecast(3, future, level=0.5),
+    lambda model, future: model.forecast(2, future),
+    lambda model, future: model.sample_paths(5, 2, future, random_state=0),
+    lambda model, future: model.explain(1, future),
+    lambda model, future: model.get_record(3),
+    lambda model, future: model.residuals(),
+    lambda model, future: getattr(model, "get_weights", int)(4),
+)
+
+
+class Life:
+    """A model, and the rows that it has been given.
+
+    Args:
+        model: The forecaster. It is not changed.
+        panel: The true values, with rows to spare.
+        n_rows: Those of the first fit.
+        tolerance: The relative difference that counts as none.
+    """
+
+    def __init__(
+        self, model: Any, panel: xr.Dataset, n_rows: int, tolerance: float
+    ) -> None:
+        self._unfitted, self._tolerance = model, tolerance
+        self.truth, self._target = open_panel(model, panel)
+        self._given = self.truth.copy(deep=True)
+        self.model, self.origins = clone(model), [n_rows]
+        self.fit()
+
+    def _rows(self, start: int, stop: int) -> xr.Dataset:
+        return self._given.isel(time=slice(start, stop)).copy(deep=True)
+
+    def _set(self, row: int, factor: Any) -> None:
+        place = {"time": row}
+        self._given[self._target][place] = (
+            self.truth[self._target][place] * factor
+        )
+
+    def first_rows(self, n_rows: int) -> xr.Dataset:
+        """Return the panel for a fit."""
+        return self._rows(0, n_rows)
+
+    def fit(self) -> None:
+        """Fit the same object again, on all rows so far."""
+        self.origins = self.origins[-1:]
+        with recorded_warnings():
+            self.model.fit(self.first_rows(self.origins[0]))
+
+    def update(
+        self, n_new: int, *, factor: float = 1, overlap: int = 0
+    ) -> None:
+        """Add rows, the last times a factor, after some that it has seen."""
+        end = self.origins[-1]
+        self._set(end + n_new - 1, factor)
+        with recorded_warnings():
+            self.model.update(self._rows(end - overlap, end + n_new))
+        self.origins.append(end + n_new)
+
+    def revise(self, row: int, factor: float = 1) -> None:
+        """Give an earlier row again: its true values times a factor."""
+        self._set(row, factor)
+        with recorded_warnings():
+            self.model.update(self._rows(row, row + 1))
+
+    def fail(self) -> None:
+        """Make calls that fail, early and as late as can be."""
+        end, target = self.origins[-1], self._target
+        rows = self._rows(end - 2, end + 1)
+        infinite = rows.assign({target: rows[target] * np.inf})
+        for call in (self.model.update, self.model.fit):
+            with suppress(ValueError), recorded_warnings():
+                call(infinite)
+                raise AssertionError("Infinite values must be refused.")
+        # The warning of a gap comes last, and here it is an error. A model
+        # that has none to give takes the rows, and so gets them corrected.
+        rows[target] = rows[target] * 1.5
+        rows[target][
+            {"time": -1} | dict.fromkeys(rows[target].dims[-1:], -1)
+        ] = np.nan
+        try:
+            with warnings.catch_warnings(action="error"):
+                self.model.update(rows)
+        except Exception:  # a wrapped library may raise anything on a gap
+            return
+        with recorded_warnings():
+            self.model.update(self._rows(end - 2, end + 1))
+        self.origins.append(end + 1)
+
+    def read(self, which: int) -> None:
+        """Ask one of `READS`, which a short panel may refuse."""
+        with suppress(ValueError), recorded_warnings():
+            READS[which](self.model, self.truth)
+
+    def reload(self) -> bool:
+        """Go on with the model as saved and loaded, unless it is refused."""
+        with TemporaryDirectory() as folder, recorded_warnings():
+            try:
+                save_model(self.model, path := Path(folder, "model.nc"))
+            except (TypeError, ValueError):
+                return False
+            self.model = load_model(path, named_code(self.model))
+        return True
+
+    def _answers(self, model: Any, future: xr.Dataset) -> list[xr.Dataset]:
+        return [
+            model.forecast(1, future, level=0.5),
+            model.forecast(2, future, quantiles=[0.2, 0.7]),
+            model.get_record(2),
+        ]
+
+    def check(self, when: str = "") -> None:
+        """Raise an AssertionError unless it answers as its twin does."""
+        first, *later = self.origins
+        # The twin is offered other values of all that is not known in advance.
+        tags = self._unfitted.__ffts_requirements__(self._target)
+        hidden = [
+            self._target,
+            *(n for n, k in tags.covariates.items() if not k),
+        ]
+        future = self.truth.drop_vars(hidden, errors="ignore")
+        with recorded_warnings():
+            twin = clone(self._unfitted).fit(self._rows(0, first))
+            for start, stop in zip(self.origins, later, strict=False):
+                twin.update(self._rows(start, stop))
+            expected = self._answers(twin, future if future else self.truth)
+            answers = self._answers(self.model, self.truth)
+        for ours, theirs in zip(answers, expected, strict=True):
+            for name, values in theirs.items():
+                slack = self._tolerance * float(abs(values).max())
+                if values.shape != ours[name].shape or not np.allclose(
+                    ours[name], values, 0, slack, equal_nan=True
+                ):
+                    raise AssertionError(
+                        f"{name!r} differs{when} from that of a model which "
+                        "got the same rows, and nothing else."
+                    )
+
+
+def live_briefly(model: Any, panel: xr.Dataset) -> None:
+    """Run a short life, with one of each kind of event."""
+    n_rows = panel.sizes["time"] - 7
+    life = Life(model, panel, n_rows, tolerance=1e-6)
+    life.update(1, factor=1.5)
+    life.read(0)
+    life.fail()
+    life.update(1)
+    life.revise(n_rows)
+    life.check(" after reads, failed calls and a corrected row")
+    if life.reload():
+        life.update(1, overlap=2)
+        life.check(" after a save and a load")

@@ -1,0 +1,159 @@
+"""A model's out-of-sample forecasts, beside what happened."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._numerics.typing import Floats, Ints
+from ..panel import Variable
+from ._prediction import Prediction, combine
+from ._schedule import renewals
+
+MEMORY = 365  # dates whose errors shape a band
+
+
+def record_window(first: int, last: int) -> range:
+    """Return the dates whose errors start the calibration of today's bands.
+
+    Later errors then adapt it. The start moves on at each of the `renewals`,
+    so that a long life neither slows it nor is held to its first few errors.
+
+    Args:
+        first: The origin of the fit.
+        last: That of the last update.
+    """
+    end = renewals(first, last)[-1]
+    return range(max(0, end - MEMORY), end)
+
+
+def by_date(
+    predictions: Mapping[int, Prediction], dates: range, horizon: int
+) -> Prediction:
+    """Arrange predictions by the date forecast, with NaN where there is none.
+
+    Returns:
+        Arrays ``(step, region, date, point)``.
+    """
+
+    def arrange(arrays: list[Floats]) -> Floats:
+        n_regions, _, width = arrays[0].shape
+        result = np.full((horizon, n_regions, len(dates), width), np.nan)
+        for origin, values in zip(predictions, arrays, strict=True):
+            first = origin - dates.start
+            last = min(horizon, values.shape[1], len(dates) - first)
+            for step in range(max(0, -first), last):
+                result[step, :, first + step] = values[:, step]
+        return result
+
+    return combine(list(predictions.values()), arrange)
+
+
+@dataclass(frozen=True)
+class ForecastRecord:
+    """Predictions by step and by the date forecast, with what happened.
+
+    Attributes:
+        actual: ``(region, date, point)``; NaN if unobserved or yet to come.
+        predictions: Arrays ``(step, region, date, point)``.
+        n_known: The first dates, whose errors start the calibration.
+        n_measured: The steps whose errors are all real, if others are not.
+    """
+
+    actual: Floats
+    predictions: Prediction
+    n_known: int = 0
+    n_measured: int | None = None
+
+    @classmethod
+    def of(
+        cls,
+        predictions: Mapping[int, Prediction],
+        actual: Floats,
+        horizon: int,
+        known_until: int,
+    ) -> "ForecastRecord":
+        """Lay out some predictions, up to the last date that they reach.
+
+        Args:
+            predictions: By origin.
+            actual: What happened from the first of those on, as far as known.
+            horizon: The number of steps.
+            known_until: The origin up to which errors start the calibration.
+        """
+        dates = range(min(predictions), max(predictions) + horizon)
+        actual = actual[:, : len(dates)]
+        padding = [(0, 0), (0, len(dates) - actual.shape[1]), (0, 0)]
+        return cls(
+            np.pad(actual, padding, constant_values=np.nan),
+            by_date(predictions, dates, horizon),
+            known_until - dates.start,
+        )
+
+    @classmethod
+    def join(
+        cls, parts: Sequence["ForecastRecord"], join: Callable[..., Floats]
+    ) -> "ForecastRecord":
+        """Put those of several regions together, as ``join`` does arrays."""
+        return cls(
+            join([part.actual for part in parts]),
+            combine([p.predictions for p in parts], lambda a: join(a, 1)),
+            parts[0].n_known,
+        )
+
+    def of_regions(self, regions: Ints) -> "ForecastRecord":
+        """Return that of some regions."""
+        predictions = combine([self.predictions], lambda a: a[0][:, regions])
+        return replace(
+            self, actual=self.actual[regions], predictions=predictions
+        )
+
+    @property
+    def horizon(self) -> int:
+        """The number of steps."""
+        return len(self.predictions.point)
+
+    @property
+    def n_origins(self) -> int:
+        """The number of origins, of which the last is the present."""
+        return int(self.actual.shape[1]) - self.horizon + 1
+
+    @property
+    def errors(self) -> Floats:
+        """What happened less the forecast, ``(step, region, date, point)``."""
+        return np.asarray(self.actual - self.predictions.point)
+
+
+def baselines(y: Floats, dates: range, horizon: int) -> dict[str, Floats]:
+    """Return what happened, and the plain forecasts that scores need."""
+    last_seen = np.maximum(dates - np.arange(1, horizon + 1)[:, None], 0)
+
+    def mean_so_far(values: Floats) -> Floats:
+        counts = np.cumsum(~np.isnan(values), axis=1)
+        means = np.nancumsum(values, 1) / np.where(counts, counts, np.nan)
+        return np.asarray(means[:, last_seen].swapaxes(0, 1))
+
+    return {
+        "actual": np.stack([y[:, dates]] * horizon),
+        "naive": y[:, last_seen].swapaxes(0, 1),
+        "historical_mean": mean_so_far(y),
+        "naive_scale": mean_so_far(np.abs(np.diff(y, axis=1, prepend=np.nan))),
+    }
+
+
+def label_record(
+    result: xr.Dataset,
+    arrays: Mapping[str, Floats],
+    target: Variable,
+    times: pd.Index,
+) -> xr.Dataset:
+    """Add arrays ``(step, region, date, point)``, laid out as a backtest."""
+    for name, values in arrays.items():
+        steps = np.arange(1, len(values) + 1)
+        result[name] = target.label(values, times, horizon=steps)
+    grids = [d for d in map(str, target.template.dims) if d.startswith("grid")]
+    result["naive_scale"] = result["naive_scale"].mean(grids)
+    order = ["model", "level", "quantile", "path", "region", "time", "horizon"]
+    return result.transpose(*order, *grids, ..., missing_dims="ignore")

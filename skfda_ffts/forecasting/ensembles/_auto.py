@@ -1,0 +1,123 @@
+"""The model to run when there is no time to choose."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from ..._numerics.typing import Seed
+from ...panel import Freq, mean_name
+from .._history import History
+from .._requirements import Blocks, Requirements
+from ..repairs import Bounds, Missing, Outliers
+from ._base import BaseEnsemble
+from ._blocks import Block
+from ._candidates import automatic_spec
+from ._ensemble import Ensemble
+
+
+class AutoForecaster(BaseEnsemble):
+    """Mix a neural network, regressions, smoothing and naive forecasts.
+
+    The panel's size and calendar decide the members. They are ridge
+    regressions that differ in their transform and in how fast they forget, one
+    with curved effects of the covariates, the functional autoregression and
+    factor regression, exponential smoothing, naive forecasts, and from 5,000
+    values on a `NeuralForecaster`. With several regions, some members draw on
+    the mean of all, or pool them.
+
+    1. All members are backtested on the last third of the rows, 364 at most.
+    2. Weights for each step and region minimise the absolute error there, with
+       recent errors counting more. Members without weight are dropped.
+    3. If the mix does not beat the last curve by 3% at some step, that is the
+       step's forecast, and a warning says so.
+    4. `update` adds the newest errors to the weights. It refits the members
+       once 0.5% of the rows are new, which is at least weekly.
+    5. It begins again from 1 as the history grows by about a quarter: at 28,
+       36, 45, 56, 71 rows and so on up to 1,129, and then at each doubling.
+
+    The quantiles are the network's, moved to the mixed forecast and widened by
+    the members' disagreement. ``weights_`` and ``members_`` show the choice.
+
+    With over 32 regions and 300,000 values, the weights and the network come
+    from a sample of regions, and the others are fitted in blocks, once 4% of
+    the rows are new or 14 are. A curve of over 400 points is forecast in a
+    piecewise linear basis of up to 288.
+
+    Args:
+        target: The variable to forecast, if the panel has several.
+        known: Covariates that are known in advance for the date forecast.
+        past: Covariates that are known only afterwards.
+        freq: The step between rows, as for `Forecaster`.
+        missing: What to do with gaps: ``"fill"``, ``"drop"`` or ``"raise"``.
+        outliers: Whether to ``"limit"`` bad readings, or to ``"keep"`` them.
+        bounds: The limits of the forecast, as for `Forecaster`.
+        holidays: A country's code or some dates, as for `Forecaster`.
+        random_state: The network's seed.
+        n_jobs: The number of workers for blocks of regions, as in joblib. It
+            does not change the result.
+        progress: Show a bar for work that takes over two seconds.
+
+    See Also:
+        EnsembleForecaster: Mix members of your own choice.
+        plot_weights: Draw the weights.
+
+    Examples:
+        >>> from skfda_ffts import load_el_nino
+        >>> model = AutoForecaster().fit(load_el_nino())
+        >>> list(model.forecast(level=0.9))
+        ['forecast', 'lower', 'upper']
+        >>> float(model.weights_.sum().round(6))
+        1.0
+    """
+
+    def __init__(
+        self,
+        target: str | None = None,
+        known: str | Sequence[str] = (),
+        past: str | Sequence[str] = (),
+        *,
+        freq: Freq = None,
+        missing: Missing = "fill",
+        outliers: Outliers = "limit",
+        bounds: Bounds = "auto",
+        holidays: Any = None,
+        random_state: Seed = 0,
+        n_jobs: int | None = None,
+        progress: bool = True,
+    ) -> None:
+        self.target = target
+        self.known = known
+        self.past = past
+        self.freq = freq
+        self.missing = missing
+        self.outliers = outliers
+        self.bounds = bounds
+        self.holidays = holidays
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def __ffts_requirements__(self, target: str | None) -> Requirements:
+        shared, pilot = super().__ffts_requirements__(target), _Pilot()
+        arguments = {name: getattr(self, name) for name in vars(pilot)}
+        pilot.__dict__.update(arguments)
+        return replace(
+            shared,
+            covariates={**shared.covariates, mean_name(str(target)): False},
+            sequential=True,
+            chooses_again=True,
+            delegates=True,
+            blocks=Blocks(pilot, Block, self.n_jobs, self.progress),
+        )
+
+    def __ffts_ensemble__(
+        self, history: History, earlier: Ensemble | None
+    ) -> Ensemble:
+        is_sample = isinstance(self, _Pilot)
+        specify = partial(automatic_spec, self, is_sample=is_sample)
+        return Ensemble(specify, history, earlier, coarsen=True)
+
+
+class _Pilot(AutoForecaster):
+    """The automatic model on a sample of regions, for all to follow."""

@@ -1,0 +1,167 @@
+"""The members that suit a panel, as read off its size and its calendar."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import as_list
+from ...panel import mean_name
+from ...regression import (
+    AdditiveRidge,
+    FactorRegression,
+    RidgeRegression,
+    TikhonovRegression,
+)
+from .._base import BaseForecaster
+from .._history import History
+from ..lagged import Asinh, Forecaster
+from ..models import NaiveForecaster, SmoothingForecaster
+from ..neural import NeuralForecaster, SharedNetwork
+from ._spec import EnsembleSpec, constant_weights, validation_size
+
+_FALLBACK = "naive"
+_REPAIRS = ("missing", "outliers", "holidays")
+_REFITS = (0.005, 7)  # once this share of the rows is new, or so many rows
+_VALIDATION_FITS = 4
+_SAMPLE_VALIDATION_ROWS = 56
+_NETWORK = "network"
+_NETWORK_VALUES = 5000  # the fewest observed values for a network, and rows
+_NETWORK_ROWS = 30
+_PAPER_ROWS = 40  # the fewest for a regressor that tunes itself
+_PAPER_COLUMNS = 600  # and the most values in its rows
+
+
+def _calendar_terms(
+    history: History, season: int | None
+) -> tuple[list[str], list[str]]:
+    """Return the weekly and the yearly terms that the dates can bear."""
+    times = history.times
+    if not isinstance(times, pd.DatetimeIndex) or len(times) < 2:
+        return [], []
+    days = (times[-1] - times[0]) / pd.Timedelta(days=1)
+    weekly = season and days >= 28 and days / len(times) < 3
+    yearly = days >= 730 and days / len(times) < 100
+    return ["weekday"] if weekly else [], ["annual"] if yearly else []
+
+
+def automatic_spec(
+    settings: Any, history: History, *, is_sample: bool
+) -> EnsembleSpec:
+    """Return the automatic model's ensemble.
+
+    Args:
+        settings: The `AutoForecaster`, for its arguments.
+        history: The training rows.
+        is_sample: Whether the members are to serve other regions too.
+    """
+    options = history.preprocessor.options
+    repairs = {n: getattr(options, n) for n in _REPAIRS}
+    members = {
+        name: each.set_params(**repairs)
+        for name, each in _candidates(settings, history, is_sample).items()
+    }
+    if not (size := validation_size(history)):
+        reason = "it needs 9 rows to weigh members"
+        return EnsembleSpec(
+            members,
+            partial(constant_weights, {_FALLBACK: 1}),
+            notes=[f"AutoForecaster repeats the last curve: {reason}."],
+        )
+    return EnsembleSpec(
+        members,
+        validation_size=min(size, _SAMPLE_VALIDATION_ROWS)
+        if is_sample
+        else size,
+        validation_fits=1 if is_sample else _VALIDATION_FITS,
+        fallback=_FALLBACK,
+        network=_NETWORK if _NETWORK in members else None,
+        refits=_REFITS,
+        quiet=True,
+        progress=settings.progress,
+    )
+
+
+def _candidates(
+    settings: Any, history: History, is_sample: bool
+) -> dict[str, BaseForecaster]:
+    known, past = as_list(settings.known), as_list(settings.past)
+    freq = settings.freq
+    target, variables = history.target, history.arrays.variables
+    n_rows, n_regions = len(history), len(history.y)
+    season = history.season if n_rows >= 8 * (history.season or 1) else None
+    seasonal = [season] if season else []
+    lags = {
+        target: [1, 2, 3][: max(1, n_rows // 10)] + seasonal,
+        **{name: [0, 1, *seasonal] for name in known},
+        **{name: [1, *seasonal] for name in past},
+    }
+    weekday, annual = _calendar_terms(history, season)
+    asinh = Asinh(window=180, width=1.5)
+
+    def lagged(
+        regressor: Any, window: int = 4 * 364, **changes: Any
+    ) -> Forecaster:
+        arguments: dict[str, Any] = {
+            "lags": lags,
+            "calendar": weekday,
+        } | changes
+        return Forecaster(
+            regressor, target, window=window, freq=freq, **arguments
+        )
+
+    def ridge(
+        alpha: float,
+        half_life: int | None,
+        concurrent: float = 0.4,
+        **changes: Any,
+    ) -> Forecaster:
+        regressor = RidgeRegression(
+            alpha, half_life=half_life, concurrent=concurrent
+        )
+        return lagged(regressor, 4 * (half_life or 364), **changes)
+
+    curves = [name for name in lags if variables[name].grid is not None]
+    members: dict[str, BaseForecaster] = {
+        _FALLBACK: NaiveForecaster(target, freq=freq),
+        "asinh": ridge(0.8, 364, transform=asinh),
+        "asinh, long": ridge(
+            0.8, None, transform=dict.fromkeys([target, *curves], asinh)
+        ),
+        "asinh, short": ridge(2, 91, concurrent=2, transform=asinh),
+        "levels": ridge(0.4, 728, calendar=weekday + annual),
+        "levels, shrunk": ridge(10, None, calendar=weekday + annual),
+        "differences": ridge(3, 364, transform="difference"),
+        "smoothing": SmoothingForecaster(target, freq=freq),
+    }
+    if season:
+        members["seasonal naive"] = NaiveForecaster(target, season, freq=freq)
+    if n_regions > 1:
+        others = {name: lags[name] for name in lags if name != target}
+        common = {mean_name(target): lags[target]}
+        members["common"] = ridge(0.8, 364, 0, lags=common | others)
+        members["pooled"] = ridge(0.8, None, transform=asinh, regions="pooled")
+    if smooth := [f"{n}_lag{lag}" for n in known for lag in (0, 1)]:
+        curved = AdditiveRidge(smooth, 0.8, half_life=728, concurrent=1)
+        members["curved"] = lagged(curved, calendar=weekday + annual)
+    width = sum(len(lags[n]) * variables[n].values.shape[2] for n in lags)
+    if n_rows >= _PAPER_ROWS and width <= _PAPER_COLUMNS and not is_sample:
+        members["far"] = lagged(TikhonovRegression())
+        # Its few factors pay where some predictor is a curve of another kind.
+        if n_rows >= 5 * _PAPER_ROWS and set(curves) - {target}:
+            members["factor"] = lagged(FactorRegression(cv=3))
+    seen = ~np.isnan(history.y) & ~history.estimated
+    if (
+        seen.sum() >= _NETWORK_VALUES
+        and seen.any(axis=(0, 2)).sum() >= _NETWORK_ROWS
+    ):
+        members[_NETWORK] = (SharedNetwork if is_sample else NeuralForecaster)(
+            target,
+            known,
+            past,
+            random_state=settings.random_state,
+            freq=freq,
+            bounds=None,
+        )
+    return members

@@ -1,0 +1,96 @@
+"""Combination weights from the members' out-of-sample errors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ..._numerics.linalg import reciprocal
+from ..._numerics.typing import Bools, Floats
+
+_HALF_LIFE = 60  # dates
+_PRIOR_DATES = 60  # a region's own errors count half after so many
+_SHRINKAGE = 0.01  # towards equal weights, however many dates there are
+_SHRINKAGE_DATES = 3  # and more while there are few
+
+
+def _on_simplex(gram: Floats) -> Floats:
+    """Minimise ``w' gram w`` over weights that are positive and sum to one."""
+    root = np.linalg.cholesky(gram)
+    weights = nnls(root.T, np.linalg.solve(root, np.ones(len(gram))))[0]
+    return np.asarray(weights / weights.sum())
+
+
+@dataclass(frozen=True)
+class ErrorMoments:
+    """Discounted sums that give convex weights for the least absolute error.
+
+    This is Bates and Granger's combination under exponential forgetting. Each
+    error is weighted by the reciprocal of the mix's own, as in iteratively
+    reweighted least squares, which turns squared into absolute errors. A
+    region's cross-products are shrunk towards those of all regions.
+
+    Weights are ``(step, region, member)``. ``used`` tells which members may
+    have any, ``(step, member)``.
+
+    Attributes:
+        grams: The cross-products, ``(step, region, member, member)``.
+        counts: The dates, ``(step, region)``.
+        losses: The mix's absolute errors, likewise.
+    """
+
+    grams: Floats
+    counts: Floats
+    losses: Floats
+
+    @classmethod
+    def empty(cls, horizon: int, n_regions: int, count: int) -> "ErrorMoments":
+        """Return those of no date, for ``count`` members."""
+        zeros = np.zeros((horizon, n_regions))
+        return cls(np.zeros((*zeros.shape, count, count)), zeros, zeros)
+
+    def add(
+        self, errors: Floats, weights: Floats, used: Bools
+    ) -> "ErrorMoments":
+        """Take in one date's errors, ``(step, region, member, point)``.
+
+        A member that gave no forecast is charged the worst of the others.
+        """
+        used = used[:, None, :, None]
+        errors = np.where(used, errors, np.nan)
+        sizes = np.nan_to_num(np.abs(errors), nan=-1)
+        worst = np.take_along_axis(errors, sizes.argmax(2)[:, :, None], axis=2)
+        seen = ~np.isnan(worst[:, :, 0])
+        errors = np.nan_to_num(np.where(np.isnan(errors), worst, errors))
+        mixed = np.abs(weights[:, :, None] @ errors)
+        # The floor keeps a chance hit from counting without limit.
+        floor = 0.5 * np.sqrt(np.mean(errors**2, 2, keepdims=True, where=used))
+        weighted = errors * reciprocal(np.maximum(mixed, floor))
+        keep = np.where(seen.any(axis=2), 0.5 ** (1 / _HALF_LIFE), 1)
+        products = weighted @ errors.mT / errors.shape[3]
+        return ErrorMoments(
+            keep[..., None, None] * self.grams + products,
+            keep * self.counts + seen.mean(axis=2),
+            keep * self.losses + mixed.mean(axis=(2, 3)),
+        )
+
+    def solve(self, used: Bools) -> Floats:
+        """Return the weights."""
+        scaled = self.grams * reciprocal(self.losses)[..., None, None]
+        weights = np.zeros(self.grams.shape[:3])
+        for step, counts in enumerate(self.counts):
+            kept = np.flatnonzero(used[step])
+            if not self.losses[step].any():
+                weights[step][:, kept] = 1 / len(kept)
+                continue
+            grams = scaled[step][:, kept[:, None], kept]
+            common = np.average(grams, axis=0, weights=counts)
+            evidence = counts.max() * len(counts) ** 0.5 * len(kept)
+            ridge = _SHRINKAGE + _SHRINKAGE_DATES / evidence
+            for region, count in enumerate(counts):
+                share = count / (count + _PRIOR_DATES * (len(counts) > 1))
+                gram = share * grams[region] + (1 - share) * common
+                penalty = ridge * max(gram.diagonal().min(), 1e-9)
+                gram[np.diag_indices_from(gram)] += penalty
+                weights[step, region, kept] = _on_simplex(gram)
+        return weights

@@ -1,0 +1,255 @@
+"""A panel with bad readings replaced, gaps filled and holidays added.
+
+Each repair of a row goes by that row and earlier ones. So a panel is repaired
+once, and every origin gets what a panel that ended there would.
+"""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ..._numerics.memo import Memo
+from ..._numerics.typing import Bools, Floats
+from ...panel import PanelArrays, Variable
+from ...preprocessing import fill_gaps
+from .._prediction import Prediction
+from ._bad_readings import find_bad_readings
+from ._bounds import ended_regions, support
+from ._holidays import HOLIDAYS, WAS_HOLIDAY, HolidayEffects, holiday_variables
+from ._options import PreprocessingOptions
+
+
+@dataclass(frozen=True, eq=False)
+class Preprocessor:
+    """What is done to a model's data, and undone on its forecasts.
+
+    Attributes:
+        options: The model's arguments.
+        covariates: Those that it reads, and whether each is known in advance.
+        adjusts_holidays: Whether their effects are taken out of the target
+            and put back into the forecast, for a model that ignores them.
+        sparse_points: By variable, the points ``(region, 1, point)`` that
+            were empty in most curves of the fit. Without estimates at those,
+            next to no training row would be complete.
+    """
+
+    options: PreprocessingOptions
+    covariates: Mapping[str, bool]
+    adjusts_holidays: bool
+    sparse_points: Mapping[str, Bools]
+
+    @classmethod
+    def of(
+        cls,
+        raw: PanelArrays,
+        origin: int,
+        options: PreprocessingOptions,
+        covariates: Mapping[str, bool],
+        *,
+        reads_holidays: bool,
+    ) -> "Preprocessor":
+        """Return that of a model which is fitted at an origin."""
+        sparse = raw.derived.get(
+            ("sparse", origin), lambda: _sparse_points(raw, origin)
+        )
+        if options.holidays is None:
+            return cls(options, covariates, False, sparse)
+        if taken := {HOLIDAYS, WAS_HOLIDAY} & {raw.target, *covariates}:
+            raise ValueError(
+                f"holidays= adds a covariate {min(taken)!r}. Rename the "
+                "panel's variable of that name."
+            )
+        # A calendar of the holidays package grows as it is asked.
+        options = replace(options, holidays=copy.deepcopy(options.holidays))
+        covariates = {**covariates, HOLIDAYS: True, WAS_HOLIDAY: True}
+        return cls(options, covariates, not reads_holidays, sparse)
+
+    @cached_property
+    def _key(self) -> tuple[Any, ...]:
+        """All that the repaired arrays depend on."""
+        options = self.options
+        sparse = [(n, m.tobytes()) for n, m in self.sparse_points.items()]
+        return (
+            _frozen(options.holidays),
+            options.missing,
+            options.outliers,
+            self.adjusts_holidays,
+            *sparse,
+        )
+
+    def observations(self, raw: PanelArrays, name: str) -> Floats:
+        """Return a variable with NaN in place of its bad readings."""
+        values = raw.variables[name].values
+        if self.options.outliers == "keep":
+            return values
+
+        def mask() -> Floats:
+            bad, _ = bad_readings(raw, name)
+            return np.where(bad, np.nan, values) if bad.any() else values
+
+        return raw.derived.get(("seen", name), mask)
+
+    def repair(self, raw: PanelArrays, *, training: bool) -> PanelArrays:
+        """Return the arrays for a fit or a forecast; ``raw`` if sound."""
+
+        def build() -> PanelArrays | None:
+            variables = {n: self._repair(raw, n, training) for n in raw.given}
+            if (holidays := self.options.holidays) is not None:
+                variables |= raw.derived.get(
+                    ("holidays", self._key[0]),
+                    lambda: holiday_variables(holidays, raw),
+                )
+            elif all(variables[name] is raw.given[name] for name in variables):
+                return None
+            if self.adjusts_holidays:
+                y = variables[raw.target]
+                adjusted = self.holiday_effects(raw).adjusted + 0 * y.values
+                variables[raw.target] = replace(y, values=adjusted)
+            return raw.with_variables(variables)
+
+        differs = training and self.options.missing == "drop"
+        return raw.derived.get((self._key, differs), build) or raw
+
+    def _repair(self, raw: PanelArrays, name: str, training: bool) -> Variable:
+        variable, values = raw.variables[name], self.observations(raw, name)
+        wanted = np.isnan(values)
+        if self.options.missing == "raise":
+            wanted &= ~np.isnan(variable.values)
+        elif self.options.missing == "drop" and training:
+            wanted &= self.sparse_points.get(name, False)
+        filled = values
+        if wanted.any():
+            key = ("filled", name, self.options.outliers)
+            filled = raw.derived.get(key, partial(_fill, raw, key, values))
+        estimated = wanted & ~np.isnan(filled)
+        if values is variable.values and not estimated.any():
+            return variable
+        if variable.estimated is not None:
+            estimated |= variable.estimated
+        return Variable(
+            np.where(wanted, filled, values),
+            variable.template,
+            estimated if estimated.any() else None,
+        )
+
+    def holiday_effects(self, raw: PanelArrays) -> HolidayEffects:
+        """Return the effects that `repair` takes out of the target."""
+
+        def estimate() -> HolidayEffects:
+            plain = replace(self, adjusts_holidays=False)
+            data = plain.repair(raw, training=False)
+            observed = ~np.isnan(self.observations(raw, raw.target))
+            dummies = data.variables[HOLIDAYS].values
+            season = raw.calendar.season or 1
+            return HolidayEffects(data.y.values, observed, dummies, season)
+
+        return raw.derived.get(("effects", self._key), estimate)
+
+    def restore(
+        self, prediction: Prediction, raw: PanelArrays, origin: int
+    ) -> Prediction:
+        """Put holidays back, clip to the bounds, and blank ended regions."""
+        horizon, options = prediction.point.shape[1], self.options
+        if self.adjusts_holidays:
+            coming = slice(origin, origin + horizon)
+            effects = self.holiday_effects(raw).at(origin, coming)
+            prediction = prediction.map(lambda values: values + effects)
+        if options.bounds is not None:
+            y = self.observations(raw, raw.target)
+            memo = raw.derived.get(("support", options.outliers), Memo)
+            low, high = support(y, options.bounds, origin, horizon, memo)
+            if prediction.bounds is not None:
+                low, high = (np.clip(e, low, high) for e in prediction.bounds)
+            prediction = replace(prediction, bounds=(low, high))
+        if (bounds := prediction.bounds) is not None:
+            prediction = prediction.map(lambda values: values.clip(*bounds))
+        if (ended := ended_regions(raw, origin)).any():
+            blank = np.where(ended, np.nan, 0)[:, None, None]
+            prediction = prediction.map(lambda values: values + blank)
+        return prediction
+
+
+def _frozen(given: Any) -> Any:
+    """Return a key for a value of ``holidays=``."""
+    if hasattr(given, "weekend"):  # its repr may name only the country
+        return repr(given), *sorted(map(str, given))
+    if isinstance(given, str) or given is None:
+        return given
+    if isinstance(given, Mapping):
+        return tuple((key, _frozen(value)) for key, value in given.items())
+    return tuple(
+        map(str, np.ravel(list(given) if np.iterable(given) else given))
+    )
+
+
+def _sparse_points(raw: PanelArrays, origin: int) -> dict[str, Bools]:
+    masks = {}
+    for name, variable in raw.given.items():
+        if not variable.complete[:, :origin].all():
+            seen = ~np.isnan(variable.values[:, :origin])
+            curves = seen.any(axis=2, keepdims=True).sum(axis=1, keepdims=True)
+            sparse = 2 * seen.sum(axis=1, keepdims=True) < curves
+            if sparse.any():
+                masks[name] = sparse
+    return masks
+
+
+def _by_axis(variable: Variable, values: Floats) -> Floats:
+    """View values as ``(region, axis, time, grid point)``."""
+    n_axes = len(variable.members or [None])
+    return np.moveaxis(values.reshape(*values.shape[:2], -1, n_axes), 3, 1)
+
+
+def bad_readings(raw: PanelArrays, name: str) -> tuple[Bools, Bools]:
+    """Return `find_bad_readings` for all series of a variable."""
+
+    def find() -> tuple[Bools, Bools]:
+        variable = raw.variables[name]
+        series = _by_axis(variable, variable.values)
+        masks = np.zeros((2, *series.shape), dtype=bool)
+        # A forecast brings the same rows again, with empty ones after them.
+        old, judged = raw.lineage.get(("bad", name), (series[:0], None))
+        n_rows = old.shape[2]
+        if np.isnan(series[:, :, n_rows:]).all() and np.array_equal(
+            old, series[:, :, :n_rows], equal_nan=True
+        ):
+            masks[..., :n_rows, :] = judged
+        else:
+            for index in np.ndindex(series.shape[:2]):
+                masks[:, *index] = find_bad_readings(series[index])
+            raw.lineage["bad", name] = series, masks
+        bad, shifts = np.moveaxis(masks, 2, 4).reshape(
+            2, *variable.values.shape
+        )
+        return bad, shifts
+
+    return raw.derived.get(("bad", name), find)
+
+
+def _fill(raw: PanelArrays, key: tuple[str, ...], values: Floats) -> Floats:
+    """Fill a variable as far as it was supplied, reusing earlier work."""
+    variable = raw.variables[name := key[1]]
+    stop = raw.n_observed if name == raw.target else raw.supplied.get(name)
+    series = _by_axis(variable, values)[:, :, :stop]
+    if not np.isnan(series).any():
+        return values
+    grid = np.zeros(1) if variable.grid is None else variable.grid
+    result = values.copy()
+    filled = _by_axis(variable, result)[:, :, :stop]
+    # An update or a forecast brings the same rows again, and some more.
+    earlier = raw.lineage.get(key)
+    for index in np.ndindex(series.shape[:2]):
+        done = None
+        if earlier is not None and earlier[0].shape[:2] == series.shape[:2]:
+            old, new = earlier[0][index][: series.shape[2]], series[index]
+            same = np.isclose(old, new[: len(old)], 0, 0, equal_nan=True)
+            done = earlier[1][index][: same.all(axis=1).cumprod().sum()]
+        filled[index] = fill_gaps(
+            series[index], grid, raw.calendar.season, done
+        )
+    raw.lineage[key] = series, filled
+    return result

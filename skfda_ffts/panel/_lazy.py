@@ -1,0 +1,113 @@
+"""A panel that stays on disk, and is read some regions at a time."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import xarray as xr
+
+from .._numerics.typing import Ints
+from ._arrays import PanelArrays
+from ._calendar import Freq
+from ._schema import count_observed, is_grid, select
+
+_REGIONS_AT_A_TIME = 32
+_ADVICE = (
+    "A model of a large lazy panel reads it again to forecast. Fit again, or "
+    "load() the panel before the fit."
+)
+
+
+def is_lazy(panel: xr.Dataset) -> bool:
+    """Tell whether some values are yet to be read."""
+    # xarray has no public test that covers files opened without Dask.
+    return not all(
+        getattr(array.variable, "_in_memory", True) for array in panel.values()
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LazyPanel(PanelArrays):
+    """The labels of a panel, whose values come with `of_regions`.
+
+    Attributes:
+        stored: The variables in use, unread.
+        names: The covariates.
+        freq: As for a forecaster.
+        newer: The rows of all updates, which are held in memory.
+        checksums: By region, of its stored values when they were first read.
+    """
+
+    stored: xr.Dataset = field(repr=False)
+    names: Sequence[str]
+    freq: Freq
+    newer: xr.Dataset | None = field(default=None, repr=False)
+    checksums: dict[int, int] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def open(
+        cls, panel: xr.Dataset, target: str, names: Sequence[str], freq: Freq
+    ) -> "LazyPanel":
+        """Check the layout, as `read` does, and leave the values on disk."""
+        labels = PanelArrays.outline(panel, target, freq)
+        used = [n for n in names if n in panel or not n.startswith("mean(")]
+        return cls(
+            target,
+            labels.variables,
+            labels.times,
+            labels.calendar,
+            end=labels.end,
+            stored=select(panel, [target, *used]),
+            names=names,
+            freq=freq,
+        )
+
+    def of_regions(self, regions: Ints, *, is_part: bool) -> PanelArrays:
+        """Read some regions, with the updates."""
+        try:
+            panel = self.stored.isel(region=regions)
+            data = PanelArrays.read(panel, self.target, self.names, self.freq)
+        except OSError as error:
+            raise OSError(f"The panel is gone ({error}). {_ADVICE}") from error
+        for place, region in enumerate(regions.tolist()):
+            checksum = 0
+            for variable in data.given.values():
+                rows = variable.values[place if variable.regions else 0]
+                checksum = zlib.crc32(rows.data, checksum)
+            if self.checksums.setdefault(region, checksum) != checksum:
+                raise ValueError(
+                    f"The panel has changed since the fit"
+                    f"{self.y.where(region)}. {_ADVICE}"
+                )
+        if self.newer is not None:
+            data, _ = data.updated(self.newer)
+        return replace(data, end=self.end, is_part=is_part)
+
+    def in_memory(self) -> PanelArrays:
+        """Read all regions."""
+        regions = np.arange(self.stored.sizes["region"])
+        return self.of_regions(regions, is_part=False)
+
+    def updated(self, rows: xr.Dataset) -> tuple["LazyPanel", int | None]:
+        """Check newer rows against each region, and keep them in memory."""
+        rows, count = rows.compute(), self.stored.sizes["region"]
+        changes = []
+        for start in range(0, count, _REGIONS_AT_A_TIME):
+            regions = np.arange(start, min(start + _REGIONS_AT_A_TIME, count))
+            part, first = self.of_regions(regions, is_part=True).updated(rows)
+            changes += [] if first is None else [first]
+        newer = select(rows, [str(n) for n in self.stored if n in rows])
+        # Grids that agree up to rounding must not be joined as different.
+        grids = {d: self.stored[d] for d in newer.dims if is_grid(d)}
+        newer = newer.assign_coords(grids).copy(deep=True)
+        if self.newer is not None:
+            newer = newer.combine_first(self.newer)
+        end = self.n_observed
+        if self.target in newer and (
+            seen := count_observed(newer[self.target])
+        ):
+            last = newer.get_index("time")[seen - 1]
+            end = max(end, int(part.times.get_loc(last)) + 1)
+        updated = replace(self, times=part.times, end=end, newer=newer)
+        return updated, min(changes, default=None)

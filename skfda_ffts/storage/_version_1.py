@@ -1,0 +1,96 @@
+"""The migration of files in format version 1.
+
+Their arguments, rows, origins and tuning carry over, and a single network's
+weights. Past errors and an ensemble's weights are worked out again: a revised
+row could spoil them in that version.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ..forecasting import (
+    NETWORK,
+    TUNING,
+    FittedModel,
+    OriginCache,
+    frozen,
+    last_life,
+    read_arrays,
+)
+from ..regression import CurveRegressor
+
+STATE_REVISION = 1  # the only one that was released
+
+
+def migrate(saved: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the stable layer and the cache of version 2."""
+    model = frozen(saved["settings"], seed=0)
+    data = read_arrays(model, saved["panel"])
+    # A revision repeated an origin, and a lazy panel's model kept none.
+    given = tuple(sorted({*(saved["origins"] or ()), data.n_observed}))
+    origins = last_life(FittedModel(model, data, given, OriginCache()), given)
+    tables = [
+        {
+            "of": [],
+            "kind": kind,
+            "detail": detail,
+            "origins": data.times[[origin - 1]].to_numpy(),
+            "rests_on_rows": [origin],
+            "values": [value],
+        }
+        for kind, detail, origin, value in _learnt(saved, origins[0])
+    ]
+    stable = {
+        "arguments": saved["settings"],
+        "attributes": {},
+        "fitted_with": model,
+        "fitted_with_attributes": {},
+        "target": data.target,
+        "covariates": [name for name in data.variables if name != data.target],
+        "step": data.calendar.step,
+        "counts_rows": data.calendar.observed,
+        "rows": saved["panel"],
+        "origins": origins,
+        "learnt": [table for table in tables if table["kind"] == TUNING],
+    }
+    networks = [table for table in tables if table["kind"] == NETWORK]
+    return stable, {NETWORK: {"version": 1, "tables": networks}}
+
+
+def _learnt(
+    saved: Mapping[str, Any], first: int
+) -> Iterator[tuple[str, Any, int, Any]]:
+    """Yield the kind, detail, origin and value of what carries over."""
+    state = saved["state"]["model"]["state"] if saved["state"] else {}
+    if state.get("best_params"):
+        yield TUNING, None, first, state["best_params"]
+    if "forms" in state:
+        yield TUNING, None, first, state["forms"]
+    if "scores" in state:
+        yield TUNING, None, first, {"scores": state["scores"]}
+    for step, regressors in state.get("tuning", {}).items():
+        yield (
+            TUNING,
+            step,
+            first,
+            {r: _arguments(m) for r, m in regressors.items()},
+        )
+    for steps, (_, arrays, decay) in state.get("networks", {}).items():
+        names = [
+            "n_inputs",
+            "parameters",
+            "_mean_gradient",
+            "_mean_square",
+            "_n_steps",
+        ]
+        value = {name.lstrip("_"): arrays[name] for name in names}
+        yield (
+            NETWORK,
+            steps.start,
+            state["n_trained"],
+            value | {"weight_decay": decay},
+        )
+
+
+def _arguments(regressor: CurveRegressor) -> dict[str, Any]:
+    return dict(regressor.get_params(deep=False))
