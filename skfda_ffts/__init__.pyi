@@ -38,6 +38,7 @@ from .evaluation import white_noise_test as white_noise_test
 from .forecasting import Asinh as Asinh
 from .forecasting import AutoForecaster as AutoForecaster
 from .forecasting import BaseForecaster as BaseForecaster
+from .forecasting import CovariateForecaster as CovariateForecaster
 from .forecasting import EnsembleForecaster as EnsembleForecaster
 from .forecasting import ExpertForecaster as ExpertForecaster
 from .forecasting import Forecaster as Forecaster
@@ -45,6 +46,7 @@ from .forecasting import History as History
 from .forecasting import NaiveForecaster as NaiveForecaster
 from .forecasting import NeuralForecaster as NeuralForecaster
 from .forecasting import Prediction as Prediction
+from .forecasting import PretrainedForecaster as PretrainedForecaster
 from .forecasting import (
     PrincipalComponentForecaster as PrincipalComponentForecaster,
 )

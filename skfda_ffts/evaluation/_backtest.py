@@ -46,6 +46,7 @@ def backtest(
     n_paths: int | None = None,
     random_state: Seed = 0,
     simultaneous: bool = False,
+    mean: bool = False,
     errors: Literal["raise", "warn"] = "raise",
     progress: bool = True,
 ) -> xr.Dataset:
@@ -79,6 +80,7 @@ def backtest(
             does. The energy score needs them.
         random_state: Their seed.
         simultaneous: Make a band hold for a whole curve at once.
+        mean: Add ``mean``, that of the calibrated distribution.
         errors: With ``"warn"``, a region whose data are refused, as for an
             infinite value, is named in a warning and gets NaN. One that only
             lacks rows does so in any case.
@@ -112,7 +114,7 @@ def backtest(
         https://arxiv.org/abs/2106.00170
     """
     named = _by_name(model)
-    request = Request(level, quantiles, simultaneous, n_paths)
+    request = Request(level, quantiles, simultaneous, n_paths, mean=mean)
     check_choice(errors, "errors", ("raise", "warn"))
     models = list(named.values())
     opened = [open_panel(each, panel) for each in models]

@@ -34,6 +34,7 @@ from ._state import looks_same as looks_same
 from ._state import own_attributes as own_attributes
 from ._state import predictor as predictor
 from ._terms import term_of as term_of
+from .covariate import CovariateForecaster as CovariateForecaster
 from .ensembles import AutoForecaster as AutoForecaster
 from .ensembles import EnsembleForecaster as EnsembleForecaster
 from .ensembles import Member as Member
@@ -48,6 +49,7 @@ from .models import (
 )
 from .models import SmoothingForecaster as SmoothingForecaster
 from .neural import NeuralForecaster as NeuralForecaster
+from .pretrained import PretrainedForecaster as PretrainedForecaster
 from .repairs import OPTIONS as OPTIONS
 from .repairs import Bounds as Bounds
 from .repairs import Missing as Missing

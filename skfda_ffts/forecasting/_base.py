@@ -205,6 +205,7 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
         history: Any = None,
         simultaneous: bool = False,
         quantiles: Level = None,
+        mean: bool = False,
     ) -> xr.Dataset:
         """Forecast the rows after the last observed one.
 
@@ -221,6 +222,8 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
             quantiles: Probabilities, such as ``[0.05, 0.5, 0.95]``. They are
                 calibrated like bands: a pointwise band's ends are the
                 quantiles at ``(1 - level) / 2`` and ``(1 + level) / 2``.
+            mean: Add ``mean``, that of the calibrated distribution. Means add
+                up over points and regions, which medians do not.
 
         Returns:
             ``forecast`` on the target's dimensions, with the future's dates.
@@ -228,7 +231,7 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
             gives a ``level`` dimension, and ``quantiles`` adds ``quantiles``
             on ``quantile``. The attrs list each kind of repair to the data.
         """
-        request = Request(level, quantiles, simultaneous)
+        request = Request(level, quantiles, simultaneous, mean=mean)
         query = Query(horizon, future, calibrate=bool(request))
 
         def forecast(model: Self, history: Any = None) -> xr.Dataset:

@@ -1,7 +1,7 @@
 """What a model returns."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -11,6 +11,7 @@ from .._checks import check_level
 from .._numerics.typing import Floats
 
 DECILES = tuple(k / 10 for k in range(1, 10))
+LEVELS = (0.005, 0.02, 0.05, *DECILES, 0.95, 0.98, 0.995)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,8 @@ class Prediction:
             array like ``point``. Bands and paths are clipped to them.
         log: Whether errors are proportional, so that bands are to be
             calibrated on the log scale.
+        calibrated: Whether the quantiles can be trusted as they are. Bands
+            then need no past errors, and move towards those as they come in.
 
     See Also:
         BaseForecaster: Whose ``predict_curves`` may return one.
@@ -43,6 +46,7 @@ class Prediction:
     paths: Floats | Callable[[], Floats] | None = None
     bounds: tuple[Floats, Floats] | None = None
     log: bool = False
+    calibrated: bool = False
 
     def map(self, function: Callable[[Floats], Floats]) -> "Prediction":
         """Apply an increasing function to the point, quantiles and paths."""
@@ -52,9 +56,14 @@ class Prediction:
         elif paths is not None:
             paths = function(paths)
         quantiles = {q: function(v) for q, v in self.quantiles.items()}
-        return Prediction(
-            function(self.point), quantiles, paths, self.bounds, self.log
-        )
+        point = function(self.point)
+        return replace(self, point=point, quantiles=quantiles, paths=paths)
+
+
+def calibrated_quantiles(values: Floats | Sequence[Floats]) -> Prediction:
+    """Return the prediction that has some values at `LEVELS`."""
+    quantiles = dict(zip(LEVELS, values, strict=True))
+    return Prediction(quantiles[0.5], quantiles, calibrated=True)
 
 
 def _map_paths(
@@ -111,6 +120,7 @@ def check_prediction(
         paths,
         bounds,
         returned.log,
+        returned.calibrated and len(quantiles) > 1,
     )
 
 
@@ -132,4 +142,5 @@ def combine(
         if len(bounds) == len(predictions)
         else None,
         log=all(each.log for each in predictions),
+        calibrated=all(each.calibrated for each in predictions),
     )

@@ -59,6 +59,9 @@ class RollingFit:
             first,
             tags.preprocessing,
             tags.covariates,
+            # A user's model that reads them gets the target as it is.
+            adjusts_holidays=not tags.reads_holidays
+            or (tags.built_in and not tags.delegates),
             reads_holidays=tags.reads_holidays,
         )
         preprocessor = self.cache.table("preprocessor").get(first, prepare)

@@ -102,6 +102,7 @@ def _plain(prediction: Prediction) -> dict[str, Any]:
         "quantiles": np.array(list(prediction.quantiles.values())),
         "bounds": prediction.bounds,
         "log": prediction.log,
+        "calibrated": prediction.calibrated,
     }
     return parts if prediction.quantiles else parts | {"quantiles": []}
 
@@ -109,7 +110,12 @@ def _plain(prediction: Prediction) -> dict[str, Any]:
 def _prediction(parts: Mapping[str, Any]) -> Prediction:
     quantiles = dict(zip(parts["levels"], parts["quantiles"], strict=True))
     return Prediction(
-        parts["forecast"], quantiles, None, parts["bounds"], parts["log"]
+        parts["forecast"],
+        quantiles,
+        None,
+        parts["bounds"],
+        parts["log"],
+        parts.get("calibrated", False),
     )
 
 

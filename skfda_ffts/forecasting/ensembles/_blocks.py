@@ -1,13 +1,10 @@
 """The automatic model on a block of regions, which follows a pilot."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from .._base import BaseForecaster
 from .._history import History
-from .._prediction import Prediction
 from .._requirements import Requirements
 from .._rolling import RollingFit
 from ._base import BaseEnsemble
@@ -20,7 +17,7 @@ _ERRORS_AT_LAST_STEP = 14
 
 
 class Block(BaseEnsemble):
-    """The pilot's members and weights, and its network as it stands.
+    """The pilot's members and weights.
 
     Args:
         pilot: The automatic model's fit to a sample of the regions.
@@ -52,13 +49,12 @@ class Block(BaseEnsemble):
 
     def _specify(self, history: History) -> EnsembleSpec:
         spec = self._pilot_at(len(history)).spec
-        members = dict(spec.members)
-        if spec.network:
-            lent = _BorrowedNetwork(self, spec.network)
-            lent.__dict__.update(vars(members[spec.network]))
-            members[spec.network] = lent
         return EnsembleSpec(
-            members, self._weights, network=spec.network, quiet=True
+            spec.members,
+            self._weights,
+            steps=spec.steps,
+            spreads=spec.spreads,
+            quiet=True,
         )
 
     def _weights(self, origin: int, horizon: int) -> Weights:
@@ -72,30 +68,5 @@ class Block(BaseEnsemble):
         return {
             name: weights[None] / table.sum(axis=0)
             for name, weights in zip(given, table, strict=True)
-            if weights.any() or name == pilot.spec.network
+            if weights.any() or name in pilot.spec.spreads
         }
-
-    def network(self, name: str, origin: int) -> Any:
-        """Return the pilot's trained networks at an origin."""
-        fitted = self._pilot_at(origin).members[name].at(origin)
-        return fitted.whole.at(origin).details
-
-
-class _BorrowedNetwork(BaseForecaster):
-    """The pilot's network, on the regions of a block."""
-
-    reads_holidays = True
-
-    def __init__(self, block: Block, name: str) -> None:
-        self.block, self.name = block, name
-
-    def __ffts_requirements__(self, target: str | None) -> Requirements:
-        return replace(super().__ffts_requirements__(target), delegates=True)
-
-    def fit_curves(self, history: History) -> None:
-        trained = self.block.network(self.name, len(history))
-        self.fit_details_ = trained.serving(history)
-
-    def predict_curves(self, history: History, horizon: int) -> Prediction:
-        prediction: Prediction = self.fit_details_.predict(history, horizon)
-        return prediction

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import as_list
+from ..._limits import MOST_STEPS
 from ...panel import mean_name
 from ...regression import (
     AdditiveRidge,
@@ -16,9 +17,12 @@ from ...regression import (
 )
 from .._base import BaseForecaster
 from .._history import History
+from ..covariate import CovariateForecaster
 from ..lagged import Asinh, Forecaster
 from ..models import NaiveForecaster, SmoothingForecaster
-from ..neural import NeuralForecaster, SharedNetwork
+from ..neural import NeuralForecaster
+from ..pretrained import PretrainedForecaster
+from ..repairs import telling_days_of_month, with_entries
 from ._spec import EnsembleSpec, constant_weights, validation_size
 
 _FALLBACK = "naive"
@@ -26,7 +30,13 @@ _REPAIRS = ("missing", "outliers", "holidays")
 _REFITS = (0.005, 7)  # once this share of the rows is new, or so many rows
 _VALIDATION_FITS = 4
 _SAMPLE_VALIDATION_ROWS = 56
-_NETWORK = "network"
+_NETWORK, _PRETRAINED, _SPLINES = "network", "pretrained", "covariates"
+_RESIDUAL, _TREES = "pretrained, covariates", "trees"
+# The backtest underrates the network, which has had fewer rows and updates.
+_NETWORK_WEIGHT = 0.2
+_NEAR_STEPS = 8  # up to which members that are fitted for each step take part
+_FEWEST_ERRORS = 5  # to weigh members on; else the pretrained network is alone
+_TREE_ROWS = 90
 _NETWORK_VALUES = 5000  # the fewest observed values for a network, and rows
 _NETWORK_ROWS = 30
 _PAPER_ROWS = 40  # the fewest for a regressor that tunes itself
@@ -58,17 +68,16 @@ def automatic_spec(
     """
     options = history.preprocessor.options
     repairs = {n: getattr(options, n) for n in _REPAIRS}
+    if history.panel.calendar.week:
+        days = telling_days_of_month(history.y, history.times)
+        repairs["holidays"] = with_entries(options.holidays, days)
     members = {
         name: each.set_params(**repairs)
         for name, each in _candidates(settings, history, is_sample).items()
     }
-    if not (size := validation_size(history)):
-        reason = "it needs 9 rows to weigh members"
-        return EnsembleSpec(
-            members,
-            partial(constant_weights, {_FALLBACK: 1}),
-            notes=[f"AutoForecaster repeats the last curve: {reason}."],
-        )
+    if (size := validation_size(history)) < _FEWEST_ERRORS:
+        alone = partial(constant_weights, {_PRETRAINED: 1})
+        return EnsembleSpec(members, alone, spreads=[_PRETRAINED])
     return EnsembleSpec(
         members,
         validation_size=min(size, _SAMPLE_VALIDATION_ROWS)
@@ -76,11 +85,30 @@ def automatic_spec(
         else size,
         validation_fits=1 if is_sample else _VALIDATION_FITS,
         fallback=_FALLBACK,
-        network=_NETWORK if _NETWORK in members else None,
+        prior={_PRETRAINED: 1},
+        least={_NETWORK: _NETWORK_WEIGHT},
+        steps=_steps(members, history.season, size),
+        spreads=[_PRETRAINED, _SPLINES][: 1 + bool(as_list(settings.known))],
         refits=_REFITS,
         quiet=True,
         progress=settings.progress,
     )
+
+
+def _steps(
+    members: dict[str, BaseForecaster], season: int | None, size: int
+) -> dict[str, range]:
+    """Keep what is costly to the steps at which it pays.
+
+    Lags say little of far steps, and trees add little to the network's first.
+    """
+    steps = {_TREES: range(2, MOST_STEPS + 1)}
+    reach = max(_NEAR_STEPS, 2 * season if season and season > 7 else 0)
+    if size >= 5 * reach:  # or else the panel is short, and they are cheap
+        for name, member in members.items():
+            if isinstance(member, Forecaster | NeuralForecaster):
+                steps[name] = range(1, reach + 1)
+    return steps
 
 
 def _candidates(
@@ -90,7 +118,7 @@ def _candidates(
     freq = settings.freq
     target, variables = history.target, history.arrays.variables
     n_rows, n_regions = len(history), len(history.y)
-    season = history.season if n_rows >= 8 * (history.season or 1) else None
+    season = history.season if n_rows >= 4 * (history.season or 1) else None
     seasonal = [season] if season else []
     lags = {
         target: [1, 2, 3][: max(1, n_rows // 10)] + seasonal,
@@ -151,12 +179,25 @@ def _candidates(
         # Its few factors pay where some predictor is a curve of another kind.
         if n_rows >= 5 * _PAPER_ROWS and set(curves) - {target}:
             members["factor"] = lagged(FactorRegression(cv=3))
+    members[_PRETRAINED] = PretrainedForecaster(target, freq=freq)
+    members[_SPLINES] = CovariateForecaster(target, known, past, freq=freq)
+    if known:
+        members[_RESIDUAL] = PretrainedForecaster(target, known, freq=freq)
+    if known and n_rows >= _TREE_ROWS and not is_sample:
+        members[_TREES] = CovariateForecaster(
+            target,
+            known,
+            method="trees",
+            random_state=settings.random_state,
+            freq=freq,
+        )
     seen = ~np.isnan(history.y) & ~history.estimated
     if (
-        seen.sum() >= _NETWORK_VALUES
+        not is_sample
+        and seen.sum() >= _NETWORK_VALUES
         and seen.any(axis=(0, 2)).sum() >= _NETWORK_ROWS
     ):
-        members[_NETWORK] = (SharedNetwork if is_sample else NeuralForecaster)(
+        members[_NETWORK] = NeuralForecaster(
             target,
             known,
             past,

@@ -61,7 +61,15 @@ class Ensemble(FitDetails):
             context = replace(context, plan=plan)
         origins = evenly(self._validation, spec.validation_fits) + origins
         self.members = {
-            name: Member(name, model, inner.raw, origins, context, tunings)
+            name: Member(
+                name,
+                model,
+                inner.raw,
+                origins,
+                context,
+                tunings,
+                spec.steps_of(name)[-1],
+            )
             for name, model in spec.members.items()
         }
         actual = inner.preprocessor.observations(inner.raw, inner.target)
@@ -118,9 +126,22 @@ class Ensemble(FitDetails):
         for note in self._notes(range(2, horizon + 1)) if horizon > 1 else ():
             warn(note)
         _warn_of_absent(history, predictions, weights)
-        return refined(
-            mix(predictions, weights, self.spec.network), history, inner
-        )
+        return refined(self._mix(predictions, weights, inner), history, inner)
+
+    def _mix(
+        self,
+        predictions: dict[str, Prediction],
+        weights: Weights,
+        history: History,
+    ) -> Prediction:
+        n_regions, n_steps, _ = next(iter(predictions.values())).point.shape
+        lacking = np.zeros((n_regions, n_steps), dtype=bool)
+        for name, variable in history.raw.given.items():
+            if history.preprocessor.covariates.get(name):
+                coming = variable.values[:, len(history) :][:, :n_steps]
+                gaps = np.isnan(coming).mean(axis=2) > 0.5
+                lacking |= gaps if len(gaps) == n_regions else gaps.any(axis=0)
+        return mix(predictions, weights, self.spec.spreads, lacking)
 
     def validation(self, horizon: int) -> range | None:
         """Return the origins on which the weights were first learnt."""
@@ -137,8 +158,8 @@ class Ensemble(FitDetails):
         every = {
             name: first_steps(each, steps) for name, each in every.items()
         }
-        mixed = mix(every, weights, self.spec.network)
-        return refined(mixed, past, self._inward(past))
+        inner = self._inward(past)
+        return refined(self._mix(every, weights, inner), past, inner)
 
     def explain(self, history: History) -> Explanation:
         """Average the members' explanations, by variable."""

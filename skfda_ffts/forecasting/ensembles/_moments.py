@@ -8,10 +8,11 @@ from scipy.optimize import nnls
 from ..._numerics.linalg import reciprocal
 from ..._numerics.typing import Bools, Floats
 
-_HALF_LIFE = 60  # dates
+_HALF_LIFE = 60  # dates, times the root of the step, as errors overlap
 _PRIOR_DATES = 60  # a region's own errors count half after so many
 _SHRINKAGE = 0.01  # towards equal weights, however many dates there are
 _SHRINKAGE_DATES = 3  # and more while there are few
+_PRIOR_WORTH = 8  # dates, at which a prior counts as much as the errors
 
 
 def _on_simplex(gram: Floats) -> Floats:
@@ -66,7 +67,8 @@ class ErrorMoments:
         # The floor keeps a chance hit from counting without limit.
         floor = 0.5 * np.sqrt(np.mean(errors**2, 2, keepdims=True, where=used))
         weighted = errors * reciprocal(np.maximum(mixed, floor))
-        keep = np.where(seen.any(axis=2), 0.5 ** (1 / _HALF_LIFE), 1)
+        lives = _HALF_LIFE * np.arange(1, len(errors) + 1)[:, None] ** 0.5
+        keep = np.where(seen.any(axis=2), 0.5 ** (1 / lives), 1)
         products = weighted @ errors.mT / errors.shape[3]
         return ErrorMoments(
             keep[..., None, None] * self.grams + products,
@@ -74,23 +76,29 @@ class ErrorMoments:
             keep * self.losses + mixed.mean(axis=(2, 3)),
         )
 
-    def solve(self, used: Bools) -> Floats:
-        """Return the weights."""
+    def solve(self, used: Bools, prior: Floats) -> Floats:
+        """Return the weights, drawn towards some if those are not zero."""
         scaled = self.grams * reciprocal(self.losses)[..., None, None]
         weights = np.zeros(self.grams.shape[:3])
         for step, counts in enumerate(self.counts):
             kept = np.flatnonzero(used[step])
+            start = prior[kept] if prior[kept].any() else np.ones(len(kept))
+            start = start / start.sum()
             if not self.losses[step].any():
-                weights[step][:, kept] = 1 / len(kept)
+                weights[step][:, kept] = start
                 continue
             grams = scaled[step][:, kept[:, None], kept]
             common = np.average(grams, axis=0, weights=counts)
             evidence = counts.max() * len(counts) ** 0.5 * len(kept)
             ridge = _SHRINKAGE + _SHRINKAGE_DATES / evidence
+            # On the simplex, the distance from the prior is this form.
+            away = np.eye(len(kept)) - start[:, None]
+            dates = counts.max() * len(counts) ** 0.25 / (step + 1) ** 0.5
+            pull = prior[kept].any() * (_PRIOR_WORTH / dates) ** 2
+            form = ridge * np.eye(len(kept)) + pull * away.T @ away
             for region, count in enumerate(counts):
                 share = count / (count + _PRIOR_DATES * (len(counts) > 1))
                 gram = share * grams[region] + (1 - share) * common
-                penalty = ridge * max(gram.diagonal().min(), 1e-9)
-                gram[np.diag_indices_from(gram)] += penalty
+                gram += form * max(gram.diagonal().min(), 1e-9)
                 weights[step, region, kept] = _on_simplex(gram)
         return weights

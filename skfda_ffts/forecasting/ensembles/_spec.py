@@ -1,15 +1,18 @@
 """What an ensemble is made of, and how its members' forecasts are mixed."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
+from scipy.special import ndtri
 
-from ..._numerics.typing import Floats
+from ..._limits import MOST_STEPS
+from ..._numerics.typing import Bools, Floats
 from .._history import History
-from .._prediction import Prediction, combine
+from .._prediction import LEVELS, Prediction, calibrated_quantiles, combine
 
 # ``(region or 1, step)`` for each member that is to be asked for a forecast.
 Weights = dict[str, Floats]
@@ -26,7 +29,11 @@ class EnsembleSpec:
         validation_fits: The number of fits that forecast those.
         fallback: The member that the mix must beat. With one, the members that
             get little weight are also dropped.
-        network: The member that has a least weight, and gives the quantiles.
+        prior: The weights before any error is known; equal ones by default.
+        least: The share that some members get, whatever their errors.
+        steps: Those at which some members take part; the others do at all.
+        spreads: Members that are asked for their quantiles, weight or none:
+            one for any day, and one for a day that lacks a known covariate.
         refits: Members are refitted once this share of the rows is new, or so
             many rows, and keep the tuning of the validation. By default they
             are tuned on all rows of the fit, and follow every update.
@@ -40,11 +47,18 @@ class EnsembleSpec:
     validation_size: int = 0
     validation_fits: int = 8
     fallback: str | None = None
-    network: str | None = None
+    prior: Mapping[str, float] = field(default_factory=dict)
+    least: Mapping[str, float] = field(default_factory=dict)
+    steps: Mapping[str, range] = field(default_factory=dict)
+    spreads: Sequence[str] = ()
     refits: tuple[float, int] | None = None
     quiet: bool = False
     notes: Sequence[str] = ()
     progress: bool = False
+
+    def steps_of(self, name: str) -> range:
+        """Return the steps at which a member takes part."""
+        return self.steps.get(name, range(1, MOST_STEPS + 1))
 
 
 def validation_size(history: History) -> int:
@@ -61,7 +75,9 @@ def constant_weights(
     return {n: np.full((1, horizon), w) for n, w in given.items() if w}
 
 
-def weighted_mean(arrays: Sequence[Floats], weights: Weights) -> Floats:
+def weighted_mean(
+    arrays: Sequence[Floats] | Floats, weights: Weights
+) -> Floats:
     """Average arrays ``(region, step, point)``, passing over NaN."""
     total, sum_of_weights = np.zeros((2, *arrays[0].shape))
     for values, weight in zip(arrays, weights.values(), strict=True):
@@ -76,20 +92,43 @@ def weighted_mean(arrays: Sequence[Floats], weights: Weights) -> Floats:
 def mix(
     predictions: Mapping[str, Prediction],
     weights: Weights,
-    network: str | None,
+    spreads: Sequence[str],
+    lacking: Bools,
 ) -> Prediction:
     """Average the points, and the quantiles if all members have them.
 
-    A network's quantiles are instead put around the mixed point, and widened
-    by the members' disagreement.
+    With ``spreads``, the quantiles of those that have any are instead put
+    around the mixed point, and widened by the members' disagreement.
+
+    Args:
+        predictions: The members'.
+        weights: Theirs.
+        spreads: As for `EnsembleSpec`.
+        lacking: Where a known covariate is missing, ``(region or 1, step)``.
     """
-    every = list(predictions.values())
-    mixed = combine(every, partial(weighted_mean, weights=weights))
-    if network is None or network not in predictions:
-        return mixed
-    squares = [(each.point - mixed.point) ** 2 for each in every]
-    between = weighted_mean(squares, weights)
-    return widened(predictions[network], mixed.point, between)
+    average = partial(weighted_mean, weights=weights)
+    if not spreads:
+        return combine(list(predictions.values()), average)
+    point = average([each.point for each in predictions.values()])
+    between = average([(p.point - point) ** 2 for p in predictions.values()])
+    shares = {n: w for n, w in weights.items() if predictions[n].quantiles}
+    for name, where in zip(spreads, (1e-3, 1e3 * lacking), strict=False):
+        if name in shares:
+            shares[name] = shares[name][:, : point.shape[1]] + where
+    offsets = np.array(
+        [_offsets(predictions[name]) for name in shares]
+    ).swapaxes(0, 1)
+    spread = calibrated_quantiles([weighted_mean(o, shares) for o in offsets])
+    return widened(spread, point, between)
+
+
+def _offsets(prediction: Prediction) -> Floats:
+    """Return the quantiles at `LEVELS`, less the point forecast."""
+    values = np.array([*prediction.quantiles.values()]) - prediction.point
+    if (given := tuple(prediction.quantiles)) == LEVELS:
+        return values
+    line = make_interp_spline(ndtri(given), np.eye(len(given)), 1)
+    return np.tensordot(line(ndtri(LEVELS)), values, 1)
 
 
 def widened(source: Prediction, point: Floats, variance: Floats) -> Prediction:
@@ -104,4 +143,5 @@ def widened(source: Prediction, point: Floats, variance: Floats) -> Prediction:
             level: point + factor * (values - source.point)
             for level, values in source.quantiles.items()
         },
+        calibrated=source.calibrated,
     )

@@ -22,9 +22,8 @@ from ._spec import EnsembleSpec, Weights, weighted_mean
 
 _SOLVES_IN_A_VALIDATION = 12
 _WORTHWHILE = 0.97  # of the fallback's error
+_FEWEST_TRIALS = 12  # for each step ahead, to fall back
 _LEAST_WEIGHT = 0.03
-# The backtest underrates the network, which has had fewer rows and updates.
-_NETWORK_WEIGHT = 0.2
 
 
 class LearntWeights:
@@ -51,6 +50,10 @@ class LearntWeights:
         self._cache, self._first = context.cache, context.origins[0]
         self._least_horizon = context.plan.horizon if context.plan else 1
         self._names = np.fromiter(members, object)
+        self._prior, self._least = (
+            np.array([given.get(name, 0.0) for name in members])
+            for given in (spec.prior, spec.least)
+        )
         size = spec.validation_size
         self._validation = range(self._first - size, self._first)
         parts = np.array_split(
@@ -66,12 +69,13 @@ class LearntWeights:
         return self._by_name(weights, self._used(origin, horizon), asked)
 
     def _by_name(self, weights: Floats, used: Bools, horizon: int) -> Weights:
-        """Add the network's least weight, and repeat the last step's."""
-        network = (self._names == self._spec.network) & self._able(horizon)
-        bonus = _NETWORK_WEIGHT * (used & network)[:, None]
+        """Add the least weights, and repeat the last step's."""
+        bonus = (used * self._least)[:, None]
         weights = weights * (1 - bonus.sum(axis=2, keepdims=True)) + bonus
         steps = np.minimum(np.arange(horizon), len(weights) - 1)
-        asked = np.flatnonzero(used[steps].any(axis=0) | network)
+        spreads = np.isin(self._names, self._spec.spreads)
+        spreads &= self._able(horizon)[0]
+        asked = np.flatnonzero(used[steps].any(axis=0) | spreads)
         return {self._names[i]: weights[steps, :, i].T for i in asked}
 
     def _n_steps(self, horizon: int) -> int:
@@ -87,7 +91,8 @@ class LearntWeights:
                 self._members, "members", self._spec.progress
             ):
                 try:
-                    self._points(name, self._validation, horizon)
+                    if self._spec.steps_of(name).start == 1:
+                        self._points(name, self._validation, horizon)
                 except TooFewRowsError as error:
                     failures[name] = str(error)
             if len(failures) == len(self._members):
@@ -99,8 +104,17 @@ class LearntWeights:
         )
 
     def _able(self, horizon: int) -> Bools:
+        """Tell which members can take part, by step."""
         failures = self._failures(max(horizon, self._least_horizon))
-        return np.array([name not in failures for name in self._members])
+        return np.array(
+            [
+                [
+                    name not in failures and step in self._spec.steps_of(name)
+                    for name in self._members
+                ]
+                for step in range(1, self._n_steps(horizon) + 1)
+            ]
+        )
 
     def _points(
         self, name: str, origins: Iterable[int], horizon: int
@@ -115,7 +129,7 @@ class LearntWeights:
     def _used(self, origin: int, horizon: int) -> Bools:
         """Tell which members may have weight at an origin, by step."""
         if origin < self._first or self._spec.fallback is None:
-            return np.tile(self._able(horizon), (self._n_steps(horizon), 1))
+            return self._able(horizon)
         return np.array([*self._choice(horizon)["used"].values()]).T
 
     def _solved(
@@ -123,7 +137,7 @@ class LearntWeights:
     ) -> Floats:
         def solve() -> Weights:
             sums = moments or self._moments(origin, horizon)
-            weights = sums.solve(self._used(origin, horizon))
+            weights = sums.solve(self._used(origin, horizon), self._prior)
             return dict(zip(self._members, weights.T, strict=True))
 
         by_name = self._cache.table(WEIGHTS, horizon).get(origin, solve)
@@ -166,13 +180,15 @@ class LearntWeights:
         """Keep each step's weighty members, if they beat the fallback."""
         able = self._used(self._validation.start, horizon)
         moments = self._moments(self._first, horizon)
-        weights = moments.solve(able)
+        weights = moments.solve(able, self._prior)
         best = np.maximum(weights.mean(axis=1), weights.max(axis=1) / 3)
-        used = able & (
-            (best >= _LEAST_WEIGHT) | (self._names == self._spec.network)
-        )
-        mixing = self._by_name(moments.solve(used), used, horizon)
+        favoured = self._prior + self._least > 0
+        used = able & ((best >= _LEAST_WEIGHT) | favoured)
+        mixing = self._by_name(moments.solve(used, self._prior), used, horizon)
         ratios = self._relative_errors(mixing, horizon)
+        # A few overlapping errors cannot show that the mix is futile.
+        steps = np.arange(1, len(ratios) + 1)
+        ratios[len(self._validation) < _FEWEST_TRIALS * steps] = 0
         used[ratios >= _WORTHWHILE] = self._names == self._spec.fallback
         by_name = dict(zip(self._members, used.T, strict=True))
         return {"used": by_name, "error over the fallback's": ratios}

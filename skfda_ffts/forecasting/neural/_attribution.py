@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from .._explanation import Explanation
+from .._series import Series
 from ._cases import Cases
 from ._features import PLACE, FeatureMap
 from ._network import QuantileNetworks
-from ._series import Series
 
 _REFERENCE_ORIGINS = 56
 _STRIDE = 5  # rows between those, so that all weekdays take part

@@ -6,7 +6,7 @@ so one network serves every region, level and unit.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,9 @@ import pandas as pd
 from ..._numerics.linalg import reciprocal
 from ..._numerics.typing import Floats
 from .._explanation import CALENDAR
+from .._series import Series
 from ._cases import LONG, Cases, back, median
 from ._covariate_inputs import covariate_inputs, regression_inputs
-from ._series import Series
 from ._target_inputs import TargetInputs, common_changes
 
 _MOST_DUMMIES = 32  # series that are told apart by a dummy each
@@ -65,10 +65,10 @@ class FeatureMap:
     days: float
     days_a_row: float
     dummies: bool
-    scalings: tuple[tuple[Floats, Floats], ...] = ()
+    scalings: tuple[tuple[Floats, Floats], ...]
 
     @classmethod
-    def of(cls, series: Series, target: str, *, dummies: bool) -> "FeatureMap":
+    def of(cls, series: Series, target: str) -> "FeatureMap":
         """Return the map that suits some training rows."""
         y = series.y[~np.isnan(series.y).any(axis=(1, 2))]
         shape = np.abs(y - y.mean(axis=2, keepdims=True)).mean(axis=(1, 2))
@@ -82,11 +82,12 @@ class FeatureMap:
             series.season if n_rows >= 4 * (series.season or 1) else None,
             days,
             days / (n_rows - 1),
-            dummies and 1 < len(series.y) <= _MOST_DUMMIES,
-        ).rescaled(series)
+            1 < len(series.y) <= _MOST_DUMMIES,
+            tuple(cls._scalings(series)),
+        )
 
-    def rescaled(self, series: Series) -> "FeatureMap":
-        """Return this map with the scalings of other series."""
+    @staticmethod
+    def _scalings(series: Series) -> list[tuple[Floats, Floats]]:
         scalings = []
         for _, _, values in series.covariates():
             past = values[:, : series.y.shape[1]]
@@ -96,7 +97,7 @@ class FeatureMap:
                 spread = 0.5 * (spread > 0)
             varies = spread > 1e-9 * np.abs(centre)
             scalings.append((centre, reciprocal(spread * varies)))
-        return replace(self, scalings=tuple(scalings))
+        return scalings
 
     def inputs(self, series: Series, cases: Cases) -> Inputs:
         """Return the rows for some cases."""

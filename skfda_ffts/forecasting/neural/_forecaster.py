@@ -106,13 +106,3 @@ class NeuralForecaster(BaseForecaster):
     def predict_curves(self, history: History, horizon: int) -> Prediction:
         """Return the median, and the other quantiles."""
         return self.fit_details_.predict(history, horizon)
-
-
-class SharedNetwork(NeuralForecaster):
-    """A network that is trained on some regions, to forecast any."""
-
-    def fit_curves(self, history: History) -> None:
-        """Train without inputs that tell the regions apart."""
-        self.fit_details_ = TrainedNetworks(self, history, dummies=False)
-
-    update_curves = fit_curves

@@ -15,12 +15,12 @@ from .._lags import RequiredLag
 from .._prediction import DECILES, Prediction
 from .._requirements import FitDetails, FitSummary
 from .._schedule import thinned
+from .._series import Series
 from ..repairs import HOLIDAYS, WAS_HOLIDAY
 from ._attribution import attribute
 from ._cases import LONG, Cases
 from ._features import FeatureMap
 from ._network import Array, QuantileNetworks
-from ._series import Series
 
 LEVELS = np.array([0.02, *DECILES, 0.98])
 _MEDIAN = 5
@@ -55,7 +55,6 @@ class TrainedNetworks(FitDetails):
         model: The `NeuralForecaster` whose arguments to use.
         history: The training rows.
         earlier: As for `FitDetails`.
-        dummies: Whether each region may have an input of its own.
     """
 
     def __init__(
@@ -63,8 +62,6 @@ class TrainedNetworks(FitDetails):
         model: Any,
         history: History,
         earlier: FitDetails | None = None,
-        *,
-        dummies: bool = True,
     ) -> None:
         super().__init__(history, earlier)
         self._n_networks, self._width, self._most_steps = (
@@ -83,12 +80,11 @@ class TrainedNetworks(FitDetails):
                 count, _FEWEST_ROWS, f"a network for {history.target!r}"
             )
             rng = np.random.default_rng(copy.deepcopy(model.random_state))
-            features = FeatureMap.of(series, history.target, dummies=dummies)
+            features = FeatureMap.of(series, history.target)
             return features, int(rng.integers(2**32))
 
         table = self.context.cache.table("features")
-        self._own_features, self._seed = table.get(self._origins[0], prepare)
-        self.features = self._own_features  # those of the regions forecast
+        self.features, self._seed = table.get(self._origins[0], prepare)
         self._networks: dict[range, QuantileNetworks] = {}
         self.weight_decay = self._trained(_block(1))["weight_decay"]
         lags = [RequiredLag(history.target, 1)] + [
@@ -181,7 +177,7 @@ class TrainedNetworks(FitDetails):
         cases = Cases(
             which[drawn], origins[drawn], ahead[drawn], points.astype(int)
         )
-        inputs = self._own_features.inputs(series, cases)
+        inputs = self.features.inputs(series, cases)
         actual = observed[
             cases.series, cases.origins + cases.steps, cases.points
         ]
@@ -199,12 +195,6 @@ class TrainedNetworks(FitDetails):
                 return self._networks_for(_block(steps.start - 1))
             self._networks[steps] = self._restored(arrays)
         return self._networks[steps]
-
-    def serving(self, history: History) -> "TrainedNetworks":
-        """Return these networks with the scalings of other regions."""
-        twin, series = copy.copy(self), Series(history, _MOST_ROWS)
-        twin.features = self.features.rescaled(series)
-        return twin
 
     def _coming_cases(
         self, series: Series, horizon: int

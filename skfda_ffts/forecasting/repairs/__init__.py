@@ -1,9 +1,12 @@
 """Gaps, bad readings, bounds and holidays, dealt with once for all models."""
 
+from ._bounds import LONGEST_OUTAGE as LONGEST_OUTAGE
 from ._bounds import ended_regions as ended_regions
 from ._bounds import silent_rows as silent_rows
+from ._effects import telling_days_of_month as telling_days_of_month
 from ._holidays import HOLIDAYS as HOLIDAYS
 from ._holidays import WAS_HOLIDAY as WAS_HOLIDAY
+from ._holidays import with_entries as with_entries
 from ._options import OPTIONS as OPTIONS
 from ._options import Bounds as Bounds
 from ._options import Missing as Missing

@@ -1,16 +1,18 @@
 """The values, and the regions, that a forecast can have."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..._numerics.memo import Memo
 from ..._numerics.typing import Bools, Floats, Ints
-from ...panel import PanelArrays
+from ...panel import PanelArrays, Variable
 
 LONGEST_OUTAGE = 28  # rows; after more, a region counts as ended
 _DORMANT = 14  # rows at the lower bound after which a point is held there
 _HEADROOM = 1.35  # times the record, one step ahead
+_CLOSED = (4, 13)  # the fewest and the most weeks that show a closed day
+_RISES = 100  # without a fall, after which a series is a register
 
 
 def silent_rows(raw: PanelArrays, origin: int) -> Ints:
@@ -29,47 +31,136 @@ def ended_regions(raw: PanelArrays, origin: int) -> Bools:
     return (silent_rows(raw, origin) > LONGEST_OUTAGE) & bool(raw.y.regions)
 
 
-def support(
-    y: Floats, bounds: Any, origin: int, horizon: int, memo: Memo
-) -> tuple[Floats, Floats]:
-    """Return the lowest and highest values of the rows after an origin.
+class Support:
+    """The values that a panel's target can have after any origin.
 
     Args:
         y: The observations.
+        known: The covariates that are known in advance.
         bounds: ``"auto"``, or a pair of numbers.
-        origin: The rows seen.
-        horizon: The rows to forecast.
-        memo: For what follows from all of ``y``.
+        season: The rows in a week or the like, if there is one.
     """
-    shape = (len(y), horizon, y.shape[2])
-    low, high = np.full(shape, -np.inf), np.full(shape, np.inf)
-    if isinstance(bounds, str):
-        negative = memo.get(
-            "negative",
-            lambda: np.logical_or.accumulate((y < 0).any(axis=2), axis=1),
+
+    def __init__(
+        self, y: Floats, known: list[Variable], bounds: Any, season: int | None
+    ) -> None:
+        self._y, self._bounds, self._season = y, bounds, season
+        self._inferred = isinstance(bounds, str)
+        self._known = [
+            each.values[..., None]
+            if each.values.shape[2] == y.shape[2]
+            else each.values[:, :, None]
+            for each in known
+            if len(each.values) in (1, len(y))
+        ]
+
+    @cached_property
+    def _extremes(self) -> tuple[Floats, Floats]:
+        """Each region's lowest and highest value up to each row."""
+        return _running_extremes(self._y)
+
+    @cached_property
+    def _beyond(self) -> list[tuple[Floats, ...]]:
+        """Each covariate's extremes in each row, and up to it."""
+        return [
+            (np.fmin.reduce(v, (2, 3)), np.fmax.reduce(v, (2, 3)), *extremes)
+            for v in self._known
+            for extremes in [_running_extremes(v.reshape(*v.shape[:2], -1))]
+        ]
+
+    @cached_property
+    def _register(self) -> tuple[Ints, Ints]:
+        """Count each region's rises and falls up to each row, in a line."""
+        line = self._y.reshape(len(self._y), -1)
+        record = np.fmax.accumulate(line, axis=1)
+        changes = line - np.c_[line[:, :1], record[:, :-1]]
+        rises, falls = (
+            each.reshape(self._y.shape).sum(axis=2).cumsum(axis=1)
+            for each in (changes > 0, changes < 0)
         )
-        low[~negative[:, origin - 1]] = 0
-    else:
-        low[:], high[:] = bounds
-    # A point that rests at the bound while the curve is alive, as solar power
-    # does at night, stays there. Further steps need a longer rest.
-    for step in range(shape[1]):
-        recent = y[:, max(0, origin - _DORMANT - step) : origin]
-        resting = recent == low[:, :1]
-        if not resting.any():
-            break
-        above = recent > low[:, :1]
-        dormant = ~above.any(axis=1) & (resting.sum(axis=1) >= _DORMANT + step)
-        dormant &= above.any(axis=2).mean(axis=1, keepdims=True) > 0.5
-        if isinstance(bounds, str) and origin >= 2 * _DORMANT:
-            # Such a curve has a capacity, of which its record is a fair guess.
-            records = memo.get(
-                "records",
-                lambda: np.fmax.accumulate(np.fmax.reduce(y, axis=2), axis=1),
-            )
-            capped = dormant.any(axis=1)
-            high[capped, step] = records[capped, origin - 1, None] * (
-                _HEADROOM + 0.03 * step
-            )
-        high[:, step][dormant] = low[:, step][dormant]
+        return rises, falls
+
+    def is_cumulative(self, origin: int) -> Bools:
+        """Tell which regions have risen often and never fallen."""
+        rises, falls = (each[:, origin - 1] for each in self._register)
+        return np.asarray((rises >= _RISES) & (falls == 0) & self._inferred)
+
+    def _unprecedented(self, origin: int, horizon: int) -> Bools:
+        """Tell where a known covariate leaves its range, by region and step."""
+        found = np.zeros((len(self._y), horizon), dtype=bool)
+        coming, last = slice(origin, origin + horizon), [origin - 1]
+        for low, high, lowest, highest in self._beyond:
+            found |= low[:, coming] < lowest[:, last]
+            found |= high[:, coming] > highest[:, last]
+        return found
+
+    def _resting(self, rows: Ints, row: int, low: Floats) -> Bools:
+        """Tell which points stayed at the bound in some rows, and will in one.
+
+        They will not if a known covariate that stood still with them moves.
+        """
+        recent = self._y[:, rows]
+        dormant: Bools = ~(recent > low).any(axis=1)
+        dormant &= (recent == low).sum(axis=1) >= len(rows) - len(rows) // 4
+        for values in self._known if dormant.any() else ():
+            still = (values[:, rows] == values[:, rows[-1:]]).all(axis=1)
+            moves = np.abs(values[:, row] - values[:, rows[-1]]) > 0
+            dormant &= ~(still & moves).any(axis=2)
+        return dormant
+
+    def at(self, origin: int, horizon: int) -> tuple[Floats, Floats]:
+        """Return the lowest and highest values of the rows after an origin."""
+        shape = (len(self._y), horizon, self._y.shape[2])
+        low, high = np.full(shape, -np.inf), np.full(shape, np.inf)
+        if not self._inferred:
+            low[:], high[:] = self._bounds
+            self._hold(origin, low, high)
+            return low, high
+        lowest, highest = (each[:, origin - 1] for each in self._extremes)
+        low[~(lowest < 0)] = 0
+        capped = self._hold(origin, low, high)
+        new = self._unprecedented(origin, horizon)
+        # A curve that rests at night has a capacity, of which its record is a
+        # fair guess.
+        ceilings = highest[:, None] * (_HEADROOM + 0.03 * np.arange(horizon))
+        capped &= ~new & (origin >= 2 * _DORMANT)
+        high = np.minimum(high, np.where(capped, ceilings, np.inf)[..., None])
+        # A floor that the target has rested on is a real one.
+        low[new & (lowest > 0)[:, None]] = -np.inf
+        cumulative = self.is_cumulative(origin)
+        low[cumulative] = highest[cumulative, None, None]
+        high[cumulative] = np.inf
+        return low, high
+
+    def _hold(self, origin: int, low: Floats, high: Floats) -> Bools:
+        """Pin what rests at the bound; return where a living curve does."""
+        floor, season = low[:, :1], self._season
+        partly = np.zeros(low.shape[:2], dtype=bool)
+        if not (
+            self._y[:, max(0, origin - 2 * _DORMANT) : origin] == floor
+        ).any():
+            return partly
+        for step, row in enumerate(range(origin, origin + low.shape[1])):
+            # A point that rests while the curve is alive, as solar power does
+            # at night, stays there. Further steps need a longer rest.
+            rows = np.arange(max(0, origin - _DORMANT - step), origin)
+            above = (self._y[:, rows] > floor).any(axis=2)
+            alive = above.mean(axis=1, keepdims=True) > 0.5
+            held = alive & self._resting(rows, row, floor)
+            held &= origin >= _DORMANT + step
+            partly[:, step] = held.any(axis=1)
+            # So does a day of the week on which a shop is always closed.
+            rows = np.arange(row % (season or 1), origin, season or 1)
+            if season and len(rows := rows[-_CLOSED[1] :]) >= _CLOSED[0]:
+                closed = self._resting(rows, row, floor)
+                held |= alive & closed.all(axis=1, keepdims=True)
+            high[:, step][held] = low[:, step][held]
+        return partly
+
+
+def _running_extremes(values: Floats) -> tuple[Floats, Floats]:
+    low, high = (
+        each.accumulate(each.reduce(values, axis=2), axis=1)
+        for each in (np.fmin, np.fmax)
+    )
     return low, high

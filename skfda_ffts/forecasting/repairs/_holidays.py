@@ -1,6 +1,10 @@
-"""Holidays as covariates, and as effects for models that read none."""
+"""The dates that a value of ``holidays=`` stands for, as covariates."""
 
-from collections.abc import Hashable, Mapping
+import copy
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,43 +18,157 @@ from ...panel import PanelArrays, Variable
 HOLIDAYS = "holidays"  # the covariate that has a dummy for each kind of day
 WAS_HOLIDAY = "was_holiday"  # the first dummy alone, to go with lagged inputs
 KINDS = ("holiday", "weekend_holiday", "bridge_day", "day_before", "day_after")
-_MARGIN = 10  # days
-_SEASONS = 4  # whose median is the usual curve
+_MARGIN = pd.Timedelta(days=10)
+_MONTHLY = re.compile(r"day (-?(?:[1-9]|[12]\d|3[01]))")
+_CODE = re.compile(r"(?!.*\d{4})[A-Za-z].*")  # a date has a year
 
 
-def _dates(given: Any, years: range) -> tuple[pd.Index, set[int]]:
-    """Return the holidays of one region, and its days of rest."""
-    if isinstance(given, str):
-        import holidays
+def _is_calendar(given: Any) -> bool:
+    """Tell one of the holidays package, which is a dict too."""
+    return hasattr(given, "weekend")
 
-        country, _, part = given.partition("-")
-        try:
-            found = holidays.country_holidays(country, part or None, years)
-        except NotImplementedError as error:
-            raise ValueError(
-                f"holidays={given!r} is no code such as 'DE' or 'US-TX': "
-                f"{error}. Give a list of dates instead."
-            ) from error
-        return pd.DatetimeIndex(list(found)), set(found.weekend)
-    days = as_list(given)
+
+def _is_by_region(given: Any) -> bool:
+    return isinstance(given, Mapping) and not _is_calendar(given)
+
+
+def _entries(given: Any) -> list[Any]:
+    return [given] if _is_calendar(given) else as_list(given)
+
+
+def frozen_holidays(given: Any) -> Any:
+    """Return a key for a value of ``holidays=``."""
+    if given is None:
+        return None
+    if _is_by_region(given):
+        return tuple((key, frozen_holidays(v)) for key, v in given.items())
+    return tuple(
+        # A calendar's repr may name only the country.
+        (repr(each), *sorted(map(str, each.items())))
+        if _is_calendar(each)
+        else str(each)
+        for each in _entries(given)
+    )
+
+
+def with_entries(given: Any, more: list[str]) -> Any:
+    """Add entries to a value of ``holidays=``, in every region."""
+    if not more:
+        return given
+    if _is_by_region(given):
+        return {key: with_entries(value, more) for key, value in given.items()}
+    return [*_entries(given), *more]
+
+
+def _calendar(entry: Any) -> Any:
+    """Return a calendar of the holidays package that is ours to fill."""
+    if _is_calendar(entry):
+        return copy.deepcopy(entry)
+    if not isinstance(entry, str) or not _CODE.fullmatch(entry):
+        return None
+    import holidays
+
+    country, _, part = entry.partition("-")
     try:
-        if any(isinstance(day, int | float) for day in days):
+        return holidays.country_holidays(country, part or None)
+    except NotImplementedError as error:
+        raise ValueError(
+            f"holidays={entry!r} is no code such as 'DE' or 'US-TX': "
+            f"{error}. Give a list of dates instead."
+        ) from error
+
+
+def _date(entry: Any) -> pd.Timestamp:
+    try:
+        if isinstance(entry, int | float):
             raise ValueError("a number is no date")
-        dates = pd.DatetimeIndex([pd.Timestamp(day) for day in days])
-    except (TypeError, ValueError) as error:
+        return pd.Timestamp(entry).tz_localize(None).normalize()
+    except (AttributeError, TypeError, ValueError) as error:
         raise ValueError(
             "holidays must be a code such as 'DE', a list of dates, or a dict "
             f"of those by region ({error})."
         ) from error
-    return dates.tz_localize(None).normalize(), {5, 6}
 
 
-def _dummies(given: Any, times: pd.DatetimeIndex) -> Floats:
-    """Return ``(n_dates, n_kinds)``; a day is of one kind at most."""
-    margin, dates = pd.Timedelta(days=_MARGIN), times.normalize()
-    days = pd.date_range(dates[0] - margin, dates[-1] + margin)
-    found, weekend = _dates(given, range(days[0].year, days[-1].year + 1))
-    holiday, rest = days.isin(found), days.day_of_week.isin(weekend)
+def on_day_of_month(days: pd.DatetimeIndex, number: int) -> Bools:
+    """Mark a day of each month, which counts from the end if negative."""
+    shift = 0 if number > 0 else days.days_in_month + 1
+    return np.asarray(days.day - shift == number)
+
+
+@dataclass(frozen=True)
+class SpecialDays:
+    """One region's calendar on a panel's dates.
+
+    Attributes:
+        dummies: ``(date, kind)``; a day is of one kind at most.
+        names: Which holiday a day is or goes with, or which day of the month.
+            An ordinary day's is empty.
+        day_of_rest: Marks the last day of each weekend.
+        uncovered: The calendars' names, with each year that they do not know.
+    """
+
+    dummies: Floats
+    names: Any
+    day_of_rest: Bools
+    uncovered: set[tuple[str, int]]
+
+    @classmethod
+    def read(cls, given: Any, times: pd.DatetimeIndex) -> "SpecialDays":
+        """Look up the dates; one of a list is named by its day and month."""
+        dates = times.normalize()
+        days = pd.date_range(dates[0] - _MARGIN, dates[-1] + _MARGIN)
+        names, monthly = np.full((2, len(days)), "", dtype=object)
+        weekend, listed, uncovered = {5, 6}, [], set()
+        for entry in _entries(given):
+            if match := isinstance(entry, str) and _MONTHLY.fullmatch(entry):
+                monthly[on_day_of_month(days, int(match[1]))] = entry
+            elif (calendar := _calendar(entry)) is None:
+                listed.append(_date(entry))
+            else:
+                weekend = set(calendar.weekend)
+                uncovered |= _look_up(calendar, days, names)
+        unnamed = days.isin(listed) & (names == "")
+        names[unnamed] = days[unnamed].strftime("%m-%d")
+        table = _kinds(names != "", days.day_of_week.isin(weekend))
+        holidays = pd.Series(np.where(names == "", None, names))
+        before, after = table[:, 3], table[:, [2, 4]].any(axis=1)
+        bridge_before = table[:, 2] & np.roll(names != "", -1)
+        names[after] = "after " + holidays.ffill()[after]
+        names[before | bridge_before] = (
+            "before " + holidays.bfill()[before | bridge_before]
+        )
+        rows = days.get_indexer(dates)
+        return cls(
+            1.0 * table[rows],
+            np.where(names == "", monthly, names)[rows],
+            np.asarray(dates.day_of_week == max(weekend, default=6)),
+            uncovered,
+        )
+
+
+def _look_up(
+    calendar: Any, days: pd.DatetimeIndex, names: Any
+) -> set[tuple[str, int]]:
+    """Write a calendar's holidays in; return the years that it lacks."""
+    years = range(days[0].year, days[-1].year + 1)
+    for year in years:
+        calendar.get(f"{year}-01-01")  # makes it fill that year in
+    places = days.get_indexer(pd.DatetimeIndex(list(calendar)))
+    names[places[places >= 0]] = np.array([*calendar.values()])[places >= 0]
+    covered = range(
+        getattr(calendar, "start_year", 0), getattr(calendar, "end_year", 9999)
+    )
+    label = getattr(calendar, "country", None) or type(calendar).__name__
+    return {
+        (str(label), year)
+        for year in years
+        if year not in calendar.years
+        or not covered.start <= year <= covered.stop
+    }
+
+
+def _kinds(holiday: Bools, rest: Bools) -> Bools:
     free = holiday | rest
     bridge = ~free & np.roll(free, 1) & np.roll(free, -1)
     bridge &= np.roll(holiday, 1) | np.roll(holiday, -1)
@@ -59,14 +177,13 @@ def _dummies(given: Any, times: pd.DatetimeIndex) -> Floats:
     since = count - count.where(~free).ffill().shift()
     after = ~free & ~bridge & (since > 0).to_numpy()
     before = ~free & ~bridge & ~after & np.roll(holiday, -1)
-    table = np.column_stack(
+    return np.column_stack(
         [holiday & ~rest, holiday & rest, bridge, before, after]
     )
-    return np.asarray(table[days.get_indexer(dates)], dtype=float)
 
 
-def holiday_variables(given: Any, data: PanelArrays) -> dict[str, Variable]:
-    """Return the covariates that the value of ``holidays=`` stands for."""
+def special_days(given: Any, data: PanelArrays) -> list[SpecialDays]:
+    """Return those of each region, or one for all."""
     times, regions = data.times, data.y.regions
     if not isinstance(times, pd.DatetimeIndex) or (
         times[0] + data.calendar.step - times[0] > pd.Timedelta(days=4)
@@ -75,66 +192,30 @@ def holiday_variables(given: Any, data: PanelArrays) -> dict[str, Variable]:
             "holidays needs a row for each day or less, but the panel's step "
             f"is {data.calendar.name}."
         )
-    coords: dict[str, Any] = {"time": times, "kind": list(KINDS)}
-    if isinstance(given, Mapping) and not hasattr(given, "weekend"):
+    values = [given]
+    if _is_by_region(given):
         if absent := [repr(r) for r in regions or [None] if r not in given]:
             raise ValueError(
                 f"holidays has no entry for the region {listing(absent)}. "
                 "Give it None if it has no holidays."
             )
-        by_region: list[Hashable] = regions or []
-        values = np.stack([_dummies(given[r], times) for r in by_region])
-        coords = {"region": by_region} | coords
-    elif hasattr(given, "weekend"):  # a calendar of the holidays package
-        days = pd.date_range(
-            times[0] - pd.Timedelta(days=_MARGIN),
-            times[-1] + pd.Timedelta(days=_MARGIN),
+        values = [given[region] for region in regions or [None]]
+    return [
+        data.derived.get(
+            ("special days", frozen_holidays(each)),
+            partial(SpecialDays.read, each, times),
         )
-        values = _dummies([day for day in days if day in given], times)
-    else:
-        values = _dummies(given, times)
+        for each in values
+    ]
+
+
+def holiday_variables(given: Any, data: PanelArrays) -> dict[str, Variable]:
+    """Return the covariates that the value of ``holidays=`` stands for."""
+    values = np.stack([each.dummies for each in special_days(given, data)])
+    coords: dict[str, Any] = {"time": data.times, "kind": list(KINDS)}
+    if _is_by_region(given) and data.y.regions:
+        coords = {"region": data.y.regions} | coords
+    values = values if "region" in coords else values[0]
     array = xr.DataArray(values, coords, list(coords), HOLIDAYS)
     flag = array.isel(kind=0, drop=True).rename(WAS_HOLIDAY)
     return {str(each.name): Variable.read(each) for each in (array, flag)}
-
-
-class HolidayEffects:
-    """Each kind of day's mean departure from the usual curve, so far.
-
-    Args:
-        y: The target, ``(region, time, point)``.
-        observed: Where that is no estimate.
-        dummies: ``(region or 1, time, kind)``.
-        season: The rows in a week, or in a day if they are shorter.
-
-    Attributes:
-        adjusted: The target, less the effects as known on each date.
-    """
-
-    def __init__(
-        self, y: Floats, observed: Bools, dummies: Floats, season: int
-    ) -> None:
-        self._dummies = np.broadcast_to(dummies, (len(y), *dummies.shape[1:]))
-        self._rows = np.flatnonzero(dummies.any(axis=(0, 2)))
-        self._departures = np.full(y[:, self._rows].shape, np.nan)
-        self.adjusted = y.copy()
-        for i, row in enumerate(self._rows.tolist()):
-            if len(earlier := np.arange(row - season, -1, -season)[:_SEASONS]):
-                usual = np.median(self.adjusted[:, earlier], axis=1)
-                departure = np.where(
-                    observed[:, row], y[:, row] - usual, np.nan
-                )
-                self._departures[:, i] = departure
-            self.adjusted[:, row] -= self.at(row + 1, slice(row, row + 1))[
-                :, 0
-            ]
-
-    def at(self, origin: int, rows: slice) -> Floats:
-        """Return the effects on some rows, as estimated at an origin."""
-        known = self._rows < origin
-        kinds = self._dummies[:, self._rows[known]].swapaxes(1, 2)
-        departures = self._departures[:, known]
-        counts = kinds @ ~np.isnan(departures)
-        # Half a case at zero shrinks an effect that rests on few days.
-        effects = kinds @ np.nan_to_num(departures) / (counts + 0.5)
-        return np.asarray(self._dummies[:, rows] @ effects)

@@ -12,14 +12,20 @@ from typing import Any
 
 import numpy as np
 
-from ..._numerics.memo import Memo
 from ..._numerics.typing import Bools, Floats
 from ...panel import PanelArrays, Variable
 from ...preprocessing import fill_gaps
 from .._prediction import Prediction
 from ._bad_readings import find_bad_readings
-from ._bounds import ended_regions, support
-from ._holidays import HOLIDAYS, WAS_HOLIDAY, HolidayEffects, holiday_variables
+from ._bounds import Support, ended_regions
+from ._effects import HolidayEffects
+from ._holidays import (
+    HOLIDAYS,
+    WAS_HOLIDAY,
+    frozen_holidays,
+    holiday_variables,
+    special_days,
+)
 from ._options import PreprocessingOptions
 
 
@@ -31,7 +37,9 @@ class Preprocessor:
         options: The model's arguments.
         covariates: Those that it reads, and whether each is known in advance.
         adjusts_holidays: Whether their effects are taken out of the target
-            and put back into the forecast, for a model that ignores them.
+            and put back into the forecast.
+        reads_holidays: Whether the model has their dummies, so that only each
+            holiday's departure from its kind is taken out.
         sparse_points: By variable, the points ``(region, 1, point)`` that
             were empty in most curves of the fit. Without estimates at those,
             next to no training row would be complete.
@@ -40,6 +48,7 @@ class Preprocessor:
     options: PreprocessingOptions
     covariates: Mapping[str, bool]
     adjusts_holidays: bool
+    reads_holidays: bool
     sparse_points: Mapping[str, Bools]
 
     @classmethod
@@ -50,6 +59,7 @@ class Preprocessor:
         options: PreprocessingOptions,
         covariates: Mapping[str, bool],
         *,
+        adjusts_holidays: bool,
         reads_holidays: bool,
     ) -> "Preprocessor":
         """Return that of a model which is fitted at an origin."""
@@ -57,16 +67,18 @@ class Preprocessor:
             ("sparse", origin), lambda: _sparse_points(raw, origin)
         )
         if options.holidays is None:
-            return cls(options, covariates, False, sparse)
+            return cls(options, covariates, False, False, sparse)
         if taken := {HOLIDAYS, WAS_HOLIDAY} & {raw.target, *covariates}:
             raise ValueError(
                 f"holidays= adds a covariate {min(taken)!r}. Rename the "
                 "panel's variable of that name."
             )
-        # A calendar of the holidays package grows as it is asked.
+        # The user's calendar of the holidays package grows as it is asked.
         options = replace(options, holidays=copy.deepcopy(options.holidays))
         covariates = {**covariates, HOLIDAYS: True, WAS_HOLIDAY: True}
-        return cls(options, covariates, not reads_holidays, sparse)
+        return cls(
+            options, covariates, adjusts_holidays, reads_holidays, sparse
+        )
 
     @cached_property
     def _key(self) -> tuple[Any, ...]:
@@ -74,10 +86,10 @@ class Preprocessor:
         options = self.options
         sparse = [(n, m.tobytes()) for n, m in self.sparse_points.items()]
         return (
-            _frozen(options.holidays),
+            frozen_holidays(options.holidays),
             options.missing,
             options.outliers,
-            self.adjusts_holidays,
+            self.adjusts_holidays and (self.reads_holidays,),
             *sparse,
         )
 
@@ -143,11 +155,28 @@ class Preprocessor:
             plain = replace(self, adjusts_holidays=False)
             data = plain.repair(raw, training=False)
             observed = ~np.isnan(self.observations(raw, raw.target))
-            dummies = data.variables[HOLIDAYS].values
-            season = raw.calendar.season or 1
-            return HolidayEffects(data.y.values, observed, dummies, season)
+            return HolidayEffects(
+                data.y.values,
+                observed,
+                special_days(self.options.holidays, raw),
+                raw.calendar.season or 1,
+                common=not self.reads_holidays,
+            )
 
         return raw.derived.get(("effects", self._key), estimate)
+
+    def _support(self, raw: PanelArrays) -> Support:
+        options = self.options
+        names = [n for n, k in self.covariates.items() if k and n in raw.given]
+        return raw.derived.get(
+            ("support", options.outliers, options.bounds, *names),
+            lambda: Support(
+                self.observations(raw, raw.target),
+                [raw.given[name] for name in names],
+                options.bounds,
+                raw.calendar.season,
+            ),
+        )
 
     def restore(
         self, prediction: Prediction, raw: PanelArrays, origin: int
@@ -159,9 +188,10 @@ class Preprocessor:
             effects = self.holiday_effects(raw).at(origin, coming)
             prediction = prediction.map(lambda values: values + effects)
         if options.bounds is not None:
-            y = self.observations(raw, raw.target)
-            memo = raw.derived.get(("support", options.outliers), Memo)
-            low, high = support(y, options.bounds, origin, horizon, memo)
+            support = self._support(raw)
+            if (rising := support.is_cumulative(origin)).any():
+                prediction = prediction.map(partial(_never_falling, rising))
+            low, high = support.at(origin, horizon)
             if prediction.bounds is not None:
                 low, high = (np.clip(e, low, high) for e in prediction.bounds)
             prediction = replace(prediction, bounds=(low, high))
@@ -173,17 +203,11 @@ class Preprocessor:
         return prediction
 
 
-def _frozen(given: Any) -> Any:
-    """Return a key for a value of ``holidays=``."""
-    if hasattr(given, "weekend"):  # its repr may name only the country
-        return repr(given), *sorted(map(str, given))
-    if isinstance(given, str) or given is None:
-        return given
-    if isinstance(given, Mapping):
-        return tuple((key, _frozen(value)) for key, value in given.items())
-    return tuple(
-        map(str, np.ravel(list(given) if np.iterable(given) else given))
-    )
+def _never_falling(regions: Bools, values: Floats) -> Floats:
+    """Put some regions' values in order, read in a line over the steps."""
+    line = values.reshape(*values.shape[:-2], -1)
+    ordered = np.maximum.accumulate(line, axis=-1).reshape(values.shape)
+    return np.where(regions[:, None, None], ordered, values)
 
 
 def _sparse_points(raw: PanelArrays, origin: int) -> dict[str, Bools]:

@@ -9,7 +9,7 @@ import pandas as pd
 from ..._checks import listing, warn
 from ..._numerics.typing import Bools
 from ...panel import PanelArrays, Variable, show_time, show_times
-from ._holidays import HOLIDAYS, WAS_HOLIDAY
+from ._holidays import HOLIDAYS, WAS_HOLIDAY, special_days
 from ._preprocessor import Preprocessor, bad_readings
 
 
@@ -30,6 +30,7 @@ class Report:
         filled_in: Their regions.
         bad: Each bad reading, by date and in words.
         constant: The covariates that have just begun to vary.
+        uncovered: Calendars of holidays, with each year that they lack.
         unforecast: Why some regions have no forecast, by region.
     """
 
@@ -41,6 +42,7 @@ class Report:
     filled_in: dict[Hashable, None] = field(default_factory=dict)
     bad: set[tuple[Hashable, str]] = field(default_factory=set)
     constant: set[str] = field(default_factory=set)
+    uncovered: set[tuple[str, int]] = field(default_factory=set)
     unforecast: dict[Hashable, str] = field(default_factory=dict)
 
     @classmethod
@@ -89,6 +91,10 @@ class Report:
         Rows after the last observed one count for known covariates only.
         """
         data = preprocessor.repair(raw, training=training)
+        if (holidays := preprocessor.options.holidays) is not None:
+            for days in special_days(holidays, raw):
+                years = raw.times[rows.start : rows.stop].year
+                self.uncovered |= {u for u in days.uncovered if u[1] in years}
         for name, variable in raw.given.items():
             ahead = preprocessor.covariates.get(name, False)
             stop = rows.stop if ahead else min(rows.stop, raw.n_observed)
@@ -146,6 +152,12 @@ class Report:
                 "outside all earlier values, by estimates: "
                 f"{listing(text for _, text in _by_date(self.bad))}. If "
                 "they are real, pass outliers='keep'."
+            )
+        if self.uncovered:
+            places = (f"{code} in {y}" for code, y in sorted(self.uncovered))
+            found["holidays"] = (
+                f"The calendar has no holidays for {listing(places)}, so all "
+                "days count as ordinary there. Add the dates to holidays=."
             )
         if self.n_filled:
             total = sum(self.n_filled.values())

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from ..._numerics.linalg import reciprocal
 from ..._numerics.typing import Floats
@@ -18,6 +19,11 @@ _LARGEST_SCORE = 50
 _PERSISTENCE = 0.6
 _PERSISTENCE_WITH_QUANTILES = 0.3
 _PRIOR_ERRORS = 10
+# Quantiles that are trusted move half way to the calibrated ones with so many
+# independent errors.
+_TRUST = 20
+_NORMAL_SIZE = (2 / np.pi) ** 0.5  # a standard normal's mean absolute value
+_MEAN_EDGES = np.r_[0, ndtr(np.linspace(-2.6, 2.6, 21)), 1]
 _DAMPING = 0.5  # the power by which a whole-curve band keeps its usual width
 
 
@@ -61,7 +67,12 @@ class ConformityScores:
             doubt = _PRIOR_ERRORS / (_PRIOR_ERRORS + self._n_known / step)
             curve = nan_mean(self._sizes, 2)[..., None]
             self._sizes += doubt * (curve - self._sizes)
-        if np.isnan(self._sizes[:, self._n_known :]).any():
+        self._evidence = None
+        if prediction.calibrated:
+            self._evidence = _evidence(errors, step, self._n_known)
+            change = np.nan_to_num(self._sizes - _NORMAL_SIZE)
+            self._sizes = _NORMAL_SIZE + self._evidence[..., None] * change
+        elif np.isnan(self._sizes[:, self._n_known :]).any():
             self._borrow_sizes(actual)
         # While a point has been exact, its errors say nothing of the others'.
         missed = np.nancumsum(np.abs(errors), axis=1) > np.abs(errors)
@@ -84,13 +95,16 @@ class ConformityScores:
         shared = nan_mean(self._sizes / changes[..., None], 0)
         borrowed = shared * changes[..., None]
         if self._normal is not None:
-            borrowed = np.nan_to_num(borrowed, nan=(2 / np.pi) ** 0.5)
+            borrowed = np.nan_to_num(borrowed, nan=_NORMAL_SIZE)
         self._sizes = np.where(np.isnan(self._sizes), borrowed, self._sizes)
 
     def thresholds(self, levels: Floats) -> Floats:
         """Return the scores' quantiles, ``(level, region, date)``."""
         found = thresholds(self.values, self._step, self._n_known, levels)
         prior = prior_thresholds(levels)[:, None, None]
+        if self._evidence is not None:
+            prior = ndtri(levels)[:, None, None] / _NORMAL_SIZE
+            found = prior + self._evidence * (found - prior)
         return _uncrossed(np.where(np.isnan(found), prior, found), levels)
 
     def to_values(self, scores: Floats, dates: slice) -> Floats:
@@ -111,6 +125,12 @@ class ConformityScores:
     def quantiles(self, levels: Floats, dates: slice) -> Floats:
         """Return ``(level, region, date, point)`` on some dates."""
         return self.to_values(self.thresholds(levels)[..., dates, None], dates)
+
+    def mean(self, _: Floats, dates: slice) -> Floats:
+        """Return the integral of the quantiles, as if at one level."""
+        middles = (_MEAN_EDGES[1:] + _MEAN_EDGES[:-1]) / 2
+        values = self.quantiles(middles, dates)
+        return np.tensordot(np.diff(_MEAN_EDGES)[None], values, 1)
 
     def curve_bands(self, levels: Floats, dates: slice) -> Floats:
         """Return the lower ends of whole-curve bands, and then the upper.
@@ -142,6 +162,14 @@ class ConformityScores:
         ends = np.concatenate([centre - limits * down, centre + limits * up])
         ends = ends[:, :, dates]
         return self._clipped(np.exp(ends) if self._log else ends, dates)
+
+
+def _evidence(errors: Floats, step: int, n_known: int) -> Floats:
+    """Return how far each date's band rests on errors, ``(region, date)``."""
+    counts = np.cumsum(~np.isnan(errors).all(axis=2), axis=1)
+    counts = np.pad(counts, [(0, 0), (step, 0)])[:, : errors.shape[1]]
+    counts[:, :n_known] = counts[:, n_known : n_known + 1]
+    return np.asarray(counts / (counts + _TRUST * step**0.5))
 
 
 def _uncrossed(limits: Floats, levels: Floats) -> Floats:

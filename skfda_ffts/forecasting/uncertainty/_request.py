@@ -39,7 +39,10 @@ class Request:
         quantiles: Any,
         simultaneous: bool,
         n_paths: int | None = None,
+        *,
+        mean: bool = False,
     ) -> None:
+        self._mean = mean
         self._n_paths = (
             0
             if n_paths is None
@@ -51,7 +54,8 @@ class Request:
         self._simultaneous = simultaneous
 
     def __bool__(self) -> bool:
-        return bool(self._levels or self._quantiles or self._n_paths)
+        asked = self._levels, self._quantiles, self._n_paths, self._mean
+        return any(asked)
 
     def compute(
         self, record: ForecastRecord, origins: range
@@ -59,8 +63,10 @@ class Request:
         """Return arrays ``(level, step, region, origin, point)`` by name."""
         levels, wanted = np.array(self._levels), {}
         whole = self._simultaneous and bool(self._levels)
-        record = extended(record)
-        require_errors(record, 1 - max(levels, default=0), whole_curves=whole)
+        if whole or not record.predictions.calibrated:
+            record = extended(record)
+            tail = 1 - max(levels, default=0)
+            require_errors(record, tail, whole_curves=whole)
         if self._levels and not whole:
             wanted = {"lower": (1 - levels) / 2, "upper": (1 + levels) / 2}
         if self._quantiles:
@@ -80,6 +86,10 @@ class Request:
                 record, ConformityScores.curve_bands, self._levels, origins
             )
             result["lower"], result["upper"] = np.split(ends, 2)
+        if self._mean:
+            result["mean"] = calibrate(
+                record, ConformityScores.mean, [], origins
+            )
         return result
 
     def draw(
@@ -106,6 +116,11 @@ class Request:
         for name, values in arrays.items():
             if name == "quantiles":
                 result[name] = label(values, quantile=self._quantiles)
+                continue
+            if name == "mean":
+                result[name] = label(values, level=[0]).squeeze(
+                    "level", drop=True
+                )
                 continue
             if name == "paths":
                 result[name] = label(values, path=np.arange(self._n_paths))

@@ -1,4 +1,4 @@
-"""A history as the network reads it: series of curves on one grid."""
+"""A history as plain series of curves on one grid."""
 
 from functools import cached_property
 from typing import Any
@@ -6,10 +6,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._numerics.typing import Bools, Floats
-from ...panel import Variable
-from .._history import History
-from ..repairs import WAS_HOLIDAY
+from .._numerics.typing import Bools, Floats, Ints
+from ..panel import Calendar, Variable
+from ._history import History
+from .repairs import WAS_HOLIDAY
+
+
+def phases(times: pd.Index, calendar: Calendar) -> tuple[Ints, Bools]:
+    """Return each date's place in the season, and whether it is a weekend."""
+    season = calendar.season
+    if not season or not isinstance(times, pd.DatetimeIndex):
+        return np.zeros(len(times), int), np.zeros(len(times), bool)
+    if calendar.week:
+        weekday = times.day_of_week.to_numpy()
+        return weekday, weekday >= 5
+    if times[0] + calendar.step - times[0] < pd.Timedelta(days=1):
+        share = (times - times.normalize()) / pd.Timedelta(days=1)
+        return np.asarray(share * season + 1e-6, int), times.day_of_week >= 5
+    share = (times.month - 1 + (times.day > 14) / 2) / 12
+    return np.asarray(share * season + 1e-6, int), np.zeros(len(times), bool)
 
 
 def _carry_forward(values: Floats) -> Floats:
@@ -21,6 +36,14 @@ def _carry_forward(values: Floats) -> Floats:
     last = np.maximum.accumulate(np.where(seen, rows, -1), axis=1)
     first = seen.argmax(axis=1)[:, None]
     return np.take_along_axis(values, np.where(last < 0, first, last), axis=1)
+
+
+def _estimates(variable: Variable) -> Variable:
+    """Return a variable that tells which of one's values are estimates."""
+    mask: Any = variable.estimated
+    if mask is None:
+        mask = np.broadcast_to(False, variable.values.shape)
+    return Variable(mask, variable.template)
 
 
 def _axes(variable: Variable, start: int) -> Floats:
@@ -65,23 +88,26 @@ class Series:
     @cached_property
     def observed(self) -> Floats:
         """See the class."""
-        target = self._history.arrays.y
-        mask = Variable(self._history.estimated.astype(float), target.template)
+        mask = _estimates(self._history.arrays.y)
         estimated = _axes(mask, self._start)[:, self._order]
         return np.where(estimated.reshape(self.y.shape), np.nan, self._given)
 
-    def covariates(self) -> list[tuple[str, bool, Floats]]:
+    def covariates(
+        self, *, estimated: bool = False
+    ) -> list[tuple[str, bool, Floats]]:
         """List each channel's name, whether it is known ahead, and its values.
 
         Those are ``(series, time, point or 1)``. A curve on another grid is
-        read at the same relative place.
+        read at the same relative place. With ``estimated``, they are 1 for an
+        estimate and 0 for the rest.
         """
         history, channels = self._history, []
         for name, known in history.preprocessor.covariates.items():
             if name == WAS_HOLIDAY:
                 continue
             variable = history.arrays.variables[name]
-            for values in _axes(variable, self._start):
+            source = _estimates(variable) if estimated else variable
+            for values in _axes(source, self._start):
                 if variable.regions is not None and not history.regions:
                     by_source = list(values[:, None])
                 else:

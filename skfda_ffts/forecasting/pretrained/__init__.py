@@ -1,0 +1,3 @@
+"""A network that was trained once, on simulated curves."""
+
+from ._forecaster import PretrainedForecaster as PretrainedForecaster
