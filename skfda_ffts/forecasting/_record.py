@@ -44,8 +44,8 @@ def by_date(
         for origin, values in zip(predictions, arrays, strict=True):
             first = origin - dates.start
             last = min(horizon, values.shape[1], len(dates) - first)
-            for step in range(max(0, -first), last):
-                result[step, :, first + step] = values[:, step]
+            steps = np.arange(max(0, -first), last)
+            result[steps, :, first + steps] = values[:, steps].swapaxes(0, 1)
         return result
 
     return combine(list(predictions.values()), arrange)

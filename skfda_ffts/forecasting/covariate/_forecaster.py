@@ -18,6 +18,8 @@ from .._requirements import FitDetails, FitSummary, Requirements
 from ..repairs import Bounds, Missing, Outliers
 from ._response import Response
 
+_MEMORY = 10  # rows; see `Splines`
+
 
 class CovariateForecaster(BaseForecaster):
     """Forecast from covariates and the calendar, weeks or months ahead.
@@ -128,5 +130,7 @@ class _Details(FitDetails):
         seed = self.context.cache.table(TUNING, "seed").get(
             self.context.origins[0], lambda: int(rng.integers(2**32))
         )
-        self.response = Response.at(self, method, model.half_life, seed)
+        self.response = Response.at(
+            self, method, model.half_life, _MEMORY, seed
+        )
         self.summary = FitSummary(Response.lags(history))

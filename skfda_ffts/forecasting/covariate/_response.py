@@ -35,11 +35,17 @@ class Response:
         history: The training rows.
         method: ``"splines"`` or ``"trees"``.
         half_life: The age in rows at which one counts half, or None.
+        memory: As for `Splines`.
         seed: That of the trees.
     """
 
     def __init__(
-        self, history: History, method: str, half_life: float | None, seed: int
+        self,
+        history: History,
+        method: str,
+        half_life: float | None,
+        memory: float,
+        seed: int,
     ) -> None:
         series = Series(history, _MOST_ROWS)
         seen = ~np.isnan(series.observed).all(axis=(0, 2))
@@ -60,7 +66,12 @@ class Response:
             Trees(features, y, weights, self._folds, seed)
             if method == "trees"
             else Splines(
-                features, self._reader.roughness, y, weights, self._folds
+                features,
+                self._reader.roughness,
+                y,
+                weights,
+                self._folds,
+                memory,
             )
         )
         self._fitted = self._learner.predict(features, self._folds)
@@ -73,8 +84,9 @@ class Response:
     def at(
         cls,
         details: FitDetails,
-        method: str = "splines",
-        half_life: float | None = 730,
+        method: str,
+        half_life: float | None,
+        memory: float,
         seed: int = 0,
     ) -> "Response":
         """Return the fit of a model's life that was last due."""
@@ -83,7 +95,9 @@ class Response:
         table = context.cache.table("response")
         if (found := table.find(origin)) is None:
             with one_blas_thread():
-                found = cls(history.until(origin), method, half_life, seed)
+                found = cls(
+                    history.until(origin), method, half_life, memory, seed
+                )
             table.put(origin, found, keep=2)
         response: Response = found
         return response

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
+from scipy.signal import lfilter
 
 from ..._numerics.linalg import reciprocal
 from ..._numerics.typing import Bools, Floats, Ints
@@ -14,6 +16,7 @@ _BEND = 0.35  # half the width of a knot's bend, in standard deviations
 _PENALTIES = (0.1, 1.0, 10.0, 100.0)
 _MOST_CURVED = 12  # channels; of more, each has a line alone
 _POINTS = 48  # at a time, to bound the memory
+_DRIFT = 0.9  # the share of the errors' recent average that lasts
 _OUTLYING = 4  # mean absolute residuals
 
 
@@ -62,6 +65,7 @@ class _SeriesRidge:
         y: Floats,
         weights: Floats,
         folds: Ints,
+        memory: float,
     ) -> None:
         curved = len(inputs) <= 3 * _MOST_CURVED
         self._bases = [_Basis.of(v, curved=curved) for _, v in inputs]
@@ -75,7 +79,9 @@ class _SeriesRidge:
         )
         shares = [[0.3, *np.ones(len(b.knots))] for b in self._bases]
         self._shares = np.concatenate([[1e-9], roughness, *shares])
-        self._folds, self._weights = folds, weights
+        self._order = np.argsort(folds, kind="stable")
+        self._folds, self._weights = folds[self._order], weights[self._order]
+        self._keep = 0.5 ** (1 / memory)
         self._width = y.shape[1]
         scales = np.stack([y, np.log(y)] if not (y <= 0).any() else [y], -1)
         parts = [
@@ -105,6 +111,20 @@ class _SeriesRidge:
             [np.broadcast_to(b, (count, *b.shape[1:])) for b in blocks], axis=1
         )
 
+    def _whitened(self, values: Floats, seen: Bools) -> Floats:
+        """Take from each row most of the average of those before it.
+
+        This is generalised least squares for errors that drift, which would
+        otherwise be put down to whichever covariate drifted with them.
+        """
+        sums, counts = (
+            lfilter([0, 1], [1, -self._keep], each)
+            for each in (values * seen, 1.0 * seen)
+        )
+        return np.asarray(values - _DRIFT * sums / (counts + 0.01)) * (
+            counts > 0
+        )
+
     def _solve(self, x: Floats, scales: Floats) -> tuple[Floats, Floats]:
         """Fit without each fold, and last with all.
 
@@ -112,13 +132,19 @@ class _SeriesRidge:
             The coefficients, ``(penalty, fold, point, column, scale)``, and
             the folds' absolute errors, ``(penalty, scale)``.
         """
-        y = scales.swapaxes(0, 1)
-        seen = ~np.isnan(y[..., 0])
-        shared = (seen == seen[0]).all()
-        weights = self._weights * (seen[:1] if shared else seen)
-        weighted, y = x * weights[:, None], np.nan_to_num(y)
+        y = scales.transpose(1, 2, 0)
+        seen = ~np.isnan(y[:, :1])
+        seen = seen[:1] if (seen == seen[0]).all() else seen
+        y = np.nan_to_num(y)
+        # An error in logs is about a relative one.
+        units = np.concatenate([np.ones_like(y[:, :1]), y[:, :-1]], axis=1)
+        x, y = (self._whitened(each, seen) for each in (x, y))
+        x, y, seen, units = (a[..., self._order] for a in (x, y, seen, units))
+        y, seen, units = y.mT, seen[:, 0], units.mT
+        weights = self._weights * seen
+        weighted = x * weights[:, None]
         edges = np.flatnonzero(np.diff(self._folds, prepend=-1, append=-1))
-        spans = [slice(*pair) for pair in zip(edges, edges[1:], strict=False)]
+        spans = [slice(*pair) for pair in pairwise(edges)]
 
         def without_each(right: Floats) -> Floats:
             sums = np.stack([weighted[..., s] @ right[:, s] for s in spans])
@@ -144,8 +170,7 @@ class _SeriesRidge:
             left_out = np.concatenate(
                 [x[..., s].mT @ found[-1][k] for k, s in enumerate(spans)], 1
             )
-            left_out[..., 1:] = np.exp(left_out[..., 1:].clip(max=300))
-            misses = np.abs(left_out - y[..., :1])
+            misses = np.abs(left_out - y) * units
             errors.append((misses * weights[..., None]).sum(axis=(0, 1)))
         return np.array(found), np.array(errors)
 
@@ -174,6 +199,8 @@ class Splines:
         y: ``(series, row, point)``, with NaN for gaps.
         weights: The rows'.
         folds: Each row's fold, from 0.
+        memory: The half-life, in rows, of the average of recent errors by
+            which the forecast will be corrected.
 
     Attributes:
         log: Whether each series is fitted on the log scale.
@@ -186,16 +213,17 @@ class Splines:
         y: Floats,
         weights: Floats,
         folds: Ints,
+        memory: float,
     ) -> None:
-        order = np.argsort(folds, kind="stable")
         self._ridges = [
             _SeriesRidge(
-                [(name, v[order]) for name, v in _inputs(features, series)],
-                features.calendar[order],
+                [*_inputs(features, series)],
+                features.calendar,
                 roughness,
-                values[order],
-                weights[order],
-                folds[order],
+                values,
+                weights,
+                folds,
+                memory,
             )
             for series, values in enumerate(y)
         ]

@@ -56,7 +56,9 @@ class Trees:
         self._varies[0] = True
         self._models = []
         for fold in range(folds.max() + 1):
-            cases = np.argwhere(seen & (folds != fold)[:, None])
+            # Old cases are thinned out, as weights would slow the binning.
+            drawn = rng.random(y.shape) < 1.5 * weights[:, None]
+            cases = np.argwhere(seen & drawn & (folds != fold)[:, None])
             at = tuple(rng.permutation(cases)[:_MOST_CASES].T)
             model = HistGradientBoostingRegressor(
                 learning_rate=0.1,
@@ -69,8 +71,7 @@ class Trees:
                 early_stopping=False,
                 random_state=int(rng.integers(2**31)),
             )
-            # Drawing by weight would be as good, and slower to bin.
-            model.fit(x[at][:, self._varies], y[at], weights[at[1]])
+            model.fit(x[at][:, self._varies], y[at])
             self._models.append(model)
 
     def _table(self, features: Features) -> Any:

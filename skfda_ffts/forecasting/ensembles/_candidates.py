@@ -36,6 +36,13 @@ _RESIDUAL, _TREES = "pretrained, covariates", "trees"
 _NETWORK_WEIGHT = 0.2
 _NEAR_STEPS = 8  # up to which members that are fitted for each step take part
 _FEWEST_ERRORS = 5  # to weigh members on; else the pretrained network is alone
+_BEYOND_ONE_STEP = (
+    "asinh, long",
+    "levels, shrunk",
+    "differences",
+    "curved",
+    _NETWORK,
+)
 _TREE_ROWS = 90
 _NETWORK_VALUES = 5000  # the fewest observed values for a network, and rows
 _NETWORK_ROWS = 30
@@ -78,6 +85,7 @@ def automatic_spec(
     if (size := validation_size(history)) < _FEWEST_ERRORS:
         alone = partial(constant_weights, {_PRETRAINED: 1})
         return EnsembleSpec(members, alone, spreads=[_PRETRAINED])
+    near = _near_steps(history.season, size)
     return EnsembleSpec(
         members,
         validation_size=min(size, _SAMPLE_VALIDATION_ROWS)
@@ -87,7 +95,8 @@ def automatic_spec(
         fallback=_FALLBACK,
         prior={_PRETRAINED: 1},
         least={_NETWORK: _NETWORK_WEIGHT},
-        steps=_steps(members, history.season, size),
+        steps=_steps(members, near),
+        near=near,
         spreads=[_PRETRAINED, _SPLINES][: 1 + bool(as_list(settings.known))],
         refits=_REFITS,
         quiet=True,
@@ -95,30 +104,37 @@ def automatic_spec(
     )
 
 
-def _steps(
-    members: dict[str, BaseForecaster], season: int | None, size: int
-) -> dict[str, range]:
-    """Keep what is costly to the steps at which it pays.
+def _near_steps(season: int | None, size: int) -> int:
+    """Return those up to which the costly members take part.
 
-    Lags say little of far steps, and trees add little to the network's first.
+    On a short panel they are cheap, and every error counts.
+    """
+    near = max(_NEAR_STEPS, 2 * season if season and season > 7 else 0)
+    return near if size >= 5 * near else MOST_STEPS
+
+
+def _steps(members: dict[str, BaseForecaster], near: int) -> dict[str, range]:
+    """Keep the members that are fitted for each step to the first few.
+
+    The regressions differ most one step ahead, and lags say little of far
+    steps. Trees, in turn, add little to the network's first step.
     """
     steps = {_TREES: range(2, MOST_STEPS + 1)}
-    reach = max(_NEAR_STEPS, 2 * season if season and season > 7 else 0)
-    if size >= 5 * reach:  # or else the panel is short, and they are cheap
-        for name, member in members.items():
-            if isinstance(member, Forecaster | NeuralForecaster):
-                steps[name] = range(1, reach + 1)
+    for name, member in members.items() if near < MOST_STEPS else ():
+        if name in _BEYOND_ONE_STEP:
+            steps[name] = range(1, near + 1)
+        elif isinstance(member, Forecaster):
+            steps[name] = range(1, 2)
     return steps
 
 
-def _candidates(
-    settings: Any, history: History, is_sample: bool
+def _regressions(
+    settings: Any, history: History, season: int | None, is_sample: bool
 ) -> dict[str, BaseForecaster]:
     known, past = as_list(settings.known), as_list(settings.past)
     freq = settings.freq
     target, variables = history.target, history.arrays.variables
     n_rows, n_regions = len(history), len(history.y)
-    season = history.season if n_rows >= 4 * (history.season or 1) else None
     seasonal = [season] if season else []
     lags = {
         target: [1, 2, 3][: max(1, n_rows // 10)] + seasonal,
@@ -152,7 +168,6 @@ def _candidates(
 
     curves = [name for name in lags if variables[name].grid is not None]
     members: dict[str, BaseForecaster] = {
-        _FALLBACK: NaiveForecaster(target, freq=freq),
         "asinh": ridge(0.8, 364, transform=asinh),
         "asinh, long": ridge(
             0.8, None, transform=dict.fromkeys([target, *curves], asinh)
@@ -161,10 +176,7 @@ def _candidates(
         "levels": ridge(0.4, 728, calendar=weekday + annual),
         "levels, shrunk": ridge(10, None, calendar=weekday + annual),
         "differences": ridge(3, 364, transform="difference"),
-        "smoothing": SmoothingForecaster(target, freq=freq),
     }
-    if season:
-        members["seasonal naive"] = NaiveForecaster(target, season, freq=freq)
     if n_regions > 1:
         others = {name: lags[name] for name in lags if name != target}
         common = {mean_name(target): lags[target]}
@@ -179,30 +191,38 @@ def _candidates(
         # Its few factors pay where some predictor is a curve of another kind.
         if n_rows >= 5 * _PAPER_ROWS and set(curves) - {target}:
             members["factor"] = lagged(FactorRegression(cv=3))
-    members[_PRETRAINED] = PretrainedForecaster(target, freq=freq)
-    members[_SPLINES] = CovariateForecaster(target, known, past, freq=freq)
+    return members
+
+
+def _candidates(
+    settings: Any, history: History, is_sample: bool
+) -> dict[str, BaseForecaster]:
+    roles = history.target, as_list(settings.known), as_list(settings.past)
+    (target, known, _), n_rows = roles, len(history)
+    dated = {"freq": settings.freq}
+    seeded = dated | {"random_state": settings.random_state}
+    season = history.season if n_rows >= 4 * (history.season or 1) else None
+    members = {
+        _FALLBACK: NaiveForecaster(target, **dated),
+        "smoothing": SmoothingForecaster(target, **dated),
+        **_regressions(settings, history, season, is_sample),
+        _PRETRAINED: PretrainedForecaster(target, **dated),
+        _SPLINES: CovariateForecaster(*roles, **dated),
+    }
+    if season:
+        members["seasonal naive"] = NaiveForecaster(target, season, **dated)
     if known:
-        members[_RESIDUAL] = PretrainedForecaster(target, known, freq=freq)
-    if known and n_rows >= _TREE_ROWS and not is_sample:
+        members[_RESIDUAL] = PretrainedForecaster(target, known, **dated)
+    if is_sample:  # the others would have to be trained for each block
+        return members
+    if known and n_rows >= _TREE_ROWS:
         members[_TREES] = CovariateForecaster(
-            target,
-            known,
-            method="trees",
-            random_state=settings.random_state,
-            freq=freq,
+            target, known, method="trees", **seeded
         )
     seen = ~np.isnan(history.y) & ~history.estimated
     if (
-        not is_sample
-        and seen.sum() >= _NETWORK_VALUES
+        seen.sum() >= _NETWORK_VALUES
         and seen.any(axis=(0, 2)).sum() >= _NETWORK_ROWS
     ):
-        members[_NETWORK] = NeuralForecaster(
-            target,
-            known,
-            past,
-            random_state=settings.random_state,
-            freq=freq,
-            bounds=None,
-        )
+        members[_NETWORK] = NeuralForecaster(*roles, bounds=None, **seeded)
     return members

@@ -153,7 +153,8 @@ class Ensemble(FitDetails):
             self.weights(origin, horizon),
             self.history.until(origin),
         )
-        every = {n: self.members[n].predict(origin, horizon) for n in weights}
+        steps = self.spec.backtested(origin, horizon)
+        every = {n: self.members[n].predict(origin, steps) for n in weights}
         steps = min(each.point.shape[1] for each in every.values())
         every = {
             name: first_steps(each, steps) for name, each in every.items()

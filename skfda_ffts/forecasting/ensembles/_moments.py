@@ -80,20 +80,27 @@ class ErrorMoments:
         """Return the weights, drawn towards some if those are not zero."""
         scaled = self.grams * reciprocal(self.losses)[..., None, None]
         weights = np.zeros(self.grams.shape[:3])
-        for step, counts in enumerate(self.counts):
+        for step in range(len(weights)):
             kept = np.flatnonzero(used[step])
             start = prior[kept] if prior[kept].any() else np.ones(len(kept))
             start = start / start.sum()
             if not self.losses[step].any():
                 weights[step][:, kept] = start
                 continue
-            grams = scaled[step][:, kept[:, None], kept]
+            # Steps borrow from those just before, which are much alike.
+            alike = np.arange(step - step // 2, step + 1)
+            alike = alike[used[alike][:, kept].all(axis=1)]
+            counts = self.counts[alike].sum(axis=0)
+            shares = self.counts[alike] * reciprocal(counts)
+            grams = np.einsum("sr,srij->rij", shares, scaled[alike])
+            grams = grams[:, kept[:, None], kept]
+            counts = np.minimum(counts, self.counts[0])
             common = np.average(grams, axis=0, weights=counts)
             evidence = counts.max() * len(counts) ** 0.5 * len(kept)
             ridge = _SHRINKAGE + _SHRINKAGE_DATES / evidence
             # On the simplex, the distance from the prior is this form.
             away = np.eye(len(kept)) - start[:, None]
-            dates = counts.max() * len(counts) ** 0.25 / (step + 1) ** 0.5
+            dates = counts.max() * len(counts) ** 0.25
             pull = prior[kept].any() * (_PRIOR_WORTH / dates) ** 2
             form = ridge * np.eye(len(kept)) + pull * away.T @ away
             for region, count in enumerate(counts):

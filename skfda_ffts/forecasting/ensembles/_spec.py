@@ -16,6 +16,7 @@ from .._prediction import LEVELS, Prediction, calibrated_quantiles, combine
 
 # ``(region or 1, step)`` for each member that is to be asked for a forecast.
 Weights = dict[str, Floats]
+_STRIDE = 4  # shares no factor with a week of five or seven rows
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class EnsembleSpec:
         prior: The weights before any error is known; equal ones by default.
         least: The share that some members get, whatever their errors.
         steps: Those at which some members take part; the others do at all.
+        near: The steps that are backtested from every origin. Errors at
+            further ones overlap so much that every fourth will do.
         spreads: Members that are asked for their quantiles, weight or none:
             one for any day, and one for a day that lacks a known covariate.
         refits: Members are refitted once this share of the rows is new, or so
@@ -50,11 +53,16 @@ class EnsembleSpec:
     prior: Mapping[str, float] = field(default_factory=dict)
     least: Mapping[str, float] = field(default_factory=dict)
     steps: Mapping[str, range] = field(default_factory=dict)
+    near: int = MOST_STEPS
     spreads: Sequence[str] = ()
     refits: tuple[float, int] | None = None
     quiet: bool = False
     notes: Sequence[str] = ()
     progress: bool = False
+
+    def backtested(self, origin: int, horizon: int) -> int:
+        """Return how many steps are backtested from an origin."""
+        return min(horizon, self.near) if origin % _STRIDE else horizon
 
     def steps_of(self, name: str) -> range:
         """Return the steps at which a member takes part."""

@@ -119,10 +119,10 @@ class LearntWeights:
     def _points(
         self, name: str, origins: Iterable[int], horizon: int
     ) -> dict[int, Prediction]:
-        member = self._members[name]
+        member, steps = self._members[name], self._spec.backtested
         with recorded_warnings():  # its last fit gives its own
             return {
-                o: Prediction(member.predict(o, horizon).point)
+                o: Prediction(member.predict(o, steps(o, horizon)).point)
                 for o in origins
             }
 
@@ -199,7 +199,9 @@ class LearntWeights:
         records = [self._points(name, dates, horizon) for name in weights]
         mixed = {}
         for origin in dates:
-            steps = min(n_steps, dates.stop - origin)
+            steps = min(
+                self._spec.backtested(origin, n_steps), dates.stop - origin
+            )
             points = [each[origin].point[:, :steps] for each in records]
             mixed[origin] = Prediction(weighted_mean(points, weights))
         plain = self._points(str(self._spec.fallback), dates, horizon)

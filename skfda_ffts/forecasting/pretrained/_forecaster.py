@@ -21,6 +21,8 @@ from ..repairs import LONGEST_OUTAGE, Bounds, Missing, Outliers
 from ._curves import Calendar, forecast_curves
 from ._inputs import CONTEXT
 
+_HALF_LIFE, _MEMORY = 365, 3  # rows, of the regression on covariates
+
 
 class PretrainedForecaster(BaseForecaster):
     """Forecast quantiles from a few rows on, with nothing to fit.
@@ -122,5 +124,7 @@ class _Details(FitDetails):
     def __init__(self, history: History, earlier: FitDetails | None) -> None:
         super().__init__(history, earlier)
         lags = Response.lags(history)
-        self.response = Response.at(self) if lags else None
+        self.response = (
+            Response.at(self, "splines", _HALF_LIFE, _MEMORY) if lags else None
+        )
         self.summary = FitSummary([RequiredLag(history.target, 1), *lags])

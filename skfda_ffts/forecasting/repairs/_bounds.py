@@ -86,7 +86,7 @@ class Support:
         return np.asarray((rises >= _RISES) & (falls == 0) & self._inferred)
 
     def _unprecedented(self, origin: int, horizon: int) -> Bools:
-        """Tell where a known covariate leaves its range, by region and step."""
+        """Tell by region and step where a covariate leaves its range."""
         found = np.zeros((len(self._y), horizon), dtype=bool)
         coming, last = slice(origin, origin + horizon), [origin - 1]
         for low, high, lowest, highest in self._beyond:
