@@ -13,7 +13,7 @@ from ._features import Features
 
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # quantiles
 _BEND = 0.35  # half the width of a knot's bend, in standard deviations
-_PENALTIES = (0.1, 1.0, 10.0, 100.0)
+_PENALTIES = (0.1, 1.0, 10.0, 100.0, 1000.0)
 _MOST_CURVED = 12  # channels; of more, each has a line alone
 _POINTS = 48  # at a time, to bound the memory
 _DRIFT = 0.9  # the share of the errors' recent average that lasts
@@ -77,8 +77,8 @@ class _SeriesRidge:
                 for _ in range(1 + len(basis.knots))
             ]
         )
-        shares = [[0.3, *np.ones(len(b.knots))] for b in self._bases]
-        self._shares = np.concatenate([[1e-9], roughness, *shares])
+        self._shares = np.ones(len(self.names))
+        self._shares[: 1 + len(roughness)] = 1e-9, *roughness
         self._order = np.argsort(folds, kind="stable")
         self._folds, self._weights = folds[self._order], weights[self._order]
         self._keep = 0.5 ** (1 / memory)

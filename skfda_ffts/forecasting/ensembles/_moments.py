@@ -12,7 +12,8 @@ _HALF_LIFE = 60  # dates, times the root of the step, as errors overlap
 _PRIOR_DATES = 60  # a region's own errors count half after so many
 _SHRINKAGE = 0.01  # towards equal weights, however many dates there are
 _SHRINKAGE_DATES = 3  # and more while there are few
-_PRIOR_WORTH = 8  # dates, at which a prior counts as much as the errors
+_FAR_PULL = 0.01  # for each step, as a year has few independent months
+_PRIOR_WORTH = 16  # dates, at which a prior counts as much as the errors
 
 
 def _on_simplex(gram: Floats) -> Floats:
@@ -76,13 +77,23 @@ class ErrorMoments:
             keep * self.losses + mixed.mean(axis=(2, 3)),
         )
 
-    def solve(self, used: Bools, prior: Floats) -> Floats:
-        """Return the weights, drawn towards some if those are not zero."""
+    def solve(self, used: Bools, prior: Floats, near: int) -> Floats:
+        """Return the weights.
+
+        Args:
+            used: See the class.
+            prior: Weights to draw them towards, ``(step, member)``, or zeros.
+            near: The steps beyond which the prior never loses its hold.
+        """
         scaled = self.grams * reciprocal(self.losses)[..., None, None]
         weights = np.zeros(self.grams.shape[:3])
         for step in range(len(weights)):
             kept = np.flatnonzero(used[step])
-            start = prior[kept] if prior[kept].any() else np.ones(len(kept))
+            start = (
+                prior[step, kept]
+                if prior[step, kept].any()
+                else np.ones(len(kept))
+            )
             start = start / start.sum()
             if not self.losses[step].any():
                 weights[step][:, kept] = start
@@ -101,7 +112,8 @@ class ErrorMoments:
             # On the simplex, the distance from the prior is this form.
             away = np.eye(len(kept)) - start[:, None]
             dates = counts.max() * len(counts) ** 0.25
-            pull = prior[kept].any() * (_PRIOR_WORTH / dates) ** 2
+            pull = prior[step, kept].any() * (_PRIOR_WORTH / dates) ** 3
+            pull += _FAR_PULL * step * (step >= near)
             form = ridge * np.eye(len(kept)) + pull * away.T @ away
             for region, count in enumerate(counts):
                 share = count / (count + _PRIOR_DATES * (len(counts) > 1))

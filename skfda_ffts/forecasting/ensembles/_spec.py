@@ -31,6 +31,7 @@ class EnsembleSpec:
         fallback: The member that the mix must beat. With one, the members that
             get little weight are also dropped.
         prior: The weights before any error is known; equal ones by default.
+        far_prior: Those beyond the ``near`` steps.
         least: The share that some members get, whatever their errors.
         steps: Those at which some members take part; the others do at all.
         near: The steps that are backtested from every origin. Errors at
@@ -51,6 +52,7 @@ class EnsembleSpec:
     validation_fits: int = 8
     fallback: str | None = None
     prior: Mapping[str, float] = field(default_factory=dict)
+    far_prior: Mapping[str, float] = field(default_factory=dict)
     least: Mapping[str, float] = field(default_factory=dict)
     steps: Mapping[str, range] = field(default_factory=dict)
     near: int = MOST_STEPS

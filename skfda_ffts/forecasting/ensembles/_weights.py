@@ -22,7 +22,7 @@ from ._spec import EnsembleSpec, Weights, weighted_mean
 
 _SOLVES_IN_A_VALIDATION = 12
 _WORTHWHILE = 0.97  # of the fallback's error
-_FEWEST_TRIALS = 12  # for each step ahead, to fall back
+_FEWEST_TRIALS = 30  # for each step ahead, to fall back
 _LEAST_WEIGHT = 0.03
 
 
@@ -50,10 +50,7 @@ class LearntWeights:
         self._cache, self._first = context.cache, context.origins[0]
         self._least_horizon = context.plan.horizon if context.plan else 1
         self._names = np.fromiter(members, object)
-        self._prior, self._least = (
-            np.array([given.get(name, 0.0) for name in members])
-            for given in (spec.prior, spec.least)
-        )
+        self._least = self._listed(spec.least)
         size = spec.validation_size
         self._validation = range(self._first - size, self._first)
         parts = np.array_split(
@@ -77,6 +74,18 @@ class LearntWeights:
         spreads &= self._able(horizon)[0]
         asked = np.flatnonzero(used[steps].any(axis=0) | spreads)
         return {self._names[i]: weights[steps, :, i].T for i in asked}
+
+    def _listed(self, by_name: Mapping[str, float]) -> Floats:
+        return np.array([by_name.get(name, 0.0) for name in self._members])
+
+    def _solve(self, moments: ErrorMoments, used: Bools) -> Floats:
+        return moments.solve(used, self._prior(len(used)), self._spec.near)
+
+    def _prior(self, horizon: int) -> Floats:
+        """Return the weights before any error, ``(step, member)``."""
+        spec, steps = self._spec, np.arange(self._n_steps(horizon))[:, None]
+        near, far = map(self._listed, (spec.prior, spec.far_prior))
+        return np.where(steps < spec.near, near, far)
 
     def _n_steps(self, horizon: int) -> int:
         """Return those that have enough cases for weights of their own."""
@@ -137,7 +146,7 @@ class LearntWeights:
     ) -> Floats:
         def solve() -> Weights:
             sums = moments or self._moments(origin, horizon)
-            weights = sums.solve(self._used(origin, horizon), self._prior)
+            weights = self._solve(sums, self._used(origin, horizon))
             return dict(zip(self._members, weights.T, strict=True))
 
         by_name = self._cache.table(WEIGHTS, horizon).get(origin, solve)
@@ -180,11 +189,11 @@ class LearntWeights:
         """Keep each step's weighty members, if they beat the fallback."""
         able = self._used(self._validation.start, horizon)
         moments = self._moments(self._first, horizon)
-        weights = moments.solve(able, self._prior)
+        weights = self._solve(moments, able)
         best = np.maximum(weights.mean(axis=1), weights.max(axis=1) / 3)
-        favoured = self._prior + self._least > 0
+        favoured = self._prior(horizon) + self._least > 0
         used = able & ((best >= _LEAST_WEIGHT) | favoured)
-        mixing = self._by_name(moments.solve(used, self._prior), used, horizon)
+        mixing = self._by_name(self._solve(moments, used), used, horizon)
         ratios = self._relative_errors(mixing, horizon)
         # A few overlapping errors cannot show that the mix is futile.
         steps = np.arange(1, len(ratios) + 1)

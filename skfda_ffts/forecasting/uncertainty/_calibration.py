@@ -21,7 +21,7 @@ _PERSISTENCE_WITH_QUANTILES = 0.3
 _PRIOR_ERRORS = 10
 # Quantiles that are trusted move half way to the calibrated ones with so many
 # independent errors.
-_TRUST = 20
+_TRUST = 30
 _NORMAL_SIZE = (2 / np.pi) ** 0.5  # a standard normal's mean absolute value
 _MEAN_EDGES = np.r_[0, ndtr(np.linspace(-2.6, 2.6, 21)), 1]
 _DAMPING = 0.5  # the power by which a whole-curve band keeps its usual width
@@ -169,7 +169,7 @@ def _evidence(errors: Floats, step: int, n_known: int) -> Floats:
     counts = np.cumsum(~np.isnan(errors).all(axis=2), axis=1)
     counts = np.pad(counts, [(0, 0), (step, 0)])[:, : errors.shape[1]]
     counts[:, :n_known] = counts[:, n_known : n_known + 1]
-    return np.asarray(counts / (counts + _TRUST * step**0.5))
+    return np.asarray(counts / (counts + _TRUST * step))
 
 
 def _uncrossed(limits: Floats, levels: Floats) -> Floats:
