@@ -60,7 +60,7 @@ class Prediction:
         return replace(self, point=point, quantiles=quantiles, paths=paths)
 
 
-def calibrated_quantiles(values: Floats | Sequence[Floats]) -> Prediction:
+def calibrated_quantiles(values: Floats) -> Prediction:
     """Return the prediction that has some values at `LEVELS`."""
     quantiles = dict(zip(LEVELS, values, strict=True))
     return Prediction(quantiles[0.5], quantiles, calibrated=True)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._numerics.typing import Bools, Floats, Ints
-from ..panel import Calendar, Variable
+from ..panel import Calendar, Variable, held
 from ._history import History
 from .repairs import WAS_HOLIDAY
 
@@ -25,17 +25,6 @@ def phases(times: pd.Index, calendar: Calendar) -> tuple[Ints, Bools]:
         return np.asarray(share * season + 1e-6, int), times.day_of_week >= 5
     share = (times.month - 1 + (times.day > 14) / 2) / 12
     return np.asarray(share * season + 1e-6, int), np.zeros(len(times), bool)
-
-
-def _carry_forward(values: Floats) -> Floats:
-    """Fill gaps along axis 1 with the last value, or else with the first."""
-    seen = ~np.isnan(values)
-    if seen.all():
-        return values
-    rows = np.arange(values.shape[1])[:, None]
-    last = np.maximum.accumulate(np.where(seen, rows, -1), axis=1)
-    first = seen.argmax(axis=1)[:, None]
-    return np.take_along_axis(values, np.where(last < 0, first, last), axis=1)
 
 
 def _estimates(variable: Variable) -> Variable:
@@ -79,7 +68,7 @@ class Series:
         axes = _axes(target, self._start)[:, self._order]
         self._n_axes = len(axes)
         given = axes.reshape(-1, *axes.shape[2:])
-        self.y = _carry_forward(given)
+        self.y = held(given)
         self.usable: Bools = np.asarray(~np.isnan(given).any(axis=2))
         self.times: pd.Index = history.arrays.times[self._start :]
         self.season = history.season
@@ -127,7 +116,7 @@ class Series:
             shares = [(g - g[0]) / np.ptp(g) for g in (grid, theirs)]
             places = np.interp(shares[0], shares[1], np.arange(len(theirs)))
             values = values[..., places.round().astype(int)]
-        return np.tile(_carry_forward(values), (self._n_axes, 1, 1))
+        return np.tile(held(values), (self._n_axes, 1, 1))
 
     def restore(self, values: Any) -> Floats:
         """Turn ``(..., series, step, point)`` back into the panel's layout."""

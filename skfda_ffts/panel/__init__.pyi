@@ -1,5 +1,6 @@
 from ._accessor import PanelAccessor as PanelAccessor
 from ._arrays import PanelArrays as PanelArrays
+from ._attributes import held as held
 from ._calendar import Calendar as Calendar
 from ._calendar import Freq as Freq
 from ._calendar import show_time as show_time

@@ -12,6 +12,7 @@ import xarray as xr
 from .._checks import listing
 from .._numerics.memo import Memo
 from .._numerics.typing import Bools, Floats, Ints
+from ._attributes import FIXED, held, with_dated_attributes
 from ._calendar import Calendar, Freq, show_time
 from ._categories import categories_of, category_dim, encode, is_text
 from ._dataset import as_dataset, is_undated
@@ -76,6 +77,7 @@ class PanelArrays:
                 default all up to the target's last.
         """
         names, whole = [target, *names], panel
+        panel = with_dated_attributes(panel, names[1:])
         means = {mean_name(str(name)): str(name) for name in panel}
         means = {n: means[n] for n in names if n in means and n not in panel}
         for name in names[1:]:
@@ -86,6 +88,7 @@ class PanelArrays:
                 text = panel[name].copy(False, panel[name].to_numpy())
                 rows = text.sortby("time").isel(time=slice(stop))
                 dummies = encode(text, categories_of(rows))
+                dummies.attrs |= {FIXED: 1} if FIXED in text.attrs else {}
                 panel = panel.assign({name: dummies})
         panel = select(panel, [means.get(name, name) for name in names])
         if grid_dim(panel[target]) is None and further_dims(panel[target]):
@@ -148,6 +151,11 @@ class PanelArrays:
         """The variables that are not derived from others."""
         return {n: v for n, v in self.variables.items() if n not in self.means}
 
+    @property
+    def _fixed(self) -> list[str]:
+        """The covariates that are attributes of the regions."""
+        return [n for n, v in self.given.items() if FIXED in v.template.attrs]
+
     def date(self, row: int) -> str:
         """Return a row's date, for a message."""
         return show_time(self.times[row])
@@ -177,6 +185,7 @@ class PanelArrays:
     def _with(
         self, values: Mapping[str, Floats], times: pd.Index, **changes: Any
     ) -> "PanelArrays":
+        values = {**values, **{n: held(values[n]) for n in self._fixed}}
         given = {
             name: replace(self.variables[name], values=array)
             for name, array in values.items()
@@ -186,6 +195,7 @@ class PanelArrays:
 
     def encoded(self, panel: xr.Dataset) -> xr.Dataset:
         """Return another panel with its texts as these arrays' dummies."""
+        panel = with_dated_attributes(panel, self._fixed)
         for name, fitted in self.given.items():
             coded = category_dim(name) in fitted.template.dims
             if coded and name in panel and is_text(panel[name]):
@@ -273,6 +283,7 @@ class PanelArrays:
             The new arrays, and their first row that differs from these, if
             any does.
         """
+        rows = with_dated_attributes(rows, self._fixed)
         if not (names := [name for name in self.given if name in rows]):
             raise ValueError(
                 "The newer rows have none of "

@@ -9,6 +9,7 @@ import xarray as xr
 
 from .._numerics.typing import Ints
 from ._arrays import PanelArrays
+from ._attributes import with_dated_attributes
 from ._calendar import Freq
 from ._schema import count_observed, is_grid, select
 
@@ -50,6 +51,7 @@ class LazyPanel(PanelArrays):
         cls, panel: xr.Dataset, target: str, names: Sequence[str], freq: Freq
     ) -> "LazyPanel":
         """Check the layout, as `read` does, and leave the values on disk."""
+        panel = with_dated_attributes(panel, names)
         labels = PanelArrays.outline(panel, target, freq)
         used = [n for n in names if n in panel or not n.startswith("mean(")]
         return cls(

@@ -38,11 +38,13 @@ class Features:
 
     Attributes:
         channels: The covariates.
-        calendar: ``(row, term)``.
+        calendar: Dummies and waves, ``(row, term)``.
+        dates: The same in the few columns that trees need.
     """
 
     channels: list[Channel]
     calendar: Floats
+    dates: Floats
 
 
 def _average(values: Floats, half_life: float) -> Floats:
@@ -109,4 +111,9 @@ class FeatureReader:
             channels.append(Channel(name, values[:, WARM_UP:], averages))
         times = history.arrays.times[rows.start : rows.stop]
         calendar = np.column_stack([term for _, term in self._terms(times)])
-        return Features(channels, calendar)
+        dates = [phases(times, self._calendar)[0]]
+        if self._weekdays:
+            dates.append(times.day_of_week)
+        if self._harmonics:
+            dates += [(times.day_of_year + days) % 366 for days in (0, 183)]
+        return Features(channels, calendar, np.column_stack(dates) * 1.0)

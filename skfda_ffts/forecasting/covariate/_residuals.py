@@ -10,6 +10,7 @@ from .._prediction import LEVELS
 
 LEVEL_ROWS = 180  # whose residuals give the level
 _KEEP = 0.5 ** (1 / 45)  # of a residual's weight, from row to row
+_OUTLYING = 3  # mean absolute residuals
 _LEVEL_LAG = 14  # rows ahead, at which the level must prove itself
 _ATOMS = np.arange(1, 200) / 200  # the probabilities that are tabled
 _AT_LEVELS = np.round(np.array(LEVELS) * 200).astype(int) - 1
@@ -20,7 +21,15 @@ _DRAWS = 3 * len(_ATOMS)
 
 
 def running_level(residuals: Floats) -> Floats:
-    """Return exponential averages along the rows, shrunk while few count."""
+    """Return exponential averages along the rows, shrunk while few count.
+
+    An outage is no new level, so a residual counts up to a few usual ones.
+    """
+    limit = _OUTLYING * _running_mean(np.abs(residuals))
+    return _running_mean(residuals.clip(-limit, limit))
+
+
+def _running_mean(residuals: Floats) -> Floats:
     sums, counts = (
         lfilter([1], [1, -_KEEP], values, axis=1)
         for values in (np.nan_to_num(residuals), 1.0 * ~np.isnan(residuals))

@@ -79,7 +79,7 @@ class Trees:
         n_series, _, n_points = self._shape
         points, unit = np.arange(n_points), max(n_points // 24, 1)
         columns = [np.arange(n_series)[:, None, None], points]
-        columns += [*features.calendar.T[..., None]]
+        columns += [*features.dates.T[..., None]]
         for index, channel in enumerate(features.channels):
             values = channel.values
             columns += [values, *channel.averages[:1]]
@@ -137,7 +137,10 @@ class Trees:
                     )
                 )
                 channels.append(Channel(own.name, values, averages))
-            drawn = Features(channels, features.calendar[[row] * len(others)])
+            same = [row] * len(others)
+            drawn = Features(
+                channels, features.calendar[same], features.dates[same]
+            )
             yield self.predict(drawn, np.full(len(others), -1))
 
 

@@ -52,7 +52,7 @@ class BaseEnsemble(BaseForecaster):
             [each.mean(axis=0) for each in weights.values()],
             list(weights),
             pd.RangeIndex(1, horizon + 1, name="horizon"),
-        )
+        ).fillna(0.0)
         members = pd.Index(ensemble.members, name="member")
         return table.reindex(members, fill_value=0.0)
 

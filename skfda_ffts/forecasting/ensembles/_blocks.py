@@ -61,12 +61,14 @@ class Block(BaseEnsemble):
         """Keep the cheap members, and the regressions that count most."""
         pilot = self._pilot_at(origin)
         given = pilot.weights(origin, horizon)
-        table = np.array([each.mean(axis=0) for each in given.values()])
+        table = np.zeros((len(given), horizon))
+        for row, each in zip(table, given.values(), strict=True):
+            row[: each.shape[1]] = each.mean(axis=0)
         costly = [hasattr(pilot.spec.members[n], "regressor") for n in given]
         order = np.argsort(-table[costly], axis=0, kind="stable")
         table[costly] *= np.argsort(order, axis=0) < _MOST_REGRESSIONS
         return {
-            name: weights[None] / table.sum(axis=0)
+            name: (weights / table.sum(axis=0))[None, : given[name].shape[1]]
             for name, weights in zip(given, table, strict=True)
             if weights.any() or name in pilot.spec.spreads
         }

@@ -36,13 +36,8 @@ _RESIDUAL, _TREES = "pretrained, covariates", "trees"
 _NETWORK_WEIGHT = 0.2
 _NEAR_STEPS = 8  # up to which members that are fitted for each step take part
 _FEWEST_ERRORS = 5  # to weigh members on; else the pretrained network is alone
-_BEYOND_ONE_STEP = (
-    "asinh, long",
-    "levels, shrunk",
-    "differences",
-    "curved",
-    _NETWORK,
-)
+_BEYOND_ONE_STEP = ("asinh, long", "differences", _NETWORK, _RESIDUAL)
+_MANY_VALUES = 80_000  # from which the validation makes do with half the fits
 _TREE_ROWS = 90
 _NETWORK_VALUES = 5000  # the fewest observed values for a network, and rows
 _NETWORK_ROWS = 30
@@ -85,20 +80,21 @@ def automatic_spec(
     if (size := validation_size(history)) < _FEWEST_ERRORS:
         alone = partial(constant_weights, {_PRETRAINED: 1})
         return EnsembleSpec(members, alone, spreads=[_PRETRAINED])
+    fits = _VALIDATION_FITS // (1 + (history.y.size > _MANY_VALUES))
     near = _near_steps(history.season, size)
     return EnsembleSpec(
         members,
         validation_size=min(size, _SAMPLE_VALIDATION_ROWS)
         if is_sample
         else size,
-        validation_fits=1 if is_sample else _VALIDATION_FITS,
+        validation_fits=1 if is_sample else fits,
         fallback=_FALLBACK,
         prior={_PRETRAINED: 1, _RESIDUAL: 1},
         far_prior={_SPLINES: 1, _TREES: 1},
         least={_NETWORK: _NETWORK_WEIGHT},
         steps=_steps(members, near),
         near=near,
-        spreads=[_PRETRAINED, _SPLINES][: 1 + bool(as_list(settings.known))],
+        spreads=[_PRETRAINED, _SPLINES],
         refits=_REFITS,
         quiet=True,
         progress=settings.progress,

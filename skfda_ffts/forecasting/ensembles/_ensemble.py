@@ -118,15 +118,21 @@ class Ensemble(FitDetails):
         )
         with self._members_warnings():
             predictions = {
-                name: self.members[name].predict(origin, horizon)
+                name: self._recorded(name, origin, each.shape[1])
                 if recorded
-                else self.members[name].apply(inner.raw, origin, horizon)
-                for name in weights
+                else self.members[name].apply(inner.raw, origin, each.shape[1])
+                for name, each in weights.items()
             }
         for note in self._notes(range(2, horizon + 1)) if horizon > 1 else ():
             warn(note)
         _warn_of_absent(history, predictions, weights)
         return refined(self._mix(predictions, weights, inner), history, inner)
+
+    def _recorded(self, name: str, origin: int, horizon: int) -> Prediction:
+        further = self.members[name].predict(
+            origin, self.spec.rounded(horizon)
+        )
+        return first_steps(further, horizon)
 
     def _mix(
         self,
@@ -134,7 +140,9 @@ class Ensemble(FitDetails):
         weights: Weights,
         history: History,
     ) -> Prediction:
-        n_regions, n_steps, _ = next(iter(predictions.values())).point.shape
+        n_regions, n_steps, _ = max(
+            p.point.shape for p in predictions.values()
+        )
         lacking = np.zeros((n_regions, n_steps), dtype=bool)
         for name, variable in history.raw.given.items():
             if history.preprocessor.covariates.get(name):
@@ -154,10 +162,10 @@ class Ensemble(FitDetails):
             self.history.until(origin),
         )
         steps = self.spec.backtested(origin, horizon)
-        every = {n: self.members[n].predict(origin, steps) for n in weights}
-        steps = min(each.point.shape[1] for each in every.values())
+        steps = min(steps, self.history.raw.n_observed - origin)
         every = {
-            name: first_steps(each, steps) for name, each in every.items()
+            name: self._recorded(name, origin, min(steps, w.shape[1]))
+            for name, w in weights.items()
         }
         inner = self._inward(past)
         return refined(self._mix(every, weights, inner), past, inner)
@@ -170,7 +178,7 @@ class Ensemble(FitDetails):
         with recorded_warnings():  # the forecast has given them
             parts = [
                 self.members[name]
-                .explain(inner.raw, len(history), horizon)
+                .explain(inner.raw, len(history), weights[name].shape[1])
                 .by_variable()
                 for name in weights
             ]

@@ -3,15 +3,13 @@
 import copy
 from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
-import numpy as np
 from sklearn.base import clone
 
 from ..._checks import TooFewRowsError, listing
 from ..._limits import MOST_STEPS
-from ..._numerics.typing import Floats
 from ...panel import PanelArrays
 from .._adapter import PanelAdapter
 from .._cache import OriginCache
@@ -82,7 +80,7 @@ class Member:
         origins: Those of its fits.
         outer: The outer model's context.
         tunings: The origins after the first at which it is tuned again.
-        reach: The last step that it is asked for. Further ones are NaN.
+        reach: The last step that it is asked for.
     """
 
     name: Hashable
@@ -99,22 +97,6 @@ class Member:
             plan = replace(plan, horizon=self.reach)
         return FittedModel(self.model, self.data, origins, cache, plan)
 
-    def _padded(self, parts: list[Floats], horizon: int) -> Floats:
-        """Fill the steps beyond the reach, if a forecast goes that far."""
-        (values,) = parts
-        if values.shape[1] < self.reach or horizon <= self.reach:
-            return values
-        widths = [(0, 0), (0, horizon - self.reach), (0, 0)]
-        return np.pad(values, widths, constant_values=np.nan)
-
-    def _joined(
-        self, fitted: FittedModel, parts: list[Prediction], horizon: int
-    ) -> Prediction:
-        whole = combine(parts, fitted.join) if fitted.parts else parts[0]
-        if horizon <= self.reach:
-            return whole
-        return combine([whole], partial(self._padded, horizon=horizon))
-
     @cached_property
     def _lives(self) -> dict[int, FittedModel]:
         first = self._fitted(self.origins)
@@ -130,9 +112,9 @@ class Member:
 
     def predict(self, origin: int, horizon: int) -> Prediction:
         """Return a prediction from the record, which is out of sample."""
-        fitted, steps = self.at(origin), min(horizon, self.reach)
-        parts = fitted.map(lambda part: part.predict(origin, steps))
-        return self._joined(fitted, parts, horizon)
+        fitted = self.at(origin)
+        parts = fitted.map(lambda part: part.predict(origin, horizon))
+        return combine(parts, fitted.join) if fitted.parts else parts[0]
 
     def apply(
         self, data: PanelArrays, origin: int, horizon: int
@@ -141,10 +123,10 @@ class Member:
         fitted = self.at(self.origins[-1])
         parts = fitted.map(
             lambda part: part.current.predict(
-                _rows(part, data), origin, min(horizon, self.reach)
+                _rows(part, data), origin, horizon
             )
         )
-        return self._joined(fitted, parts, horizon)
+        return combine(parts, fitted.join) if fitted.parts else parts[0]
 
     def explain(
         self, data: PanelArrays, origin: int, horizon: int
@@ -153,12 +135,10 @@ class Member:
         fitted = self.at(self.origins[-1])
         parts = fitted.map(
             lambda part: part.current.explain(
-                _rows(part, data), origin, min(horizon, self.reach)
+                _rows(part, data), origin, horizon
             )
         )
-        whole = Explanation.combine(parts, fitted.join)
-        pad = partial(self._padded, horizon=horizon)
-        return Explanation.combine([whole], pad)
+        return Explanation.combine(parts, fitted.join)
 
     @cached_property
     def summary(self) -> FitSummary:

@@ -59,9 +59,12 @@ class ErrorMoments:
         A member that gave no forecast is charged the worst of the others.
         """
         used = used[:, None, :, None]
-        errors = np.where(used, errors, np.nan)
-        sizes = np.nan_to_num(np.abs(errors), nan=-1)
-        worst = np.take_along_axis(errors, sizes.argmax(2)[:, :, None], axis=2)
+        # Those of the others are kept, for the later steps that borrow them.
+        counted = np.where(used, errors, np.nan)
+        sizes = np.nan_to_num(np.abs(counted), nan=-1)
+        worst = np.take_along_axis(
+            counted, sizes.argmax(2)[:, :, None], axis=2
+        )
         seen = ~np.isnan(worst[:, :, 0])
         errors = np.nan_to_num(np.where(np.isnan(errors), worst, errors))
         mixed = np.abs(weights[:, :, None] @ errors)
@@ -100,7 +103,6 @@ class ErrorMoments:
                 continue
             # Steps borrow from those just before, which are much alike.
             alike = np.arange(step - step // 2, step + 1)
-            alike = alike[used[alike][:, kept].all(axis=1)]
             counts = self.counts[alike].sum(axis=0)
             shares = self.counts[alike] * reciprocal(counts)
             grams = np.einsum("sr,srij->rij", shares, scaled[alike])

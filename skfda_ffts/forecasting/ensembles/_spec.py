@@ -14,7 +14,8 @@ from ..._numerics.typing import Bools, Floats
 from .._history import History
 from .._prediction import LEVELS, Prediction, calibrated_quantiles, combine
 
-# ``(region or 1, step)`` for each member that is to be asked for a forecast.
+# ``(region or 1, step)`` for each member that is to be asked for a forecast,
+# as far as it is to be asked.
 Weights = dict[str, Floats]
 _STRIDE = 4  # shares no factor with a week of five or seven rows
 
@@ -36,8 +37,9 @@ class EnsembleSpec:
         steps: Those at which some members take part; the others do at all.
         near: The steps that are backtested from every origin. Errors at
             further ones overlap so much that every fourth will do.
-        spreads: Members that are asked for their quantiles, weight or none:
-            one for any day, and one for a day that lacks a known covariate.
+        spreads: Two members whose quantiles are there, weight or none: that of
+            the near steps, and that of the far ones and of a day that lacks a
+            known covariate.
         refits: Members are refitted once this share of the rows is new, or so
             many rows, and keep the tuning of the validation. By default they
             are tuned on all rows of the fit, and follow every update.
@@ -66,6 +68,10 @@ class EnsembleSpec:
         """Return how many steps are backtested from an origin."""
         return min(horizon, self.near) if origin % _STRIDE else horizon
 
+    def rounded(self, horizon: int) -> int:
+        """Round a far horizon up, so that months of any length share work."""
+        return -(-horizon // 16) * 16 if horizon > self.near else horizon
+
     def steps_of(self, name: str) -> range:
         """Return the steps at which a member takes part."""
         return self.steps.get(name, range(1, MOST_STEPS + 1))
@@ -85,15 +91,15 @@ def constant_weights(
     return {n: np.full((1, horizon), w) for n, w in given.items() if w}
 
 
-def weighted_mean(
-    arrays: Sequence[Floats] | Floats, weights: Weights
-) -> Floats:
-    """Average arrays ``(region, step, point)``, passing over NaN."""
-    total, sum_of_weights = np.zeros((2, *arrays[0].shape))
+def weighted_mean(arrays: Sequence[Floats], weights: Weights) -> Floats:
+    """Average ``(..., region, step, point)``, past NaN and absent steps."""
+    longest = max((each.shape for each in arrays), key=lambda s: s[-2])
+    total, sum_of_weights = np.zeros((2, *longest))
     for values, weight in zip(arrays, weights.values(), strict=True):
-        counted = weight[:, : values.shape[1], None] * ~np.isnan(values)
-        total += counted * np.where(counted > 0, values, 0)
-        sum_of_weights += counted
+        steps = np.s_[..., : min(values.shape[-2], weight.shape[1]), :]
+        counted = weight[..., None][steps] * ~np.isnan(values[steps])
+        total[steps] += counted * np.where(counted > 0, values[steps], 0)
+        sum_of_weights[steps] += counted
     return np.asarray(
         total / np.where(sum_of_weights > 0, sum_of_weights, np.nan)
     )
@@ -120,15 +126,21 @@ def mix(
     if not spreads:
         return combine(list(predictions.values()), average)
     point = average([each.point for each in predictions.values()])
-    between = average([(p.point - point) ** 2 for p in predictions.values()])
+    between = average(
+        [
+            (each.point - point[:, : each.point.shape[1]]) ** 2
+            for each in predictions.values()
+        ]
+    )
     shares = {n: w for n, w in weights.items() if predictions[n].quantiles}
-    for name, where in zip(spreads, (1e-3, 1e3 * lacking), strict=False):
+    for name, extra in zip(
+        spreads, (0 * lacking, 1e3 * lacking), strict=False
+    ):
         if name in shares:
-            shares[name] = shares[name][:, : point.shape[1]] + where
-    offsets = np.array(
-        [_offsets(predictions[name]) for name in shares]
-    ).swapaxes(0, 1)
-    spread = calibrated_quantiles([weighted_mean(o, shares) for o in offsets])
+            count = predictions[name].point.shape[1]
+            shares[name] = shares[name][:, :count] + extra[:, :count] + 1e-3
+    offsets = [_offsets(predictions[name]) for name in shares]
+    spread = calibrated_quantiles(weighted_mean(offsets, shares))
     return widened(spread, point, between)
 
 

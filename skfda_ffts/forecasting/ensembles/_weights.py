@@ -26,6 +26,10 @@ _FEWEST_TRIALS = 30  # for each step ahead, to fall back
 _LEAST_WEIGHT = 0.03
 
 
+def _last_step(used: Bools) -> int:
+    return int(np.flatnonzero(used).max(initial=-1)) + 1
+
+
 class LearntWeights:
     """Weights from the errors before an origin, for the members chosen.
 
@@ -60,20 +64,30 @@ class LearntWeights:
 
     def __call__(self, origin: int, horizon: int) -> Weights:
         """Return the weights that were in force at an origin."""
-        asked, horizon = horizon, max(horizon, self._least_horizon)
+        asked, horizon = horizon, self._horizon(horizon)
         origin = self._solves[bisect_right(self._solves, origin) - 1]
         weights = self._solved(origin, horizon)
         return self._by_name(weights, self._used(origin, horizon), asked)
+
+    def _horizon(self, asked: int) -> int:
+        """Return the one for which weights are worked out."""
+        return self._spec.rounded(max(asked, self._least_horizon))
 
     def _by_name(self, weights: Floats, used: Bools, horizon: int) -> Weights:
         """Add the least weights, and repeat the last step's."""
         bonus = (used * self._least)[:, None]
         weights = weights * (1 - bonus.sum(axis=2, keepdims=True)) + bonus
         steps = np.minimum(np.arange(horizon), len(weights) - 1)
-        spreads = np.isin(self._names, self._spec.spreads)
-        spreads &= self._able(horizon)[0]
-        asked = np.flatnonzero(used[steps].any(axis=0) | spreads)
-        return {self._names[i]: weights[steps, :, i].T for i in asked}
+        asked = used[steps]
+        if spreads := [*map([*self._members].index, self._spec.spreads)]:
+            able = self._able(horizon)[0, spreads]
+            asked[: self._spec.near if able[1] else None, spreads[0]] = able[0]
+            asked[:, spreads[1]] |= able[1]
+        return {
+            name: weights[steps[:count], :, i].T
+            for i, name in enumerate(self._members)
+            if (count := _last_step(asked[:, i]))
+        }
 
     def _listed(self, by_name: Mapping[str, float]) -> Floats:
         return np.array([by_name.get(name, 0.0) for name in self._members])
@@ -100,8 +114,9 @@ class LearntWeights:
                 self._members, "members", self._spec.progress
             ):
                 try:
-                    if self._spec.steps_of(name).start == 1:
-                        self._points(name, self._validation, horizon)
+                    if (steps := self._spec.steps_of(name)).start == 1:
+                        reach = min(horizon, steps[-1])
+                        self._points(name, self._validation, reach)
                 except TooFewRowsError as error:
                     failures[name] = str(error)
             if len(failures) == len(self._members):
@@ -114,7 +129,7 @@ class LearntWeights:
 
     def _able(self, horizon: int) -> Bools:
         """Tell which members can take part, by step."""
-        failures = self._failures(max(horizon, self._least_horizon))
+        failures = self._failures(self._horizon(horizon))
         return np.array(
             [
                 [
@@ -171,7 +186,8 @@ class LearntWeights:
             origins = range(max(self._validation.start, a - n_steps + 1), b)
             points = np.full((b - a, *weights.shape, width), np.nan)
             for i in np.flatnonzero(used.any(axis=0)):
-                record = self._points(self._names[i], origins, horizon)
+                reach = _last_step(used[:, i])
+                record = self._points(self._names[i], origins, reach)
                 dated = by_date(record, range(a, b), n_steps).point
                 points[:, :, :, i] = dated.transpose(2, 0, 1, 3)
             for date, forecasts in enumerate(points, a):
@@ -205,7 +221,9 @@ class LearntWeights:
     def _relative_errors(self, weights: Weights, horizon: int) -> Floats:
         """Return each step's error over the fallback's, over all regions."""
         dates, n_steps = self._validation, self._n_steps(horizon)
-        records = [self._points(name, dates, horizon) for name in weights]
+        records = [
+            self._points(n, dates, w.shape[1]) for n, w in weights.items()
+        ]
         mixed = {}
         for origin in dates:
             steps = min(
@@ -222,7 +240,7 @@ class LearntWeights:
 
     def notes(self, steps: range) -> list[str]:
         """Say where some steps fall back, and at step 1 who is left out."""
-        notes, horizon = [], max(steps.stop - 1, self._least_horizon)
+        notes, horizon = [], self._horizon(steps.stop - 1)
         if 1 in steps and (failures := self._failures(horizon)):
             owner = "AutoForecaster" if self._spec.fallback else "The ensemble"
             notes.append(
