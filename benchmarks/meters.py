@@ -73,13 +73,15 @@ def race():
 
 
 def release():
-    """Run `race` in this version and in 0.1.0."""
-    old = np.array(run_in_release(__file__, "race").split(), float)
+    """Run `race` in this version and in 0.2.0."""
+    old = np.array(
+        run_in_release(__file__, "race", release="0.2.0").split(), float
+    )
     new = subprocess.check_output([sys.executable, __file__, "race"]).split()
     seconds, error = np.array(new, float)
     print(
         f"300 meters: {seconds:.0f} s, {old[0] / seconds:.1f} times the speed "
-        f"of 0.1.0, with {error / old[1]:.3f} of its error"
+        f"of 0.2.0, with {error / old[1]:.3f} of its error"
     )
 
 

@@ -1,4 +1,4 @@
-"""Run a script with release 0.1.0, which is taken from git."""
+"""Run a script with a release, which is taken from git."""
 
 import os
 import subprocess
@@ -6,13 +6,15 @@ import sys
 import tempfile
 from pathlib import Path
 
-RELEASE = "4454e19"
+RELEASES = {"0.1.0": "4454e19", "0.2.0": "a44183b"}
 
 
-def run_in_release(*arguments):
+def run_in_release(*arguments, release="0.1.0"):
     """Return what Python prints, with the release first on its path."""
     root = Path(__file__).parents[1]
-    archive = subprocess.check_output(["git", "-C", root, "archive", RELEASE])
+    archive = subprocess.check_output(
+        ["git", "-C", root, "archive", RELEASES[release]]
+    )
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(["tar", "-xC", folder], input=archive, check=True)
         return subprocess.run(

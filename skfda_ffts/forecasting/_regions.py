@@ -27,7 +27,7 @@ from .repairs import ended_regions
 
 T = TypeVar("T")
 _BLOCK = 32  # regions
-_SAMPLE = 32  # regions
+_SAMPLE = 16  # regions
 _MANY_VALUES = 300_000
 _PARTS_FOR_A_WORKER = 4
 # Blocks are refitted once this share of the rows is new, or so many rows.

@@ -1,6 +1,7 @@
 """A row's inputs, which depend on that row and the few before it alone."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -109,11 +110,24 @@ class FeatureReader:
             lives = [width / 6, width] if self._daily and width > 1 else []
             averages = [_average(values, life) for life in lives]
             channels.append(Channel(name, values[:, WARM_UP:], averages))
-        times = history.arrays.times[rows.start : rows.stop]
+        key = (
+            "dates",
+            self._harmonics,
+            self._weekdays,
+            self.yearly,
+            self._daily,
+        )
+        tables = history.panel.derived.get(
+            key, partial(self._tables, history.panel.times)
+        )
+        calendar, dates = (each[rows.start : rows.stop] for each in tables)
+        return Features(channels, calendar, dates)
+
+    def _tables(self, times: pd.Index) -> tuple[Floats, Floats]:
         calendar = np.column_stack([term for _, term in self._terms(times)])
         dates = [phases(times, self._calendar)[0]]
         if self._weekdays:
             dates.append(times.day_of_week)
         if self._harmonics:
             dates += [(times.day_of_year + days) % 366 for days in (0, 183)]
-        return Features(channels, calendar, np.column_stack(dates) * 1.0)
+        return calendar, 1.0 * np.column_stack(dates)

@@ -98,7 +98,7 @@ class Response:
                 found = cls(
                     history.until(origin), method, half_life, memory, seed
                 )
-            table.put(origin, found, keep=2)
+            table.put(origin, found, keep=4)
         response: Response = found
         return response
 
@@ -148,7 +148,9 @@ class Response:
         return np.stack([done[row] for row in rows], axis=-2)
 
     def _out_of_fold(self, history: History, rows: range) -> Floats:
-        places = self._times.get_indexer(history.arrays.times[rows])
+        places = self._times.get_indexer(
+            history.arrays.times[rows.start : rows.stop]
+        )
         folds = np.where(places < 0, -1, self._folds[places])
         return self._learner.predict(self._reader.read(history, rows), folds)
 
@@ -176,7 +178,10 @@ class Response:
         return np.sort(np.argsort(apart, axis=1)[:, :count])
 
     def _spread(self, history: History, rows: range) -> Floats:
-        times, shape = history.arrays.times[rows], (len(self._y), len(rows))
+        times, shape = (
+            history.arrays.times[rows.start : rows.stop],
+            (len(self._y), len(rows)),
+        )
         ahead = np.array(rows) - len(history) - history.horizon
         unknown: dict[str, Bools] = {}
         for name, known, gaps in Series(history, 1).covariates(estimated=True):

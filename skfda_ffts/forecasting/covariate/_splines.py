@@ -13,7 +13,7 @@ from ._features import Features
 
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # quantiles
 _BEND = 0.35  # half the width of a knot's bend, in standard deviations
-_PENALTIES = (0.1, 1.0, 10.0, 100.0, 1000.0)
+_PENALTIES = (0.2, 3.0, 40.0, 500.0)
 _MOST_CURVED = 12  # channels; of more, each has a line alone
 _POINTS = 48  # at a time, to bound the memory
 _DRIFT = 0.9  # the share of the errors' recent average that lasts

@@ -61,7 +61,8 @@ class Trees:
             cases = np.argwhere(seen & drawn & (folds != fold)[:, None])
             at = tuple(rng.permutation(cases)[:_MOST_CASES].T)
             model = HistGradientBoostingRegressor(
-                learning_rate=0.1,
+                learning_rate=0.08,
+                max_leaf_nodes=63,
                 max_iter=int(np.clip(len(cases) ** 0.5 / 2, 40, 150)),
                 min_samples_leaf=int(np.clip(len(cases) // 200, 5, 60)),
                 max_features=0.3,

@@ -1,19 +1,21 @@
 """The automatic model on a block of regions, which follows a pilot."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from ..._numerics.linalg import reciprocal
 from .._history import History
 from .._requirements import Requirements
 from .._rolling import RollingFit
+from ..models import NaiveForecaster
+from ..pretrained import PretrainedForecaster
 from ._base import BaseEnsemble
 from ._ensemble import Ensemble
 from ._spec import EnsembleSpec, Weights
 
-_MOST_REGRESSIONS = 6  # that every region fits for a step
-_VALIDATION_ROWS = 21  # are enough, as the regions pool their errors
-_ERRORS_AT_LAST_STEP = 14
+_MOST_FITTED = 3  # members that every region fits for a step
+# Four are enough, as the regions pool errors and the quantiles start sound.
+_VALIDATION_ROWS = 4
+_UNFITTED = NaiveForecaster, PretrainedForecaster
 
 
 class Block(BaseEnsemble):
@@ -32,15 +34,7 @@ class Block(BaseEnsemble):
         return ensemble
 
     def __ffts_requirements__(self, target: str | None) -> Requirements:
-        return replace(
-            self.pilot.requirements,
-            validation_size=self._validation_size,
-            validation_fits=1,
-        )
-
-    def _validation_size(self, n_rows: int, horizon: int) -> int:
-        wanted = max(_VALIDATION_ROWS, horizon - 1 + _ERRORS_AT_LAST_STEP)
-        return min(wanted, len(self.pilot.validation(horizon)))
+        return self.pilot.requirements
 
     def __ffts_ensemble__(
         self, history: History, earlier: Ensemble | None
@@ -52,23 +46,30 @@ class Block(BaseEnsemble):
         return EnsembleSpec(
             spec.members,
             self._weights,
+            validation_size=min(_VALIDATION_ROWS, spec.validation_size),
+            validation_fits=1,
+            refits=(1, _VALIDATION_ROWS + 1),
             steps=spec.steps,
             spreads=spec.spreads,
             quiet=True,
         )
 
     def _weights(self, origin: int, horizon: int) -> Weights:
-        """Keep the cheap members, and the regressions that count most."""
+        """Keep the cheap members, and the others that count most."""
         pilot = self._pilot_at(origin)
         given = pilot.weights(origin, horizon)
         table = np.zeros((len(given), horizon))
         for row, each in zip(table, given.values(), strict=True):
             row[: each.shape[1]] = each.mean(axis=0)
-        costly = [hasattr(pilot.spec.members[n], "regressor") for n in given]
+        members = pilot.spec.members
+        costly = [not isinstance(members[name], _UNFITTED) for name in given]
         order = np.argsort(-table[costly], axis=0, kind="stable")
-        table[costly] *= np.argsort(order, axis=0) < _MOST_REGRESSIONS
+        kept = table[costly] * (np.argsort(order, axis=0) < _MOST_FITTED)
+        table[costly] = kept * table[costly].sum(0) * reciprocal(kept.sum(0))
+        spec = pilot.spec
+        asked = spec.spreads[: 1 + (spec.reads_ahead or horizon > spec.near)]
         return {
             name: (weights / table.sum(axis=0))[None, : given[name].shape[1]]
             for name, weights in zip(given, table, strict=True)
-            if weights.any() or name in pilot.spec.spreads
+            if weights.any() or name in asked
         }

@@ -37,7 +37,7 @@ _NETWORK_WEIGHT = 0.2
 _NEAR_STEPS = 8  # up to which members that are fitted for each step take part
 _FEWEST_ERRORS = 5  # to weigh members on; else the pretrained network is alone
 _BEYOND_ONE_STEP = ("asinh, long", "differences", _NETWORK, _RESIDUAL)
-_MANY_VALUES = 80_000  # from which the validation makes do with half the fits
+_ENOUGH_ERRORS, _ENOUGH_ROWS = 4368, 120  # for the validation of wide rows
 _TREE_ROWS = 90
 _NETWORK_VALUES = 5000  # the fewest observed values for a network, and rows
 _NETWORK_ROWS = 30
@@ -80,7 +80,9 @@ def automatic_spec(
     if (size := validation_size(history)) < _FEWEST_ERRORS:
         alone = partial(constant_weights, {_PRETRAINED: 1})
         return EnsembleSpec(members, alone, spreads=[_PRETRAINED])
-    fits = _VALIDATION_FITS // (1 + (history.y.size > _MANY_VALUES))
+    size = min(size, max(_ENOUGH_ROWS, _ENOUGH_ERRORS // history.y[:, 0].size))
+    # Fits are cheap on a short panel, where they also go stale sooner.
+    fits = _VALIDATION_FITS // (1 + (_ENOUGH_ROWS <= size < 364))
     near = _near_steps(history.season, size)
     return EnsembleSpec(
         members,

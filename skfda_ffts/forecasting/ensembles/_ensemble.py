@@ -55,11 +55,14 @@ class Ensemble(FitDetails):
         )
         self._validation = range(first - spec.validation_size, first)
         tunings = [first] if self._validation and not spec.refits else []
+        earlier_fits = evenly(self._validation, spec.validation_fits)
         if spec.refits:
-            origins = thinned(origins, *spec.refits)
+            # The last fit of the validation may be fresh enough to go on.
+            origins = thinned(earlier_fits[-1:] + origins, *spec.refits)
+            earlier_fits = earlier_fits[:-1]
             plan = context.plan and Plan(context.plan.horizon)
             context = replace(context, plan=plan)
-        origins = evenly(self._validation, spec.validation_fits) + origins
+        origins = earlier_fits + origins
         self.members = {
             name: Member(
                 name,

@@ -86,7 +86,8 @@ class ErrorMoments:
         Args:
             used: See the class.
             prior: Weights to draw them towards, ``(step, member)``, or zeros.
-            near: The steps beyond which the prior never loses its hold.
+            near: The steps beyond which a member that has no prior weight is
+                held back, however many dates there are.
         """
         scaled = self.grams * reciprocal(self.losses)[..., None, None]
         weights = np.zeros(self.grams.shape[:3])
@@ -115,8 +116,8 @@ class ErrorMoments:
             away = np.eye(len(kept)) - start[:, None]
             dates = counts.max() * len(counts) ** 0.25
             pull = prior[step, kept].any() * (_PRIOR_WORTH / dates) ** 3
-            pull += _FAR_PULL * step * (step >= near)
             form = ridge * np.eye(len(kept)) + pull * away.T @ away
+            form += np.diag(_FAR_PULL * step * (step >= near) * (start == 0))
             for region, count in enumerate(counts):
                 share = count / (count + _PRIOR_DATES * (len(counts) > 1))
                 gram = share * grams[region] + (1 - share) * common

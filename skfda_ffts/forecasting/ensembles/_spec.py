@@ -72,6 +72,11 @@ class EnsembleSpec:
         """Round a far horizon up, so that months of any length share work."""
         return -(-horizon // 16) * 16 if horizon > self.near else horizon
 
+    @property
+    def reads_ahead(self) -> bool:
+        """Whether the second of the ``spreads`` has known covariates."""
+        return bool(self.members[self.spreads[1]].known)
+
     def steps_of(self, name: str) -> range:
         """Return the steps at which a member takes part."""
         return self.steps.get(name, range(1, MOST_STEPS + 1))

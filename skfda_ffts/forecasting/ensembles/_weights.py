@@ -82,7 +82,8 @@ class LearntWeights:
         if spreads := [*map([*self._members].index, self._spec.spreads)]:
             able = self._able(horizon)[0, spreads]
             asked[: self._spec.near if able[1] else None, spreads[0]] = able[0]
-            asked[:, spreads[1]] |= able[1]
+            first = 0 if self._spec.reads_ahead else self._spec.near
+            asked[first:, spreads[1]] |= able[1]
         return {
             name: weights[steps[:count], :, i].T
             for i, name in enumerate(self._members)
