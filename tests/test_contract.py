@@ -71,6 +71,9 @@ FORECASTERS = [
     ffts.EnsembleForecaster(
         [ffts.SmoothingForecaster("price"), ffts.ExpertForecaster()]
     ),
+    ffts.PretrainedForecaster("price"),
+    ffts.PretrainedForecaster("price", "load"),
+    ffts.CovariateForecaster("price", "load", "temperature"),
     ffts.AutoForecaster("price", known=["load"], past=["temperature"]),
     ffts.NeuralForecaster(
         "price", "load", "temperature", n_steps=30, width=8, weight_decay=1

@@ -87,6 +87,10 @@ MODELS = {
         "price", 2, method="var", regions="multilevel"
     ),
     "network": ffts.NeuralForecaster("price", "load", n_steps=20, width=4),
+    "pretrained": ffts.PretrainedForecaster("price", holidays="DE"),
+    "on residuals": ffts.PretrainedForecaster("price", "load"),
+    "splines": ffts.CovariateForecaster("price", "load", "temperature"),
+    "trees": ffts.CovariateForecaster("price", "load", method="trees"),
     "ensemble": ffts.EnsembleForecaster([far(), RunningMean("price")]),
     "fixed weights": ffts.EnsembleForecaster(
         [far(), ffts.SmoothingForecaster()], [2, 1]

@@ -65,10 +65,10 @@ def test_an_ensembles_record_is_out_of_sample_in_its_weights_too():
 def test_the_automatic_model_chooses_again_by_the_rows_alone():
     panel = make_load(57)
     model = auto().fit(rows(panel, 8))
-    assert model.weights_["naive"] == 1
-    model.update(rows(panel, 8, 50)).update(rows(panel, 50, 55))
+    assert model.weights_["pretrained"] == 1
+    model.update(rows(panel, 8, 27))
     assert "seasonal naive" not in model.weights_
-    model.update(rows(panel, 55, 57))
+    model.update(rows(panel, 27, 55)).update(rows(panel, 55, 57))
     fresh = auto().fit(rows(panel, 56)).update(panel)
     assert "seasonal naive" in model.weights_
     xr.testing.assert_identical(

@@ -178,7 +178,6 @@ def test_a_file_of_format_version_1_opens(tmp_path):
         ("components", 80.051289, 1e-6),
         ("search", 75.464932, 1e-6),
         ("network", 91.194385, 1e-5),  # it had no seed, so these are its own
-        ("automatic", 90.362782, 0.01),
     ],
 )
 def test_version_1_is_migrated_and_lives_on(path, name, released, tolerance):
@@ -191,6 +190,15 @@ def test_version_1_is_migrated_and_lives_on(path, name, released, tolerance):
         each.update(panel).forecast(level=0.8)
         for each in (model, ffts.load_model(path))
     ]
+    xr.testing.assert_identical(*results)
+
+
+def test_an_automatic_model_of_version_1_gets_todays_members():
+    panel, model = make_load(44), ffts.load_model(VERSION_1 / "automatic.nc")
+    assert model.get_panel().identical(panel.isel(time=slice(40)))
+    twin = clone(model).fit(panel.isel(time=slice(38)))
+    twin.update(panel.isel(time=slice(40)))
+    results = [m.update(panel).forecast(level=0.8) for m in (model, twin)]
     xr.testing.assert_identical(*results)
 
 

@@ -12,6 +12,8 @@ LEVEL_ROWS = 180  # whose residuals give the level
 _KEEP = 0.5 ** (1 / 45)  # of a residual's weight, from row to row
 _OUTLYING = 3  # mean absolute residuals
 _LEVEL_LAG = 14  # rows ahead, at which the level must prove itself
+_LASTING, _BEFORE_STEP = 5, 14  # the fewest rows after a step, and before it
+_CLEAR_STEP = 4  # standard deviations of a row's mean
 _ATOMS = np.arange(1, 200) / 200  # the probabilities that are tabled
 _AT_LEVELS = np.round(np.array(LEVELS) * 200).astype(int) - 1
 _MOST_BINS, _BIN_SIZE = 25, 300
@@ -20,7 +22,7 @@ _PRIOR_ROWS = 15  # with which the whole year enters a season's size
 _DRAWS = 3 * len(_ATOMS)
 
 
-def running_level(residuals: Floats) -> Floats:
+def _running_level(residuals: Floats) -> Floats:
     """Return exponential averages along the rows, shrunk while few count.
 
     An outage is no new level, so a residual counts up to a few usual ones.
@@ -29,12 +31,27 @@ def running_level(residuals: Floats) -> Floats:
     return _running_mean(residuals.clip(-limit, limit))
 
 
-def _running_mean(residuals: Floats) -> Floats:
+def _running_mean(residuals: Floats, shrinkage: float = 2) -> Floats:
     sums, counts = (
         lfilter([1], [1, -_KEEP], values, axis=1)
         for values in (np.nan_to_num(residuals), 1.0 * ~np.isnan(residuals))
     )
-    return np.asarray(sums / (counts + 2))
+    return np.asarray(sums / (counts + shrinkage))
+
+
+def _rows_since_step(means: Floats) -> int:
+    """Find the split that leaves the least variance, if it is a clear step."""
+    total = len(means)
+    later = np.arange(_LASTING, total - _BEFORE_STEP + 1)
+    if not len(later):
+        return 0
+    centred = means - means.mean()
+    sums = np.cumsum(centred[::-1])[later - 1]
+    count = int(later[np.argmax(sums**2 / (later * (total - later)))])
+    before, after = means[:-count], means[-count:]
+    step = after.mean() - before.mean()
+    spread = max(before[-4 * _BEFORE_STEP :].std(), after.std())
+    return count * bool(abs(step) > _CLEAR_STEP * spread)
 
 
 class ResidualLaw:
@@ -48,25 +65,32 @@ class ResidualLaw:
         fitted: ``(series, row, point)``.
         residuals: Likewise, with NaN for gaps.
         days: Each row's day of the year, or zeros if seasons are not to count.
-
-    Attributes:
-        persistence: The share of the level that lasts, ``(series, 1, 1)``.
     """
 
     def __init__(self, fitted: Floats, residuals: Floats, days: Ints) -> None:
         level = np.zeros_like(residuals)
-        level[:, _LEVEL_LAG:] = running_level(residuals)[:, :-_LEVEL_LAG]
+        level[:, _LEVEL_LAG:] = _running_level(residuals)[:, :-_LEVEL_LAG]
         products, squares = (
             np.nansum(level * other, axis=(1, 2), keepdims=True)
             for other in (residuals, level + 0 * residuals)
         )
-        self.persistence = (products * reciprocal(squares)).clip(0, 1)
-        residuals = residuals - self.persistence * level
+        self._persistence = (products * reciprocal(squares)).clip(0, 1)
+        residuals = residuals - self._persistence * level
         self._sizes = _seasonal_sizes(np.abs(residuals), days)
         scores = residuals * reciprocal(self._sizes[:, days])
         self._tables = [
             _table(*pair) for pair in zip(fitted, scores, strict=True)
         ]
+
+    def level(self, residuals: Floats) -> Floats:
+        """Return what lasts of the latest residuals, ``(series, 1, point)``."""
+        level = self._persistence * _running_level(residuals)[:, -1:]
+        for series, values in enumerate(residuals):
+            rows = values[~np.isnan(values).all(axis=1)]
+            if count := _rows_since_step(np.nanmean(rows, axis=1)):
+                since = _running_mean(rows[None, -count:], shrinkage=1e-9)
+                level[series] = since[0, -1]
+        return level
 
     def quantiles(self, scenarios: Floats, day: int) -> Floats:
         """Add residuals to ``(series, scenario, point)``; return `LEVELS`."""

@@ -17,7 +17,7 @@ from .._schedule import thinned
 from .._series import Series, phases
 from ..repairs import HOLIDAYS, WAS_HOLIDAY
 from ._features import FeatureReader
-from ._residuals import LEVEL_ROWS, ResidualLaw, running_level
+from ._residuals import LEVEL_ROWS, ResidualLaw
 from ._splines import Splines
 from ._trees import Trees
 
@@ -198,8 +198,8 @@ class Response:
     def quantiles(self, history: History) -> Floats:
         """Return those of the coming rows, in the target's layout."""
         series = Series(history, LEVEL_ROWS)
-        level = running_level(self.residuals(history, series.observed))[:, -1:]
+        level = self._law.level(self.residuals(history, series.observed))
         coming = range(len(history), len(history) + history.horizon)
         values = self._by_row(history, coming, self._spread)
-        values += self._law.persistence * level
+        values += level
         return series.restore(self.from_scale(values))

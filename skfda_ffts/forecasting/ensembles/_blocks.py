@@ -50,6 +50,7 @@ class Block(BaseEnsemble):
             validation_fits=1,
             refits=(1, _VALIDATION_ROWS + 1),
             steps=spec.steps,
+            near=spec.near,
             spreads=spec.spreads,
             quiet=True,
         )

@@ -132,10 +132,8 @@ class Ensemble(FitDetails):
         return refined(self._mix(predictions, weights, inner), history, inner)
 
     def _recorded(self, name: str, origin: int, horizon: int) -> Prediction:
-        further = self.members[name].predict(
-            origin, self.spec.rounded(horizon)
-        )
-        return first_steps(further, horizon)
+        member, further = self.members[name], self.spec.rounded(horizon)
+        return first_steps(member.predict(origin, further), horizon)
 
     def _mix(
         self,
@@ -152,7 +150,7 @@ class Ensemble(FitDetails):
                 coming = variable.values[:, len(history) :][:, :n_steps]
                 gaps = np.isnan(coming).mean(axis=2) > 0.5
                 lacking |= gaps if len(gaps) == n_regions else gaps.any(axis=0)
-        return mix(predictions, weights, self.spec.spreads, lacking)
+        return mix(predictions, weights, self.spec, lacking)
 
     def validation(self, horizon: int) -> range | None:
         """Return the origins on which the weights were first learnt."""

@@ -12,7 +12,8 @@ _HALF_LIFE = 60  # dates, times the root of the step, as errors overlap
 _PRIOR_DATES = 60  # a region's own errors count half after so many
 _SHRINKAGE = 0.01  # towards equal weights, however many dates there are
 _SHRINKAGE_DATES = 3  # and more while there are few
-_FAR_PULL = 0.01  # for each step, as a year has few independent months
+_OUTLYING = 3  # times the usual loss, up to which a date counts
+_FAR_PULL = 0.007  # for each step, as a year has few independent months
 _PRIOR_WORTH = 16  # dates, at which a prior counts as much as the errors
 
 
@@ -74,10 +75,15 @@ class ErrorMoments:
         lives = _HALF_LIFE * np.arange(1, len(errors) + 1)[:, None] ** 0.5
         keep = np.where(seen.any(axis=2), 0.5 ** (1 / lives), 1)
         products = weighted @ errors.mT / errors.shape[3]
+        # The days of a break would otherwise decide for months.
+        loss = mixed.mean(axis=(2, 3))
+        most = _OUTLYING * self.losses * reciprocal(self.counts) * seen.mean(2)
+        share = np.where(most > 0, np.minimum(most * reciprocal(loss), 1), 1)
         return ErrorMoments(
-            keep[..., None, None] * self.grams + products,
+            keep[..., None, None] * self.grams
+            + share[..., None, None] * products,
             keep * self.counts + seen.mean(axis=2),
-            keep * self.losses + mixed.mean(axis=(2, 3)),
+            keep * self.losses + share * loss,
         )
 
     def solve(self, used: Bools, prior: Floats, near: int) -> Floats:
@@ -86,7 +92,7 @@ class ErrorMoments:
         Args:
             used: See the class.
             prior: Weights to draw them towards, ``(step, member)``, or zeros.
-            near: The steps beyond which a member that has no prior weight is
+            near: The steps beyond which the members without prior weight are
                 held back, however many dates there are.
         """
         scaled = self.grams * reciprocal(self.losses)[..., None, None]
@@ -117,7 +123,8 @@ class ErrorMoments:
             dates = counts.max() * len(counts) ** 0.25
             pull = prior[step, kept].any() * (_PRIOR_WORTH / dates) ** 3
             form = ridge * np.eye(len(kept)) + pull * away.T @ away
-            form += np.diag(_FAR_PULL * step * (step >= near) * (start == 0))
+            others = (start == 0) & (step >= near)
+            form += _FAR_PULL * step * np.outer(others, others)
             for region, count in enumerate(counts):
                 share = count / (count + _PRIOR_DATES * (len(counts) > 1))
                 gram = share * grams[region] + (1 - share) * common

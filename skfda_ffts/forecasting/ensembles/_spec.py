@@ -113,22 +113,22 @@ def weighted_mean(arrays: Sequence[Floats], weights: Weights) -> Floats:
 def mix(
     predictions: Mapping[str, Prediction],
     weights: Weights,
-    spreads: Sequence[str],
+    spec: EnsembleSpec,
     lacking: Bools,
 ) -> Prediction:
     """Average the points, and the quantiles if all members have them.
 
-    With ``spreads``, the quantiles of those that have any are instead put
+    If it has ``spreads``, the quantiles of those that have any are instead put
     around the mixed point, and widened by the members' disagreement.
 
     Args:
         predictions: The members'.
         weights: Theirs.
-        spreads: As for `EnsembleSpec`.
+        spec: The ensemble.
         lacking: Where a known covariate is missing, ``(region or 1, step)``.
     """
     average = partial(weighted_mean, weights=weights)
-    if not spreads:
+    if not spec.spreads:
         return combine(list(predictions.values()), average)
     point = average([each.point for each in predictions.values()])
     between = average(
@@ -138,12 +138,13 @@ def mix(
         ]
     )
     shares = {n: w for n, w in weights.items() if predictions[n].quantiles}
-    for name, extra in zip(
-        spreads, (0 * lacking, 1e3 * lacking), strict=False
-    ):
+    near = np.arange(point.shape[1])[None] < spec.near
+    near |= spec.spreads[-1] not in shares
+    floors = 1e-3 * near, 1e-3 * ~near + 1e3 * lacking
+    for name, floor in zip(spec.spreads, floors, strict=False):
         if name in shares:
             count = predictions[name].point.shape[1]
-            shares[name] = shares[name][:, :count] + extra[:, :count] + 1e-3
+            shares[name] = shares[name][:, :count] + floor[:, :count]
     offsets = [_offsets(predictions[name]) for name in shares]
     spread = calibrated_quantiles(weighted_mean(offsets, shares))
     return widened(spread, point, between)
