@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -80,7 +81,7 @@ class FeatureReader:
     def _terms(self, times: pd.Index) -> list[tuple[float, Floats]]:
         phase, rest = phases(times, self._calendar)
         season = 7 if self._calendar.week else self._calendar.season or 1
-        terms = [(0.1, 1.0 * rest)]
+        terms: list[tuple[float, Any]] = [(0.1, 1.0 * rest)]
         terms += [(1, 1.0 * (phase == k)) for k in range(season)]
         if self._weekdays:  # besides the time of day
             terms += [(1, 1.0 * (times.day_of_week == k)) for k in range(7)]
@@ -130,4 +131,4 @@ class FeatureReader:
             dates.append(times.day_of_week)
         if self._harmonics:
             dates += [(times.day_of_year + days) % 366 for days in (0, 183)]
-        return calendar, 1.0 * np.column_stack(dates)
+        return calendar, np.column_stack(dates).astype(float)

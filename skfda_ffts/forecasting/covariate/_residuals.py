@@ -83,8 +83,8 @@ class ResidualLaw:
         ]
 
     def level(self, residuals: Floats) -> Floats:
-        """Return what lasts of the latest residuals, ``(series, 1, point)``."""
-        level = self._persistence * _running_level(residuals)[:, -1:]
+        """Return what lasts of the last residuals, by series and point."""
+        level: Floats = self._persistence * _running_level(residuals)[:, -1:]
         for series, values in enumerate(residuals):
             rows = values[~np.isnan(values).all(axis=1)]
             if count := _rows_since_step(np.nanmean(rows, axis=1)):
@@ -94,7 +94,7 @@ class ResidualLaw:
 
     def quantiles(self, scenarios: Floats, day: int) -> Floats:
         """Add residuals to ``(series, scenario, point)``; return `LEVELS`."""
-        found = np.empty((len(LEVELS), *scenarios[:, 0].shape))
+        found: Floats = np.empty((len(LEVELS), *scenarios[:, 0].shape))
         for series, means in enumerate(scenarios):
             centres, table = self._tables[series]
             atoms, varies = _AT_LEVELS, (means != means[0]).any()

@@ -48,7 +48,7 @@ class Response:
         seed: int,
     ) -> None:
         series = Series(history, _MOST_ROWS)
-        seen = ~np.isnan(series.observed).all(axis=(0, 2))
+        seen = np.asarray(~np.isnan(series.observed).all(axis=(0, 2)))
         subject = f"a regression of {history.target!r} on its covariates"
         require_rows(int(seen.sum()), _FEWEST_ROWS, subject)
         y = series.observed[:, seen.argmax() :]

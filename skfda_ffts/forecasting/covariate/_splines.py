@@ -121,9 +121,8 @@ class _SeriesRidge:
             lfilter([0, 1], [1, -self._keep], each)
             for each in (values * seen, 1.0 * seen)
         )
-        return np.asarray(values - _DRIFT * sums / (counts + 0.01)) * (
-            counts > 0
-        )
+        drift = _DRIFT * sums / (counts + 0.01)
+        return np.asarray((values - drift) * (counts > 0))
 
     def _solve(self, x: Floats, scales: Floats) -> tuple[Floats, Floats]:
         """Fit without each fold, and last with all.

@@ -79,7 +79,7 @@ class Trees:
         """Return ``(series, row, point, input)``."""
         n_series, _, n_points = self._shape
         points, unit = np.arange(n_points), max(n_points // 24, 1)
-        columns = [np.arange(n_series)[:, None, None], points]
+        columns: list[Any] = [np.arange(n_series)[:, None, None], points]
         columns += [*features.dates.T[..., None]]
         for index, channel in enumerate(features.channels):
             values = channel.values

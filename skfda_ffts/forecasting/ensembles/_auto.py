@@ -17,32 +17,36 @@ from ._ensemble import Ensemble
 
 
 class AutoForecaster(BaseEnsemble):
-    """Mix a neural network, regressions, smoothing and naive forecasts.
+    """Mix neural networks, regressions, smoothing and naive forecasts.
 
-    The panel's size and calendar decide the members. They are ridge
-    regressions that differ in their transform and in how fast they forget, one
-    with curved effects of the covariates, the functional autoregression and
-    factor regression, exponential smoothing, naive forecasts, and from 5,000
-    values on a `NeuralForecaster`. With several regions, some members draw on
-    the mean of all, or pool them.
+    The panel's size and calendar decide the members. They are
+    `PretrainedForecaster`, `CovariateForecaster`, ridge regressions that
+    differ in their transform and in how fast they forget, the functional
+    autoregression and factor regression, exponential smoothing, naive
+    forecasts, and from 5,000 values on a `NeuralForecaster`. With several
+    regions, some members draw on the mean of all, or pool them.
 
-    1. All members are backtested on the last third of the rows, 364 at most.
-    2. Weights for each step and region minimise the absolute error there, with
-       recent errors counting more. Members without weight are dropped.
-    3. If the mix does not beat the last curve by 3% at some step, that is the
-       step's forecast, and a warning says so.
+    1. All members are backtested on the last third of the rows, 182 at most.
+       Under 15 rows, the pretrained network is alone.
+    2. Weights for each step and region minimise the absolute error there, as
+       in Bates and Granger's combination, with recent errors counting more.
+       They start on the pretrained network, and far ahead on the covariates.
+       Members without weight are dropped.
+    3. If enough errors show that the mix does not beat the last curve by 3% at
+       some step, that is the step's forecast, and a warning says so.
     4. `update` adds the newest errors to the weights. It refits the members
        once 0.5% of the rows are new, which is at least weekly.
     5. It begins again from 1 as the history grows by about a quarter: at 28,
        36, 45, 56, 71 rows and so on up to 1,129, and then at each doubling.
 
-    The quantiles are the network's, moved to the mixed forecast and widened by
-    the members' disagreement. ``weights_`` and ``members_`` show the choice.
+    The quantiles are those of the members that have any, moved to the mixed
+    forecast and widened by the members' disagreement. ``weights_``,
+    `get_weights` and ``members_`` show the choice.
 
-    With over 32 regions and 300,000 values, the weights and the network come
-    from a sample of regions, and the others are fitted in blocks, once 4% of
-    the rows are new or 14 are. A curve of over 400 points is forecast in a
-    piecewise linear basis of up to 288.
+    With over 32 regions and 300,000 values, the weights come from a sample of
+    regions, no network is trained, and the other members are fitted in blocks,
+    once 4% of the rows are new or 14 are. A curve of over 400 points is
+    forecast in a piecewise linear basis of up to 288.
 
     Args:
         target: The variable to forecast, if the panel has several.
@@ -53,7 +57,7 @@ class AutoForecaster(BaseEnsemble):
         outliers: Whether to ``"limit"`` bad readings, or to ``"keep"`` them.
         bounds: The limits of the forecast, as for `Forecaster`.
         holidays: A country's code or some dates, as for `Forecaster`.
-        random_state: The network's seed.
+        random_state: The seed of the network and the trees.
         n_jobs: The number of workers for blocks of regions, as in joblib. It
             does not change the result.
         progress: Show a bar for work that takes over two seconds.

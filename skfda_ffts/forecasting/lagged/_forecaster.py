@@ -53,9 +53,11 @@ class Forecaster(LaggedForecaster):
             earlier ones by an estimate, with a warning. ``"keep"`` does not.
         bounds: ``(low, high)`` for forecasts, bands and paths; either may be
             None. ``"auto"`` is zero from below in each region that was never
-            negative.
+            negative, unless a known covariate leaves its range. It also keeps
+            closed days closed, and a cumulative register from falling.
         holidays: A code of the ``holidays`` package, such as ``"DE"`` or
-            ``"US-TX"``, a list of dates, or a dict of those by region.
+            ``"US-TX"``, or one of its calendars; a list of those, of dates
+            and of days of the month such as ``"day 1"``; or a dict by region.
 
     Attributes:
         target\_: The name of the target.

@@ -265,7 +265,7 @@ class Inputs:
     def _proportional(self, simple: Singles, low: Singles) -> list[Singles]:
         """Carry the last errors on in proportion to the curve's height."""
         errors = self._record(1).errors[:, :, -1]
-        found = []
+        found: list[Singles] = []
         for which, n_last in ((USUAL, 0), (SEASONAL, 0), (LAST_SEASON, 1)):
             error = _along(errors[:, which, None], n_last)
             expected = _along(self._y[:, -1:], n_last) - error - low

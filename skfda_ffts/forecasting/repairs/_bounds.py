@@ -100,7 +100,7 @@ class Support:
         They will not if a known covariate that stood still with them moves.
         """
         recent = self._y[:, rows]
-        dormant: Bools = ~(recent > low).any(axis=1)
+        dormant: Bools = np.asarray(~(recent > low).any(axis=1))
         dormant &= (recent == low).sum(axis=1) >= len(rows) - len(rows) // 4
         for values in self._known if dormant.any() else ():
             still = (values[:, rows] == values[:, rows[-1:]]).all(axis=1)
