@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._checks import check_count, warn
+from .._checks import TooFewRowsError, check_count, warn
 from .._limits import MOST_STEPS, require_memory
 from .._numerics.threads import recorded_warnings
 from .._numerics.typing import Floats
@@ -223,11 +223,16 @@ def _record(
     """
     fit, fitted, horizon = part.current, part.data, prediction.point.shape[1]
     origin, end = data.n_observed, fitted.n_observed
-    predictions, known_until = part.past_predictions(horizon)
+    try:
+        predictions, known_until = part.past_predictions(horizon)
+    except TooFewRowsError:
+        if not prediction.calibrated:
+            raise
+        predictions, known_until = {}, end
     # An end before the last but one means a history undated, or too old.
     seen = int(np.sum(fitted.times[:end] <= data.times[origin - 1]))
     stop = end - (seen == end - 1)
-    actual = [fit.outcomes(fitted)[:, min(predictions) : stop]]
+    actual = [fit.outcomes(fitted)[:, min(predictions, default=stop) : stop]]
     newer = int(np.sum(data.times <= fitted.times[end - 1]))
     first = max(newer, rows_needed(fit.summary.lags), origin - MEMORY)
     if rows := range(first, origin):

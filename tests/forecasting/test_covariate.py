@@ -107,6 +107,41 @@ def test_a_lasting_step_sets_the_level_within_a_week():
     assert abs(found - panel["y"]).mean() < 8
 
 
+@pytest.mark.filterwarnings("ignore:Estimated")
+def test_late_regions_and_blind_points_get_sound_forecasts_or_none():
+    panel = make_load(200, ["blind", "late", "new"])
+    y = panel["y"]
+    y[0, :, 2] = y[1, :-9] = y[2, :-2] = np.nan
+    with pytest.warns(UserWarning, match="'new' has too few"):
+        band = ffts.CovariateForecaster().fit(panel).forecast(14, level=0.9)
+    assert band["forecast"][2].isnull().all()
+    assert abs(band["forecast"][:2] - y[0].mean("time").fillna(85)).mean() < 10
+    assert 5 < (band["upper"] - band["lower"])[:2].mean() < 60
+    with pytest.warns(UserWarning, match="Some members give no forecast"):
+        far = ffts.AutoForecaster().fit(panel).forecast(14, level=0.9)
+    assert far.to_dataarray().notnull().all()
+
+
+def test_a_shutdown_is_followed_on_the_log_scale():
+    panel = make_load(1210)
+    panel["y"] = np.exp(panel["y"] / 10)
+    model = ffts.CovariateForecaster(outliers="keep", bounds=None)
+    usual = model.fit(panel.isel(time=slice(1200))).forecast()["forecast"]
+    model.update(0 * panel.isel(time=slice(1200, None)))
+    assert model.forecast()["forecast"].mean() < 0.05 * usual.mean()
+
+
+@pytest.mark.parametrize(
+    ("model", "n_rows"),
+    [(ffts.CovariateForecaster(), 7), (ffts.AutoForecaster(), 2)],
+)
+def test_a_band_needs_no_backtest_unless_it_is_for_whole_curves(model, n_rows):
+    band = model.fit(make_load(n_rows)).forecast(2, level=0.9)
+    assert (band["lower"] < band["upper"]).all()
+    with pytest.raises(ValueError, match="Too few rows"):
+        model.forecast(level=0.9, simultaneous=True)
+
+
 def test_fixed_attributes_of_regions_hold_through_a_life(tmp_path):
     panel = make_load(50, list("abcd")).assign_coords(
         kind=("region", list("xxyy"))

@@ -105,6 +105,12 @@ def test_a_day_of_the_month_is_learnt(model, last):
     assert found == pytest.approx(160, abs=10)
 
 
+@pytest.mark.parametrize("entry", ["12-25", "day 32", "Day 1"])
+def test_an_entry_that_is_no_date_is_refused(entry):
+    with pytest.raises(ValueError, match=f"days of the month.*{entry}"):
+        ridge([entry]).fit(make_load(30))
+
+
 def test_no_day_of_the_month_is_found_in_noise():
     model = ffts.AutoForecaster().fit(make_load(300))
     assert model.get_member("naive").holidays is None

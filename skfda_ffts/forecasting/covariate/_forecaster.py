@@ -133,4 +133,6 @@ class _Details(FitDetails):
         self.response = Response.at(
             self, method, model.half_life, _MEMORY, seed
         )
-        self.summary = FitSummary(Response.lags(history))
+        self.summary = FitSummary(
+            Response.lags(history), unfitted=self.response.unfitted.tolist()
+        )

@@ -125,7 +125,7 @@ def _seasonal_sizes(sizes: Floats, days: Ints) -> Floats:
     kernel = kernel / kernel.max() + _PRIOR_ROWS / len(days)
     seen = 1.0 * ~np.isnan(sizes)
     means = kernel @ np.nan_to_num(sizes) * reciprocal(kernel @ seen)
-    return np.maximum(means, 0.02 * means.mean(axis=2, keepdims=True))
+    return np.asarray(means.clip(0.02 * means.mean(axis=2, keepdims=True)))
 
 
 def _table(fitted: Floats, scores: Floats) -> tuple[Floats, Floats]:

@@ -23,6 +23,7 @@ from ._trees import Trees
 
 _MOST_ROWS = 2200
 _FEWEST_ROWS = 6
+_LOG_RANGE = 10  # the factor by which logs may go past the extremes
 _FOLD_LENGTH = 14  # rows in a run, as neighbours' errors go together
 # The folds; and a refit is due once this share of rows is new, or so many.
 _METHODS = {"splines": (5, 0.02, 28), "trees": (3, 0.15, 182)}
@@ -37,6 +38,9 @@ class Response:
         half_life: The age in rows at which one counts half, or None.
         memory: As for `Splines`.
         seed: That of the trees.
+
+    Attributes:
+        unfitted: The positions of the regions with too few rows to forecast.
     """
 
     def __init__(
@@ -51,7 +55,18 @@ class Response:
         seen = np.asarray(~np.isnan(series.observed).all(axis=(0, 2)))
         subject = f"a regression of {history.target!r} on its covariates"
         require_rows(int(seen.sum()), _FEWEST_ROWS, subject)
-        y = series.observed[:, seen.argmax() :]
+        # A point that was never observed is learnt from its estimates.
+        blind = np.isnan(series.observed).all(axis=1, keepdims=True)
+        blind = blind & series.usable[..., None]
+        y = np.where(blind, series.y, series.observed)[:, seen.argmax() :]
+        counts = (~np.isnan(y).all(axis=2)).sum(axis=1)[:, None, None]
+        self._blank = np.where(counts < _FEWEST_ROWS, np.nan, 0)
+        blank = series.restore(self._blank)
+        self.unfitted = np.flatnonzero(np.isnan(blank).any(axis=(1, 2)))
+        self._lowest, self._highest = (
+            each.reduce(y, axis=(1, 2), keepdims=True)
+            for each in (np.fmin, np.fmax)
+        )
         n_rows, (n_folds, *_) = y.shape[1], _METHODS[method]
         rows = range(len(history) - n_rows, len(history))
         self._times = history.times[rows.start :]
@@ -113,14 +128,15 @@ class Response:
 
     def _to_scale(self, y: Floats) -> Floats:
         log, y = self._learner.log, y.copy()
-        y[log] = np.log(np.where(y[log] > 0, y[log], np.nan))
+        y[log] = np.log(np.maximum(y[log], self._lowest[log] / _LOG_RANGE))
         return y
 
     def from_scale(self, values: Floats) -> Floats:
         """Undo the log in ``(..., series, row, point)``, where it is taken."""
         log, values = self._learner.log, values.copy()
-        values[..., log, :, :] = np.exp(values[..., log, :, :].clip(max=300))
-        return values
+        most = np.log(_LOG_RANGE * self._highest[log])
+        values[..., log, :, :] = np.exp(values[..., log, :, :].clip(max=most))
+        return np.asarray(values + self._blank)
 
     def _days(self, times: pd.Index) -> Ints:
         if self._reader.yearly:

@@ -15,6 +15,7 @@ _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # quantiles
 _BEND = 0.35  # half the width of a knot's bend, in standard deviations
 _PENALTIES = (0.2, 3.0, 40.0, 500.0)
 _MOST_CURVED = 12  # channels; of more, each has a line alone
+_LOG_ROWS = 60  # the fewest on which logs are tried, as they can explode
 _POINTS = 48  # at a time, to bound the memory
 _DRIFT = 0.9  # the share of the errors' recent average that lasts
 _OUTLYING = 4  # mean absolute residuals
@@ -78,14 +79,20 @@ class _SeriesRidge:
             ]
         )
         self._shares = np.ones(len(self.names))
-        self._shares[: 1 + len(roughness)] = 1e-9, *roughness
+        self._shares[: 1 + len(roughness)] = 1e-4, *roughness
         self._order = np.argsort(folds, kind="stable")
         self._folds, self._weights = folds[self._order], weights[self._order]
         self._keep = 0.5 ** (1 / memory)
         self._width = y.shape[1]
-        scales = np.stack([y, np.log(y)] if not (y <= 0).any() else [y], -1)
+        seen = ~np.isnan(y)
+        logs = seen.any(axis=1).sum() >= _LOG_ROWS and not (y <= 0).any()
+        scales = np.stack([y, np.log(y)] if logs else [y], -1)
+        # A fit that is left with few rows then gives about the mean.
+        means = np.nansum(scales, 0) * reciprocal(seen.sum(axis=0))[:, None]
         parts = [
-            self._solve(self._design(inputs, calendar, at), scales[:, at])
+            self._solve(
+                self._design(inputs, calendar, at), scales[:, at], means[at]
+            )
             for at in self._chunks()
         ]
         errors = sum(error for _, error in parts)
@@ -93,6 +100,7 @@ class _SeriesRidge:
         self._coefficients = np.concatenate(
             [found[best, ..., self.log] for found, _ in parts], axis=1
         )
+        self._coefficients[..., 0] += means[:, self.log]
 
     def _chunks(self) -> list[slice]:
         starts = range(0, self._width, _POINTS)
@@ -124,7 +132,9 @@ class _SeriesRidge:
         drift = _DRIFT * sums / (counts + 0.01)
         return np.asarray((values - drift) * (counts > 0))
 
-    def _solve(self, x: Floats, scales: Floats) -> tuple[Floats, Floats]:
+    def _solve(
+        self, x: Floats, scales: Floats, means: Floats
+    ) -> tuple[Floats, Floats]:
         """Fit without each fold, and last with all.
 
         Returns:
@@ -135,9 +145,9 @@ class _SeriesRidge:
         seen = ~np.isnan(y[:, :1])
         seen = seen[:1] if (seen == seen[0]).all() else seen
         y = np.nan_to_num(y)
-        # An error in logs is about a relative one.
+        # An error in logs stands for a relative one.
         units = np.concatenate([np.ones_like(y[:, :1]), y[:, :-1]], axis=1)
-        x, y = (self._whitened(each, seen) for each in (x, y))
+        x, y = (self._whitened(v, seen) for v in (x, y - means[..., None]))
         x, y, seen, units = (a[..., self._order] for a in (x, y, seen, units))
         y, seen, units = y.mT, seen[:, 0], units.mT
         weights = self._weights * seen
@@ -169,7 +179,9 @@ class _SeriesRidge:
             left_out = np.concatenate(
                 [x[..., s].mT @ found[-1][k] for k, s in enumerate(spans)], 1
             )
-            misses = np.abs(left_out - y) * units
+            misses = left_out - y
+            misses[..., 1:] = np.expm1(misses[..., 1:].clip(max=50))
+            misses = np.abs(misses) * units
             errors.append((misses * weights[..., None]).sum(axis=(0, 1)))
         return np.array(found), np.array(errors)
 

@@ -34,6 +34,7 @@ _NETWORK, _PRETRAINED, _SPLINES = "network", "pretrained", "covariates"
 _RESIDUAL, _TREES = "pretrained, covariates", "trees"
 # The backtest underrates the network, which has had fewer rows and updates.
 _NETWORK_WEIGHT = 0.2
+_RESERVE = 0.01  # the weight that keeps a member for regions that start late
 _NEAR_STEPS = 8  # up to which members that are fitted for each step take part
 _FEWEST_ERRORS = 5  # to weigh members on; else the pretrained network is alone
 _BEYOND_ONE_STEP = ("asinh, long", "differences", _NETWORK, _RESIDUAL)
@@ -83,6 +84,7 @@ def automatic_spec(
     size = min(size, max(_ENOUGH_ROWS, _ENOUGH_ERRORS // history.y[:, 0].size))
     # Fits are cheap on a short panel, where they also go stale sooner.
     fits = _VALIDATION_FITS // (1 + (_ENOUGH_ROWS <= size < 364))
+    ragged = np.isnan(history.y[:, -2 * size]).any()
     near = _near_steps(history.season, size)
     return EnsembleSpec(
         members,
@@ -93,7 +95,7 @@ def automatic_spec(
         fallback=_FALLBACK,
         prior={_PRETRAINED: 1, _RESIDUAL: 1},
         far_prior={_SPLINES: 1, _TREES: 1},
-        least={_NETWORK: _NETWORK_WEIGHT},
+        least={_NETWORK: _NETWORK_WEIGHT, _PRETRAINED: _RESERVE * ragged},
         steps=_steps(members, near),
         near=near,
         spreads=[_PRETRAINED, _SPLINES],

@@ -127,4 +127,7 @@ class _Details(FitDetails):
         self.response = (
             Response.at(self, "splines", _HALF_LIFE, _MEMORY) if lags else None
         )
-        self.summary = FitSummary([RequiredLag(history.target, 1), *lags])
+        self.summary = FitSummary(
+            [RequiredLag(history.target, 1), *lags],
+            unfitted=self.response.unfitted.tolist() if self.response else (),
+        )

@@ -11,6 +11,9 @@ from ...panel import PanelArrays, Variable
 LONGEST_OUTAGE = 28  # rows; after more, a region counts as ended
 _DORMANT = 14  # rows at the lower bound after which a point is held there
 _HEADROOM = 1.35  # times the record, one step ahead
+_BEYOND = 0.1  # of its range, by which a covariate must leave that
+_BELOW = 0.03  # of the record, by which a forecast must then be negative
+_SURE_ROWS = 90  # on fewer, such a forecast is more likely a poor fit
 _CLOSED = (4, 13)  # the fewest and the most weeks that show a closed day
 _RISES = 100  # without a fall, after which a series is a register
 
@@ -90,8 +93,9 @@ class Support:
         found = np.zeros((len(self._y), horizon), dtype=bool)
         coming, last = slice(origin, origin + horizon), [origin - 1]
         for low, high, lowest, highest in self._beyond:
-            found |= low[:, coming] < lowest[:, last]
-            found |= high[:, coming] > highest[:, last]
+            margin = _BEYOND * (highest[:, last] - lowest[:, last])
+            found |= low[:, coming] < lowest[:, last] - margin
+            found |= high[:, coming] > highest[:, last] + margin
         return found
 
     def _resting(self, rows: Ints, row: int, low: Floats) -> Bools:
@@ -108,9 +112,9 @@ class Support:
             dormant &= ~(still & moves).any(axis=2)
         return dormant
 
-    def at(self, origin: int, horizon: int) -> tuple[Floats, Floats]:
-        """Return the lowest and highest values of the rows after an origin."""
-        shape = (len(self._y), horizon, self._y.shape[2])
+    def at(self, origin: int, point: Floats) -> tuple[Floats, Floats]:
+        """Return the lowest and highest values for an origin's forecast."""
+        shape, horizon = point.shape, point.shape[1]
         low, high = np.full(shape, -np.inf), np.full(shape, np.inf)
         if not self._inferred:
             low[:], high[:] = self._bounds
@@ -125,8 +129,11 @@ class Support:
         ceilings = highest[:, None] * (_HEADROOM + 0.03 * np.arange(horizon))
         capped &= ~new & (origin >= 2 * _DORMANT)
         high = np.minimum(high, np.where(capped, ceilings, np.inf)[..., None])
-        # A floor that the target has rested on is a real one.
-        low[new & (lowest > 0)[:, None]] = -np.inf
+        # A floor that the target has rested on is a real one. So is one that
+        # the forecast barely crosses.
+        below = (point < -_BELOW * highest[:, None, None]).any(axis=2)
+        below &= origin >= _SURE_ROWS
+        low[new & below & (lowest > 0)[:, None]] = -np.inf
         cumulative = self.is_cumulative(origin)
         low[cumulative] = highest[cumulative, None, None]
         high[cumulative] = np.inf

@@ -20,7 +20,7 @@ WAS_HOLIDAY = "was_holiday"  # the first dummy alone, to go with lagged inputs
 KINDS = ("holiday", "weekend_holiday", "bridge_day", "day_before", "day_after")
 _MARGIN = pd.Timedelta(days=10)
 _MONTHLY = re.compile(r"day (-?(?:[1-9]|[12]\d|3[01]))")
-_CODE = re.compile(r"(?!.*\d{4})[A-Za-z].*")  # a date has a year
+_CODE = re.compile(r"(?!.*\d{4}|[Dd]ay )[A-Za-z].*")  # a date has a year
 
 
 def _is_calendar(given: Any) -> bool:
@@ -82,11 +82,16 @@ def _date(entry: Any) -> pd.Timestamp:
     try:
         if isinstance(entry, int | float):
             raise ValueError("a number is no date")
+        if isinstance(entry, str) and not re.search(
+            r"\d{4}|(\d+\D){2}\d", entry
+        ):
+            raise ValueError(f"{entry!r} has no year")
         return pd.Timestamp(entry).tz_localize(None).normalize()
     except (AttributeError, TypeError, ValueError) as error:
         raise ValueError(
-            "holidays must be a code such as 'DE', a list of dates, or a dict "
-            f"of those by region ({error})."
+            "holidays must be a code such as 'DE', a list of dates or of "
+            "days of the month from 'day 1' to 'day 31' or 'day -1', or a "
+            f"dict of those by region ({error})."
         ) from error
 
 
@@ -197,7 +202,7 @@ def special_days(given: Any, data: PanelArrays) -> list[SpecialDays]:
         if absent := [repr(r) for r in regions or [None] if r not in given]:
             raise ValueError(
                 f"holidays has no entry for the region {listing(absent)}. "
-                "Give it None if it has no holidays."
+                "A dict is by region: give None for one without holidays."
             )
         values = [given[region] for region in regions or [None]]
     return [

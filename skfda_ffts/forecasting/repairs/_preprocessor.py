@@ -191,7 +191,7 @@ class Preprocessor:
             support = self._support(raw)
             if (rising := support.is_cumulative(origin)).any():
                 prediction = prediction.map(partial(_never_falling, rising))
-            low, high = support.at(origin, horizon)
+            low, high = support.at(origin, prediction.point)
             if prediction.bounds is not None:
                 low, high = (np.clip(e, low, high) for e in prediction.bounds)
             prediction = replace(prediction, bounds=(low, high))
