@@ -31,14 +31,15 @@ def auto(**options):
 
 
 @pytest.mark.slow
-def test_blocks_with_a_network_agree_in_memory_on_disk_and_saved(
+def test_blocks_train_no_network_and_agree_in_memory_on_disk_and_saved(
     meters, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(_candidates, "_NETWORK_VALUES", 0)
     past = meters.isel(time=slice(-1))
     model = auto().fit(past)
     expected = model.forecast(level=0.8)
-    assert model.weights_["network"] > 0
+    assert "network" not in model.weights_
+    assert model.weights_["pretrained"] > 0
     assert abs(expected["forecast"] / meters["y"] - 1).mean() < 0.04
     past.to_netcdf(tmp_path / "panel.nc")
     with xr.open_dataset(tmp_path / "panel.nc") as lazy:
@@ -65,7 +66,10 @@ def test_blocks_do_not_depend_on_order_or_workers(meters):
 def test_blocks_keep_the_contract_and_pass_over_bad_regions(meters):
     ffts.check_forecaster(auto(), meters)
     meters["y"][3] = meters["y"][5, :98] = np.nan
-    with pytest.warns(UserWarning, match="'meter 1' has no value"):
+    with (
+        pytest.warns(UserWarning, match="no forecast in region 'meter 5'"),
+        pytest.warns(UserWarning, match="'meter 1' has no value"),
+    ):
         found = auto().fit(meters).explain()
     assert found["forecast"].isnull().any(["time", "grid"]).sum() <= 2
     total = found["baseline"] + found["contribution"].sum("input")

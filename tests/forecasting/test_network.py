@@ -121,7 +121,9 @@ def test_auto_takes_the_network_only_on_enough_values():
     weights = (
         ffts.AutoForecaster("y", "temperature").fit(heating(420)).weights_
     )
-    assert weights[["network", "curved"]].sum() > 0.8
+    curved = ["network", "curved", "covariates", "pretrained, covariates"]
+    assert weights["network"] > 0
+    assert weights[curved].sum() > 0.8
 
 
 @pytest.mark.slow

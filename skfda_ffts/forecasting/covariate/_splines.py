@@ -79,20 +79,16 @@ class _SeriesRidge:
             ]
         )
         self._shares = np.ones(len(self.names))
-        self._shares[: 1 + len(roughness)] = 1e-4, *roughness
+        self._shares[1 : 1 + len(roughness)] = roughness
         self._order = np.argsort(folds, kind="stable")
-        self._folds, self._weights = folds[self._order], weights[self._order]
+        self._folds, self._weights = folds[self._order], weights
         self._keep = 0.5 ** (1 / memory)
         self._width = y.shape[1]
         seen = ~np.isnan(y)
         logs = seen.any(axis=1).sum() >= _LOG_ROWS and not (y <= 0).any()
         scales = np.stack([y, np.log(y)] if logs else [y], -1)
-        # A fit that is left with few rows then gives about the mean.
-        means = np.nansum(scales, 0) * reciprocal(seen.sum(axis=0))[:, None]
         parts = [
-            self._solve(
-                self._design(inputs, calendar, at), scales[:, at], means[at]
-            )
+            self._solve(self._design(inputs, calendar, at), scales[:, at])
             for at in self._chunks()
         ]
         errors = sum(error for _, error in parts)
@@ -100,7 +96,6 @@ class _SeriesRidge:
         self._coefficients = np.concatenate(
             [found[best, ..., self.log] for found, _ in parts], axis=1
         )
-        self._coefficients[..., 0] += means[:, self.log]
 
     def _chunks(self) -> list[slice]:
         starts = range(0, self._width, _POINTS)
@@ -132,9 +127,7 @@ class _SeriesRidge:
         drift = _DRIFT * sums / (counts + 0.01)
         return np.asarray((values - drift) * (counts > 0))
 
-    def _solve(
-        self, x: Floats, scales: Floats, means: Floats
-    ) -> tuple[Floats, Floats]:
+    def _solve(self, x: Floats, scales: Floats) -> tuple[Floats, Floats]:
         """Fit without each fold, and last with all.
 
         Returns:
@@ -147,10 +140,14 @@ class _SeriesRidge:
         y = np.nan_to_num(y)
         # An error in logs stands for a relative one.
         units = np.concatenate([np.ones_like(y[:, :1]), y[:, :-1]], axis=1)
-        x, y = (self._whitened(v, seen) for v in (x, y - means[..., None]))
+        # The intercept comes from the means, as whitening all but hides it.
+        shares = self._weights * seen
+        shares *= reciprocal(shares.sum(axis=2, keepdims=True))
+        x_mean, y_mean = x @ shares.mT, y @ shares.mT
+        x, y = (self._whitened(v, seen) for v in (x - x_mean, y - y_mean))
         x, y, seen, units = (a[..., self._order] for a in (x, y, seen, units))
         y, seen, units = y.mT, seen[:, 0], units.mT
-        weights = self._weights * seen
+        weights = self._weights[self._order] * seen
         weighted = x * weights[:, None]
         edges = np.flatnonzero(np.diff(self._folds, prepend=-1, append=-1))
         spans = [slice(*pair) for pair in pairwise(edges)]
@@ -183,7 +180,9 @@ class _SeriesRidge:
             misses[..., 1:] = np.expm1(misses[..., 1:].clip(max=50))
             misses = np.abs(misses) * units
             errors.append((misses * weights[..., None]).sum(axis=(0, 1)))
-        return np.array(found), np.array(errors)
+        solved = np.array(found)
+        solved[..., :1, :] += y_mean.mT - x_mean.mT @ solved
+        return solved, np.array(errors)
 
     def parts(
         self, inputs: list[tuple[str, Floats]], calendar: Floats, folds: Ints
