@@ -48,6 +48,14 @@ class Task:
         return replace(self, panel=panel, test_size=size)
 
 
+def roles(attrs):
+    """Return the known and the past covariates that a file names."""
+    return [
+        [each for each in attrs.get(role, "").split(",") if each]
+        for role in ("known", "past")
+    ]
+
+
 def load(name):
     """Return one of `NAMES`."""
     if name in MARKETS:
@@ -63,10 +71,7 @@ def load(name):
     attrs = panel.attrs
     horizon = int(attrs.get("horizon", 1))
     size = TEST_SIZES.get(name) or horizon * int(attrs["windows"])
-    known, past = (
-        [each for each in attrs.get(role, "").split(",") if each]
-        for role in ("known", "past")
-    )
+    known, past = roles(attrs)
     if np.issubdtype(panel["time"].dtype, np.integer):
         past = []  # the demographic panels' others are forms of the target
     return Task(panel, attrs["target"], size, horizon, known, past)

@@ -26,8 +26,8 @@ class AutoForecaster(BaseEnsemble):
     forecasts, and from 5,000 values on a `NeuralForecaster`. With several
     regions, some members draw on the mean of all, or pool them.
 
-    1. All members are backtested on the last third of the rows, 182 at most.
-       Under 15 rows, the pretrained network is alone.
+    1. All members are backtested on the last third of the rows, or fewer if
+       they are many. Under 15 rows, the pretrained network is alone.
     2. Weights for each step and region minimise the absolute error there, as
        in Bates and Granger's combination, with recent errors counting more.
        They start on the pretrained network, and far ahead on the covariates.

@@ -99,11 +99,8 @@ class ErrorMoments:
         weights = np.zeros(self.grams.shape[:3])
         for step in range(len(weights)):
             kept = np.flatnonzero(used[step])
-            start = (
-                prior[step, kept]
-                if prior[step, kept].any()
-                else np.ones(len(kept))
-            )
+            has_prior = prior[step, kept].any()
+            start = prior[step, kept] if has_prior else np.ones(len(kept))
             start = start / start.sum()
             if not self.losses[step].any():
                 weights[step][:, kept] = start
@@ -121,7 +118,7 @@ class ErrorMoments:
             # On the simplex, the distance from the prior is this form.
             away = np.eye(len(kept)) - start[:, None]
             dates = counts.max() * len(counts) ** 0.25
-            pull = prior[step, kept].any() * (_PRIOR_WORTH / dates) ** 3
+            pull = has_prior * (_PRIOR_WORTH / dates) ** 3
             form = ridge * np.eye(len(kept)) + pull * away.T @ away
             others = (start == 0) & (step >= near)
             form += _FAR_PULL * step * np.outer(others, others)
