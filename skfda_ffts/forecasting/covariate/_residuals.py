@@ -49,9 +49,9 @@ def _rows_since_step(means: Floats) -> int:
     sums = np.cumsum(centred[::-1])[later - 1]
     count = int(later[np.argmax(sums**2 / (later * (total - later)))])
     before, after = means[:-count], means[-count:]
-    step = after.mean() - before.mean()
-    spread = max(before[-4 * _BEFORE_STEP :].std(), after.std())
-    return count * bool(abs(step) > _CLEAR_STEP * spread)
+    moves = (after - before.mean()) * np.sign(after.mean() - before.mean())
+    spread = before[-4 * _BEFORE_STEP :].std()
+    return count * bool(np.quantile(moves, 0.25) > _CLEAR_STEP * spread)
 
 
 class ResidualLaw:
