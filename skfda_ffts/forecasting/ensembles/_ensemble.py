@@ -106,7 +106,7 @@ class Ensemble(FitDetails):
             list({lag: None for each in counted for lag in each.lags}),
             dropped,
             preprocessing=[o for e in every.values() for o in e.preprocessing],
-            notes=[*self.spec.notes, *self._notes(range(1, 2)), *notes],
+            notes=[*self._notes(range(1, 2)), *notes],
         )
 
     def predict(self, history: History, horizon: int) -> Prediction:

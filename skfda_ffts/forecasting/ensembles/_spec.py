@@ -44,7 +44,6 @@ class EnsembleSpec:
             many rows, and keep the tuning of the validation. By default they
             are tuned on all rows of the fit, and follow every update.
         quiet: Whether the members' warnings are not for the user.
-        notes: What is to be said at the fit.
         progress: Whether to show a bar.
     """
 
@@ -61,7 +60,6 @@ class EnsembleSpec:
     spreads: Sequence[str] = ()
     refits: tuple[float, int] | None = None
     quiet: bool = False
-    notes: Sequence[str] = ()
     progress: bool = False
 
     def backtested(self, origin: int, horizon: int) -> int:
