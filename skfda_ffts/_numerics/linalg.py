@@ -23,6 +23,12 @@ def reciprocal(values: Floats) -> Floats:
     return np.asarray(1 / np.where(values > 0, values, np.inf))
 
 
+def nan_mean(values: Floats, axis: int | tuple[int, ...]) -> Floats:
+    """Return the mean of what is not NaN, and NaN if that is nothing."""
+    count = np.sum(~np.isnan(values), axis=axis)
+    return np.asarray(np.nansum(values, axis) / np.where(count, count, np.nan))
+
+
 def places_of(counts: Sequence[int]) -> list[slice]:
     """Return the columns of blocks so wide that stand side by side."""
     return [slice(*ends) for ends in pairwise([0, *accumulate(counts)])]

@@ -16,7 +16,7 @@ def _records(
     """Yield the record behind each run of origins, which are its last."""
     end, fits = schedule.origins.stop, schedule.fits
     for start, stop in pairwise([*sorted(rollout.records), end]):
-        first, earlier, actual = rollout.records[start]
+        first, earlier, actual, day_types = rollout.records[start]
         known = rollout.predictions | earlier
         served = (fit for fit in fits if start <= fit < stop)
         runs = groupby(served, lambda fit: record_window(first, fit))  # noqa: B023
@@ -26,6 +26,7 @@ def _records(
             record = ForecastRecord.of(
                 {origin: known[origin] for origin in range(oldest, b)},
                 actual[:, oldest - min(earlier) :],
+                day_types[:, oldest - min(earlier) :],
                 schedule.horizon,
                 windows[a].stop,
             )

@@ -8,7 +8,6 @@ import xarray as xr
 from .._checks import require_rows, warn
 
 ROW_DIMS = {"model", "level", "region", "time", "horizon"}
-_MOST_PARTNERS = 20  # of a path, in the energy score's second term
 _SOURCES = {
     "lower": "Give backtest a level.",
     "quantiles": "Give backtest quantiles=.",

@@ -16,7 +16,7 @@ from .._numerics.threads import (
     recorded_warnings,
     run_tasks,
 )
-from .._numerics.typing import Bools, Floats
+from .._numerics.typing import Bools, Floats, Ints
 from ..forecasting import (
     ALL_ROWS,
     FittedModel,
@@ -77,8 +77,8 @@ class Rollout:
         dropped: The training rows that any fit left out, by region and date.
         warnings: Each distinct one.
         records: Where a record begins, by the first origin that it serves: the
-            origin of its fit, the earlier predictions, and what happened from
-            the first of those on.
+            origin of its fit, the earlier predictions, and the outcomes and
+            types of day from the first of those on.
         report: The repairs.
         baselines: What happened, and the plain forecasts that scores need.
     """
@@ -86,8 +86,8 @@ class Rollout:
     predictions: dict[int, Prediction]
     dropped: Bools
     warnings: Warnings = field(default_factory=dict)
-    records: dict[int, tuple[int, dict[int, Prediction], Floats]] = field(
-        default_factory=dict
+    records: dict[int, tuple[int, dict[int, Prediction], Floats, Ints]] = (
+        field(default_factory=dict)
     )
     report: Report = field(default_factory=Report)
     baselines: dict[str, Floats] = field(default_factory=dict)
@@ -117,6 +117,7 @@ class Rollout:
                     first,
                     joined([part.records[start][1] for part in parts]),
                     join([part.records[start][2] for part in parts]),
+                    join([part.records[start][3] for part in parts]),
                 )
                 for start, (first, *_) in parts[0].records.items()
             },
@@ -159,6 +160,7 @@ def _roll(
                 first,
                 earlier,
                 actual[:, min(earlier) :].copy(),
+                part.at(first).day_types(data)[:, min(earlier) :],
             )
         fit = None
         for origin in origins:

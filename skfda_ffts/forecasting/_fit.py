@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._estimator import overrides
-from .._numerics.typing import Floats
+from .._numerics.typing import Floats, Ints
 from ..panel import PanelArrays
 from ..regression import with_params
 from ._explanation import Explanation, explain_by_variable
@@ -16,7 +16,7 @@ from ._history import History
 from ._prediction import Prediction, check_prediction
 from ._requirements import FitDetails, FitSummary, Requirements
 from ._schedule import FitContext
-from .repairs import HOLIDAYS, Preprocessor
+from .repairs import HOLIDAYS, Preprocessor, day_types
 
 
 def tuned_arguments(model: Any) -> dict[str, Any]:
@@ -90,6 +90,10 @@ class Fit:
         if unscored := self.requirements.unscored:
             return np.where(unscored(raw.times)[:, None], np.nan, actual)
         return actual
+
+    def day_types(self, raw: PanelArrays) -> Ints:
+        """Return those of a panel's dates, by the model's calendar."""
+        return day_types(self.preprocessor.options.holidays, raw)
 
     def _call(self, history: History, *, simulate: bool = False) -> Prediction:
         n_regions, _, width = history.panel.y.values.shape

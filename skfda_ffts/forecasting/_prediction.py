@@ -12,6 +12,7 @@ from .._numerics.typing import Floats
 
 DECILES = tuple(k / 10 for k in range(1, 10))
 LEVELS = (0.005, 0.02, 0.05, *DECILES, 0.95, 0.98, 0.995)
+OPTIONAL = ("counts", "total", "shares")  # arrays, with NaN for "not here"
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,13 @@ class Prediction:
             calibrated on the log scale.
         calibrated: Whether the quantiles can be trusted as they are. Bands
             then need no past errors, and move towards those as they come in.
+        counts: Whether the values are whole numbers from zero up, so that
+            quantiles and paths are too. By default, whether all so far were.
+        total: What each curve sums to, if it is a composition; paths and the
+            mean then do too. By default, a sum that all so far have had. This
+            and ``counts`` may be arrays ``(region, horizon, 1)``.
+        shares: The weights of the regions, like ``point``, where groups of
+            them are weighted means. See `ReconciledForecaster`.
 
     See Also:
         BaseForecaster: Whose ``predict_curves`` may return one.
@@ -47,6 +55,9 @@ class Prediction:
     bounds: tuple[Floats, Floats] | None = None
     log: bool = False
     calibrated: bool = False
+    counts: Floats | bool | None = None
+    total: Floats | float | None = None
+    shares: Floats | None = None
 
     def map(self, function: Callable[[Floats], Floats]) -> "Prediction":
         """Apply an increasing function to the point, quantiles and paths."""
@@ -95,6 +106,11 @@ def check_prediction(
             )
         return array
 
+    def by_curve(given: Any) -> Floats | None:
+        return (
+            None if given is None else np.full((*shape[:2], 1), given, float)
+        )
+
     if not isinstance(returned, Prediction):
         return Prediction(checked(returned, "an array"))
     paths, quantiles = returned.paths, returned.quantiles or {}
@@ -121,6 +137,11 @@ def check_prediction(
         bounds,
         returned.log,
         returned.calibrated and len(quantiles) > 1,
+        by_curve(returned.counts),
+        by_curve(returned.total),
+        None
+        if returned.shares is None
+        else checked(returned.shares, "shares"),
     )
 
 
@@ -135,6 +156,18 @@ def combine(
     ]
     bounds = [each.bounds for each in predictions if each.bounds is not None]
     lows, highs = ([pair[i] for pair in bounds] for i in (0, 1))
+    optional: dict[str, Any] = {}
+    for name in OPTIONAL:
+        arrays = [getattr(each, name) for each in predictions]
+        if widths := [a.shape[-1] for a in arrays if a is not None]:
+            optional[name] = how(
+                [
+                    np.full((*each.point.shape[:-1], widths[0]), np.nan)
+                    if array is None
+                    else array
+                    for each, array in zip(predictions, arrays, strict=True)
+                ]
+            )
     return Prediction(
         how([each.point for each in predictions]),
         {q: how([each.quantiles[q] for each in predictions]) for q in levels},
@@ -143,4 +176,5 @@ def combine(
         else None,
         log=all(each.log for each in predictions),
         calibrated=all(each.calibrated for each in predictions),
+        **optional,
     )

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._numerics.hierarchy import Hierarchy
 from .._numerics.typing import Floats, Ints
 from ..panel import Variable
 from ._prediction import Prediction, combine
@@ -58,20 +60,25 @@ class ForecastRecord:
     Attributes:
         actual: ``(region, date, point)``; NaN if unobserved or yet to come.
         predictions: Arrays ``(step, region, date, point)``.
+        day_types: ``(region, date, code)``, as `day_types` gives them.
         n_known: The first dates, whose errors start the calibration.
         n_measured: The steps whose errors are all real, if others are not.
+        hierarchy: The groups of regions that add up, if there are any.
     """
 
     actual: Floats
     predictions: Prediction
+    day_types: Ints
     n_known: int = 0
     n_measured: int | None = None
+    hierarchy: Hierarchy | None = None
 
     @classmethod
     def of(
         cls,
         predictions: Mapping[int, Prediction],
         actual: Floats,
+        day_types: Ints,
         horizon: int,
         known_until: int,
     ) -> "ForecastRecord":
@@ -80,26 +87,33 @@ class ForecastRecord:
         Args:
             predictions: By origin.
             actual: What happened from the first of those on, as far as known.
+            day_types: Those of the same dates, and of the coming ones.
             horizon: The number of steps.
             known_until: The origin up to which errors start the calibration.
         """
         dates = range(min(predictions), max(predictions) + horizon)
-        actual = actual[:, : len(dates)]
-        padding = [(0, 0), (0, len(dates) - actual.shape[1]), (0, 0)]
+
+        def on_dates(values: Any, blank: float) -> Any:
+            values = values[:, : len(dates)]
+            padding = [(0, 0), (0, len(dates) - values.shape[1]), (0, 0)]
+            return np.pad(values, padding, constant_values=blank)
+
         return cls(
-            np.pad(actual, padding, constant_values=np.nan),
+            on_dates(actual, np.nan),
             by_date(predictions, dates, horizon),
+            on_dates(day_types, 0),
             known_until - dates.start,
         )
 
     @classmethod
     def join(
-        cls, parts: Sequence["ForecastRecord"], join: Callable[..., Floats]
+        cls, parts: Sequence["ForecastRecord"], join: Callable[..., Any]
     ) -> "ForecastRecord":
         """Put those of several regions together, as ``join`` does arrays."""
         return cls(
             join([part.actual for part in parts]),
             combine([p.predictions for p in parts], lambda a: join(a, 1)),
+            join([part.day_types for part in parts]),
             parts[0].n_known,
         )
 
@@ -107,7 +121,18 @@ class ForecastRecord:
         """Return that of some regions."""
         predictions = combine([self.predictions], lambda a: a[0][:, regions])
         return replace(
-            self, actual=self.actual[regions], predictions=predictions
+            self,
+            actual=self.actual[regions],
+            predictions=predictions,
+            day_types=self.day_types[regions],
+        )
+
+    def issued(self, origin: int) -> Prediction:
+        """Return the prediction whose first step is some date."""
+        steps = np.arange(self.horizon)
+        return combine(
+            [self.predictions],
+            lambda a: a[0][steps, :, origin + steps].swapaxes(0, 1),
         )
 
     @property

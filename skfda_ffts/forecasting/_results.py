@@ -232,12 +232,15 @@ def _record(
     # An end before the last but one means a history undated, or too old.
     seen = int(np.sum(fitted.times[:end] <= data.times[origin - 1]))
     stop = end - (seen == end - 1)
-    actual = [fit.outcomes(fitted)[:, min(predictions, default=stop) : stop]]
+    earlier = np.s_[:, min(predictions, default=stop) : stop]
+    actual = [fit.outcomes(fitted)[earlier]]
+    types, newer_types = [fit.day_types(fitted)[earlier]], fit.day_types(data)
     newer = int(np.sum(data.times <= fitted.times[end - 1]))
     first = max(newer, rows_needed(fit.summary.lags), origin - MEMORY)
     if rows := range(first, origin):
         if data.times[first - 1] != fitted.times[stop - 1]:
             actual.append(prediction.point * np.nan)  # for the dates between
+            types.append(newer_types[:, origin:])
             stop += horizon
         with recorded_warnings():
             for row in rows:
@@ -245,10 +248,15 @@ def _record(
                     data, row, horizon
                 )
         actual.append(fit.outcomes(data)[:, rows])
+        types.append(newer_types[:, rows])
         stop += len(rows)
     predictions[stop] = prediction
     return ForecastRecord.of(
-        predictions, np.hstack(actual), horizon, min(known_until, stop)
+        predictions,
+        np.hstack(actual),
+        np.hstack([*types, newer_types[:, origin:]]),
+        horizon,
+        min(known_until, stop),
     )
 
 

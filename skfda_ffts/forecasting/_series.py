@@ -6,25 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._numerics.typing import Bools, Floats, Ints
-from ..panel import Calendar, Variable, held
+from .._numerics.typing import Bools, Floats
+from ..panel import Variable, held
 from ._history import History
 from .repairs import WAS_HOLIDAY
-
-
-def phases(times: pd.Index, calendar: Calendar) -> tuple[Ints, Bools]:
-    """Return each date's place in the season, and whether it is a weekend."""
-    season = calendar.season
-    if not season or not isinstance(times, pd.DatetimeIndex):
-        return np.zeros(len(times), int), np.zeros(len(times), bool)
-    if calendar.week:
-        weekday = times.day_of_week.to_numpy()
-        return weekday, weekday >= 5
-    if times[0] + calendar.step - times[0] < pd.Timedelta(days=1):
-        share = (times - times.normalize()) / pd.Timedelta(days=1)
-        return np.asarray(share * season + 1e-6, int), times.day_of_week >= 5
-    share = (times.month - 1 + (times.day > 14) / 2) / 12
-    return np.asarray(share * season + 1e-6, int), np.zeros(len(times), bool)
 
 
 def _estimates(variable: Variable) -> Variable:

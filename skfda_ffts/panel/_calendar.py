@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._checks import check_count, listing
 from .._numerics.threads import recorded_warnings
+from .._numerics.typing import Bools, Ints
 
 Freq: TypeAlias = str | int | pd.DateOffset | None
 _DAY = pd.Timedelta(days=1)
@@ -81,6 +82,24 @@ class Calendar:
         rows = (_DAY if length < _DAY else 365.25 * _DAY) / length
         whole = abs(rows - round(rows)) < 0.05 and 1.5 < rows <= 48
         return round(rows) if whole else None
+
+    def phases(self, times: pd.Index) -> tuple[Ints, Bools]:
+        """Return each date's place in the season, and whether it is a weekend."""
+        season = self.season
+        if not season or not isinstance(times, pd.DatetimeIndex):
+            return np.zeros(len(times), int), np.zeros(len(times), bool)
+        if self.week:
+            weekday = times.day_of_week.to_numpy()
+            return weekday, weekday >= 5
+        if times[0] + self.step - times[0] < pd.Timedelta(days=1):
+            share = (times - times.normalize()) / pd.Timedelta(days=1)
+            return np.asarray(
+                share * season + 1e-6, int
+            ), times.day_of_week >= 5
+        share = (times.month - 1 + (times.day > 14) / 2) / 12
+        return np.asarray(share * season + 1e-6, int), np.zeros(
+            len(times), bool
+        )
 
     def _following(self, times: pd.Index) -> pd.Index:
         # pandas warns that it adds a custom offset date by date.

@@ -11,6 +11,7 @@ from sklearn.base import clone
 from .._checks import warn
 from ..forecasting import (
     NETWORK,
+    OPTIONAL,
     RECORD,
     FittedModel,
     OriginCache,
@@ -104,6 +105,10 @@ def _plain(prediction: Prediction) -> dict[str, Any]:
         "log": prediction.log,
         "calibrated": prediction.calibrated,
     }
+    optional = {name: getattr(prediction, name) for name in OPTIONAL}
+    parts |= {
+        n: values for n, values in optional.items() if values is not None
+    }
     return parts if prediction.quantiles else parts | {"quantiles": []}
 
 
@@ -116,6 +121,7 @@ def _prediction(parts: Mapping[str, Any]) -> Prediction:
         parts["bounds"],
         parts["log"],
         parts.get("calibrated", False),
+        **{name: parts.get(name) for name in OPTIONAL},
     )
 
 

@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 
 from ..._numerics.typing import Floats
 from .._history import History
-from .._series import Series, phases
+from .._series import Series
 
 WARM_UP = 3  # rows before a row that enter its moving averages
 _HARMONICS = 4
@@ -79,7 +79,7 @@ class FeatureReader:
         self.roughness = np.array([r for r, _ in self._terms(times[:1])])
 
     def _terms(self, times: pd.Index) -> list[tuple[float, Floats]]:
-        phase, rest = phases(times, self._calendar)
+        phase, rest = self._calendar.phases(times)
         season = 7 if self._calendar.week else self._calendar.season or 1
         terms: list[tuple[float, Any]] = [(0.1, 1.0 * rest)]
         terms += [(1, 1.0 * (phase == k)) for k in range(season)]
@@ -126,7 +126,7 @@ class FeatureReader:
 
     def _tables(self, times: pd.Index) -> tuple[Floats, Floats]:
         calendar = np.column_stack([term for _, term in self._terms(times)])
-        dates = [phases(times, self._calendar)[0]]
+        dates = [self._calendar.phases(times)[0]]
         if self._weekdays:
             dates.append(times.day_of_week)
         if self._harmonics:

@@ -14,7 +14,7 @@ from .._history import History
 from .._lags import RequiredLag
 from .._requirements import FitDetails
 from .._schedule import thinned
-from .._series import Series, phases
+from .._series import Series
 from ..repairs import HOLIDAYS, WAS_HOLIDAY
 from ._features import FeatureReader
 from ._residuals import LEVEL_ROWS, ResidualLaw
@@ -187,7 +187,7 @@ class Response:
         count = int(np.clip(n_rows // 15, 40, 150))
         if calendar.season and not calendar.week:  # the hour, or the month
             ours, theirs = (
-                phases(t, calendar)[0] for t in (times, self._times)
+                calendar.phases(t)[0] for t in (times, self._times)
             )
             apart += 1000 * (ours[:, None] != theirs)
             count = min(count, max(n_rows // calendar.season, 1))

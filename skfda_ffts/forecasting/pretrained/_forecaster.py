@@ -15,7 +15,7 @@ from .._requirements import (
     Requirements,
     calibration_size,
 )
-from .._series import Series, phases
+from .._series import Series
 from ..covariate import Response
 from ..repairs import LONGEST_OUTAGE, Bounds, Missing, Outliers
 from ._curves import Calendar, forecast_curves
@@ -105,7 +105,7 @@ class PretrainedForecaster(BaseForecaster):
         y, response = series.observed, self.fit_details_.response
         if response is not None:
             y = response.residuals(history, y)
-        dates = phases(series.times, history.panel.calendar)
+        dates = history.panel.calendar.phases(series.times)
         calendar = Calendar(*dates, history.season or 1)
         values = forecast_curves(y, calendar, range(1, horizon + 1))
         if response is not None:

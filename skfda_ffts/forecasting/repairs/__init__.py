@@ -6,6 +6,7 @@ from ._bounds import silent_rows as silent_rows
 from ._effects import telling_days_of_month as telling_days_of_month
 from ._holidays import HOLIDAYS as HOLIDAYS
 from ._holidays import WAS_HOLIDAY as WAS_HOLIDAY
+from ._holidays import day_types as day_types
 from ._holidays import with_entries as with_entries
 from ._options import OPTIONS as OPTIONS
 from ._options import Bounds as Bounds

@@ -1,5 +1,6 @@
 """The values, and the regions, that a forecast can have."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ..._numerics.typing import Bools, Floats, Ints
 from ...panel import PanelArrays, Variable
+from .._prediction import Prediction
 
 LONGEST_OUTAGE = 28  # rows; after more, a region counts as ended
 _DORMANT = 14  # rows at the lower bound after which a point is held there
@@ -15,6 +17,11 @@ _BEYOND = 0.1  # of its range, by which a covariate must leave that
 _BELOW = 0.03  # of the record, by which a forecast must then be negative
 _SURE_ROWS = 90  # on fewer, such a forecast is more likely a poor fit
 _CLOSED = (4, 13)  # the fewest and the most weeks that show a closed day
+_FEWEST_VALUES = 20  # that show a target to be counts
+_FEWEST_CURVES = 4  # that show it to be a composition
+# How far the sums of a composition may differ, as by rounding: as a share of
+# the sum, and of the change that its parts would make if independent.
+_SUM_TOLERANCE = (1e-3, 0.05)
 _RISES = 100  # without a fall, after which a series is a register
 
 
@@ -40,7 +47,7 @@ class Support:
     Args:
         y: The observations.
         known: The covariates that are known in advance.
-        bounds: ``"auto"``, or a pair of numbers.
+        bounds: ``"auto"``, a pair of numbers, or None.
         season: The rows in a week or the like, if there is one.
     """
 
@@ -82,6 +89,46 @@ class Support:
             for each in (changes > 0, changes < 0)
         )
         return rises, falls
+
+    @cached_property
+    def _counts(self) -> Bools:
+        """Whether each region has had only counts, up to each row."""
+        y = self._y
+        others = ((np.floor(y) < y) | (y < 0)).any(axis=2).cumsum(axis=1)
+        seen = (~np.isnan(y)).sum(axis=2).cumsum(axis=1)
+        return np.asarray((others == 0) & (seen >= _FEWEST_VALUES))
+
+    @cached_property
+    def _totals(self) -> Floats:
+        """Each region's last sum at each row, or NaN once sums have varied."""
+        sums = self._y.sum(axis=2)
+        seen = ~np.isnan(sums)
+        last = np.maximum.accumulate(seen * np.arange(sums.shape[1]), axis=1)
+        sums = np.take_along_axis(sums, last, axis=1)
+        lowest, highest = _running_extremes(sums[..., None])
+        steady = highest - lowest <= _SUM_TOLERANCE[0] * lowest
+        steady &= (seen.cumsum(axis=1) >= _FEWEST_CURVES) & (lowest > 0)
+        if steady.any():
+            changes = np.diff(self._y, axis=1, prepend=np.nan)
+            apart = np.nancumsum((changes**2).sum(axis=2), axis=1)
+            together = np.nancumsum(changes.sum(axis=2) ** 2, axis=1)
+            steady &= together < _SUM_TOLERANCE[1] ** 2 * apart
+        return np.where(steady, sums, np.nan)
+
+    def described(self, prediction: Prediction, origin: int) -> Prediction:
+        """Mark counts and compositions, if the rows so far are such."""
+        counts, totals = (
+            self._counts[:, origin - 1],
+            self._totals[:, origin - 1],
+        )
+        shape = (*prediction.point.shape[:2], 1)
+        if prediction.counts is None and counts.any():
+            flags = np.full(shape, counts[:, None, None], float)
+            prediction = replace(prediction, counts=flags)
+        if prediction.total is None and not np.isnan(totals).all():
+            total = np.full(shape, totals[:, None, None])
+            prediction = replace(prediction, total=total)
+        return prediction
 
     def is_cumulative(self, origin: int) -> Bools:
         """Tell which regions have risen often and never fallen."""

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from ..._checks import as_list, listing
-from ..._numerics.typing import Bools, Floats
+from ..._numerics.typing import Bools, Floats, Ints
 from ...panel import PanelArrays, Variable
 
 HOLIDAYS = "holidays"  # the covariate that has a dummy for each kind of day
@@ -109,12 +109,14 @@ class SpecialDays:
         dummies: ``(date, kind)``; a day is of one kind at most.
         names: Which holiday a day is or goes with, or which day of the month.
             An ordinary day's is empty.
+        weekend: Marks the weekend's days.
         day_of_rest: Marks the last day of each weekend.
         uncovered: The calendars' names, with each year that they do not know.
     """
 
     dummies: Floats
     names: Any
+    weekend: Bools
     day_of_rest: Bools
     uncovered: set[tuple[str, int]]
 
@@ -147,6 +149,7 @@ class SpecialDays:
         return cls(
             1.0 * table[rows],
             np.where(names == "", monthly, names)[rows],
+            np.asarray(dates.day_of_week.isin(weekend)),
             np.asarray(dates.day_of_week == max(weekend, default=6)),
             uncovered,
         )
@@ -212,6 +215,24 @@ def special_days(given: Any, data: PanelArrays) -> list[SpecialDays]:
         )
         for each in values
     ]
+
+
+def day_types(given: Any, data: PanelArrays) -> Ints:
+    """Return three codes for each region and date.
+
+    They are 1 for a day of rest; 1 for a holiday and 2 for a day beside one;
+    and the place in the season, such as the weekday.
+    """
+    phase, weekend = data.calendar.phases(data.times)
+    codes = np.zeros((len(data.y.values), len(phase), 3), int)
+    codes[..., 0], codes[..., 2] = weekend, phase
+    if given is not None:
+        days = special_days(given, data)
+        dummies = np.stack([each.dummies for each in days]) > 0
+        holiday = dummies[..., :2].any(axis=2)
+        codes[..., 0] = holiday | [each.weekend for each in days]
+        codes[..., 1] = holiday + 2 * dummies[..., 2:].any(axis=2)
+    return codes
 
 
 def holiday_variables(given: Any, data: PanelArrays) -> dict[str, Variable]:

@@ -181,14 +181,15 @@ class Preprocessor:
     def restore(
         self, prediction: Prediction, raw: PanelArrays, origin: int
     ) -> Prediction:
-        """Put holidays back, clip to the bounds, and blank ended regions."""
+        """Put holidays back, add the support, and blank ended regions."""
         horizon, options = prediction.point.shape[1], self.options
         if self.adjusts_holidays:
             coming = slice(origin, origin + horizon)
             effects = self.holiday_effects(raw).at(origin, coming)
             prediction = prediction.map(lambda values: values + effects)
+        support = self._support(raw)
+        prediction = support.described(prediction, origin)
         if options.bounds is not None:
-            support = self._support(raw)
             if (rising := support.is_cumulative(origin)).any():
                 prediction = prediction.map(partial(_never_falling, rising))
             low, high = support.at(origin, prediction.point)

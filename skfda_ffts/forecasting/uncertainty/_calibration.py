@@ -3,16 +3,25 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
-from ..._numerics.linalg import reciprocal
-from ..._numerics.typing import Floats
+from ..._numerics.linalg import nan_mean, reciprocal
+from ..._numerics.typing import Floats, Ints
 from .._prediction import combine
 from .._record import ForecastRecord
-from ._conformal import prior_thresholds, thresholds
-from ._scale import NormalScores, conditional_scale, nan_mean
+from ._conformal import (
+    NORMAL_SIZE,
+    from_normal,
+    prior_thresholds,
+    thresholds,
+    to_normal,
+)
+from ._normal_scores import NormalScores
+from ._scale import conditional_scale, known_effects
 from ._sufficiency import log_or_nan, pools
+from ._support import latent_range, limits, randomised, to_support
 
+GRID = np.linspace(-3.3, 3.3, 67)  # normal scores, for a whole distribution
 _LARGEST_SCORE = 50
 # How much of a recent rise in the errors is passed on: less where the model's
 # own quantiles have allowed for it.
@@ -22,8 +31,6 @@ _PRIOR_ERRORS = 10
 # Quantiles that are trusted move half way to the calibrated ones with so many
 # independent errors.
 _TRUST = 30
-_NORMAL_SIZE = (2 / np.pi) ** 0.5  # a standard normal's mean absolute value
-_MEAN_EDGES = np.r_[0, ndtr(np.linspace(-2.6, 2.6, 21)), 1]
 _DAMPING = 0.5  # the power by which a whole-curve band keeps its usual width
 
 
@@ -41,44 +48,55 @@ class ConformityScores:
     def __init__(self, record: ForecastRecord, step: int) -> None:
         self._step, self._n_known = step, record.n_known
         prediction = combine([record.predictions], lambda a: a[0][step - 1])
-        self._bounds, self._log = prediction.bounds, prediction.log
-        actual, self._centre = record.actual, prediction.point
-        self._actual = actual
-        self._normal, persistence = None, _PERSISTENCE
+        self._prediction, self._actual = prediction, record.actual
+        self._on_scale = log_or_nan if prediction.log else np.asarray
+        self._centre = self._on_scale(prediction.point)
+        self._normal, self._evidence = None, None
+        latent = latent_range(record.actual, prediction)
         if len(prediction.quantiles) > 1:
             self._normal = NormalScores(prediction.quantiles)
-            errors = self._normal.forward(actual)
-            persistence = _PERSISTENCE_WITH_QUANTILES
+            errors = randomised(*self._normal.forward(latent), latent)
         else:
-            if self._log:
-                actual, self._centre = (
-                    log_or_nan(actual),
-                    log_or_nan(self._centre),
-                )
-            errors = actual - self._centre
-        if self._bounds is not None:  # a point that is held tells nothing
-            errors[self._bounds[0] == self._bounds[1]] = np.nan
-        self._sizes = conditional_scale(
-            errors, step, self._n_known, persistence
-        )
-        if self._normal is not None:
-            # The model's quantiles know the shape of its errors better than a
-            # few errors do, which at further steps also overlap.
-            doubt = _PRIOR_ERRORS / (_PRIOR_ERRORS + self._n_known / step)
-            curve = nan_mean(self._sizes, 2)[..., None]
-            self._sizes += doubt * (curve - self._sizes)
-        self._evidence = None
+            errors = self._on_scale(record.actual) - self._centre
+        low, high = limits(prediction)
+        errors[low == high] = np.nan  # a point that is held tells nothing
         if prediction.calibrated:
             self._evidence = _evidence(errors, step, self._n_known)
-            change = np.nan_to_num(self._sizes - _NORMAL_SIZE)
-            self._sizes = _NORMAL_SIZE + self._evidence[..., None] * change
-        elif np.isnan(self._sizes[:, self._n_known :]).any():
-            self._borrow_sizes(actual)
+        self._expect_sizes(np.abs(errors), record.day_types)
         # While a point has been exact, its errors say nothing of the others'.
         missed = np.nancumsum(np.abs(errors), axis=1) > np.abs(errors)
         ranked = (self._sizes > 0) & (missed | (errors != 0))
-        scores = errors / np.where(ranked, self._sizes, np.nan)
+        sizes = np.where(ranked, self._sizes, np.nan)
+        scores = errors / sizes
+        if self._normal is None and latent.is_vague:
+            ends = (
+                (self._on_scale(end) - self._centre) / sizes + 0 * errors
+                for end in (latent.lowest, latent.highest)
+            )
+            scores = from_normal(randomised(*map(to_normal, ends), latent))
         self.values = scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE)
+
+    def _expect_sizes(self, sizes: Floats, day_types: Ints) -> None:
+        """Find the conditional scale of some absolute errors."""
+        timing = self._step, self._n_known
+        own = self._normal is not None
+        effects = known_effects(sizes, self._centre, day_types, *timing)
+        persistence = _PERSISTENCE_WITH_QUANTILES if own else _PERSISTENCE
+        self._sizes = conditional_scale(sizes / effects, *timing, persistence)
+        if own:
+            # The model's quantiles know the shape of its errors better than a
+            # few errors do, which at further steps also overlap.
+            doubt = _PRIOR_ERRORS / (
+                _PRIOR_ERRORS + self._n_known / self._step
+            )
+            curve = nan_mean(self._sizes, 2)[..., None]
+            self._sizes += doubt * (curve - self._sizes)
+        if self._evidence is not None:
+            change = np.nan_to_num(self._sizes - NORMAL_SIZE)
+            self._sizes = NORMAL_SIZE + self._evidence[..., None] * change
+        elif np.isnan(self._sizes[:, self._n_known :]).any():
+            self._borrow_sizes(self._on_scale(self._actual))
+        self._sizes *= effects
 
     def _borrow_sizes(self, actual: Floats) -> None:
         """Scale the others' sizes to a region that has no error yet."""
@@ -95,32 +113,37 @@ class ConformityScores:
         shared = nan_mean(self._sizes / changes[..., None], 0)
         borrowed = shared * changes[..., None]
         if self._normal is not None:
-            borrowed = np.nan_to_num(borrowed, nan=_NORMAL_SIZE)
+            borrowed = np.nan_to_num(borrowed, nan=NORMAL_SIZE)
         self._sizes = np.where(np.isnan(self._sizes), borrowed, self._sizes)
 
     def thresholds(self, levels: Floats) -> Floats:
         """Return the scores' quantiles, ``(level, region, date)``."""
-        found = thresholds(self.values, self._step, self._n_known, levels)
+        found = thresholds(
+            self.values, self._step, self._n_known, levels, self._evidence
+        )
         prior = prior_thresholds(levels)[:, None, None]
-        if self._evidence is not None:
-            prior = ndtri(levels)[:, None, None] / _NORMAL_SIZE
-            found = prior + self._evidence * (found - prior)
         return _uncrossed(np.where(np.isnan(found), prior, found), levels)
 
-    def to_values(self, scores: Floats, dates: slice) -> Floats:
-        """Turn scores ``(..., region, date, point or 1)`` into values."""
+    def to_latent(self, scores: Floats, dates: slice) -> Floats:
+        """Turn scores ``(..., region, date, point or 1)`` into values.
+
+        These are yet to be rounded, and clipped to the bounds.
+        """
         errors = scores * self._sizes[:, dates]
         if self._normal is not None:
-            values = self._normal.inverse(errors, dates)
-        else:
-            values = self._centre[:, dates] + errors
-            values = np.exp(values) if self._log else values
-        return self._clipped(values, dates)
+            return self._normal.inverse(errors, dates)
+        return self._from_scale(self._centre[:, dates] + errors)
 
-    def _clipped(self, values: Floats, dates: slice) -> Floats:
-        if self._bounds is None:
-            return values
-        return values.clip(*(end[:, dates] for end in self._bounds))
+    def _from_scale(self, values: Floats) -> Floats:
+        return np.exp(values) if self._prediction.log else values
+
+    def to_values(self, scores: Floats, dates: slice) -> Floats:
+        """Turn such scores into values that can happen."""
+        return self._supported(self.to_latent(scores, dates), dates)
+
+    def _supported(self, values: Floats, dates: slice) -> Floats:
+        on_dates = combine([self._prediction], lambda a: a[0][:, dates])
+        return to_support(values, on_dates)
 
     def quantiles(self, levels: Floats, dates: slice) -> Floats:
         """Return ``(level, region, date, point)`` on some dates."""
@@ -128,9 +151,8 @@ class ConformityScores:
 
     def mean(self, _: Floats, dates: slice) -> Floats:
         """Return the integral of the quantiles, as if at one level."""
-        middles = (_MEAN_EDGES[1:] + _MEAN_EDGES[:-1]) / 2
-        values = self.quantiles(middles, dates)
-        return np.tensordot(np.diff(_MEAN_EDGES)[None], values, 1)
+        masses = np.diff(ndtr((GRID[1:] + GRID[:-1]) / 2), prepend=0, append=1)
+        return np.tensordot(masses[None], self.quantiles(ndtr(GRID), dates), 1)
 
     def curve_bands(self, levels: Floats, dates: slice) -> Floats:
         """Return the lower ends of whole-curve bands, and then the upper.
@@ -142,8 +164,8 @@ class ConformityScores:
         """
         scores = self.thresholds(np.array([0.1, 0.5, 0.9]))
         scores[..., : self._n_known] = scores[..., [self._n_known]]
-        ends = self.to_values(scores[..., None], slice(None))
-        on_scale = log_or_nan if self._log else np.asarray
+        ends = self.to_latent(scores[..., None], slice(None))
+        ends, on_scale = ends.clip(*limits(self._prediction)), self._on_scale
         low, centre, high = on_scale(ends)
         half = (high - low) / 2
         # Of the earlier dates, only those seen by the origin have a say.
@@ -157,11 +179,11 @@ class ConformityScores:
         gaps = on_scale(self._actual) - centre
         ratios = np.maximum(gaps * reciprocal(up), -gaps * reciprocal(down))
         worst = np.fmax.reduce(np.where(up > 0, ratios, np.nan), 2)[..., None]
-        limits = thresholds(worst, self._step, self._n_known, levels)
-        limits = _uncrossed(np.nan_to_num(limits, nan=2), levels)[..., None]
-        ends = np.concatenate([centre - limits * down, centre + limits * up])
+        reach = thresholds(worst, self._step, self._n_known, levels)
+        reach = _uncrossed(np.nan_to_num(reach, nan=2), levels)[..., None]
+        ends = np.concatenate([centre - reach * down, centre + reach * up])
         ends = ends[:, :, dates]
-        return self._clipped(np.exp(ends) if self._log else ends, dates)
+        return self._supported(self._from_scale(ends), dates)
 
 
 def _evidence(errors: Floats, step: int, n_known: int) -> Floats:

@@ -1,73 +1,104 @@
 """Scenarios: calibrated margins, joined by the copula of past errors."""
 
+from functools import cached_property
+
 import numpy as np
-from scipy.special import ndtr, ndtri
-from scipy.stats import rankdata
+from scipy.special import ndtr
 
-from ..._numerics.linalg import reciprocal
+from ..._numerics.linalg import nan_mean, reciprocal
 from ..._numerics.typing import Floats
+from .._prediction import Prediction
 from .._record import MEMORY, ForecastRecord
-from ._calibration import ConformityScores
-from ._sufficiency import extended, require_errors
+from ._analogues import analogues
+from ._calibration import GRID, ConformityScores
+from ._copula import Ranking, draw_copula
+from ._sufficiency import extended, log_or_nan, require_errors
+from ._support import consistent, limits, to_support
 
-_GRID = np.linspace(-3.3, 3.3, 45)  # the normal scores of the margins' levels
-# The share of a scenario's variance that comes from one past origin. The rest
-# is a Gaussian mix of all, which makes each scenario a new one.
-_RESAMPLED = 0.6
-
-
-def _normal_ranks(values: Floats) -> Floats:
-    """Replace each column by the normal scores of its ranks, and NaN by 0."""
-    ranks = rankdata(values, axis=0, nan_policy="omit")
-    count = np.sum(~np.isnan(values), axis=0)
-    return np.asarray(np.nan_to_num(ndtri(ranks / (count + 1))))
-
-
-def _draw_copula(
-    sample: Floats, count: int, rng: np.random.Generator
-) -> Floats:
-    """Return standard normal rows with the dependence of a sample's."""
-    normal = _normal_ranks(sample.reshape(len(sample), -1))
-    weights = rng.normal(size=(count, len(normal)))
-    weights *= np.sqrt((1 - _RESAMPLED) / len(normal))
-    weights[range(count), rng.integers(len(normal), size=count)] += (
-        _RESAMPLED**0.5
-    )
-    sizes = np.sqrt(np.mean(normal**2, axis=0))
-    draws = weights @ normal * reciprocal(sizes)
-    # A region without past errors moves as one, and apart from the others.
-    draws = np.where(sizes > 0, draws, rng.normal(size=(count, 1)))
-    return draws.reshape(count, *sample.shape[1:])
+# The templates' share in the detail of the margins, where errors are not of
+# timing. Calibrated margins vary from point to point more than curves do.
+_DETAIL = 0.5
+_FLOOR = 0.1  # a point's least width, as a share of the curve's mean
 
 
 class PathSampler:
     """Draws scenarios at any origin, from the errors before it."""
 
     def __init__(self, record: ForecastRecord) -> None:
-        record = extended(record)
-        require_errors(record, 1)
-        self._n_measured = record.n_measured or record.horizon
+        if record.predictions.calibrated:
+            require_errors(record, 1, n_steps=1)
+        else:
+            record = extended(record)
+            require_errors(record, 1)
+        self._record = record
+        self._on_scale = log_or_nan if record.predictions.log else np.asarray
         steps = range(1, record.horizon + 1)
         self._scores = [ConformityScores(record, step) for step in steps]
-        self._margins = [s.thresholds(ndtr(_GRID)) for s in self._scores]
+        self._thresholds = [s.thresholds(ndtr(GRID)) for s in self._scores]
 
-    def _like_past_errors(
-        self, origin: int, horizon: int, count: int, rng: np.random.Generator
-    ) -> Floats:
-        last = min(horizon, self._n_measured)
-        stop = origin - last + 1
-        start = max(0, stop - MEMORY)
-        past = [
-            self._scores[h].values[:, start + h : stop + h]
-            for h in range(last)
+    @cached_property
+    def _widths(self) -> Floats:
+        """Those of the bands, ``(step, region, date, point)``."""
+        ends = np.array([-1.5, 1.5])[:, None, None, None]
+        low, high = self._on_scale(
+            np.stack([s.to_values(ends, slice(None)) for s in self._scores], 1)
+        )
+        widths = high - low
+        return np.maximum(widths, _FLOOR * nan_mean(widths, -1)[..., None])
+
+    def _margins(self, origin: int) -> Floats:
+        """Return the quantiles at `GRID`, ``(level, region, step, point)``."""
+        by_step = [
+            scores.to_latent(levels[..., [date], None], slice(date, date + 1))
+            for date, (scores, levels) in enumerate(
+                zip(self._scores, self._thresholds, strict=True), origin
+            )
         ]
-        sample = np.stack(past).transpose(2, 1, 0, 3)
-        steps = [*np.moveaxis(_draw_copula(sample, count, rng), 2, 0)]
-        # Further steps hang together as those of a random walk do.
-        for step in range(last + 1, horizon + 1):
-            fresh = _draw_copula(sample[:, :, -1], count, rng)
-            steps.append(steps[-1] * (1 - 1 / step) ** 0.5 + fresh / step**0.5)
-        return np.stack(steps, axis=2)
+        return np.concatenate(by_step, axis=2)
+
+    def _from_past_errors(
+        self, origin: int, margins: Floats, today: Prediction
+    ) -> tuple[Ranking, Floats]:
+        """Return the templates, and the margins with some of their detail."""
+        record, steps = self._record, np.arange(self._record.horizon)
+        dates = np.arange(max(0, origin - MEMORY), origin + 1)[:, None] + steps
+        forecasts, widths = (
+            each[steps, :, dates].swapaxes(1, 2)
+            for each in (record.predictions.point, self._widths)
+        )
+        forecasts = self._on_scale(forecasts)
+        actual = self._on_scale(np.moveaxis(record.actual[:, dates], 0, 1))
+        known = (dates < origin) & (steps < (record.n_measured or len(steps)))
+        actual = np.where(known[:, None, :, None], actual, np.nan)
+        past = actual[:-1], forecasts[:-1], widths[:-1]
+        found = analogues(past, forecasts[-1], widths[-1])
+        ranking = Ranking(found.curves, found.weights)
+
+        # The templates say nothing of the tails beyond their outermost.
+        inside = np.flatnonzero(ndtr(-np.abs(GRID)) >= 1 / (ranking.size + 2))
+        low, high = limits(today)
+        theirs = ranking.quantiles(ndtr(GRID[inside]))
+        theirs = np.exp(theirs) if today.log else theirs
+        gaps = np.nan_to_num(
+            self._on_scale(theirs.clip(low, high))
+            - self._on_scale(margins[inside].clip(low, high))
+        )
+        width = np.nan_to_num(widths[-1])
+        common = gaps.sum(-1, keepdims=True) * reciprocal(
+            width.sum(-1)[..., None]
+        )
+        gaps -= (1 - found.timing) * common * width
+        gaps = gaps[
+            (np.arange(len(GRID)) - inside[0]).clip(0, len(inside) - 1)
+        ]
+        # A mass at a bound stays as it is.
+        free = (margins > low) & (margins < high)
+        share = np.maximum(found.timing, _DETAIL) * np.average(
+            free, axis=0, weights=np.exp(-(GRID**2) / 2)
+        )
+        gaps *= free * share * (1 - ranking.gaussian_share**0.5)
+        moved = margins * np.exp(gaps) if today.log else margins + gaps
+        return ranking, np.sort(moved, axis=0)
 
     def draw(
         self,
@@ -84,18 +115,25 @@ class PathSampler:
             rng: The source of randomness.
             model_paths: The model's own, if it has any; they give the copula.
         """
-        by_step = self._scores
+        today, margins = self._record.issued(origin), self._margins(origin)
         if model_paths is None or len(model_paths) < 2:
-            paths = self._like_past_errors(origin, len(by_step), count, rng)
+            ranking, margins = self._from_past_errors(origin, margins, today)
         else:
-            paths = _draw_copula(model_paths, count, rng)
-        for h, scores in enumerate(by_step):
-            for region, margin in enumerate(
-                self._margins[h][..., origin + h].T
-            ):
-                paths[:, region, h] = np.interp(
-                    paths[:, region, h], _GRID, margin
-                )
-            date = slice(origin + h, origin + h + 1)
-            paths[:, :, [h]] = scores.to_values(paths[:, :, [h]], date)
-        return paths
+            equal = np.full(len(model_paths), 1 / len(model_paths))
+            ranking = Ranking(model_paths, equal)
+        paths = np.empty((count, *today.point.shape))
+        for step, scores in enumerate(draw_copula(ranking, count, rng)):
+            paths[:, :, step] = _interpolated(scores, margins[:, :, step])
+        paths = to_support(paths, today)
+        return consistent(paths, today, self._record.hierarchy, whole=True)
+
+
+def _interpolated(scores: Floats, margins: Floats) -> Floats:
+    """Read each cell's quantiles at some normal scores."""
+    places = ((scores - GRID[0]) / (GRID[1] - GRID[0])).clip(0, len(GRID) - 1)
+    below = places.astype(int)
+    places -= below
+    size = margins[0].size
+    below = below * size + np.arange(size).reshape(margins.shape[1:])
+    slopes = np.diff(margins, axis=0, append=margins[-1:])
+    return np.asarray(margins.take(below) + places * slopes.take(below))

@@ -13,7 +13,8 @@ from ..._numerics.typing import Floats
 from .._record import ForecastRecord
 from ._calibration import ConformityScores, calibrate
 from ._paths import PathSampler
-from ._sufficiency import extended, require_errors
+from ._sufficiency import extended, require_errors, warn_of_tails
+from ._support import consistent
 
 Level = float | Sequence[float] | None
 
@@ -25,6 +26,15 @@ def _read(given: Any, name: str) -> list[float]:
     if not levels or len(set(levels)) < len(levels):
         raise ValueError(f"{name} must list different levels, got {given!r}.")
     return levels
+
+
+def _means(record: ForecastRecord, origins: range) -> Floats:
+    means = calibrate(record, ConformityScores.mean, [], origins)
+    if record.hierarchy or record.predictions.total is not None:
+        for mean, origin in zip(means[0].swapaxes(0, 2), origins, strict=True):
+            issued = record.issued(origin)
+            mean[:] = consistent(mean, issued, record.hierarchy, whole=False)
+    return means
 
 
 class Request:
@@ -74,6 +84,7 @@ class Request:
         result = {}
         if wanted:
             every = np.unique(np.concatenate(list(wanted.values())).round(12))
+            warn_of_tails(record, every)
             values = calibrate(
                 record, ConformityScores.quantiles, every.tolist(), origins
             )
@@ -87,9 +98,7 @@ class Request:
             )
             result["lower"], result["upper"] = np.split(ends, 2)
         if self._mean:
-            result["mean"] = calibrate(
-                record, ConformityScores.mean, [], origins
-            )
+            result["mean"] = _means(record, origins)
         return result
 
     def draw(

@@ -5,30 +5,114 @@ is no value. The forecast for date t was made ``step`` dates earlier, so its
 scale may draw on the errors up to date ``t - step`` only.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.signal import lfilter
 
-from ..._numerics.linalg import reciprocal
-from ..._numerics.typing import Floats
+from ..._numerics.linalg import nan_mean, reciprocal
+from ..._numerics.typing import Floats, Ints
 
 _SLOW = 1 / 200  # the rates at which each point's mean absolute error moves
 _MEDIUM = 1 / 15
 _MEDIUM_SHARE = 0.3
 _FAST = 1 / 5  # the rate for the whole curve's recent errors, against those
 _FLOOR = 0.05  # a point's least scale, as a share of the curve's mean
-_GOLDEN = (5**0.5 - 1) / 2
+_FORTNIGHT = 14  # dates
+_CAP = 10  # on an error's relative size, lest one decide a class
+_KNOTS = (-1.5, -0.5, 0.5, 1.5, 3)  # in standard deviations of the forecasts
 
 
-def nan_mean(values: Floats, axis: int | tuple[int, ...]) -> Floats:
-    """Return the mean of what is not NaN, and NaN if that is nothing."""
-    count = np.sum(~np.isnan(values), axis=axis)
-    return np.asarray(np.nansum(values, axis) / np.where(count, count, np.nan))
+def _usable_sums(values: Floats, step: int, n_known: int) -> Floats:
+    """Sum, for each date, over the dates that its scale may draw on.
+
+    For the first ``n_known`` dates, those are all the others of them.
+    """
+    sums = np.cumsum(values, axis=1)
+    last = np.maximum(np.arange(values.shape[1]) - step, n_known - 1)
+    sums = sums[:, last] * (last >= 0)[:, None]
+    sums[:, :n_known] -= values[:, :n_known]
+    return np.asarray(sums)
+
+
+def _relative_sizes(sizes: Floats, step: int, n_known: int) -> Floats:
+    """Divide absolute errors by their point's mean, and by their fortnight's."""
+    seen = ~np.isnan(sizes)
+    usual = _usable_sums(np.nan_to_num(sizes), step, n_known) * reciprocal(
+        _usable_sums(1.0 * seen, step, n_known)
+    )
+    usual = np.maximum(usual, _FLOOR * usual.mean(axis=2, keepdims=True))
+    ratios = np.where(usual > 0, sizes * reciprocal(usual), np.nan)
+    daily = nan_mean(ratios, 2)
+    sums, counts = (
+        lfilter(np.ones(_FORTNIGHT), 1, each, axis=1)
+        for each in (np.nan_to_num(daily), ~np.isnan(daily))
+    )
+    # One more date of the usual size steadies the first few.
+    return np.minimum(ratios / ((sums + 1) / (counts + 1))[..., None], _CAP)
+
+
+def _level_classes(forecast: Floats, step: int, n_known: int) -> list[Floats]:
+    """Return the shares by which forecasts are low to high for their point."""
+    seen, values = ~np.isnan(forecast), np.nan_to_num(forecast)
+    # The weights take in each date's own forecast, which is known.
+    weights = reciprocal(_usable_sums(1.0 * seen, step, n_known) + seen)
+
+    def mean(values: Floats) -> Floats:
+        return (_usable_sums(values, step, n_known) + values) * weights
+
+    centre = mean(values)
+    spread = np.sqrt((mean(values**2) - centre**2).clip(0))
+    spread = np.maximum(spread, 1e-5 * np.abs(centre))  # of rounding errors
+    ratios = (values - centre) * reciprocal(spread)
+    return [np.interp(ratios, _KNOTS, row) for row in np.eye(len(_KNOTS))]
+
+
+def known_effects(
+    sizes: Floats, forecast: Floats, day_types: Ints, step: int, n_known: int
+) -> Floats:
+    """Return the factor on an error's size from what is known beforehand.
+
+    That is the type of day, and the level of the forecast. Each class has the
+    mean of its relative sizes, shrunk towards one, given the effects before.
+
+    Args:
+        sizes: The absolute errors.
+        forecast: The point forecasts.
+        day_types: As in the record.
+        step: The horizon.
+        n_known: As for `conditional_scale`.
+    """
+    ratios = _relative_sizes(sizes, step, n_known)
+    seen, ratios = ~np.isnan(ratios), np.nan_to_num(ratios)
+    rest, holiday, phase = (
+        [codes[..., None] == code for code in np.unique(codes)]
+        for codes in np.moveaxis(day_types, 2, 0)
+    )
+    result = np.ones(sizes.shape)
+    # The prior is the number of dates that take a class half way to its mean.
+    for classes, prior, by_point in [
+        (rest, 3, False),
+        (holiday, 4, False),
+        (phase, 50, False),
+        (rest, 20, True),
+        (_level_classes(forecast, step, n_known), 8, False),
+    ]:
+        left, sums = ratios / result, []
+        for member in classes:
+            parts = [member * left, 1.0 * member * seen]
+            if not by_point:
+                parts = [part.mean(axis=2, keepdims=True) for part in parts]
+            sums.append([_usable_sums(part, step, n_known) for part in parts])
+        total, count = np.sum(sums, axis=0)
+        overall = (total + 1) / (count + 1)
+        result *= sum(
+            member * (total / overall + prior) / (count + prior)
+            for member, (total, count) in zip(classes, sums, strict=True)
+        )
+    return result
 
 
 def conditional_scale(
-    errors: Floats, step: int, n_known: int, persistence: float
+    sizes: Floats, step: int, n_known: int, persistence: float
 ) -> Floats:
     """Return how large each error was expected to be when it was forecast.
 
@@ -37,13 +121,12 @@ def conditional_scale(
     region until that has an error.
 
     Args:
-        errors: See the module.
+        sizes: The absolute errors.
         step: The horizon.
         n_known: The dates known before the first band is needed. Their mean
             starts the averages, each date being left out of its own start.
         persistence: The power with which the fast average is passed on.
     """
-    sizes = np.abs(errors)
     known = sizes[:, :n_known]
     total, count = np.nansum(known, axis=1), np.sum(~np.isnan(known), axis=1)
     rates = np.array([_SLOW, _MEDIUM])[:, None, None]
@@ -79,63 +162,3 @@ def conditional_scale(
         )
         result[:, t] = typical * recent[:, None] ** persistence
     return result
-
-
-class NormalScores:
-    """The map from values to normal scores under a model's own quantiles.
-
-    It is linear between the quantiles, and goes straight on beyond them.
-    """
-
-    def __init__(self, quantiles: Mapping[float, Floats]) -> None:
-        self._scores = ndtri(sorted(quantiles))
-        self._knots = np.sort(
-            [quantiles[q] for q in sorted(quantiles)], axis=0
-        )
-        spread = (self._knots[-1] - self._knots[0]) / np.ptp(self._scores)
-        floor = _FLOOR * nan_mean(spread, -1)[..., None]
-        gaps = np.diff(self._scores)
-        ends = (self._knots[[1, -1]] - self._knots[[0, -2]]).T / gaps[[0, -1]]
-        self._slopes = np.maximum(ends.T, np.maximum(spread / 2, floor))
-
-    def forward(self, values: Floats) -> Floats:
-        """Return the scores; in a tie, one drawn from its probability mass."""
-        sides = []
-        for compare in (np.greater, np.greater_equal):
-            low, high = self._knots[0], self._knots[-1]
-            score = self._scores[0] + np.minimum(values - low, 0) * reciprocal(
-                self._slopes[0]
-            )
-            score += np.maximum(values - high, 0) * reciprocal(self._slopes[1])
-            for k, gap in enumerate(np.diff(self._scores)):
-                width = self._knots[k + 1] - self._knots[k]
-                share = ((values - self._knots[k]) * reciprocal(width)).clip(
-                    0, 1
-                )
-                score += gap * np.where(
-                    width > 0, share, compare(values, self._knots[k])
-                )
-            sides.append(score)
-        tied = sides[1] > sides[0]
-        # This is the randomised probability integral transform, but with an
-        # evenly spread sequence over dates and points in place of draws.
-        below = np.where(values <= self._knots[0], 0, ndtr(sides[0]))
-        above = np.where(values >= self._knots[-1], 1, ndtr(sides[1]))
-        _, n_dates, width = values.shape
-        draws = (np.arange(1, n_dates * width + 1) * _GOLDEN % 1).reshape(
-            n_dates, -1
-        )
-        mixed = ndtri((below + draws * (above - below)).clip(1e-4, 1 - 1e-4))
-        return np.where(
-            self._slopes[0] > 0, np.where(tied, mixed, sides[0]), np.nan
-        )
-
-    def inverse(self, scores: Floats, dates: slice) -> Floats:
-        """Return the values, on some dates, of scores with leading axes."""
-        knots, slopes = self._knots[:, :, dates], self._slopes[:, :, dates]
-        values = knots[0] + slopes[0] * np.minimum(scores - self._scores[0], 0)
-        values += slopes[1] * np.maximum(scores - self._scores[-1], 0)
-        for k, gap in enumerate(np.diff(self._scores)):
-            share = ((scores - self._scores[k]) / gap).clip(0, 1)
-            values += share * (knots[k + 1] - knots[k])
-        return np.asarray(values)

@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._checks import TooFewRowsError, warn
-from ..._numerics.linalg import reciprocal
+from ..._checks import TooFewRowsError, listing, warn
+from ..._numerics.linalg import nan_mean, reciprocal
 from ..._numerics.typing import Floats, Ints
 from .._prediction import combine
 from .._record import ForecastRecord
 from ._conformal import POOL_BELOW
-from ._scale import nan_mean
 
 _FEWEST_ERRORS = 4
 _ENOUGH_ERRORS = 8  # at a step, unless the first has under twice as many
@@ -56,27 +55,57 @@ def extended(record: ForecastRecord) -> ForecastRecord:
 
 
 def require_errors(
-    record: ForecastRecord, tail: float, *, whole_curves: bool = False
+    record: ForecastRecord,
+    tail: float,
+    *,
+    whole_curves: bool = False,
+    n_steps: int | None = None,
 ) -> None:
     """Refuse a band whose tail is too thin for the errors to place."""
-    for step, point in enumerate(record.predictions.point, 1):
-        seen = ~np.isnan((record.actual - point)[:, : record.n_known])
-        dates = seen.any(axis=2).sum(axis=1)
-        if dates.max() < _FEWEST_ERRORS:
+    for step in range(1, (n_steps or record.horizon) + 1):
+        n_dates, found = _count_errors(record, step, whole_curves=whole_curves)
+        if n_dates < _FEWEST_ERRORS:
             raise TooFewRowsError(
                 f"Too few rows for a band at horizon {step}: it needs "
                 f"{_FEWEST_ERRORS} past errors, but a backtest on the "
-                f"last {record.n_known} rows gives {dates.max()}. Leave out "
+                f"last {record.n_known} rows gives {n_dates}. Leave out "
                 "level and quantiles, or fit on more rows."
             )
-        counts = dates if whole_curves else seen.sum(axis=(1, 2))
-        found = int(counts.sum() if dates.min() < POOL_BELOW else counts.min())
         if (found + 1) * tail < 1 - 1e-9:
             raise TooFewRowsError(
                 f"Too few rows: {found} past errors at horizon {step} "
                 f"cannot place a band that leaves out only {tail:.3g}. "
                 "Lower the level, or fit on more rows."
             )
+
+
+def _count_errors(
+    record: ForecastRecord, step: int, *, whole_curves: bool = False
+) -> tuple[int, int]:
+    """Count the most dates with an error, and the fewest scores to rank."""
+    errors = record.actual - record.predictions.point[step - 1]
+    seen = ~np.isnan(errors[:, : record.n_known])
+    dates = seen.any(axis=2).sum(axis=1)
+    counts = dates if whole_curves else seen.sum(axis=(1, 2))
+    found = counts.sum() if dates.min() < POOL_BELOW else counts.min()
+    return int(dates.max()), int(found)
+
+
+def warn_of_tails(record: ForecastRecord, levels: Floats) -> None:
+    """Say which quantiles neither the errors nor the model's own can place."""
+    steps = range(1, record.horizon + 1)
+    found = min(_count_errors(record, step)[1] for step in steps)
+    lowest, highest = 1 / (found + 1), found / (found + 1)
+    if own := list(record.predictions.quantiles):
+        lowest, highest = min(lowest, *own), max(highest, *own)
+    if len(
+        far := levels[(levels < lowest - 1e-12) | (levels > highest + 1e-12)]
+    ):
+        warn(
+            f"With {found} past errors, quantiles can be placed from "
+            f"{lowest:.3g} to {highest:.6g}. That at {listing(map(str, far))} "
+            "is extrapolated by an exponential tail, and may be far off."
+        )
 
 
 def pools(record: ForecastRecord) -> list[Ints]:

@@ -1,0 +1,180 @@
+"""Regions that are sums of others, and forecasts that are made to agree.
+
+Values are ``(..., region, step, point)``. Where groups are weighted means,
+``shares`` are the regions' weights, which broadcast against those.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .linalg import reciprocal
+from .typing import Floats
+
+_UNKNOWN = 1e8  # the variance of a missing forecast, over the others' sum
+
+
+@dataclass(frozen=True)
+class ShrunkCovariance:
+    """That of the regions' errors at each point, as ``diagonal + F'F``.
+
+    Attributes:
+        diagonal: ``(point, region)``.
+        factors: ``(point, factor, region)``.
+    """
+
+    diagonal: Floats
+    factors: Floats
+
+    @classmethod
+    def independent(cls, variances: Floats) -> "ShrunkCovariance":
+        """Return a diagonal one."""
+        n_points, n_regions = variances.shape
+        return cls(variances, np.zeros((n_points, 0, n_regions)))
+
+    @classmethod
+    def of(cls, errors: Floats, variances: Floats) -> "ShrunkCovariance":
+        """Shrink the correlations towards zero, as Schäfer and Strimmer do.
+
+        Errors are not centred, so that a biased forecast counts as a poor one.
+
+        Args:
+            errors: ``(point, date, region)``, with NaN for a gap.
+            variances: ``(point, region)``.
+        """
+        _, n_dates, n_regions = errors.shape
+        units = np.nan_to_num(errors)
+        units *= reciprocal(np.linalg.norm(units, axis=1, keepdims=True))
+        transposed = units.swapaxes(1, 2)
+        gram = (
+            units @ transposed if n_dates < n_regions else transposed @ units
+        )
+        squares = units**2
+        # Both sums are over pairs of different regions.
+        signal = np.sum(gram**2, (1, 2)) - np.sum(squares.sum(1) ** 2, 1)
+        fourth = np.sum(squares.sum(2) ** 2, 1) - np.sum(squares**2, (1, 2))
+        noise = (n_dates * fourth - signal) / max(n_dates - 1, 1)
+        kept = (1 - noise * reciprocal(signal)).clip(0, 1 - 1e-6)
+        kept = (kept * (signal > 1e-9) * (n_dates > 2))[:, None]
+        return cls(
+            variances * (1 - kept * squares.sum(1)),
+            units * np.sqrt(kept * variances)[:, None],
+        )
+
+
+class Hierarchy:
+    """Which regions are groups, and of which single ones.
+
+    Args:
+        members: The positions of the single regions in each group, by its own.
+        n_regions: The number of both.
+    """
+
+    def __init__(
+        self, members: Mapping[int, Sequence[int]], n_regions: int
+    ) -> None:
+        self.groups = np.array(list(members))
+        self._members = [np.array(each) for each in members.values()]
+        matrix = sparse.lil_array((len(members), n_regions))
+        for row, columns in enumerate(self._members):
+            matrix[row, columns] = 1
+        self._matrix = matrix.tocsr()
+
+    @property
+    def sizes(self) -> Floats:
+        """The number of single regions in each region."""
+        sizes = np.ones(self._matrix.shape[1])
+        sizes[self.groups] = [len(each) for each in self._members]
+        return sizes
+
+    def _sums(self, values: Floats) -> Floats:
+        first = np.moveaxis(values, -3, 0)
+        sums = self._matrix @ first.reshape(len(first), -1)
+        return np.moveaxis(sums.reshape(-1, *first.shape[1:]), 0, -3)
+
+    def aggregate(self, values: Floats, shares: Floats | None) -> Floats:
+        """Return the groups' values; NaN if a part's is."""
+        if shares is None:
+            return self._sums(values)
+        totals = self._sums(shares)
+        sums = self._sums(np.where(shares == 0, 0, values * shares))
+        return np.asarray(sums / np.where(totals > 0, totals, np.nan))
+
+    def bottom_up(self, values: Floats, shares: Floats | None) -> Floats:
+        """Replace each group's values by its parts', where all have one."""
+        sums, result = self.aggregate(values, shares), values.copy()
+        own = values[..., self.groups, :, :]
+        result[..., self.groups, :, :] = np.where(np.isnan(sums), own, sums)
+        return result
+
+    def within(
+        self, values: Floats, shares: Floats | None, low: Floats, high: Floats
+    ) -> Floats:
+        """Add up within bounds, by scaling down the parts of a group beyond."""
+        values, anchor = values.clip(low, high), np.clip(0, low, high)
+        sums, least = (self.aggregate(v, shares) for v in (values, anchor))
+        allowed = sums.clip(low[self.groups], high[self.groups])
+        if (beyond := np.abs(allowed - sums) > 1e-12 * np.abs(sums)).any():
+            ratios = np.abs(allowed - least) * reciprocal(np.abs(sums - least))
+            ratios, factors = (
+                np.where(beyond, ratios, 1),
+                np.ones(values.shape),
+            )
+            for row, members in enumerate(self._members):
+                factors[..., members, :, :] = np.minimum(
+                    factors[..., members, :, :], ratios[..., [row], :, :]
+                )
+            values = anchor + factors * (values - anchor)
+        return self.bottom_up(values, shares)
+
+    def project(
+        self,
+        values: Floats,
+        shares: Floats | None,
+        covariance: ShrunkCovariance,
+    ) -> Floats:
+        """Return the nearest values that add up, in the covariance's metric.
+
+        This is ``y - W C' (C W C')^-1 C y``, where ``C y = 0`` states the
+        sums. It solves for the groups only, and never forms ``W``. A missing
+        value stays missing, and constrains no other.
+
+        Args:
+            values: ``(region, step, point)``.
+            shares: Those of all steps, ``(region, 1, point)``.
+            covariance: ``W``.
+        """
+        result, members = values.copy(), self._matrix.toarray()
+        for point, (diagonal, factors) in enumerate(
+            zip(covariance.diagonal, covariance.factors, strict=True)
+        ):
+            constraints = self._constraints(members, shares, point)
+            missing = np.isnan(values[..., point])
+            loadings = factors @ constraints.T
+            same = (missing == missing[:, :1]).all()
+            for steps in [slice(None)] if same else np.c_[: missing.shape[1]]:
+                unknown = missing[:, steps][:, 0] * _UNKNOWN * diagonal.sum()
+                cross = (constraints * (diagonal + unknown)).T
+                cross += factors.T @ loadings
+                system = constraints @ cross
+                system[np.diag_indices_from(system)] += ~constraints.any(1)
+                gaps = constraints @ np.nan_to_num(values[:, steps, point])
+                result[:, steps, point] -= cross @ np.linalg.solve(
+                    system, gaps
+                )
+        return result
+
+    def _constraints(
+        self, members: Floats, shares: Floats | None, point: int
+    ) -> Floats:
+        """Return ``C``, with a row of zeros for a group that has no weight."""
+        if shares is not None:
+            weights = shares[:, 0, point]
+            members = members * np.nan_to_num(weights)
+            totals = self._matrix @ weights
+            members *= reciprocal(totals)[:, None]
+        constraints = -members
+        constraints[np.arange(len(members)), self.groups] = members.any(axis=1)
+        return constraints

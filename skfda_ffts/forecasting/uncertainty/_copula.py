@@ -1,0 +1,154 @@
+"""Draw normal scores that go together as some templates do.
+
+Templates are ``(template, region, step, point)``, with NaN for a gap.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ..._numerics.linalg import reciprocal
+from ..._numerics.typing import Floats
+
+_FEW_TEMPLATES = 6  # with so many, a quarter of a draw is Gaussian
+_PRIOR_RANGE = 0.25  # of the curve, over which errors are correlated
+
+
+class Ranking:
+    """The templates' weighted distribution at each region, step and point.
+
+    Attributes:
+        weights: The templates', which sum to one.
+        above: Each value's cumulative probability, with all that equal it.
+        mass: The probability of those, or NaN for a gap.
+    """
+
+    def __init__(self, templates: Floats, weights: Floats) -> None:
+        self.weights, self._shape = weights, templates.shape
+        cells = templates.reshape(len(templates), -1).T.copy()
+        order = np.argsort(cells)
+        self._sorted = values = np.take_along_axis(cells, order, 1)
+        masses = weights[order] * ~np.isnan(values)
+        masses *= reciprocal(masses.sum(axis=1, keepdims=True))
+        self._cumulative = above = masses.cumsum(axis=1)
+        below = above - masses
+        if (tied := values[:, 1:] == values[:, :-1]).any():
+            above = above.copy()
+            above[:, :-1][tied], below[:, 1:][tied] = 1, 0
+            above = np.minimum.accumulate(above[:, ::-1], axis=1)[:, ::-1]
+            below = np.maximum.accumulate(below, axis=1)
+
+        def unsorted(ranked: Floats) -> Floats:
+            np.put_along_axis(cells, order, ranked, 1)
+            return cells.T.copy().reshape(templates.shape)
+
+        self.above = unsorted(above)
+        self.mass = unsorted(np.where(masses > 0, above - below, np.nan))
+
+    @property
+    def size(self) -> float:
+        """The effective number of templates."""
+        return float(1 / np.sum(self.weights**2))
+
+    @property
+    def gaussian_share(self) -> float:
+        """The share of a draw that makes up for too few templates."""
+        return (_FEW_TEMPLATES / (_FEW_TEMPLATES + self.size)) ** 2
+
+    def quantiles(self, levels: Floats) -> Floats:
+        """Return ``(level, region, step, point)``."""
+        n_cells, count = self._sorted.shape
+        cells = np.arange(n_cells)[:, None]
+        # One search serves all cells, if each has a range of its own.
+        places = np.searchsorted(
+            (self._cumulative + 2 * cells).ravel(), levels + 2 * cells
+        )
+        values = self._sorted.ravel()[
+            np.minimum(places, (cells + 1) * count - 1)
+        ]
+        return values.T.reshape(len(levels), *self._shape[1:])
+
+
+class GaussianField:
+    """A Gaussian law with the broad dependence of some normal scores.
+
+    Each principal component of the curves has one correlation between any two
+    regions, and one from each step to the next. These are few enough numbers
+    to be estimated from a handful of templates.
+    """
+
+    def __init__(self, normal: Floats) -> None:
+        _, self._n_regions, n_steps, width = normal.shape
+        values, present = np.nan_to_num(normal), ~np.isnan(normal).all(axis=3)
+        curves, places = values[present], np.arange(width) / width
+        prior = np.exp(-np.abs(places - places[:, None]) / _PRIOR_RANGE)
+        variances, self._axes = np.linalg.eigh(curves.T @ curves + prior)
+        loadings = self._axes * np.sqrt(variances.clip(0))
+        self._loadings = loadings.T / np.linalg.norm(loadings, axis=1)
+        scores = values @ self._axes
+        mean_squares = np.sum(scores**2, axis=(0, 1, 2)) / max(len(curves), 1)
+        scores *= reciprocal(np.sqrt(mean_squares))
+        counts = present.sum(axis=1)
+        products = np.sum(scores.sum(axis=1) ** 2, axis=(0, 1)) - len(curves)
+        n_pairs = np.sum(counts * (counts - 1))
+        self._shared = (products * reciprocal(n_pairs)).clip(0, 1)
+        # A step that has no errors yet goes on from the last link as a random
+        # walk's would, whose link to step h is the root of 1 - 1 / h.
+        self._links, link = [], np.ones(width)
+        for step in range(1, n_steps):
+            link = link * (step**2 / max(step**2 - 1, 2)) ** 0.5
+            pairs = np.sum(present[:, :, step] & present[:, :, step - 1])
+            products = np.sum(
+                scores[:, :, step] * scores[:, :, step - 1], (0, 1)
+            )
+            link = ((products + link) / (pairs + 1)).clip(0, 0.995)
+            self._links.append(link)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """Yield ``(count, region, point)`` for each step."""
+        width = len(self._axes)
+        scores = np.zeros((count, self._n_regions, width))
+        for link in [np.zeros(width), *self._links]:
+            fresh = np.sqrt(1 - link**2)
+            own = rng.standard_normal(scores.shape)
+            common = rng.standard_normal((count, 1, width))
+            own *= fresh * np.sqrt(1 - self._shared)
+            own += common * (fresh * np.sqrt(self._shared))
+            scores *= link
+            scores += own
+            yield (scores.reshape(-1, width) @ self._loadings).reshape(
+                own.shape
+            )
+
+    def carried(self, departure: Floats, step: int) -> Floats:
+        """Return what is left at a step of a departure at the one before."""
+        kept = (self._axes * self._links[step - 1]) @ self._axes.T
+        return np.asarray(departure @ kept)
+
+
+def draw_copula(
+    ranking: Ranking, count: int, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """Yield standard normal ``(count, region, point)`` for each step.
+
+    This is the checkerboard copula: each draw takes one template's ranks, and
+    a place within each rank from a Gaussian field. The field also fills gaps.
+    """
+    field = GaussianField(ndtri(ranking.above - ranking.mass / 2))
+    # Systematic resampling uses each template as often as its weight says.
+    places = (rng.permutation(count) + rng.random()) / count
+    chosen = np.searchsorted(ranking.weights.cumsum()[:-1], places, "right")
+    share, departure = ranking.gaussian_share, None
+    # Each draw takes a second field from the next, at no further cost.
+    for step, fields in enumerate(field.draw(count + 1, rng)):
+        own, mass = fields[:-1], ranking.mass[chosen, :, step]
+        levels = ranking.above[chosen, :, step] - mass * ndtr(-own)
+        scores = ndtri(levels.clip(1e-9, 1 - 1e-9))
+        if (gaps := np.isnan(scores)).any():
+            carried = (
+                0 if departure is None else field.carried(departure, step)
+            )
+            np.copyto(scores, own + carried, where=gaps)
+        departure = scores - own
+        yield (1 - share) ** 0.5 * scores + share**0.5 * fields[1:]
