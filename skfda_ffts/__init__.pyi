@@ -34,6 +34,7 @@ from .evaluation import integrated_r2_score as integrated_r2_score
 from .evaluation import score_forecasts as score_forecasts
 from .evaluation import score_selection as score_selection
 from .evaluation import stationarity_test as stationarity_test
+from .evaluation import variogram_score as variogram_score
 from .evaluation import white_noise_test as white_noise_test
 from .forecasting import Asinh as Asinh
 from .forecasting import AutoForecaster as AutoForecaster
@@ -50,7 +51,9 @@ from .forecasting import PretrainedForecaster as PretrainedForecaster
 from .forecasting import (
     PrincipalComponentForecaster as PrincipalComponentForecaster,
 )
+from .forecasting import ReconciledForecaster as ReconciledForecaster
 from .forecasting import SmoothingForecaster as SmoothingForecaster
+from .forecasting import summarize_paths as summarize_paths
 from .mortality import LeeCarterForecaster as LeeCarterForecaster
 from .mortality import MortalityForecaster as MortalityForecaster
 from .mortality import life_expectancy as life_expectancy
@@ -70,6 +73,7 @@ from .plotting import plot_improvement as plot_improvement
 from .plotting import plot_influence as plot_influence
 from .plotting import plot_kernel as plot_kernel
 from .plotting import plot_life_expectancy as plot_life_expectancy
+from .plotting import plot_path_summary as plot_path_summary
 from .plotting import plot_rainbow as plot_rainbow
 from .plotting import plot_scores as plot_scores
 from .plotting import plot_scree as plot_scree

@@ -70,23 +70,28 @@ class Hierarchy:
     Args:
         members: The positions of the single regions in each group, by its own.
         n_regions: The number of both.
+
+    Attributes:
+        groups: Their positions.
+        members: Those of each one's single regions.
     """
 
     def __init__(
         self, members: Mapping[int, Sequence[int]], n_regions: int
     ) -> None:
         self.groups = np.array(list(members))
-        self._members = [np.array(each) for each in members.values()]
-        matrix = sparse.lil_array((len(members), n_regions))
-        for row, columns in enumerate(self._members):
-            matrix[row, columns] = 1
-        self._matrix = matrix.tocsr()
+        self.members = [np.array(each) for each in members.values()]
+        columns = np.concatenate(self.members)
+        starts = np.cumsum([0, *map(len, self.members)])
+        self._matrix = sparse.csr_array(
+            (np.ones(len(columns)), columns, starts), (len(members), n_regions)
+        )
 
     @property
     def sizes(self) -> Floats:
         """The number of single regions in each region."""
         sizes = np.ones(self._matrix.shape[1])
-        sizes[self.groups] = [len(each) for each in self._members]
+        sizes[self.groups] = [len(each) for each in self.members]
         return sizes
 
     def _sums(self, values: Floats) -> Floats:
@@ -112,7 +117,7 @@ class Hierarchy:
     def within(
         self, values: Floats, shares: Floats | None, low: Floats, high: Floats
     ) -> Floats:
-        """Add up within bounds, by scaling down the parts of a group beyond."""
+        """Add up within bounds, scaling down the parts of a group beyond."""
         values, anchor = values.clip(low, high), np.clip(0, low, high)
         sums, least = (self.aggregate(v, shares) for v in (values, anchor))
         allowed = sums.clip(low[self.groups], high[self.groups])
@@ -122,7 +127,7 @@ class Hierarchy:
                 np.where(beyond, ratios, 1),
                 np.ones(values.shape),
             )
-            for row, members in enumerate(self._members):
+            for row, members in enumerate(self.members):
                 factors[..., members, :, :] = np.minimum(
                     factors[..., members, :, :], ratios[..., [row], :, :]
                 )

@@ -108,6 +108,12 @@ def _asking() -> argparse.ArgumentParser:
         "--level", nargs="+", type=float, help="a band's coverage, such as 0.9"
     )
     add("--quantiles", nargs="+", type=float, help="such as 0.1 0.5 0.9")
+    add(
+        "--mean",
+        action="store_true",
+        default=None,
+        help="add the mean to the median",
+    )
     add("--n-jobs", type=int, help="the number of workers")
     add(
         "--mask",
@@ -127,6 +133,11 @@ def _asking() -> argparse.ArgumentParser:
     add("--plot", type=Path, help="write a figure to .png, .svg or .pdf")
     add("--report", type=Path, help="write a page about it to an .html file")
     add("--plot-region", help="the region to draw (default: the first)")
+    add = parser.add_argument_group("totals and peaks").add_argument
+    add("--summary", type=Path, help="write them to a .csv or .nc file")
+    add("--summary-plot", type=Path, help="draw them to .png, .svg or .pdf")
+    add("--threshold", type=float, help="add the probability of passing it")
+    add("--paths", type=int, help="scenarios (default: 1000; backtest: 200)")
     return parser
 
 

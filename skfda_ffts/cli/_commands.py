@@ -14,10 +14,16 @@ from ..panel import describe_panel
 from ..storage import model_writer, read_model
 from ._arguments import MODEL, READING
 from ._models import make_model
-from ._output import check_destinations, long_table, output_writers
+from ._output import (
+    check_destinations,
+    long_table,
+    output_writers,
+    summary_writers,
+    wants_summary,
+)
 from ._repairs import POLICIES, masked
 
-_ASKED = ("horizon", "level", "quantiles")
+_ASKED = ("horizon", "level", "quantiles", "mean")
 
 
 def _read(options: Namespace) -> xr.Dataset:
@@ -66,7 +72,12 @@ def _asked(options: Namespace) -> dict[str, Any]:
         options.level[0] if len(options.level or []) == 1 else options.level
     )
     horizon = 1 if options.horizon is None else options.horizon
-    return {"horizon": horizon, "level": level, "quantiles": options.quantiles}
+    return {
+        "horizon": horizon,
+        "level": level,
+        "quantiles": options.quantiles,
+        "mean": bool(options.mean),
+    }
 
 
 def _forecast(model: Any, options: Namespace, writers: dict[Any, Any]) -> None:
@@ -85,6 +96,14 @@ def _forecast(model: Any, options: Namespace, writers: dict[Any, Any]) -> None:
             file=sys.stderr,
         )
     result = model.forecast(history=history, **_asked(options))
+    if wants_summary(options):
+        paths = model.sample_paths(
+            1000 if options.paths is None else options.paths,
+            result.sizes["time"],
+            history=history,
+            random_state=0,
+        )
+        writers = writers | summary_writers(options, paths)
     write_all(writers | output_writers(options, result, model, panel))
     table = long_table(result)
     print(table.to_string(max_rows=200, float_format="{:.6g}".format))
@@ -96,12 +115,15 @@ def _keep(
     """Save a model, with a forecast if any output was asked for."""
     # What the forecasts to come will need is worked out now, to be saved.
     asked = _asked(options)
-    if changed and Request(asked["level"], asked["quantiles"], False):
+    if changed and Request(
+        asked["level"], asked["quantiles"], False, mean=asked["mean"]
+    ):
         model.get_record(asked["horizon"])
     elif changed and isinstance(model, ffts.AutoForecaster):
         model.get_weights(asked["horizon"])
     writers = {options.save: model_writer(model, flags)} if changed else {}
-    if options.output or options.plot or options.report or options.show:
+    outputs = options.output, options.plot, options.report, options.show
+    if any(outputs) or wants_summary(options):
         _forecast(model, options, writers)
     else:
         write_all(writers)
@@ -153,22 +175,29 @@ def backtest(options: Namespace) -> None:
     model, panel = _unfitted(options)
     asked = _asked(options)
     usual = max(asked["horizon"], min(100, panel.sizes["time"] // 5))
+    n_paths = 200 if options.paths is None else options.paths
     result = ffts.backtest(
         model,
         panel,
         usual if options.test_size is None else options.test_size,
         refit_every=options.refit_every,
         n_jobs=options.n_jobs,
+        n_paths=n_paths if wants_summary(options) else None,
         progress=sys.stderr.isatty(),
         **asked,
     )
+    writers = {}
+    if wants_summary(options):
+        paths = result["paths"].rename(result.attrs["target"])
+        writers = summary_writers(options, paths)
+        result = result.drop_dims("path")
     if options.report:  # on the last origin, whose covariates are known
         model.fit(
             panel.sel(time=slice(result["time"][-asked["horizon"]])).isel(
                 time=slice(-1)
             )
         )
-    write_all(output_writers(options, result, model, panel))
+    write_all(writers | output_writers(options, result, model, panel))
     by = [dim for dim in ("region", "horizon") if dim in result.dims]
     scores = ffts.score_forecasts(result, by)
     print(scores.to_string(float_format="{:.4g}".format))

@@ -9,11 +9,14 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ..panel import further_dims, to_table
+from ..forecasting import summarize_paths
+from ..panel import further_dims, grid_dim, to_table
 
 _SUFFIXES = {
     "output": (".csv", ".nc"),
     "plot": (".png", ".svg", ".pdf"),
+    "summary": (".csv", ".nc"),
+    "summary-plot": (".png", ".svg", ".pdf"),
     "report": (".html", ".htm"),
     "save": (".nc",),
 }
@@ -26,11 +29,19 @@ def _overlaps(path: Path, other: Path) -> bool:
     )
 
 
+def wants_summary(options: Namespace) -> bool:
+    """Tell whether any output needs scenarios."""
+    return bool(options.summary or options.summary_plot)
+
+
 def check_destinations(options: Namespace) -> None:
     """Refuse a destination before the work is done, rather than after."""
+    for flag in ("threshold", "paths"):
+        if getattr(options, flag) is not None and not wants_summary(options):
+            raise ValueError(f"--{flag} needs --summary or --summary-plot.")
     taken = dict.fromkeys(options.files, "the input")
     for flag, suffixes in _SUFFIXES.items():
-        if not (path := getattr(options, flag)):
+        if not (path := getattr(options, flag.replace("-", "_"))):
             continue
         model = (
             {options.load: "the model"}
@@ -49,15 +60,69 @@ def check_destinations(options: Namespace) -> None:
         taken[path] = f"the file of --{flag}"
 
 
+def _named_region(options: Namespace, data: xr.Dataset | xr.DataArray) -> Any:
+    labels = data.get_index("region") if "region" in data.dims else []
+    named = options.plot_region
+    return {str(label): label for label in labels}.get(named or "", named)
+
+
+def _shown(options: Namespace, curves: xr.DataArray) -> dict[str, Any]:
+    """Return the region and the axis to draw; by default the first."""
+    region = _named_region(options, curves)
+    if region is None and "region" in curves.dims:
+        region = curves.get_index("region")[0]
+    dims = [dim for dim in further_dims(curves) if dim != "horizon"]
+    axis = curves.get_index(dims[0])[0] if dims else None
+    return {"region": region, "axis": axis}
+
+
+def summary_writers(
+    options: Namespace, paths: xr.DataArray
+) -> dict[Path, Callable[[Path], object]]:
+    """Return what writes the totals and peaks of some scenarios."""
+    quantiles = options.quantiles or [0.1, 0.5, 0.9]
+    summary = summarize_paths(paths, quantiles, options.threshold)
+    writers: dict[Path, Callable[[Path], object]] = {}
+    if options.summary:
+        writers[options.summary] = partial(_write_summary, summary)
+    if options.summary_plot:
+        from matplotlib.figure import Figure
+
+        from ..plotting import plot_path_summary
+
+        writers[options.summary_plot] = plot_path_summary(
+            summary.isel(horizon=0, missing_dims="ignore"),
+            **_shown(options, summary["peak_probability"]),
+            figure=Figure(figsize=(9, 6.5), layout="constrained"),
+        ).savefig
+    return writers
+
+
+def _write_summary(summary: xr.Dataset, path: Path) -> None:
+    """Give a CSV file a row for each curve, and a column for each figure."""
+    if path.suffix.lower() == ".csv":
+        grid = grid_dim(summary["peak_probability"])
+        columns = {
+            f"{name}_{mark}{label:g}": summary[name].sel(
+                {dim: label}, drop=True
+            )
+            for name, dim, mark in [
+                ("total", "quantile", "q"),
+                ("peak", "quantile", "q"),
+                ("peak_probability", grid, ""),
+            ]
+            for label in summary.get_index(dim)
+        }
+        summary = summary.drop_dims(["quantile", grid]).assign(columns)
+    write_result(summary, path, timestamps=False)
+
+
 def output_writers(
     options: Namespace, result: xr.Dataset, model: Any, panel: xr.Dataset
 ) -> dict[Path, Callable[[Path], object]]:
     """Return what writes each file that was asked for."""
     writers: dict[Path, Callable[[Path], object]] = {}
-    labels = result.get_index("region") if "region" in result.dims else [None]
-    named = options.plot_region
-    region = {str(label): label for label in labels}.get(named or "", named)
-    is_backtest = "actual" in result
+    region, is_backtest = _named_region(options, result), "actual" in result
     if options.output:
         writers[options.output] = partial(
             write_result, result, timestamps=options.timestamps
@@ -67,12 +132,10 @@ def output_writers(
 
         from ..plotting import plot_forecast
 
-        dims = [d for d in further_dims(result["forecast"]) if d != "horizon"]
         writers[options.plot] = plot_forecast(
             result,
             None if is_backtest else panel,
-            region=labels[0] if region is None else region,
-            axis=result.get_index(dims[0])[0] if dims else None,
+            **_shown(options, result["forecast"]),
             ax=Figure(figsize=(9, 4), layout="constrained").add_subplot(),
         ).savefig
     if options.report:

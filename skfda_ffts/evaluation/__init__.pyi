@@ -7,7 +7,8 @@ from ._diagnostics import stationarity_test as stationarity_test
 from ._diagnostics import white_noise_test as white_noise_test
 from ._granger import granger_test as granger_test
 from ._influence import influence_matrix as influence_matrix
-from ._losses import energy_score as energy_score
+from ._path_scores import energy_score as energy_score
+from ._path_scores import variogram_score as variogram_score
 from ._r2 import integrated_r2_score as integrated_r2_score
 from ._scores import score_forecasts as score_forecasts
 from ._search import ForecasterSearch as ForecasterSearch

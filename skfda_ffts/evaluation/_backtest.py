@@ -77,13 +77,14 @@ def backtest(
             date is forecast once.
         quantiles: Probabilities, which are calibrated as bands are.
         n_paths: How many scenarios to draw at each origin, as ``sample_paths``
-            does. The energy score needs them.
+            does. The energy and variogram scores need them.
         random_state: Their seed.
         simultaneous: Make a band hold for a whole curve at once.
         mean: Add ``mean``, that of the calibrated distribution.
         errors: With ``"warn"``, a region whose data are refused, as for an
             infinite value, is named in a warning and gets NaN. One that only
-            lacks rows does so in any case.
+            lacks rows does so in any case. A reconciled model needs all its
+            regions, and still raises.
         progress: Show a progress bar.
 
     Returns:
@@ -123,6 +124,8 @@ def backtest(
             f"The models have different targets: {listing(sorted(targets))}."
         )
     dataset, target = opened[0]
+    for each in models[1:]:  # all forecast the groups that any of them adds
+        dataset, _ = open_panel(each, dataset)
     freq = models[0].__ffts_requirements__(None).freq
     data = PanelArrays.outline(dataset, target, freq)
     dates = _test_dates(data, test_size, horizon)
@@ -151,7 +154,8 @@ def backtest(
     ) as bar:
         run = partial(_run, models, dates, n_jobs, partial(_advance, bar))
         regions = list(range(len(data.y.regions or [None])))
-        if errors == "warn" and len(regions) > 1:
+        grouped = any(m.__ffts_requirements__(None).groups for m in models)
+        if errors == "warn" and len(regions) > 1 and not grouped:
             alone = partial(_run, models, dates, 1, float)
             rollouts, regions = without_faulty_regions(
                 run, alone, dataset, schedule, data.y

@@ -29,6 +29,7 @@ def _records(
                 day_types[:, oldest - min(earlier) :],
                 schedule.horizon,
                 windows[a].stop,
+                rollout.hierarchy,
             )
             yield record, range(a, b)
 

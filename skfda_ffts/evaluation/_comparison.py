@@ -93,9 +93,9 @@ def diebold_mariano(
         baseline: The model to compare it with; by default the result's
             ``naive`` forecast.
         loss: ``"absolute"`` or ``"squared"`` error; ``"mase"``, ``"pinball"``,
-            ``"crps"``, ``"sql"``, ``"energy"`` or ``"interval_score"``, as in
-            `score_forecasts`; or a function that gives each cell's loss from
-            ``(actual, forecast)``.
+            ``"crps"``, ``"sql"``, ``"energy"``, ``"variogram"`` or
+            ``"interval_score"``, as in `score_forecasts`; or a function that
+            gives each cell's loss from ``(actual, forecast)``.
         alternative: ``"less"`` tests whether the model's loss is lower.
         by: A dimension along which to test separately, such as ``"grid"``.
 

@@ -1,11 +1,12 @@
 """Each cell's loss, for both the scores and the tests between forecasts."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 
-from .._checks import require_rows, warn
+from .._checks import warn
+from ._path_scores import Score, energy, score_vectors, variogram
 
 ROW_DIMS = {"model", "level", "region", "time", "horizon"}
 _SOURCES = {
@@ -68,64 +69,10 @@ def _scaled(result: xr.Dataset, loss: xr.DataArray, name: str) -> xr.DataArray:
     return loss / scale.where(scale > 0)
 
 
-def _energy(
-    paths: xr.DataArray, actual: xr.DataArray, over: list[Hashable]
-) -> xr.DataArray:
-    count = paths.sizes["path"]
-    require_rows(count, 2, "the energy score, in paths,")
-    paths = paths.where(actual.notnull()).drop_vars("path", errors="ignore")
-
-    def distance(gaps: xr.DataArray) -> xr.DataArray:
-        return ((gaps**2).sum(over, min_count=1) ** 0.5).mean("path")
-
-    shifts = range(1, min(count, _MOST_PARTNERS + 1))
-    spread = sum(distance(paths - paths.roll(path=k)) for k in shifts)
-    return distance(paths - actual) - spread / len(shifts) / 2
-
-
-def _curve_energy(result: xr.Dataset) -> xr.DataArray:
+def _by_curve(result: xr.Dataset, name: str, score: Score) -> xr.DataArray:
     actual = result["actual"]
     over = [dim for dim in actual.dims if dim not in ROW_DIMS]
-    return _energy(variable(result, "paths", "energy"), actual, over)
-
-
-def energy_score(paths: xr.DataArray, actual: xr.DataArray) -> float:
-    """Score scenarios as a whole: over points, steps and regions at once.
-
-    This is ``E|X - y| - E|X - X'| / 2`` in the Euclidean norm, the CRPS of a
-    vector. Lower is better. Each path is paired with up to 20 others, which
-    leaves the estimate unbiased.
-
-    Args:
-        paths: The result of ``sample_paths``.
-        actual: What happened; it is matched by label, and its gaps left out.
-
-    Returns:
-        The score, on the dimensions that are left; lower is better.
-
-    See Also:
-        score_forecasts: Its ``"energy"`` scores each curve of a backtest.
-
-    Examples:
-        >>> paths = xr.DataArray([[0, 0], [6, 8]], dims=["path", "grid"])
-        >>> energy_score(paths, xr.DataArray([-3, -4], dims="grid"))
-        5.0
-
-    References:
-        Gneiting, T. and Raftery, A. E. (2007). Strictly proper scoring rules,
-        prediction, and estimation. Journal of the American Statistical
-        Association 102.
-        https://doi.org/10.1198/016214506000001437
-    """
-    if not isinstance(paths, xr.DataArray) or "path" not in paths.dims:
-        raise ValueError("paths must be the result of sample_paths.")
-    over = [dim for dim in paths.dims if dim != "path"]
-    if not isinstance(actual, xr.DataArray) or set(actual.dims) != set(over):
-        raise ValueError(f"actual must be a DataArray on {tuple(over)}.")
-    paths, actual = xr.align(paths, actual, join="left")
-    if actual.isnull().all():
-        raise ValueError("actual has no value on the dates of the paths.")
-    return float(_energy(paths, actual, over))
+    return score_vectors(score, variable(result, "paths", name), actual, over)
 
 
 LOSSES: dict[str, Callable[[xr.Dataset], xr.DataArray]] = {
@@ -138,5 +85,6 @@ LOSSES: dict[str, Callable[[xr.Dataset], xr.DataArray]] = {
     "sql": lambda r: _scaled(
         r, 2 * _quantile_losses(r, "sql").mean("quantile", skipna=False), "sql"
     ),
-    "energy": _curve_energy,
+    "energy": lambda r: _by_curve(r, "energy", energy),
+    "variogram": lambda r: _by_curve(r, "variogram", variogram),
 }

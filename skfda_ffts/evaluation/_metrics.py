@@ -188,6 +188,7 @@ METRICS: dict[str, Callable[[Cells], xr.DataArray]] = {
             "crps",
             "sql",
             "energy",
+            "variogram",
         )
     },
 }

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from joblib import effective_n_jobs
 
+from .._numerics.hierarchy import Hierarchy
 from .._numerics.threads import (
     Warnings,
     one_blas_thread,
@@ -81,6 +82,7 @@ class Rollout:
             types of day from the first of those on.
         report: The repairs.
         baselines: What happened, and the plain forecasts that scores need.
+        hierarchy: The model's groups of regions.
     """
 
     predictions: dict[int, Prediction]
@@ -91,6 +93,7 @@ class Rollout:
     )
     report: Report = field(default_factory=Report)
     baselines: dict[str, Floats] = field(default_factory=dict)
+    hierarchy: Hierarchy | None = None
 
     def add(self, later: "Rollout") -> None:
         """Take in that of later origins."""
@@ -141,6 +144,7 @@ def _roll(
             check(data)
         if is_first:
             rollout.report = _report(part, start)
+            rollout.hierarchy = part.requirements.hierarchy(data)
             dates = range(start, data.n_observed)
             rollout.baselines = baselines(data.y.values, dates, horizon)
         # A model that has chosen again has the record of a new fit.

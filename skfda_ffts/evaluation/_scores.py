@@ -60,8 +60,8 @@ def score_forecasts(
         The absolute error, and twice the mean quantile loss, over the region's
         mean absolute change from row to row before the origin. The second is
         fev-bench's scaled quantile loss.
-    ``energy``
-        The `energy_score` of each curve's ``paths``.
+    ``energy``, ``variogram``
+        The `energy_score` and the `variogram_score` of each curve's ``paths``.
 
     A metric that is undefined is NaN, with a warning that says why. Several
     levels each get a row.

@@ -8,6 +8,8 @@ from ._cache import TUNING as TUNING
 from ._cache import OriginCache as OriginCache
 from ._explanation import Explanation as Explanation
 from ._history import History as History
+from ._labelled import labelled_forecast as labelled_forecast
+from ._labelled import labelled_paths as labelled_paths
 from ._lags import rows_needed as rows_needed
 from ._life import last_life as last_life
 from ._life import open_panel as open_panel
@@ -25,6 +27,7 @@ from ._regions import FittedModel as FittedModel
 from ._requirements import FitDetails as FitDetails
 from ._requirements import FitSummary as FitSummary
 from ._requirements import Requirements as Requirements
+from ._results import Query as Query
 from ._rolling import RollingFit as RollingFit
 from ._schedule import Plan as Plan
 from ._schedule import lives as lives
@@ -39,6 +42,7 @@ from .covariate import CovariateForecaster as CovariateForecaster
 from .ensembles import AutoForecaster as AutoForecaster
 from .ensembles import EnsembleForecaster as EnsembleForecaster
 from .ensembles import Member as Member
+from .ensembles import ReconciledForecaster as ReconciledForecaster
 from .ensembles import combined_requirements as combined_requirements
 from .ensembles import with_options as with_options
 from .lagged import Asinh as Asinh
@@ -58,3 +62,4 @@ from .repairs import Outliers as Outliers
 from .repairs import Report as Report
 from .uncertainty import Level as Level
 from .uncertainty import Request as Request
+from .uncertainty import summarize_paths as summarize_paths

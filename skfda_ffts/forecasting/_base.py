@@ -1,26 +1,22 @@
 """What all forecasters share: panels in, labelled forecasts out."""
 
 import copy
-from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
-from .._checks import check_count, listing, warn
+from .._checks import listing, warn
 from .._estimator import BaseEstimator, CurveInputMixin
-from .._limits import MOST_DRAWS, MOST_STEPS, require_memory
-from .._numerics.threads import recorded_warnings
 from .._numerics.typing import Floats, Seed
-from ..panel import Freq, as_dataset
+from ..panel import Freq
 from ._fit import fit_with, tuned_arguments
 from ._history import History
+from ._labelled import labelled_forecast, labelled_paths
 from ._life import advance, begin
 from ._past import in_sample, labelled_record
 from ._prediction import Prediction
-from ._record import MEMORY
 from ._requirements import Requirements
 from ._results import Query, answer
 from ._state import (
@@ -31,9 +27,7 @@ from ._state import (
     without_arguments,
 )
 from .repairs import OPTIONS, Bounds, Missing, Outliers
-from .uncertainty import Level, PathSampler, Request
-
-Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
+from .uncertainty import Level, Request
 
 
 class BaseForecaster(CurveInputMixin, BaseEstimator):
@@ -232,21 +226,8 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
             on ``quantile``. The attrs list each kind of repair to the data.
         """
         request = Request(level, quantiles, simultaneous, mean=mean)
-        query = Query(horizon, future, calibrate=bool(request))
-
-        def forecast(model: Self, history: Any = None) -> xr.Dataset:
-            result = answer(model, replace(query, history=history))
-            data = fitted_model(model).data
-            if (record := result.record) is None:
-                return result.label(data)
-            arrays = request.compute(record, range(record.n_origins)[-1:])
-            return request.add_to(
-                result.label(data),
-                {n: a[..., 0, :].swapaxes(1, 2) for n, a in arrays.items()},
-                partial(data.y.label, times=result.times),
-            )
-
-        return _with_new_regions(self, history, forecast)
+        query = Query(horizon, future, history)
+        return labelled_forecast(self, query, request)
 
     def sample_paths(
         self,
@@ -273,30 +254,8 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
         Returns:
             An array on ``path`` and the target's dimensions.
         """
-        count = check_count(n_paths, "n_paths", maximum=MOST_DRAWS)
-        check_count(horizon, "horizon", maximum=MOST_STEPS)
-        require_memory(
-            count
-            * (4 * horizon * fitted_model(self).data.y.n_values + MEMORY),
-            f"{count:,} paths of {horizon:,} steps",
-            "Draw fewer at a time.",
-        )
-        rng = np.random.default_rng(random_state)
-        query = Query(horizon, future, calibrate=True, simulate=True)
-
-        def sample(model: Self, history: Any = None) -> xr.DataArray:
-            result = answer(model, replace(query, history=history))
-            record, own_paths = result.record, result.prediction.paths
-            assert record is not None
-            assert not callable(own_paths)
-            values = PathSampler(record).draw(
-                record.n_origins - 1, count, rng, own_paths
-            )
-            target = fitted_model(model).data.y
-            paths = target.label(values, result.times, path=np.arange(count))
-            return paths.rename(target.name)
-
-        return _with_new_regions(self, history, sample)
+        query = Query(horizon, future, history)
+        return labelled_paths(self, query, n_paths, random_state)
 
     def explain(
         self, horizon: int = 1, future: Any = None, *, history: Any = None
@@ -362,34 +321,3 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
     def residuals(self) -> xr.DataArray:
         """Return the observations less `fitted_values`."""
         return in_sample(fitted_model(self), np.subtract).rename("residuals")
-
-
-def _with_new_regions(
-    model: BaseForecaster, history: Any, call: Callable[..., Labelled]
-) -> Labelled:
-    """Add the regions that only ``history=`` has, by a fit with them."""
-    result, fitted = call(model, history), fitted_model(model)
-    data = fitted.data
-    panel = None if history is None else as_dataset(history, data.target)
-    if panel is None or not (new := data.new_regions(panel)):
-        return result
-    # The fitted regions come along, so that a new one can borrow.
-    both = panel if fitted.on_disk else data.with_new_regions(panel)
-    with recorded_warnings():
-        added = call(frozen(fitted.model).fit(both)).sel(region=new)
-    values = added if isinstance(added, xr.DataArray) else added["forecast"]
-    blank = listing(
-        repr(r) for r in new if values.sel(region=r).isnull().any()
-    )
-    warn(
-        f"history has the new region {listing(map(repr, new))}, for which the "
-        "model was fitted again."
-        + (f" {blank} has too few rows, and gets NaN." if blank else "")
-    )
-    # xarray cannot join pandas' string dtypes with NumPy's.
-    result = result.assign_coords(region=data.y.regions)
-    result = result.drop_vars(result.coords.keys() - added.coords.keys())
-    added = added.drop_vars(added.coords.keys() - result.coords.keys())
-    return xr.concat(
-        [result, added], "region", coords="minimal", compat="override"
-    )

@@ -29,10 +29,13 @@ _RECORDED_AT_ONCE = 8  # origins; an earlier one is forecast when it is needed
 
 
 def open_panel(model: Any, panel: object) -> tuple[xr.Dataset, str]:
-    """Return a panel as a Dataset, and the name of a model's target."""
-    named = model.__ffts_requirements__(None).target
-    dataset = as_dataset(panel, named)
-    return dataset, only_name(dataset, named, "target")
+    """Return a panel as a Dataset with a model's groups, and its target."""
+    tags = model.__ffts_requirements__(None)
+    dataset = as_dataset(panel, tags.target)
+    target = only_name(dataset, tags.target, "target")
+    if tags.groups:
+        tags.groups.check(dataset, target)
+    return tags.with_groups(dataset, target), target
 
 
 def read_arrays(
@@ -91,6 +94,9 @@ def advance(fitted: FittedModel, rows: xr.Dataset) -> FittedModel:
     data, first_changed = fitted.data.updated(rows)
     if first_changed is None:
         return fitted
+    if groups := fitted.requirements.groups:
+        # They change where their parts have, so the first row stays.
+        data, _ = data.updated(groups.extend(data.to_dataset(), data.target))
     last, end = fitted.origins[-1], data.n_observed
     stops = {end}
     if end > last + 1:

@@ -6,6 +6,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
+from scipy.special import ndtri
 
 from .._checks import check_level
 from .._numerics.typing import Floats
@@ -81,6 +83,15 @@ def _map_paths(
     function: Callable[[Floats], Floats], draw: Callable[[], Floats]
 ) -> Floats:
     return function(draw())
+
+
+def at_levels(prediction: Prediction, levels: Sequence[float]) -> Floats:
+    """Return its quantiles at other levels, linearly in the normal scores."""
+    values = np.array([*prediction.quantiles.values()])
+    if (given := tuple(prediction.quantiles)) == tuple(levels):
+        return values
+    line = make_interp_spline(ndtri(given), np.eye(len(given)), 1)
+    return np.tensordot(line(ndtri(levels)), values, 1)
 
 
 def first_steps(prediction: Prediction, horizon: int) -> Prediction:

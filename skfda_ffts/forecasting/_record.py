@@ -81,6 +81,7 @@ class ForecastRecord:
         day_types: Ints,
         horizon: int,
         known_until: int,
+        hierarchy: Hierarchy | None,
     ) -> "ForecastRecord":
         """Lay out some predictions, up to the last date that they reach.
 
@@ -90,6 +91,7 @@ class ForecastRecord:
             day_types: Those of the same dates, and of the coming ones.
             horizon: The number of steps.
             known_until: The origin up to which errors start the calibration.
+            hierarchy: The model's groups of regions.
         """
         dates = range(min(predictions), max(predictions) + horizon)
 
@@ -103,6 +105,7 @@ class ForecastRecord:
             by_date(predictions, dates, horizon),
             on_dates(day_types, 0),
             known_until - dates.start,
+            hierarchy=hierarchy,
         )
 
     @classmethod

@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import pandas as pd
+import xarray as xr
 
 from .._checks import as_list
 from .._estimator import overrides
+from .._numerics.hierarchy import Hierarchy
 from .._numerics.typing import Bools
-from ..panel import Freq, PanelArrays
+from ..panel import Freq, Groups, PanelArrays
 from ._cache import OriginCache
 from ._explanation import Explanation
 from ._history import History
@@ -47,7 +49,7 @@ class Blocks:
 class Requirements:
     """A model's tags, from its method ``__ffts_requirements__(target)``.
 
-    That is first called with None, for `target` and `freq` alone.
+    That is first called with None, for `target`, `freq` and `groups` alone.
 
     Attributes:
         target: The variable that the arguments name, if they do.
@@ -72,6 +74,8 @@ class Requirements:
         delegates: Whether its fit is a light view of other models' fits.
         separate_regions: Whether each region needs its own data alone.
         blocks: How it serves many regions, if not all at once.
+        groups: The regions that are made of others, and must add up. Those
+            that a panel lacks are added to it.
     """
 
     target: str | None = None
@@ -94,6 +98,15 @@ class Requirements:
     delegates: bool = False
     separate_regions: bool = False
     blocks: Blocks | None = None
+    groups: Groups | None = None
+
+    def with_groups(self, panel: xr.Dataset, target: str) -> xr.Dataset:
+        """Return a panel with the regions that the model adds, if any."""
+        return self.groups.extend(panel, target) if self.groups else panel
+
+    def hierarchy(self, data: PanelArrays) -> Hierarchy | None:
+        """Return the groups by their positions in some data, if any."""
+        return self.groups and self.groups.hierarchy(data.y.regions or [])
 
     @classmethod
     def read(cls, model: object, target: str | None) -> "Requirements":

@@ -112,9 +112,15 @@ def answer(estimator: Any, query: Query) -> ForecastResult:
     # A band compares every step on every date.
     rows = horizon * (10 + 2 * horizon * query.calibrate)
     require_memory(rows * data.y.n_values, f"horizon={horizon}", "Lower it.")
-    query = replace(query, model=predictor(estimator))
+    with_groups = partial(fitted.requirements.with_groups, target=data.target)
+    future = data.as_future(query.future)
+    query = replace(
+        query,
+        future=None if future is None else with_groups(future),
+        model=query.model or predictor(estimator),
+    )
     if given is not None:
-        history = as_dataset(given, data.target)
+        history = with_groups(as_dataset(given, data.target))
         query = replace(query, history=history, end=_end(fitted, history))
     # Workers pay where each part has yet to be fitted, or to be backtested.
     done = fitted.cache.table("calibrated", horizon)
@@ -187,7 +193,7 @@ def _forecast(
     fit, horizon = part.current, query.horizon
     if query.model is not None:
         fit = replace(fit, model=query.model)
-    future = past.as_future(query.future)
+    future = query.future
     data = replace(past, end=origin).ahead(horizon, future)
     for check in part.requirements.checks:
         check(data)
@@ -257,6 +263,7 @@ def _record(
         np.hstack([*types, newer_types[:, origin:]]),
         horizon,
         min(known_until, stop),
+        part.requirements.hierarchy(data),
     )
 
 

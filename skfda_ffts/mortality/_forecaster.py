@@ -7,18 +7,25 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy.ndimage import gaussian_filter1d
 
 from .._checks import as_list, require_rows
 from .._numerics.linalg import reciprocal
-from .._numerics.typing import Bools, Floats
+from .._numerics.typing import Bools, Floats, Seed
 from ..forecasting import (
     Bounds,
     History,
+    Level,
     Missing,
     Outliers,
     Prediction,
+    Query,
+    Request,
     Requirements,
+    fitted_model,
+    labelled_forecast,
+    labelled_paths,
 )
 from ..panel import Freq
 from ._base import DeathRateModel, rates_and_exposures, years_of
@@ -28,7 +35,7 @@ from ._uncertainty import Errors
 _FEWEST_YEARS = 4
 _MOST_YEARS = 80  # earlier ones have next to no weight
 _HIGHEST_RATE = 2.0  # for ages that are extrapolated
-_N_PATHS = 200  # from which the dependence of scenarios is taken
+_N_PATHS = 300  # from which the dependence of scenarios is taken
 
 
 def _implied_exposures(rates: Floats) -> Floats:
@@ -57,7 +64,9 @@ class MortalityForecaster(DeathRateModel):
     3. Each region's slope gives way to the mean of all, so that sexes and
        regions do not drift apart. Cohort effects move up the ages.
     4. Quantiles and paths start from an uncertain trend and the noise of the
-       last exposures, and are calibrated on out-of-sample errors.
+       last exposures, and are calibrated on out-of-sample errors. In paths,
+       ages and regions move together as their past improvements did.
+       `forecast_underlying` and `sample_underlying` leave the noise out.
 
     Args:
         target: The central death rates, not their logs. ``grid`` has single
@@ -122,11 +131,66 @@ class MortalityForecaster(DeathRateModel):
 
     def predict_curves(self, history: History, horizon: int) -> Prediction:
         """Project the trend, with quantiles for the observed rates."""
-        errors, able = _project(history, self.shocks)
-        bounds: Any = (0, np.inf)
-        draw = partial(_simulate, errors)
-        prediction = Prediction(errors.rates, errors.quantiles(), draw, bounds)
-        return prediction.map(partial(_for_all_regions, able=able))
+        return _predict(history, self.shocks, noise=True)
+
+    def forecast_underlying(
+        self, horizon: int = 1, level: Level = None, *, quantiles: Level = None
+    ) -> xr.Dataset:
+        """Forecast the underlying rates, whose band has no Poisson noise.
+
+        Those are never observed. So the calibration is that of the observed
+        rates, and is applied to the uncertainty of the trend alone.
+
+        Args:
+            horizon: As for `forecast`.
+            level: As for `forecast`.
+            quantiles: As for `forecast`.
+
+        Returns:
+            What `forecast` does.
+        """
+        query = Query(horizon, model=_Underlying(self))
+        return labelled_forecast(self, query, Request(level, quantiles, False))
+
+    def sample_underlying(
+        self,
+        n_paths: int = 100,
+        horizon: int = 1,
+        *,
+        random_state: Seed = None,
+    ) -> xr.DataArray:
+        """Draw scenarios of the underlying rates; see `forecast_underlying`.
+
+        Args:
+            n_paths: As for `sample_paths`.
+            horizon: As for `sample_paths`.
+            random_state: As for `sample_paths`.
+
+        Returns:
+            What `sample_paths` does.
+        """
+        query = Query(horizon, model=_Underlying(self))
+        return labelled_paths(self, query, n_paths, random_state)
+
+
+class _Underlying:
+    """Stands in for a fitted model at the last origin, without the noise."""
+
+    def __init__(self, estimator: MortalityForecaster) -> None:
+        self._shocks = fitted_model(estimator).model.shocks
+
+    def predict_curves(self, history: History, horizon: int) -> Prediction:
+        return _predict(history, self._shocks, noise=False)
+
+
+def _predict(history: History, shocks: Any, *, noise: bool) -> Prediction:
+    errors, able = _project(history, shocks)
+    if not noise:
+        errors = replace(errors, exposures=errors.exposures + np.inf)
+    bounds: Any = (0, np.inf)
+    draw = partial(_simulate, errors)
+    prediction = Prediction(errors.rates, errors.quantiles(), draw, bounds)
+    return prediction.map(partial(_for_all_regions, able=able))
 
 
 def _is_shock(shocks: Any, times: pd.Index) -> Bools:
@@ -160,6 +224,7 @@ def _project(history: History, shocks: Any) -> tuple[Errors, Bools]:
         coming - trend.last_year[:, None],
         ages,
         np.where(expected > 0, expected, np.inf),
+        (deaths, exposures),
     )
     return errors, able
 

@@ -84,7 +84,7 @@ class Calendar:
         return round(rows) if whole else None
 
     def phases(self, times: pd.Index) -> tuple[Ints, Bools]:
-        """Return each date's place in the season, and whether it is a weekend."""
+        """Return each date's place in the season, and if it is a weekend."""
         season = self.season
         if not season or not isinstance(times, pd.DatetimeIndex):
             return np.zeros(len(times), int), np.zeros(len(times), bool)

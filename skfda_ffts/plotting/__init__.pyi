@@ -12,6 +12,7 @@ from ._kernels import plot_kernel as plot_kernel
 from ._kernels import plot_scree as plot_scree
 from ._mortality import plot_improvement as plot_improvement
 from ._mortality import plot_life_expectancy as plot_life_expectancy
+from ._paths import plot_path_summary as plot_path_summary
 from ._regions import plot_influence as plot_influence
 from ._regions import plot_sparse_surface as plot_sparse_surface
 from ._report import render_report as render_report

@@ -54,6 +54,7 @@ def combined_requirements(
         checks=[check for each in inner for check in each.checks],
         late_covariates=late,
         unscored=next((e.unscored for e in inner if e.unscored), None),
+        groups=next((e.groups for e in [shared, *inner] if e.groups), None),
         sequential=any(e.sequential or not e.built_in for e in inner),
         delegates=True,
     )
@@ -115,6 +116,12 @@ class Member:
         fitted = self.at(origin)
         parts = fitted.map(lambda part: part.predict(origin, horizon))
         return combine(parts, fitted.join) if fitted.parts else parts[0]
+
+    def validation(self, horizon: int) -> range:
+        """Return the origins before its first fit that it backtests."""
+        fitted = self.at(self.origins[0])
+        part = fitted.part(0) if fitted.parts else fitted.whole
+        return part.validation(horizon)
 
     def apply(
         self, data: PanelArrays, origin: int, horizon: int

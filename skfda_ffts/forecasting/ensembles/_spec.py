@@ -6,13 +6,17 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
-from scipy.special import ndtri
 
 from ..._limits import MOST_STEPS
 from ..._numerics.typing import Bools, Floats
 from .._history import History
-from .._prediction import LEVELS, Prediction, calibrated_quantiles, combine
+from .._prediction import (
+    LEVELS,
+    Prediction,
+    at_levels,
+    calibrated_quantiles,
+    combine,
+)
 
 # ``(region or 1, step)`` for each member that is to be asked for a forecast,
 # as far as it is to be asked.
@@ -143,18 +147,12 @@ def mix(
         if name in shares:
             count = predictions[name].point.shape[1]
             shares[name] = shares[name][:, :count] + floor[:, :count]
-    offsets = [_offsets(predictions[name]) for name in shares]
+    offsets = [
+        at_levels(predictions[name], LEVELS) - predictions[name].point
+        for name in shares
+    ]
     spread = calibrated_quantiles(weighted_mean(offsets, shares))
     return widened(spread, point, between)
-
-
-def _offsets(prediction: Prediction) -> Floats:
-    """Return the quantiles at `LEVELS`, less the point forecast."""
-    values = np.array([*prediction.quantiles.values()]) - prediction.point
-    if (given := tuple(prediction.quantiles)) == LEVELS:
-        return values
-    line = make_interp_spline(ndtri(given), np.eye(len(given)), 1)
-    return np.tensordot(line(ndtri(LEVELS)), values, 1)
 
 
 def widened(source: Prediction, point: Floats, variance: Floats) -> Prediction:

@@ -5,3 +5,4 @@ from ._paths import PathSampler as PathSampler
 from ._request import Level as Level
 from ._request import Request as Request
 from ._sufficiency import require_errors as require_errors
+from ._summary import summarize_paths as summarize_paths

@@ -30,7 +30,7 @@ _PERSISTENCE_WITH_QUANTILES = 0.3
 _PRIOR_ERRORS = 10
 # Quantiles that are trusted move half way to the calibrated ones with so many
 # independent errors.
-_TRUST = 30
+_TRUST = 100
 _DAMPING = 0.5  # the power by which a whole-curve band keeps its usual width
 
 

@@ -9,7 +9,7 @@ from .._record import MEMORY
 
 NORMAL_SIZE = (2 / np.pi) ** 0.5  # a standard normal's mean absolute value
 POOL_BELOW = 50  # with fewer dates, a region is ranked with all the others
-_CORRECTION = 0.025  # the step by which a level makes up for past misses
+_CORRECTION = 0.02  # the step by which a level makes up for past misses
 _RESORT_EVERY = 7  # dates, once there are many scores
 _FEWEST_SCORES = 4
 

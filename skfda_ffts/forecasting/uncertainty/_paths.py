@@ -18,6 +18,7 @@ from ._support import consistent, limits, to_support
 # The templates' share in the detail of the margins, where errors are not of
 # timing. Calibrated margins vary from point to point more than curves do.
 _DETAIL = 0.5
+_TAILS_CUT = 0.8
 _FLOOR = 0.1  # a point's least width, as a share of the curve's mean
 
 
@@ -74,29 +75,29 @@ class PathSampler:
         found = analogues(past, forecasts[-1], widths[-1])
         ranking = Ranking(found.curves, found.weights)
 
-        # The templates say nothing of the tails beyond their outermost.
-        inside = np.flatnonzero(ndtr(-np.abs(GRID)) >= 1 / (ranking.size + 2))
         low, high = limits(today)
-        theirs = ranking.quantiles(ndtr(GRID[inside]))
+        theirs = ranking.quantiles(ndtr(GRID))
         theirs = np.exp(theirs) if today.log else theirs
         gaps = np.nan_to_num(
             self._on_scale(theirs.clip(low, high))
-            - self._on_scale(margins[inside].clip(low, high))
+            - self._on_scale(margins.clip(low, high))
         )
-        width = np.nan_to_num(widths[-1])
-        common = gaps.sum(-1, keepdims=True) * reciprocal(
-            width.sum(-1)[..., None]
-        )
-        gaps -= (1 - found.timing) * common * width
-        gaps = gaps[
-            (np.arange(len(GRID)) - inside[0]).clip(0, len(inside) - 1)
+        # Beyond the outermost template, the calibrated tails go on. They are
+        # mostly cut where they stand for a peak that may come at another time.
+        n_outer = np.sum(ndtr(GRID) < 1 / (ranking.size + 2))
+        inner = gaps[
+            np.arange(len(GRID)).clip(n_outer, len(GRID) - 1 - n_outer)
         ]
+        gaps = inner + _TAILS_CUT * found.timing * (gaps - inner)
+        width = np.nan_to_num(widths[-1])
+        common = gaps.sum(-1) * reciprocal(width.sum(-1))
+        gaps -= (1 - found.timing) * common[..., None] * width
         # A mass at a bound stays as it is.
         free = (margins > low) & (margins < high)
         share = np.maximum(found.timing, _DETAIL) * np.average(
             free, axis=0, weights=np.exp(-(GRID**2) / 2)
         )
-        gaps *= free * share * (1 - ranking.gaussian_share**0.5)
+        gaps *= free * share * (1 - ranking.gaussian_share) ** 2
         moved = margins * np.exp(gaps) if today.log else margins + gaps
         return ranking, np.sort(moved, axis=0)
 

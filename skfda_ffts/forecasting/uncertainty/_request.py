@@ -19,7 +19,8 @@ from ._support import consistent
 Level = float | Sequence[float] | None
 
 
-def _read(given: Any, name: str) -> list[float]:
+def read_levels(given: Any, name: str) -> list[float]:
+    """Return none, one or several probabilities as a list."""
     if given is None:
         return []
     levels = [check_level(each, name) for each in np.ravel(given).tolist()]
@@ -58,8 +59,8 @@ class Request:
             if n_paths is None
             else check_count(n_paths, "n_paths", maximum=MOST_DRAWS)
         )
-        self._levels = _read(level, "level")
-        self._quantiles = _read(quantiles, "quantiles")
+        self._levels = read_levels(level, "level")
+        self._quantiles = read_levels(quantiles, "quantiles")
         self._one_level = isinstance(level, Real)
         self._simultaneous = simultaneous
 

@@ -34,7 +34,7 @@ def _usable_sums(values: Floats, step: int, n_known: int) -> Floats:
 
 
 def _relative_sizes(sizes: Floats, step: int, n_known: int) -> Floats:
-    """Divide absolute errors by their point's mean, and by their fortnight's."""
+    """Divide absolute errors by their point's mean and their fortnight's."""
     seen = ~np.isnan(sizes)
     usual = _usable_sums(np.nan_to_num(sizes), step, n_known) * reciprocal(
         _usable_sums(1.0 * seen, step, n_known)
