@@ -68,8 +68,9 @@ class Hierarchy:
     """Which regions are groups, and of which single ones.
 
     Args:
-        members: The positions of the single regions in each group, by its own.
-        n_regions: The number of both.
+        parts: The positions of each group's parts, by its own. A group comes
+            after any that it contains.
+        n_regions: The number of all.
 
     Attributes:
         groups: Their positions.
@@ -77,9 +78,12 @@ class Hierarchy:
     """
 
     def __init__(
-        self, members: Mapping[int, Sequence[int]], n_regions: int
+        self, parts: Mapping[int, Sequence[int]], n_regions: int
     ) -> None:
-        self.groups = np.array(list(members))
+        members: dict[int, list[int]] = {}
+        for group, own in parts.items():
+            members[group] = [r for p in own for r in members.get(p, [p])]
+        self._parts, self.groups = parts, np.array(list(members))
         self.members = [np.array(each) for each in members.values()]
         columns = np.concatenate(self.members)
         starts = np.cumsum([0, *map(len, self.members)])
@@ -96,7 +100,7 @@ class Hierarchy:
 
     def _sums(self, values: Floats) -> Floats:
         first = np.moveaxis(values, -3, 0)
-        sums = self._matrix @ first.reshape(len(first), -1)
+        sums: Floats = self._matrix @ first.reshape(len(first), -1)
         return np.moveaxis(sums.reshape(-1, *first.shape[1:]), 0, -3)
 
     def aggregate(self, values: Floats, shares: Floats | None) -> Floats:
@@ -112,7 +116,22 @@ class Hierarchy:
         sums, result = self.aggregate(values, shares), values.copy()
         own = values[..., self.groups, :, :]
         result[..., self.groups, :, :] = np.where(np.isnan(sums), own, sums)
+        if np.isnan(sums).any():
+            self._add_subgroups(result, shares)
         return result
+
+    def _add_subgroups(self, values: Floats, shares: Floats | None) -> None:
+        """Let a group with a missing part count in those that contain it."""
+        weights = np.ones((len(self.sizes), 1, 1))
+        if shares is not None:
+            weights = shares.copy()
+            weights[self.groups] = self._sums(shares)
+        for group, parts in self._parts.items():
+            total = np.sum(values[..., parts, :, :] * weights[parts], axis=-3)
+            total = total / np.where(
+                weights[group] > 0, weights[group], np.nan
+            )
+            np.copyto(values[..., group, :, :], total, where=~np.isnan(total))
 
     def within(
         self, values: Floats, shares: Floats | None, low: Floats, high: Floats

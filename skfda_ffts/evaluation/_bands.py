@@ -28,6 +28,7 @@ def _records(
                 actual[:, oldest - min(earlier) :],
                 day_types[:, oldest - min(earlier) :],
                 schedule.horizon,
+                first,
                 windows[a].stop,
                 rollout.hierarchy,
             )

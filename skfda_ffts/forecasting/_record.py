@@ -62,6 +62,7 @@ class ForecastRecord:
         predictions: Arrays ``(step, region, date, point)``.
         day_types: ``(region, date, code)``, as `day_types` gives them.
         n_known: The first dates, whose errors start the calibration.
+        n_backtested: Those among them that came before the fit.
         n_measured: The steps whose errors are all real, if others are not.
         hierarchy: The groups of regions that add up, if there are any.
     """
@@ -70,6 +71,7 @@ class ForecastRecord:
     predictions: Prediction
     day_types: Ints
     n_known: int = 0
+    n_backtested: int = 0
     n_measured: int | None = None
     hierarchy: Hierarchy | None = None
 
@@ -80,6 +82,7 @@ class ForecastRecord:
         actual: Floats,
         day_types: Ints,
         horizon: int,
+        fitted_at: int,
         known_until: int,
         hierarchy: Hierarchy | None,
     ) -> "ForecastRecord":
@@ -90,6 +93,7 @@ class ForecastRecord:
             actual: What happened from the first of those on, as far as known.
             day_types: Those of the same dates, and of the coming ones.
             horizon: The number of steps.
+            fitted_at: The origin of the fit.
             known_until: The origin up to which errors start the calibration.
             hierarchy: The model's groups of regions.
         """
@@ -105,6 +109,7 @@ class ForecastRecord:
             by_date(predictions, dates, horizon),
             on_dates(day_types, 0),
             known_until - dates.start,
+            max(min(fitted_at, known_until) - dates.start, 0),
             hierarchy=hierarchy,
         )
 
@@ -118,6 +123,7 @@ class ForecastRecord:
             combine([p.predictions for p in parts], lambda a: join(a, 1)),
             join([part.day_types for part in parts]),
             parts[0].n_known,
+            parts[0].n_backtested,
         )
 
     def of_regions(self, regions: Ints) -> "ForecastRecord":

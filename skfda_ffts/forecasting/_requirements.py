@@ -106,7 +106,8 @@ class Requirements:
 
     def hierarchy(self, data: PanelArrays) -> Hierarchy | None:
         """Return the groups by their positions in some data, if any."""
-        return self.groups and self.groups.hierarchy(data.y.regions or [])
+        regions = data.y.regions or []
+        return self.groups.hierarchy(regions) if self.groups else None
 
     @classmethod
     def read(cls, model: object, target: str | None) -> "Requirements":

@@ -262,6 +262,7 @@ def _record(
         np.hstack(actual),
         np.hstack([*types, newer_types[:, origin:]]),
         horizon,
+        part.origins[0],
         min(known_until, stop),
         part.requirements.hierarchy(data),
     )

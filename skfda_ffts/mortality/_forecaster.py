@@ -199,7 +199,8 @@ def _is_shock(shocks: Any, times: pd.Index) -> Bools:
 
 def _simulate(errors: Errors) -> Floats:
     """Return paths of the rates, of which scenarios take the dependence."""
-    log_errors = errors.simulate(_N_PATHS, np.random.default_rng(0))
+    half = errors.simulate(_N_PATHS // 2, np.random.default_rng(0))
+    log_errors = np.concatenate([half, -half])  # antithetic
     return np.asarray(errors.rates * np.exp(log_errors.clip(-300, 300)))
 
 

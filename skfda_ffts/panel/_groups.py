@@ -64,7 +64,7 @@ class Groups:
 
     @cached_property
     def members(self) -> dict[Hashable, list[Hashable]]:
-        """The single regions in each group, through any groups between."""
+        """The single regions in each group, after its subgroups'."""
         try:
             order = list(TopologicalSorter(self.parts).static_order())
         except CycleError as error:
@@ -85,7 +85,7 @@ class Groups:
                     "parts must not overlap."
                 )
             members[group] = found.tolist()
-        return {group: members[group] for group in self.parts}
+        return members
 
     def check(self, panel: xr.Dataset, target: str) -> None:
         """Refuse a panel that lacks a part, or whose weights are unfit."""
@@ -127,8 +127,8 @@ class Groups:
         places = {region: place for place, region in enumerate(regions)}
         return Hierarchy(
             {
-                places[group]: [places[region] for region in members]
-                for group, members in self.members.items()
+                places[group]: [places[part] for part in self.parts[group]]
+                for group in self.members
             },
             len(regions),
         )
@@ -213,7 +213,7 @@ def _numbers(values: Any) -> Floats:
 
 
 def _aggregated(
-    target: xr.Variable, weights: xr.Variable | None, hierarchy: Hierarchy
+    target: xr.Variable, weights: Any, hierarchy: Hierarchy
 ) -> Floats:
     values, shares = _numbers(target), None
     if weights is not None:

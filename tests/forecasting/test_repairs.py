@@ -83,9 +83,10 @@ def test_a_series_that_wakes_gets_a_band():
 @pytest.mark.parametrize("simultaneous", [False, True])
 def test_bounds_hold_for_forecasts_bands_and_paths(simultaneous):
     model = clone(RIDGE).set_params(bounds=(90, 110)).fit(make_load(120))
-    result = model.forecast(
-        2, level=0.9, quantiles=[0.001, 0.999], simultaneous=simultaneous
-    )
+    with pytest.warns(UserWarning, match="0.001, 0.999 is extrapolated"):
+        result = model.forecast(
+            2, level=0.9, quantiles=[0.001, 0.999], simultaneous=simultaneous
+        )
     for array in [*result.values(), model.sample_paths(50, 2, random_state=0)]:
         assert 90 <= array.min() <= array.max() <= 110
     assert (result["lower"].min(), result["upper"].max()) == (90, 110)

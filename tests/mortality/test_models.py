@@ -149,11 +149,44 @@ def test_paths_give_a_widening_fan_of_life_expectancy():
     errors = np.log(paths.isel(time=-1).sel(grid=[60, 65]))
     errors = errors.transpose("path", "region", "grid")
     assert np.corrcoef(errors[:, 0].T)[0, 1] > 0.7
-    assert 0.3 < np.corrcoef(errors[..., 0].T)[0, 1] < 0.7
+    assert 0.7 < np.corrcoef(errors[..., 0].T)[0, 1] < 0.95  # 0.9 is true
     axes = ffts.plot_life_expectancy(paths, past["rate"], age=65).axes[0]
     assert_allclose(
         axes.lines[0].get_ydata(), ffts.life_expectancy(past["rate"], 65)[0]
     )
+
+
+def test_paths_of_unrelated_populations_are_nearly_independent():
+    panel = xr.concat(
+        [
+            ffts.make_mortality(50, random_state=seed).isel(region=seed)
+            for seed in (0, 1)
+        ],
+        "region",
+    )
+    model = ffts.MortalityForecaster("rate", "exposure").fit(in_groups(panel))
+    paths = model.sample_underlying(300, 5, random_state=0).isel(time=-1)
+    assert abs(np.corrcoef(np.log(paths.sel(grid=70)).T)[0, 1]) < 0.3
+
+
+def test_the_underlying_rates_have_a_band_without_poisson_noise():
+    model = ffts.MortalityForecaster("rate", "exposure")
+    small = ffts.make_mortality(50, births=2e4, random_state=0)
+    true = ffts.make_mortality(50, births=1e12, random_state=0)["rate"]
+    observed = model.fit(small.isel(time=slice(45))).forecast(5, level=0.9)
+    band = model.forecast_underlying(5, 0.9)
+    xr.testing.assert_equal(band["forecast"], observed["forecast"])
+    ratio = (band["upper"] - band["lower"]) / (
+        observed["upper"] - observed["lower"]
+    )
+    assert ratio.sel(grid=10).max() < 0.3
+    assert band["lower"].min() > 0
+    covered = (band["lower"] < true) & (true < band["upper"])
+    assert covered.sel(grid=slice(40, 95)).mean() > 0.75
+    paths = model.sample_underlying(300, 5, random_state=0)
+    assert_allclose(paths.quantile(0.95, "path"), band["upper"], rtol=0.05)
+    assert abs(np.log(paths).diff("grid", 2)).median() < 0.03
+    xr.testing.assert_equal(model.forecast(5, level=0.9), observed)
 
 
 def test_improvement_is_drawn_in_percent():

@@ -117,7 +117,7 @@ class Reconciliation(FitDetails):
             try:
                 forecast = self._base.predict(row, 1).point[:, 0]
             except TooFewRowsError:
-                forecast = np.nan
+                forecast = np.full(1, np.nan)
             return np.asarray(actual[:, row] - forecast)
 
         rows = range(max(self._first_recorded, origin - MEMORY), origin)
@@ -132,7 +132,8 @@ class Reconciliation(FitDetails):
         if origin - self._first_recorded > 2 * _REFRESH:
             origin -= origin % _REFRESH
         table = self.context.cache.table("covariance")
-        if (found := table.find(origin)) is None:
+        found: ShrunkCovariance | None = table.find(origin)
+        if found is None:
             prior = self._hierarchy.sizes ** (
                 -1 if self._groups.weights else 1
             )

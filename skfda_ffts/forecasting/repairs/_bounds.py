@@ -17,7 +17,7 @@ _BEYOND = 0.1  # of its range, by which a covariate must leave that
 _BELOW = 0.03  # of the record, by which a forecast must then be negative
 _SURE_ROWS = 90  # on fewer, such a forecast is more likely a poor fit
 _CLOSED = (4, 13)  # the fewest and the most weeks that show a closed day
-_FEWEST_VALUES = 20  # that show a target to be counts
+_FEWEST_VALUES = 5  # above zero, that show a target to be counts
 _FEWEST_CURVES = 4  # that show it to be a composition
 # How far the sums of a composition may differ, as by rounding: as a share of
 # the sum, and of the change that its parts would make if independent.
@@ -95,7 +95,7 @@ class Support:
         """Whether each region has had only counts, up to each row."""
         y = self._y
         others = ((np.floor(y) < y) | (y < 0)).any(axis=2).cumsum(axis=1)
-        seen = (~np.isnan(y)).sum(axis=2).cumsum(axis=1)
+        seen = (y > 0).sum(axis=2).cumsum(axis=1)
         return np.asarray((others == 0) & (seen >= _FEWEST_VALUES))
 
     @cached_property

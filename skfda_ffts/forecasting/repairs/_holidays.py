@@ -230,7 +230,7 @@ def day_types(given: Any, data: PanelArrays) -> Ints:
         days = special_days(given, data)
         dummies = np.stack([each.dummies for each in days]) > 0
         holiday = dummies[..., :2].any(axis=2)
-        codes[..., 0] = holiday | [each.weekend for each in days]
+        codes[..., 0] = holiday | np.stack([each.weekend for each in days])
         codes[..., 1] = holiday + 2 * dummies[..., 2:].any(axis=2)
     return codes
 

@@ -109,7 +109,7 @@ def _timing(errors: Floats, curves: Floats) -> Floats:
         np.sum(slopes**2, -1)
     )
     share = explained.sum((0, 2)) * reciprocal(np.sum(errors**2, (0, 2, 3)))
-    return np.interp(share, _TIMING, [0, 1])[:, None, None]
+    return np.reshape(np.interp(share, _TIMING, [0, 1]), (-1, 1, 1))
 
 
 def _expected_errors(changes: Floats, errors: Floats) -> Floats:

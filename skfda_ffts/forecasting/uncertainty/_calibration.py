@@ -9,6 +9,7 @@ from ..._numerics.linalg import nan_mean, reciprocal
 from ..._numerics.typing import Floats, Ints
 from .._prediction import combine
 from .._record import ForecastRecord
+from ._censoring import latent_range, randomised, with_masses
 from ._conformal import (
     NORMAL_SIZE,
     from_normal,
@@ -18,8 +19,9 @@ from ._conformal import (
 )
 from ._normal_scores import NormalScores
 from ._scale import conditional_scale, known_effects
+from ._sparse import is_sparse, poisson_quantiles
 from ._sufficiency import log_or_nan, pools
-from ._support import latent_range, limits, randomised, to_support
+from ._support import limits, to_support
 
 GRID = np.linspace(-3.3, 3.3, 67)  # normal scores, for a whole distribution
 _LARGEST_SCORE = 50
@@ -30,7 +32,7 @@ _PERSISTENCE_WITH_QUANTILES = 0.3
 _PRIOR_ERRORS = 10
 # Quantiles that are trusted move half way to the calibrated ones with so many
 # independent errors.
-_TRUST = 100
+_TRUST, _TRUST_IF_SPARSE = 100, 10
 _DAMPING = 0.5  # the power by which a whole-curve band keeps its usual width
 
 
@@ -46,22 +48,30 @@ class ConformityScores:
     """
 
     def __init__(self, record: ForecastRecord, step: int) -> None:
-        self._step, self._n_known = step, record.n_known
+        self._record, self._step, self._n_known = record, step, record.n_known
         prediction = combine([record.predictions], lambda a: a[0][step - 1])
         self._prediction, self._actual = prediction, record.actual
         self._on_scale = log_or_nan if prediction.log else np.asarray
         self._centre = self._on_scale(prediction.point)
         self._normal, self._evidence = None, None
         latent = latent_range(record.actual, prediction)
+        sparse, timing = is_sparse(record).all(), (step, self._n_known)
         if len(prediction.quantiles) > 1:
-            self._normal = NormalScores(prediction.quantiles)
+            self._normal = NormalScores(
+                with_masses(prediction, latent, *timing)
+            )
+        elif sparse:
+            quantiles = poisson_quantiles(prediction, record.actual, *timing)
+            self._normal = NormalScores(quantiles)
+        if self._normal is not None:
             errors = randomised(*self._normal.forward(latent), latent)
         else:
             errors = self._on_scale(record.actual) - self._centre
         low, high = limits(prediction)
         errors[low == high] = np.nan  # a point that is held tells nothing
         if prediction.calibrated:
-            self._evidence = _evidence(errors, step, self._n_known)
+            trust = _TRUST_IF_SPARSE if sparse else _TRUST
+            self._evidence = _evidence(errors, trust, *timing)
         self._expect_sizes(np.abs(errors), record.day_types)
         # While a point has been exact, its errors say nothing of the others'.
         missed = np.nancumsum(np.abs(errors), axis=1) > np.abs(errors)
@@ -69,11 +79,11 @@ class ConformityScores:
         sizes = np.where(ranked, self._sizes, np.nan)
         scores = errors / sizes
         if self._normal is None and latent.is_vague:
-            ends = (
-                (self._on_scale(end) - self._centre) / sizes + 0 * errors
-                for end in (latent.lowest, latent.highest)
+            ends = self._on_scale(np.array([latent.lowest, latent.highest]))
+            lowest, highest = to_normal((ends - self._centre) / sizes)
+            scores = from_normal(
+                randomised(lowest + 0 * errors, highest + 0 * errors, latent)
             )
-            scores = from_normal(randomised(*map(to_normal, ends), latent))
         self.values = scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE)
 
     def _expect_sizes(self, sizes: Floats, day_types: Ints) -> None:
@@ -119,7 +129,7 @@ class ConformityScores:
     def thresholds(self, levels: Floats) -> Floats:
         """Return the scores' quantiles, ``(level, region, date)``."""
         found = thresholds(
-            self.values, self._step, self._n_known, levels, self._evidence
+            self.values, self._step, self._record, levels, self._evidence
         )
         prior = prior_thresholds(levels)[:, None, None]
         return _uncrossed(np.where(np.isnan(found), prior, found), levels)
@@ -179,19 +189,19 @@ class ConformityScores:
         gaps = on_scale(self._actual) - centre
         ratios = np.maximum(gaps * reciprocal(up), -gaps * reciprocal(down))
         worst = np.fmax.reduce(np.where(up > 0, ratios, np.nan), 2)[..., None]
-        reach = thresholds(worst, self._step, self._n_known, levels)
+        reach = thresholds(worst, self._step, self._record, levels)
         reach = _uncrossed(np.nan_to_num(reach, nan=2), levels)[..., None]
         ends = np.concatenate([centre - reach * down, centre + reach * up])
         ends = ends[:, :, dates]
         return self._supported(self._from_scale(ends), dates)
 
 
-def _evidence(errors: Floats, step: int, n_known: int) -> Floats:
+def _evidence(errors: Floats, trust: int, step: int, n_known: int) -> Floats:
     """Return how far each date's band rests on errors, ``(region, date)``."""
     counts = np.cumsum(~np.isnan(errors).all(axis=2), axis=1)
     counts = np.pad(counts, [(0, 0), (step, 0)])[:, : errors.shape[1]]
     counts[:, :n_known] = counts[:, n_known : n_known + 1]
-    return np.asarray(counts / (counts + _TRUST * step))
+    return np.asarray(counts / (counts + trust * step))
 
 
 def _uncrossed(limits: Floats, levels: Floats) -> Floats:
@@ -210,10 +220,9 @@ def calibrate(
     Returns:
         An array ``(level, step, region, origin, point)``.
     """
-    groups, parts = pools(record), []
-    for regions in groups:
-        part = record if len(groups) == 1 else record.of_regions(regions)
-        by_step = [
+
+    def by_step(part: ForecastRecord) -> Floats:
+        found = [
             method(
                 ConformityScores(part, h + 1),
                 np.array(levels),
@@ -221,6 +230,7 @@ def calibrate(
             )
             for h in range(record.horizon)
         ]
-        parts.append(np.stack(by_step, axis=1))
-    order = np.argsort(np.concatenate(groups))
-    return np.concatenate(parts, axis=2)[:, :, order]
+        return np.stack(found, axis=1)
+
+    parts, order = pools(record)
+    return np.concatenate([by_step(part) for part in parts], 2)[:, :, order]

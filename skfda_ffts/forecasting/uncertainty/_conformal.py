@@ -5,13 +5,14 @@ from scipy.special import log_ndtr, ndtri, ndtri_exp
 
 from ..._numerics.linalg import reciprocal
 from ..._numerics.typing import Floats
-from .._record import MEMORY
+from .._record import MEMORY, ForecastRecord
 
 NORMAL_SIZE = (2 / np.pi) ** 0.5  # a standard normal's mean absolute value
 POOL_BELOW = 50  # with fewer dates, a region is ranked with all the others
 _CORRECTION = 0.02  # the step by which a level makes up for past misses
 _RESORT_EVERY = 7  # dates, once there are many scores
 _FEWEST_SCORES = 4
+_WARM_UP = 30  # dates before the corrections begin
 
 
 def _order_statistics(ranked: Floats, levels: Floats) -> Floats:
@@ -35,7 +36,7 @@ def _tails(ranked: Floats, levels: Floats) -> Floats:
         None, 0
     )
     if not beyond.any():
-        return beyond
+        return np.asarray(beyond)
     size = np.sqrt(count).astype(int)[:, None]
     places, rows = np.arange(size.max() + 1), np.arange(len(ranked))[:, None]
     inward = np.minimum(places, size)
@@ -52,7 +53,7 @@ def _tails(ranked: Floats, levels: Floats) -> Floats:
 def thresholds(
     scores: Floats,
     step: int,
-    n_known: int,
+    record: ForecastRecord,
     levels: Floats,
     evidence: Floats | None = None,
 ) -> Floats:
@@ -65,7 +66,8 @@ def thresholds(
     Args:
         scores: ``(region, date, point)``, with NaN where there is none.
         step: The horizon; a date's threshold uses scores that much older.
-        n_known: The dates before the first that needs a threshold.
+        record: That of the scores. Levels adapt from its fit on, which may be
+            before the first date that needs a threshold.
         levels: The probabilities.
         evidence: The weight of the past scores, ``(region, date)``, if the
             rest goes to a normal law.
@@ -73,7 +75,8 @@ def thresholds(
     Returns:
         An array ``(level, region, date)``.
     """
-    n_regions, n_dates, width = scores.shape
+    (n_regions, n_dates, width), n_known = scores.shape, record.n_known
+    first = max(record.n_backtested, min(n_known, _WARM_UP))
     targets = levels[:, None]
     aims = np.tile(targets, n_regions)
     # Far in a tail, a step of the usual size would soon leave (0, 1).
@@ -87,16 +90,16 @@ def thresholds(
     limits = np.full((len(levels), n_regions, n_dates), np.nan)
     counts = np.sum(~np.isnan(scores), axis=2)
     short = np.count_nonzero(counts[:, :n_known], axis=1) < POOL_BELOW
-    for t in range(n_known, n_dates):
-        if t - step >= n_known:
+    for t in range(first, n_dates):
+        if t - step >= first:
             last, limit = scores[:, t - step], limits[..., t - step]
             count = counts[:, t - step]
             below = np.sum(last <= limit[..., None], axis=2) / count.clip(1)
             aims += rates * (targets - below) * (count > 0) * ~np.isnan(limit)
         if (
-            t == n_known
+            t == first
             or width == 1
-            or t < POOL_BELOW
+            or t - step < POOL_BELOW
             or not t % _RESORT_EVERY
         ):
             stop = max(t - step + 1, 1)

@@ -67,7 +67,7 @@ class Ranking:
         values = self._sorted.ravel()[
             np.minimum(places, (cells + 1) * count - 1)
         ]
-        return values.T.reshape(len(levels), *self._shape[1:])
+        return np.reshape(values.T, (len(levels), *self._shape[1:]))
 
 
 class GaussianField:
@@ -80,7 +80,10 @@ class GaussianField:
 
     def __init__(self, normal: Floats) -> None:
         _, self._n_regions, n_steps, width = normal.shape
-        values, present = np.nan_to_num(normal), ~np.isnan(normal).all(axis=3)
+        values, present = (
+            np.nan_to_num(normal),
+            np.asarray(~np.isnan(normal).all(axis=3)),
+        )
         curves, places = values[present], np.arange(width) / width
         prior = np.exp(-np.abs(places - places[:, None]) / _PRIOR_RANGE)
         variances, self._axes = np.linalg.eigh(curves.T @ curves + prior)

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from ..._numerics.linalg import nan_mean, reciprocal
 from ..._numerics.typing import Floats
-from ._support import LatentRange
+from ._censoring import LatentRange
 
 _FLOOR = 0.05  # the tails' least slope, as a share of the curve's mean
 

@@ -1,5 +1,6 @@
 """Scenarios: calibrated margins, joined by the copula of past errors."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,7 @@ from .._record import MEMORY, ForecastRecord
 from ._analogues import analogues
 from ._calibration import GRID, ConformityScores
 from ._copula import Ranking, draw_copula
-from ._sufficiency import extended, log_or_nan, require_errors
+from ._sufficiency import extended, log_or_nan, pools, require_errors
 from ._support import consistent, limits, to_support
 
 # The templates' share in the detail of the margins, where errors are not of
@@ -33,29 +34,46 @@ class PathSampler:
             require_errors(record, 1)
         self._record = record
         self._on_scale = log_or_nan if record.predictions.log else np.asarray
-        steps = range(1, record.horizon + 1)
-        self._scores = [ConformityScores(record, step) for step in steps]
-        self._thresholds = [s.thresholds(ndtr(GRID)) for s in self._scores]
+        parts, self._order = pools(record)
+        self._pools = [
+            [
+                (scores, scores.thresholds(ndtr(GRID)))
+                for step in range(1, record.horizon + 1)
+                for scores in [ConformityScores(part, step)]
+            ]
+            for part in parts
+        ]
+
+    def _gathered(self, function: Callable[..., Floats]) -> Floats:
+        """Join arrays ``(level, region, date, point)``, with steps second."""
+        by_pool = [
+            np.stack([function(h, *each) for h, each in enumerate(pool)], 1)
+            for pool in self._pools
+        ]
+        return np.concatenate(by_pool, axis=2)[:, :, self._order]
 
     @cached_property
     def _widths(self) -> Floats:
         """Those of the bands, ``(step, region, date, point)``."""
         ends = np.array([-1.5, 1.5])[:, None, None, None]
         low, high = self._on_scale(
-            np.stack([s.to_values(ends, slice(None)) for s in self._scores], 1)
+            self._gathered(
+                lambda h, scores, _: scores.to_values(ends, np.s_[:])
+            )
         )
-        widths = high - low
-        return np.maximum(widths, _FLOOR * nan_mean(widths, -1)[..., None])
+        widths: Floats = high - low
+        return widths.clip(_FLOOR * nan_mean(widths, -1)[..., None])
 
     def _margins(self, origin: int) -> Floats:
         """Return the quantiles at `GRID`, ``(level, region, step, point)``."""
-        by_step = [
-            scores.to_latent(levels[..., [date], None], slice(date, date + 1))
-            for date, (scores, levels) in enumerate(
-                zip(self._scores, self._thresholds, strict=True), origin
-            )
-        ]
-        return np.concatenate(by_step, axis=2)
+
+        def quantiles(
+            h: int, scores: ConformityScores, levels: Floats
+        ) -> Floats:
+            date = slice(origin + h, origin + h + 1)
+            return scores.to_latent(levels[..., date, None], date)
+
+        return self._gathered(quantiles)[:, :, :, 0].swapaxes(1, 2)
 
     def _from_past_errors(
         self, origin: int, margins: Floats, today: Prediction

@@ -21,7 +21,7 @@ _CAP = 10  # on an error's relative size, lest one decide a class
 _KNOTS = (-1.5, -0.5, 0.5, 1.5, 3)  # in standard deviations of the forecasts
 
 
-def _usable_sums(values: Floats, step: int, n_known: int) -> Floats:
+def usable_sums(values: Floats, step: int, n_known: int) -> Floats:
     """Sum, for each date, over the dates that its scale may draw on.
 
     For the first ``n_known`` dates, those are all the others of them.
@@ -36,8 +36,8 @@ def _usable_sums(values: Floats, step: int, n_known: int) -> Floats:
 def _relative_sizes(sizes: Floats, step: int, n_known: int) -> Floats:
     """Divide absolute errors by their point's mean and their fortnight's."""
     seen = ~np.isnan(sizes)
-    usual = _usable_sums(np.nan_to_num(sizes), step, n_known) * reciprocal(
-        _usable_sums(1.0 * seen, step, n_known)
+    usual = usable_sums(np.nan_to_num(sizes), step, n_known) * reciprocal(
+        usable_sums(1.0 * seen, step, n_known)
     )
     usual = np.maximum(usual, _FLOOR * usual.mean(axis=2, keepdims=True))
     ratios = np.where(usual > 0, sizes * reciprocal(usual), np.nan)
@@ -47,17 +47,18 @@ def _relative_sizes(sizes: Floats, step: int, n_known: int) -> Floats:
         for each in (np.nan_to_num(daily), ~np.isnan(daily))
     )
     # One more date of the usual size steadies the first few.
-    return np.minimum(ratios / ((sums + 1) / (counts + 1))[..., None], _CAP)
+    ratios /= ((sums + 1) / (counts + 1))[..., None]
+    return ratios.clip(None, _CAP)
 
 
 def _level_classes(forecast: Floats, step: int, n_known: int) -> list[Floats]:
     """Return the shares by which forecasts are low to high for their point."""
     seen, values = ~np.isnan(forecast), np.nan_to_num(forecast)
     # The weights take in each date's own forecast, which is known.
-    weights = reciprocal(_usable_sums(1.0 * seen, step, n_known) + seen)
+    weights = reciprocal(usable_sums(1.0 * seen, step, n_known) + seen)
 
     def mean(values: Floats) -> Floats:
-        return (_usable_sums(values, step, n_known) + values) * weights
+        return (usable_sums(values, step, n_known) + values) * weights
 
     centre = mean(values)
     spread = np.sqrt((mean(values**2) - centre**2).clip(0))
@@ -90,22 +91,22 @@ def known_effects(
     result = np.ones(sizes.shape)
     # The prior is the number of dates that take a class half way to its mean.
     for classes, prior, by_point in [
-        (rest, 3, False),
-        (holiday, 4, False),
+        (holiday, 2, False),
+        (rest, 2, False),
         (phase, 50, False),
         (rest, 20, True),
-        (_level_classes(forecast, step, n_known), 8, False),
+        (_level_classes(forecast, step, n_known), 3, False),
     ]:
         left, sums = ratios / result, []
         for member in classes:
             parts = [member * left, 1.0 * member * seen]
             if not by_point:
                 parts = [part.mean(axis=2, keepdims=True) for part in parts]
-            sums.append([_usable_sums(part, step, n_known) for part in parts])
+            sums.append([usable_sums(part, step, n_known) for part in parts])
         total, count = np.sum(sums, axis=0)
         overall = (total + 1) / (count + 1)
         result *= sum(
-            member * (total / overall + prior) / (count + prior)
+            member * (total + prior) / (count * overall + prior)
             for member, (total, count) in zip(classes, sums, strict=True)
         )
     return result

@@ -1,6 +1,7 @@
 """What to do where a record has too few errors: extend, pool or refuse."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..._numerics.typing import Floats, Ints
 from .._prediction import combine
 from .._record import ForecastRecord
 from ._conformal import POOL_BELOW
+from ._sparse import is_sparse
 
 _FEWEST_ERRORS = 4
 _ENOUGH_ERRORS = 8  # at a step, unless the first has under twice as many
@@ -108,15 +110,22 @@ def warn_of_tails(record: ForecastRecord, levels: Floats) -> None:
         )
 
 
-def pools(record: ForecastRecord) -> list[Ints]:
-    """Deal the regions into groups by size, and not by their order.
+def pools(record: ForecastRecord) -> tuple[Iterator[ForecastRecord], Ints]:
+    """Deal the regions into pools by kind and size, and not by their order.
 
-    One with few errors is ranked with the others of its group.
+    One with few errors is ranked with the others of its pool.
+
+    Returns:
+        The pools' records, and what puts their regions back in order.
     """
     sizes = nan_mean(np.abs(record.actual[:, : record.n_known]), (1, 2))
-    count = math.ceil(len(sizes) / _POOL)
-    order = np.argsort(sizes, kind="stable")
-    return [np.sort(order[k::count]) for k in range(count)]
+    order, sparse = np.argsort(sizes, kind="stable"), is_sparse(record)
+    groups = []
+    for kind in (order[sparse[order]], order[~sparse[order]]):
+        count = math.ceil(len(kind) / _POOL)
+        groups += [np.sort(kind[k::count]) for k in range(count)]
+    parts = map(record.of_regions, groups) if groups[1:] else iter([record])
+    return parts, np.argsort(np.concatenate(groups))
 
 
 def log_or_nan(values: Floats) -> Floats:

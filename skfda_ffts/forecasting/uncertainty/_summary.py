@@ -53,7 +53,8 @@ def summarize_paths(
     """
     if not isinstance(paths, xr.DataArray) or "path" not in paths.dims:
         raise ValueError("paths must be the result of sample_paths.")
-    if (grid := grid_dim(paths)) is None:
+    grid: Any = grid_dim(paths)
+    if grid is None:
         raise ValueError(
             "summarize_paths needs curves, but the paths have only the "
             f"dimensions {paths.dims}. Use paths.quantile(..., 'path')."
