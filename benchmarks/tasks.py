@@ -26,6 +26,12 @@ TEST_SIZES = {
     "mortality_hmd": 15,
     "lifetable_males": 10,
 }
+# These have competitions of their own, and are not on the scoreboard.
+OTHER_SIZES = {
+    "gefcom2014_load": 365,
+    "isone_gefcom2017": 365,
+    "postcovid_load": 180,
+}
 FEV = pd.read_csv(FOLDER.parent / "reference/fev_sql.csv", index_col="task")
 NAMES = [*MARKETS, *FEV.index, *TEST_SIZES, "el_nino", "japan"]
 
@@ -70,7 +76,9 @@ def load(name):
     panel = xr.load_dataset(FOLDER / folder / f"{name}.nc")
     attrs = panel.attrs
     horizon = int(attrs.get("horizon", 1))
-    size = TEST_SIZES.get(name) or horizon * int(attrs["windows"])
+    size = (TEST_SIZES | OTHER_SIZES).get(name) or horizon * int(
+        attrs["windows"]
+    )
     known, past = roles(attrs)
     if np.issubdtype(panel["time"].dtype, np.integer):
         past = []  # the demographic panels' others are forms of the target

@@ -97,6 +97,10 @@ MODELS = {
     ),
     "search": ffts.ForecasterSearch(far(), {"lags": [1, LAGS]}, 6),
     "automatic": auto(),
+    "reconciled": ffts.ReconciledForecaster(far(), {"all": ["a", "b"]}),
+    "reconciled automatic": ffts.ReconciledForecaster(
+        auto(), {"c": ["a", "b"]}
+    ),
     "lee-carter": ffts.LeeCarterForecaster("rate", "exposure"),
     "mortality": ffts.MortalityForecaster("rate", "exposure", shocks=2000),
 }

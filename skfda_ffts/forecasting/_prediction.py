@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from .._checks import check_level
 from .._numerics.typing import Floats
@@ -92,6 +92,17 @@ def at_levels(prediction: Prediction, levels: Sequence[float]) -> Floats:
         return values
     line = make_interp_spline(ndtri(given), np.eye(len(given)), 1)
     return np.tensordot(line(ndtri(levels)), values, 1)
+
+
+def mean_of(prediction: Prediction) -> Floats:
+    """Return the mean of its quantiles; without any, the point forecast."""
+    if len(prediction.quantiles) < 2:
+        return prediction.point
+    scores = np.linspace(-2.7, 2.7, 28)
+    values = at_levels(prediction, ndtr(scores).tolist())
+    if prediction.bounds is not None:
+        values = values.clip(*prediction.bounds)
+    return np.asarray(np.average(values, 0, np.exp(-(scores**2) / 2)))
 
 
 def first_steps(prediction: Prediction, horizon: int) -> Prediction:

@@ -30,7 +30,7 @@ from ..forecasting import (
 from ..panel import Freq
 from ._base import DeathRateModel, rates_and_exposures, years_of
 from ._trend import Trend
-from ._uncertainty import Errors
+from ._uncertainty import LEVELS, Errors
 
 _FEWEST_YEARS = 4
 _MOST_YEARS = 80  # earlier ones have next to no weight
@@ -185,11 +185,14 @@ class _Underlying:
 
 def _predict(history: History, shocks: Any, *, noise: bool) -> Prediction:
     errors, able = _project(history, shocks)
+    bounds: Any = (0, np.inf)
     if not noise:
         errors = replace(errors, exposures=errors.exposures + np.inf)
-    bounds: Any = (0, np.inf)
+        # The calibrated tail of few deaths reaches zero, which no rate is.
+        bounds = (_for_all_regions(errors.quantile(1e-9), able), np.inf)
     draw = partial(_simulate, errors)
-    prediction = Prediction(errors.rates, errors.quantiles(), draw, bounds)
+    quantiles = {level: errors.quantile(level) for level in LEVELS}
+    prediction = Prediction(errors.rates, quantiles, draw, bounds)
     return prediction.map(partial(_for_all_regions, able=able))
 
 

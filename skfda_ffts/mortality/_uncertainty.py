@@ -51,8 +51,8 @@ class Errors:
     def _noise(self) -> Floats:
         return np.asarray((self.rates * self.exposures[:, None]) ** -0.5)
 
-    def quantiles(self) -> dict[float, Floats]:
-        """Return them for observed rates; the lowest are zero for few deaths.
+    def quantile(self, level: float) -> Floats:
+        """Return one for observed rates; the lowest are zero for few deaths.
 
         The trend's share acts on the log scale, and the noise's on the square
         root's, where a Poisson count is nearly normal.
@@ -61,12 +61,9 @@ class Errors:
         trend = self._by_age * np.sqrt(
             _STEP**2 * leads + (_DRIFT * leads) ** 2
         )
-        total, found = np.hypot(trend, noise), {}
-        for level in LEVELS:
-            half = ndtri(level) / total / 2
-            root = np.exp(half * trend**2) + half * noise**2
-            found[level] = self.rates * root.clip(0) ** 2
-        return found
+        half = ndtri(level) / np.hypot(trend, noise) / 2
+        root = np.exp(half * trend**2) + half * noise**2
+        return np.asarray(self.rates * root.clip(0) ** 2)
 
     def _improvements(self) -> tuple[Floats, Floats]:
         """Return past improvements, and how far each region's can be trusted.

@@ -5,7 +5,6 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from ..._checks import TooFewRowsError
 from ..._numerics.hierarchy import ShrunkCovariance
@@ -15,7 +14,7 @@ from ..._numerics.typing import Floats
 from ...panel import Groups, PanelArrays, held
 from .._explanation import Explanation
 from .._history import History
-from .._prediction import Prediction, at_levels
+from .._prediction import Prediction, mean_of
 from .._record import MEMORY
 from .._requirements import FitDetails, FitSummary
 from ..repairs import PreprocessingOptions
@@ -24,7 +23,6 @@ from ._members import Member
 METHODS = ("mint", "ols", "bottom_up")
 _REFRESH = 14  # origins for which a covariance serves, once it has so many
 _FEW_ERRORS = 12  # with fewer, a point's variance borrows from the curve's
-_MIDPOINTS = np.linspace(-2.7, 2.7, 28)  # normal scores, for a mean
 
 
 def shares_of(groups: Groups, data: PanelArrays) -> Floats | None:
@@ -162,7 +160,7 @@ class Reconciliation(FitDetails):
                     np.isnan(v), hierarchy.bottom_up(v, shares), v
                 )
             )
-        means = moved = _means(base, low, high)
+        means = moved = mean_of(base).clip(low, high)
         if self._method != "bottom_up":
             moved = hierarchy.project(means, shares, self._covariance(origin))
         shift = hierarchy.within(moved, shares, low, high) - means
@@ -205,15 +203,6 @@ class Reconciliation(FitDetails):
             base = self._base.explain(history.raw, origin, horizon)
             point = self.predict(history, horizon).point
         return base.completed(point, "reconciliation")
-
-
-def _means(prediction: Prediction, low: Floats, high: Floats) -> Floats:
-    """Return those of the quantiles, or else the point forecast."""
-    if len(prediction.quantiles) < 2:
-        return prediction.point
-    values = at_levels(prediction, ndtr(_MIDPOINTS).tolist()).clip(low, high)
-    masses = np.exp(-(_MIDPOINTS**2) / 2)
-    return np.asarray(np.average(values, axis=0, weights=masses))
 
 
 def _shrunk(errors: Floats, prior: Floats) -> ShrunkCovariance:

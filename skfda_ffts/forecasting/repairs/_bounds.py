@@ -12,6 +12,8 @@ from .._prediction import Prediction
 
 LONGEST_OUTAGE = 28  # rows; after more, a region counts as ended
 _DORMANT = 14  # rows at the lower bound after which a point is held there
+_ACTIVE = 0.4  # the least share of rows in which the others are above it
+_RARE_ROWS = 91  # in which a count of one shows that a point is not at rest
 _HEADROOM = 1.35  # times the record, one step ahead
 _BEYOND = 0.1  # of its range, by which a covariate must leave that
 _BELOW = 0.03  # of the record, by which a forecast must then be negative
@@ -194,14 +196,21 @@ class Support:
             self._y[:, max(0, origin - 2 * _DORMANT) : origin] == floor
         ).any():
             return partly
+        lately = self._y[:, max(0, origin - _RARE_ROWS) : origin] == floor + 1
+        lately = lately.any(axis=1) & self._counts[:, [origin - 1]]
         for step, row in enumerate(range(origin, origin + low.shape[1])):
             # A point that rests while the curve is alive, as solar power does
             # at night, stays there. Further steps need a longer rest.
             rows = np.arange(max(0, origin - _DORMANT - step), origin)
-            above = (self._y[:, rows] > floor).any(axis=2)
-            alive = above.mean(axis=1, keepdims=True) > 0.5
+            above = self._y[:, rows] > floor
+            alive = above.any(axis=2).mean(axis=1, keepdims=True) > 0.5
             held = alive & self._resting(rows, row, floor)
             held &= origin >= _DORMANT + step
+            # Rare events leave such a rest by chance: where the other points
+            # are mostly at the bound too, or in a count that has come lately.
+            active = above.any(axis=1).sum(axis=1) * len(rows)
+            held &= (above.sum(axis=(1, 2)) > _ACTIVE * active)[:, None]
+            held &= ~lately
             partly[:, step] = held.any(axis=1)
             # So does a day of the week on which a shop is always closed.
             rows = np.arange(row % (season or 1), origin, season or 1)

@@ -19,7 +19,7 @@ from ._conformal import (
 )
 from ._normal_scores import NormalScores
 from ._scale import conditional_scale, known_effects
-from ._sparse import is_sparse, poisson_quantiles
+from ._sparse import are_rare_counts, is_sparse, poisson_quantiles
 from ._sufficiency import log_or_nan, pools
 from ._support import limits, to_support
 
@@ -56,7 +56,8 @@ class ConformityScores:
         self._normal, self._evidence = None, None
         latent = latent_range(record.actual, prediction)
         sparse, timing = is_sparse(record).all(), (step, self._n_known)
-        if len(prediction.quantiles) > 1:
+        is_rare = sparse and are_rare_counts(record).all()
+        if len(prediction.quantiles) > 1 and not is_rare:
             self._normal = NormalScores(
                 with_masses(prediction, latent, *timing)
             )

@@ -20,8 +20,8 @@ class Ranking:
 
     Attributes:
         weights: The templates', which sum to one.
-        above: Each value's cumulative probability, with all that equal it.
-        mass: The probability of those, or NaN for a gap.
+        below: The probability of the values under each one.
+        mass: That of those equal to it, or NaN for a gap.
     """
 
     def __init__(self, templates: Floats, weights: Floats) -> None:
@@ -43,7 +43,7 @@ class Ranking:
             np.put_along_axis(cells, order, ranked, 1)
             return cells.T.copy().reshape(templates.shape)
 
-        self.above = unsorted(above)
+        self.below = unsorted(below)
         self.mass = unsorted(np.where(masses > 0, above - below, np.nan))
 
     @property
@@ -138,20 +138,27 @@ def draw_copula(
     This is the checkerboard copula: each draw takes one template's ranks, and
     a place within each rank from a Gaussian field. The field also fills gaps.
     """
-    field = GaussianField(ndtri(ranking.above - ranking.mass / 2))
+    field = GaussianField(ndtri(ranking.below + ranking.mass / 2))
     # Systematic resampling uses each template as often as its weight says.
     places = (rng.permutation(count) + rng.random()) / count
     chosen = np.searchsorted(ranking.weights.cumsum()[:-1], places, "right")
-    share, departure = ranking.gaussian_share, None
+    share, before = ranking.gaussian_share, None
     # Each draw takes a second field from the next, at no further cost.
     for step, fields in enumerate(field.draw(count + 1, rng)):
-        own, mass = fields[:-1], ranking.mass[chosen, :, step]
-        levels = ranking.above[chosen, :, step] - mass * ndtr(-own)
-        scores = ndtri(levels.clip(1e-9, 1 - 1e-9))
+        own = fields[:-1]
+        scores = ndtr(own)
+        scores *= ranking.mass[chosen, :, step]
+        scores += ranking.below[chosen, :, step]
+        ndtri(scores.clip(1e-9, 1 - 1e-9, out=scores), out=scores)
         if (gaps := np.isnan(scores)).any():
             carried = (
-                0 if departure is None else field.carried(departure, step)
+                0
+                if before is None
+                else field.carried(before[0] - before[1], step)
             )
             np.copyto(scores, own + carried, where=gaps)
-        departure = scores - own
-        yield (1 - share) ** 0.5 * scores + share**0.5 * fields[1:]
+        before = scores, own
+        mixed = fields[1:] * (share / (1 - share)) ** 0.5
+        mixed += scores
+        mixed *= (1 - share) ** 0.5
+        yield mixed

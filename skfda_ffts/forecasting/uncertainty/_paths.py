@@ -149,10 +149,11 @@ class PathSampler:
 
 def _interpolated(scores: Floats, margins: Floats) -> Floats:
     """Read each cell's quantiles at some normal scores."""
-    places = ((scores - GRID[0]) / (GRID[1] - GRID[0])).clip(0, len(GRID) - 1)
-    below = places.astype(int)
+    places = (scores - GRID[0]) / (GRID[1] - GRID[0])
+    below = places.clip(0, len(GRID) - 1, out=places).astype(int)
     places -= below
-    size = margins[0].size
-    below = below * size + np.arange(size).reshape(margins.shape[1:])
-    slopes = np.diff(margins, axis=0, append=margins[-1:])
-    return np.asarray(margins.take(below) + places * slopes.take(below))
+    below *= margins[0].size
+    below += np.arange(margins[0].size).reshape(margins.shape[1:])
+    places *= np.diff(margins, axis=0, append=margins[-1:]).take(below)
+    places += margins.take(below)
+    return np.asarray(places)

@@ -9,11 +9,12 @@ from functools import cache
 
 import numpy as np
 from scipy import stats
-from scipy.special import ndtr
+from scipy.interpolate import make_interp_spline
+from scipy.special import ndtr, ndtri
 
 from ..._numerics.linalg import reciprocal
 from ..._numerics.typing import Bools, Floats
-from .._prediction import Prediction, combine
+from .._prediction import Prediction, combine, mean_of
 from .._record import ForecastRecord
 from ._scale import usable_sums
 from ._support import are_counts, limits
@@ -22,8 +23,9 @@ _SPARSE = 0.2  # the share of outcomes at the bound
 _FEWEST_OTHERS = 10  # outcomes above it
 _PRIOR_DATES = 5
 _LEAST_MEAN = 0.1  # of the point's mean outcome
-_LEVELS = ndtr(np.linspace(-2.5, 3.5, 25))
-_RATES = np.geomspace(1e-4, 1e3, 300)
+_RARE = 0.9  # the share of counts that are 0 or 1
+_SCORES = np.linspace(-2.5, 3.5, 13)
+_RATES = np.geomspace(1e-4, 200, 150)
 
 
 def is_sparse(record: ForecastRecord) -> Bools:
@@ -39,17 +41,36 @@ def is_sparse(record: ForecastRecord) -> Bools:
     return np.asarray(often & (n_above >= _FEWEST_OTHERS) & (not first.log))
 
 
+def are_rare_counts(record: ForecastRecord) -> Bools:
+    """Tell which regions had counts of which next to all were 0 or 1.
+
+    A model's own quantiles are too coarse for those.
+    """
+    actual = record.actual[:, : record.n_known]
+    n_low, n_seen = (
+        np.sum(a, (1, 2)) for a in (np.isin(actual, [0, 1]), ~np.isnan(actual))
+    )
+    counts = are_counts(record.predictions)
+    counts = counts.any(axis=(0, 2, 3)) if counts.ndim else counts
+    return np.asarray(counts & (n_low > _RARE * n_seen))
+
+
 @cache
 def _poisson_table() -> tuple[Floats, Floats]:
-    """Return quantiles of a count plus a uniform, at `_RATES`.
+    """Return the quantiles of a smooth Poisson law, and its means above zero.
 
-    The second array is the mean of what they have above one.
+    It passes each whole number k where the count passes from k to k + 1, and
+    is linear in the normal score between those. The columns are `_RATES`.
     """
-    levels = _LEVELS[:, None]
-    counts = stats.poisson.ppf(levels, _RATES)
-    below = stats.poisson.cdf(counts - 1, _RATES)
-    spread = counts + (levels - below) / stats.poisson.pmf(counts, _RATES)
-    return spread, _RATES + np.expm1(-_RATES) / 2
+    fine = np.linspace(-5, 6, 1101)
+    counts = np.arange(2 * _RATES[-1] + 20)
+    rows = []
+    for crossings in -ndtri(stats.poisson.sf(counts, _RATES[:, None])):
+        kept = np.abs(crossings) < 8
+        rows.append(make_interp_spline(crossings[kept], counts[kept], 1)(fine))
+    table = np.array(rows).T
+    means = np.average(table.clip(0), axis=0, weights=stats.norm.pdf(fine))
+    return table[np.abs(fine - _SCORES[:, None]).argmin(axis=1)], means
 
 
 def poisson_quantiles(
@@ -63,7 +84,7 @@ def poisson_quantiles(
     """
     low, high = limits(prediction)
     low = np.where(np.isfinite(low), low, 0)
-    forecast, actual = prediction.point - low, actual - low
+    forecast, actual = mean_of(prediction) - low, actual - low
     seen = ~np.isnan(actual - forecast) & (low < high)
     x, y = np.where(seen, [forecast, actual], 0)
     n_zeros, count, sum_x, sum_y, sum_xx, sum_xy = (
@@ -86,13 +107,12 @@ def poisson_quantiles(
     counts = are_counts(prediction)
     events = -np.log(pooled(n_zeros, count).clip(0.02, 0.999))
     rates = np.where(counts, mean, mean * events * reciprocal(overall))
-    spread, above_one = _poisson_table()
+    spread, above_zero = _poisson_table()
     # Beyond the table, the quantiles keep their distance from the rate.
     knots = [rates + np.interp(rates, _RATES, row - _RATES) for row in spread]
-    multiple = mean / np.interp(rates, _RATES, above_one / _RATES)
+    multiple = mean / np.interp(rates, _RATES, above_zero / _RATES)
     multiple *= reciprocal(rates)
     return {
-        level: low
-        + np.where(counts, values - 0.5, (values - 1).clip(0) * multiple)
-        for level, values in zip(_LEVELS.tolist(), knots, strict=True)
+        level: low + np.where(counts, values + 0.5, values * multiple)
+        for level, values in zip(ndtr(_SCORES).tolist(), knots, strict=True)
     }
