@@ -9,7 +9,9 @@ from .._record import MEMORY, ForecastRecord
 
 NORMAL_SIZE = (2 / np.pi) ** 0.5  # a standard normal's mean absolute value
 POOL_BELOW = 50  # with fewer dates, a region is ranked with all the others
-_CORRECTION = 0.02  # the step by which a level makes up for past misses
+# The step by which a level makes up for past misses, at first and at last. It
+# falls with the root of the dates since the fit, in units of `_SETTLING`.
+_CORRECTIONS, _SETTLING = (0.03, 0.01), 50
 _RESORT_EVERY = 7  # dates, once there are many scores
 _FEWEST_SCORES = 4
 _WARM_UP = 30  # dates before the corrections begin
@@ -81,11 +83,7 @@ def thresholds(
     aims = np.tile(targets, n_regions)
     # Far in a tail, a step of the usual size would soon leave (0, 1).
     # Errors of further steps overlap, and so tell less.
-    rates = (
-        _CORRECTION
-        / step**0.5
-        * np.minimum(1, 4 * np.sqrt(targets * (1 - targets)))
-    )
+    damping = np.minimum(1, 4 * np.sqrt(targets * (1 - targets))) / step**0.5
     inner = np.minimum(targets, 1 - targets) / 4
     limits = np.full((len(levels), n_regions, n_dates), np.nan)
     counts = np.sum(~np.isnan(scores), axis=2)
@@ -95,7 +93,11 @@ def thresholds(
             last, limit = scores[:, t - step], limits[..., t - step]
             count = counts[:, t - step]
             below = np.sum(last <= limit[..., None], axis=2) / count.clip(1)
-            aims += rates * (targets - below) * (count > 0) * ~np.isnan(limit)
+            rate = (
+                _CORRECTIONS[0] / (1 + (t - step - first) / _SETTLING) ** 0.5
+            )
+            misses = (targets - below) * (count > 0) * ~np.isnan(limit)
+            aims += max(rate, _CORRECTIONS[1]) * damping * misses
         if (
             t == first
             or width == 1

@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 from ..._numerics.linalg import reciprocal
 from ..._numerics.typing import Floats
 
-_FEW_TEMPLATES = 6  # with so many, a quarter of a draw is Gaussian
+_FEW_TEMPLATES = 10  # with so many, half of a draw's variance is Gaussian
 _PRIOR_RANGE = 0.25  # of the curve, over which errors are correlated
 
 
@@ -54,7 +54,12 @@ class Ranking:
     @property
     def gaussian_share(self) -> float:
         """The share of a draw that makes up for too few templates."""
-        return (_FEW_TEMPLATES / (_FEW_TEMPLATES + self.size)) ** 2
+        return 1 / (1 + (self.size / _FEW_TEMPLATES) ** 3)
+
+    @property
+    def normal(self) -> Floats:
+        """The normal scores of the mid-ranks."""
+        return np.asarray(ndtri(self.below + self.mass / 2))
 
     def quantiles(self, levels: Floats) -> Floats:
         """Return ``(level, region, step, point)``."""
@@ -131,14 +136,16 @@ class GaussianField:
 
 
 def draw_copula(
-    ranking: Ranking, count: int, rng: np.random.Generator
+    ranking: Ranking,
+    field: GaussianField,
+    count: int,
+    rng: np.random.Generator,
 ) -> Iterator[Floats]:
     """Yield standard normal ``(count, region, point)`` for each step.
 
     This is the checkerboard copula: each draw takes one template's ranks, and
     a place within each rank from a Gaussian field. The field also fills gaps.
     """
-    field = GaussianField(ndtri(ranking.below + ranking.mass / 2))
     # Systematic resampling uses each template as often as its weight says.
     places = (rng.permutation(count) + rng.random()) / count
     chosen = np.searchsorted(ranking.weights.cumsum()[:-1], places, "right")

@@ -12,7 +12,7 @@ from .._prediction import Prediction
 from .._record import MEMORY, ForecastRecord
 from ._analogues import analogues
 from ._calibration import GRID, ConformityScores
-from ._copula import Ranking, draw_copula
+from ._copula import GaussianField, Ranking, draw_copula
 from ._sufficiency import extended, log_or_nan, pools, require_errors
 from ._support import consistent, limits, to_support
 
@@ -20,6 +20,7 @@ from ._support import consistent, limits, to_support
 # timing. Calibrated margins vary from point to point more than curves do.
 _DETAIL = 0.5
 _TAILS_CUT = 0.8
+_WIDTH = 3  # of the band that scales the errors, in mean absolute errors
 _FLOOR = 0.1  # a point's least width, as a share of the curve's mean
 
 
@@ -55,7 +56,7 @@ class PathSampler:
     @cached_property
     def _widths(self) -> Floats:
         """Those of the bands, ``(step, region, date, point)``."""
-        ends = np.array([-1.5, 1.5])[:, None, None, None]
+        ends = _WIDTH * np.array([-0.5, 0.5])[:, None, None, None]
         low, high = self._on_scale(
             self._gathered(
                 lambda h, scores, _: scores.to_values(ends, np.s_[:])
@@ -77,8 +78,8 @@ class PathSampler:
 
     def _from_past_errors(
         self, origin: int, margins: Floats, today: Prediction
-    ) -> tuple[Ranking, Floats]:
-        """Return the templates, and the margins with some of their detail."""
+    ) -> tuple[Ranking, GaussianField, Floats]:
+        """Return the templates, a field, and the margins with some detail."""
         record, steps = self._record, np.arange(self._record.horizon)
         dates = np.arange(max(0, origin - MEMORY), origin + 1)[:, None] + steps
         forecasts, widths = (
@@ -92,6 +93,9 @@ class PathSampler:
         past = actual[:-1], forecasts[:-1], widths[:-1]
         found = analogues(past, forecasts[-1], widths[-1])
         ranking = Ranking(found.curves, found.weights)
+        # Ranks among a few templates would lose what their errors share.
+        scores = (actual - forecasts)[:-1] * reciprocal(widths[:-1])
+        field = GaussianField(np.arcsinh(_WIDTH * scores))
 
         low, high = limits(today)
         theirs = ranking.quantiles(ndtr(GRID))
@@ -117,7 +121,7 @@ class PathSampler:
         )
         gaps *= free * share * (1 - ranking.gaussian_share) ** 2
         moved = margins * np.exp(gaps) if today.log else margins + gaps
-        return ranking, np.sort(moved, axis=0)
+        return ranking, field, np.sort(moved, axis=0)
 
     def draw(
         self,
@@ -136,12 +140,15 @@ class PathSampler:
         """
         today, margins = self._record.issued(origin), self._margins(origin)
         if model_paths is None or len(model_paths) < 2:
-            ranking, margins = self._from_past_errors(origin, margins, today)
+            ranking, field, margins = self._from_past_errors(
+                origin, margins, today
+            )
         else:
             equal = np.full(len(model_paths), 1 / len(model_paths))
             ranking = Ranking(model_paths, equal)
+            field = GaussianField(ranking.normal)
         paths = np.empty((count, *today.point.shape))
-        for step, scores in enumerate(draw_copula(ranking, count, rng)):
+        for step, scores in enumerate(draw_copula(ranking, field, count, rng)):
             paths[:, :, step] = _interpolated(scores, margins[:, :, step])
         paths = to_support(paths, today)
         return consistent(paths, today, self._record.hierarchy, whole=True)
