@@ -141,8 +141,8 @@ def speed():
     fit, _ = timed(model.fit, meters(100, 365, 24))
     first, later = (timed(model.sample_paths, 1000, 7)[0] for _ in range(2))
     print(
-        f"1,000 scenarios for 100 regions and 7 days: {first / fit:.2f} of the "
-        f"fit's {fit:.0f} s, and {later / fit:.2f} once it has its record"
+        f"1,000 scenarios for 100 regions and 7 days: {first / fit:.2f} of "
+        f"the fit's {fit:.0f} s, and {later / fit:.2f} once it has its record"
     )
     panel = meters(1000, 365, 24)
     panel["region"] = [f"meter {number}" for number in range(1000)]

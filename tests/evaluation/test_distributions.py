@@ -88,6 +88,39 @@ def test_energy_score_by_its_definition(result):
     )
 
 
+@pytest.mark.parametrize("count", [50, 2500])
+def test_the_energy_score_does_not_depend_on_the_order_of_paths(count):
+    values = np.random.default_rng(0).normal(size=(count, 3)).cumsum(axis=1)
+    paths = xr.DataArray(values, dims=["path", "grid"])
+    actual = xr.DataArray([0, np.nan, 1], dims="grid")
+    drawn = ffts.energy_score(paths, actual)
+    assert ffts.energy_score(
+        paths.sortby(paths[:, 0]), actual
+    ) == pytest.approx(drawn)
+    seen = values[:, ::2]
+    exact = (
+        np.linalg.norm(seen - [0, 1], axis=1).mean() - pdist(seen).mean() / 2
+    )
+    assert drawn == pytest.approx(exact, rel=2e-3)
+
+
+def test_variogram_score_by_its_definition(result):
+    curve = result.sel(model="week", region="a", horizon=1).isel(time=[3])
+    paths, actual = curve["paths"].data[:, 0], curve["actual"].data[0]
+    expected = sum(
+        (
+            abs(actual[i] - actual[j]) ** 0.5
+            - np.mean(abs(paths[:, i] - paths[:, j]) ** 0.5)
+        )
+        ** 2
+        for i, j in np.ndindex(len(actual), len(actual))
+    )
+    table = ffts.score_forecasts(curve, metrics="variogram")
+    assert table.iloc[0, 0] == pytest.approx(expected)
+    found = ffts.variogram_score(curve["paths"], curve["actual"])
+    assert found == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("loss", ["pinball", "crps", "sql", "mase", "energy"])
 def test_forecasts_are_compared_on_each_loss(result, loss):
     table = ffts.diebold_mariano(result, "week", "mean", loss=loss)

@@ -70,6 +70,13 @@ def test_the_means_of_rare_counts_add_up_to_those_that_come(model, rate):
         assert result[name].mean() == pytest.approx(rate, rel=0.2)
 
 
+def test_counts_stay_whole_at_steps_without_errors():
+    model = Mean().fit(curves(np.random.default_rng(0).poisson(5, (30, 6))))
+    with pytest.warns(UserWarning, match="Past step"):
+        paths = model.sample_paths(20, 20, random_state=0)
+    assert_array_equal(paths, paths.round().clip(0, 30))
+
+
 def test_counts_end_with_the_first_fraction_and_not_before():
     panel = curves(np.random.default_rng(0).poisson(5, (80, 6)))
     panel[75, 0] = 2.5

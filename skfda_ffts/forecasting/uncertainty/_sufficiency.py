@@ -43,7 +43,9 @@ def extended(record: ForecastRecord) -> ForecastRecord:
 
     def fill(arrays: list[Floats]) -> Floats:
         values = arrays[0].copy()
-        np.copyto(values[known][last:], values[known][last - 1], where=absent)
+        by_curve = values.shape[-1] == 1
+        where = absent.all(axis=-1, keepdims=True) if by_curve else absent
+        np.copyto(values[known][last:], values[known][last - 1], where=where)
         return values
 
     filled = combine([record.predictions], fill)
