@@ -1,67 +1,19 @@
 """Regions that are sums of others, and forecasts that are made to agree.
 
 Values are ``(..., region, step, point)``. Where groups are weighted means,
-``shares`` are the regions' weights, which broadcast against those.
+``weights`` are those of the regions, which broadcast against those.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from .linalg import reciprocal
+from .shrinkage import ShrunkCovariance
 from .typing import Floats
 
 _UNKNOWN = 1e8  # the variance of a missing forecast, over the others' sum
-
-
-@dataclass(frozen=True)
-class ShrunkCovariance:
-    """That of the regions' errors at each point, as ``diagonal + F'F``.
-
-    Attributes:
-        diagonal: ``(point, region)``.
-        factors: ``(point, factor, region)``.
-    """
-
-    diagonal: Floats
-    factors: Floats
-
-    @classmethod
-    def independent(cls, variances: Floats) -> "ShrunkCovariance":
-        """Return a diagonal one."""
-        n_points, n_regions = variances.shape
-        return cls(variances, np.zeros((n_points, 0, n_regions)))
-
-    @classmethod
-    def of(cls, errors: Floats, variances: Floats) -> "ShrunkCovariance":
-        """Shrink the correlations towards zero, as Schäfer and Strimmer do.
-
-        Errors are not centred, so that a biased forecast counts as a poor one.
-
-        Args:
-            errors: ``(point, date, region)``, with NaN for a gap.
-            variances: ``(point, region)``.
-        """
-        _, n_dates, n_regions = errors.shape
-        units = np.nan_to_num(errors)
-        units *= reciprocal(np.linalg.norm(units, axis=1, keepdims=True))
-        transposed = units.swapaxes(1, 2)
-        gram = (
-            units @ transposed if n_dates < n_regions else transposed @ units
-        )
-        squares = units**2
-        # Both sums are over pairs of different regions.
-        signal = np.sum(gram**2, (1, 2)) - np.sum(squares.sum(1) ** 2, 1)
-        fourth = np.sum(squares.sum(2) ** 2, 1) - np.sum(squares**2, (1, 2))
-        noise = (n_dates * fourth - signal) / max(n_dates - 1, 1)
-        kept = (1 - noise * reciprocal(signal)).clip(0, 1 - 1e-6)
-        kept = (kept * (signal > 1e-9) * (n_dates > 2))[:, None]
-        return cls(
-            variances * (1 - kept * squares.sum(1)),
-            units * np.sqrt(kept * variances)[:, None],
-        )
 
 
 class Hierarchy:
@@ -103,42 +55,40 @@ class Hierarchy:
         sums: Floats = self._matrix @ first.reshape(len(first), -1)
         return np.moveaxis(sums.reshape(-1, *first.shape[1:]), 0, -3)
 
-    def aggregate(self, values: Floats, shares: Floats | None) -> Floats:
+    def aggregate(self, values: Floats, weights: Floats | None) -> Floats:
         """Return the groups' values; NaN if a part's is."""
-        if shares is None:
+        if weights is None:
             return self._sums(values)
-        totals = self._sums(shares)
-        sums = self._sums(np.where(shares == 0, 0, values * shares))
+        totals = self._sums(weights)
+        sums = self._sums(np.where(weights == 0, 0, values * weights))
         return np.asarray(sums / np.where(totals > 0, totals, np.nan))
 
-    def bottom_up(self, values: Floats, shares: Floats | None) -> Floats:
+    def bottom_up(self, values: Floats, weights: Floats | None) -> Floats:
         """Replace each group's values by its parts', where all have one."""
-        sums, result = self.aggregate(values, shares), values.copy()
+        sums, result = self.aggregate(values, weights), values.copy()
         own = values[..., self.groups, :, :]
         result[..., self.groups, :, :] = np.where(np.isnan(sums), own, sums)
         if np.isnan(sums).any():
-            self._add_subgroups(result, shares)
+            self._add_subgroups(result, weights)
         return result
 
-    def _add_subgroups(self, values: Floats, shares: Floats | None) -> None:
+    def _add_subgroups(self, values: Floats, weights: Floats | None) -> None:
         """Let a group with a missing part count in those that contain it."""
-        weights = np.ones((len(self.sizes), 1, 1))
-        if shares is not None:
-            weights = shares.copy()
-            weights[self.groups] = self._sums(shares)
+        totals = np.ones((len(self.sizes), 1, 1))
+        if weights is not None:
+            totals = weights.copy()
+            totals[self.groups] = self._sums(weights)
         for group, parts in self._parts.items():
-            total = np.sum(values[..., parts, :, :] * weights[parts], axis=-3)
-            total = total / np.where(
-                weights[group] > 0, weights[group], np.nan
-            )
+            total = np.sum(values[..., parts, :, :] * totals[parts], axis=-3)
+            total = total / np.where(totals[group] > 0, totals[group], np.nan)
             np.copyto(values[..., group, :, :], total, where=~np.isnan(total))
 
     def within(
-        self, values: Floats, shares: Floats | None, low: Floats, high: Floats
+        self, values: Floats, weights: Floats | None, low: Floats, high: Floats
     ) -> Floats:
         """Add up within bounds, scaling down the parts of a group beyond."""
         values, anchor = values.clip(low, high), np.clip(0, low, high)
-        sums, least = (self.aggregate(v, shares) for v in (values, anchor))
+        sums, least = (self.aggregate(v, weights) for v in (values, anchor))
         allowed = sums.clip(low[self.groups], high[self.groups])
         if (beyond := np.abs(allowed - sums) > 1e-12 * np.abs(sums)).any():
             ratios = np.abs(allowed - least) * reciprocal(np.abs(sums - least))
@@ -151,12 +101,12 @@ class Hierarchy:
                     factors[..., members, :, :], ratios[..., [row], :, :]
                 )
             values = anchor + factors * (values - anchor)
-        return self.bottom_up(values, shares)
+        return self.bottom_up(values, weights)
 
     def project(
         self,
         values: Floats,
-        shares: Floats | None,
+        weights: Floats | None,
         covariance: ShrunkCovariance,
     ) -> Floats:
         """Return the nearest values that add up, in the covariance's metric.
@@ -167,14 +117,14 @@ class Hierarchy:
 
         Args:
             values: ``(region, step, point)``.
-            shares: Those of all steps, ``(region, 1, point)``.
+            weights: Those of all steps, ``(region, 1, point)``.
             covariance: ``W``.
         """
         result, members = values.copy(), self._matrix.toarray()
         for point, (diagonal, factors) in enumerate(
             zip(covariance.diagonal, covariance.factors, strict=True)
         ):
-            constraints = self._constraints(members, shares, point)
+            constraints = self._constraints(members, weights, point)
             missing = np.isnan(values[..., point])
             loadings = factors @ constraints.T
             same = (missing == missing[:, :1]).all()
@@ -191,11 +141,11 @@ class Hierarchy:
         return result
 
     def _constraints(
-        self, members: Floats, shares: Floats | None, point: int
+        self, members: Floats, weights: Floats | None, point: int
     ) -> Floats:
         """Return ``C``, with a row of zeros for a group that has no weight."""
-        if shares is not None:
-            weights = shares[:, 0, point]
+        if weights is not None:
+            weights = weights[:, 0, point]
             members = members * np.nan_to_num(weights)
             totals = self._matrix @ weights
             members *= reciprocal(totals)[:, None]

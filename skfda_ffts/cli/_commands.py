@@ -10,7 +10,7 @@ import skfda_ffts as ffts
 
 from .._files import write_all
 from ..forecasting import Request
-from ..panel import describe_panel
+from ..panel import describe_panel, grid_dim
 from ..storage import model_writer, read_model
 from ._arguments import MODEL, READING
 from ._models import make_model
@@ -42,6 +42,10 @@ def _unfitted(options: Namespace) -> tuple[Any, xr.Dataset]:
     check_destinations(options)
     panel = _read(options)
     model = make_model(options, panel)
+    if wants_summary(options) and not any(map(grid_dim, panel.values())):
+        raise ValueError(
+            "Totals and peaks need curves, but the file has none."
+        )
     return model, masked(options, panel, model.target)
 
 
@@ -189,7 +193,7 @@ def backtest(options: Namespace) -> None:
     writers = {}
     if wants_summary(options):
         paths = result["paths"].rename(result.attrs["target"])
-        writers = summary_writers(options, paths)
+        writers = summary_writers(options, paths, result["actual"])
         result = result.drop_dims("path")
     if options.report:  # on the last origin, whose covariates are known
         model.fit(

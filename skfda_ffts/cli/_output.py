@@ -77,11 +77,15 @@ def _shown(options: Namespace, curves: xr.DataArray) -> dict[str, Any]:
 
 
 def summary_writers(
-    options: Namespace, paths: xr.DataArray
+    options: Namespace, paths: xr.DataArray, actual: xr.DataArray | None = None
 ) -> dict[Path, Callable[[Path], object]]:
     """Return what writes the totals and peaks of some scenarios."""
     quantiles = options.quantiles or [0.1, 0.5, 0.9]
     summary = summarize_paths(paths, quantiles, options.threshold)
+    if actual is not None:
+        grid = [grid_dim(actual)]
+        summary["actual_total"] = actual.sum(grid, skipna=False)
+        summary["actual_peak"] = actual.max(grid, skipna=False)
     writers: dict[Path, Callable[[Path], object]] = {}
     if options.summary:
         writers[options.summary] = partial(_write_summary, summary)

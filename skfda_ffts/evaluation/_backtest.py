@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import combinations
 from typing import Any, Literal
 
 import numpy as np
@@ -124,6 +125,9 @@ def backtest(
             f"The models have different targets: {listing(sorted(targets))}."
         )
     dataset, target = opened[0]
+    groups = [g for m in models if (g := m.__ffts_requirements__(None).groups)]
+    for first, second in combinations(groups, 2):
+        first.check_agrees(second)
     for each in models[1:]:  # all forecast the groups that any of them adds
         dataset, _ = open_panel(each, dataset)
     freq = models[0].__ffts_requirements__(None).freq
@@ -154,8 +158,7 @@ def backtest(
     ) as bar:
         run = partial(_run, models, dates, n_jobs, partial(_advance, bar))
         regions = list(range(len(data.y.regions or [None])))
-        grouped = any(m.__ffts_requirements__(None).groups for m in models)
-        if errors == "warn" and len(regions) > 1 and not grouped:
+        if errors == "warn" and len(regions) > 1 and not groups:
             alone = partial(_run, models, dates, 1, float)
             rollouts, regions = without_faulty_regions(
                 run, alone, dataset, schedule, data.y

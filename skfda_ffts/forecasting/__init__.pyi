@@ -15,7 +15,7 @@ from ._life import last_life as last_life
 from ._life import open_panel as open_panel
 from ._life import read_arrays as read_arrays
 from ._life import settle as settle
-from ._prediction import OPTIONAL as OPTIONAL
+from ._prediction import OPTIONAL_ARRAYS as OPTIONAL_ARRAYS
 from ._prediction import Prediction as Prediction
 from ._prediction import combine as combine
 from ._record import ForecastRecord as ForecastRecord

@@ -14,7 +14,11 @@ from .._numerics.typing import Floats
 
 DECILES = tuple(k / 10 for k in range(1, 10))
 LEVELS = (0.005, 0.02, 0.05, *DECILES, 0.95, 0.98, 0.995)
-OPTIONAL = ("counts", "total", "shares")  # arrays, with NaN for "not here"
+OPTIONAL_ARRAYS = (
+    "counts",
+    "total",
+    "region_weights",
+)  # with NaN for "not here"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +43,8 @@ class Prediction:
         total: What each curve sums to, if it is a composition; paths and the
             mean then do too. By default, a sum that all so far have had. This
             and ``counts`` may be arrays ``(region, horizon, 1)``.
-        shares: The weights of the regions, like ``point``, where groups of
-            them are weighted means. See `ReconciledForecaster`.
+        region_weights: Like ``point``, where groups of regions
+            are weighted means. See `ReconciledForecaster`.
 
     See Also:
         BaseForecaster: Whose ``predict_curves`` may return one.
@@ -59,7 +63,7 @@ class Prediction:
     calibrated: bool = False
     counts: Floats | bool | None = None
     total: Floats | float | None = None
-    shares: Floats | None = None
+    region_weights: Floats | None = None
 
     def map(self, function: Callable[[Floats], Floats]) -> "Prediction":
         """Apply an increasing function to the point, quantiles and paths."""
@@ -128,11 +132,6 @@ def check_prediction(
             )
         return array
 
-    def by_curve(given: Any) -> Floats | None:
-        return (
-            None if given is None else np.full((*shape[:2], 1), given, float)
-        )
-
     if not isinstance(returned, Prediction):
         return Prediction(checked(returned, "an array"))
     paths, quantiles = returned.paths, returned.quantiles or {}
@@ -159,12 +158,26 @@ def check_prediction(
         bounds,
         returned.log,
         returned.calibrated and len(quantiles) > 1,
-        by_curve(returned.counts),
-        by_curve(returned.total),
+        _by_curve(returned, "counts", shape),
+        _by_curve(returned, "total", shape),
         None
-        if returned.shares is None
-        else checked(returned.shares, "shares"),
+        if returned.region_weights is None
+        else checked(returned.region_weights, "region_weights"),
     )
+
+
+def _by_curve(
+    returned: Prediction, name: str, shape: tuple[int, ...]
+) -> Floats | None:
+    if (given := getattr(returned, name)) is None:
+        return None
+    try:
+        return np.full((*shape[:2], 1), given, float)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"A Prediction's {name} must be one number, or an array of "
+            f"the shape {(*shape[:2], 1)}, got {given!r}."
+        ) from None
 
 
 def combine(
@@ -179,7 +192,7 @@ def combine(
     bounds = [each.bounds for each in predictions if each.bounds is not None]
     lows, highs = ([pair[i] for pair in bounds] for i in (0, 1))
     optional: dict[str, Any] = {}
-    for name in OPTIONAL:
+    for name in OPTIONAL_ARRAYS:
         arrays = [getattr(each, name) for each in predictions]
         if widths := [a.shape[-1] for a in arrays if a is not None]:
             optional[name] = how(

@@ -104,9 +104,11 @@ class ForecastRecord:
             padding = [(0, 0), (0, len(dates) - values.shape[1]), (0, 0)]
             return np.pad(values, padding, constant_values=blank)
 
+        actual = on_dates(actual, np.nan)
+        arranged = by_date(predictions, dates, horizon)
         return cls(
-            on_dates(actual, np.nan),
-            by_date(predictions, dates, horizon),
+            _with_groups(actual, arranged, hierarchy) if hierarchy else actual,
+            arranged,
             on_dates(day_types, 0),
             known_until - dates.start,
             max(min(fitted_at, known_until) - dates.start, 0),
@@ -158,6 +160,27 @@ class ForecastRecord:
     def errors(self) -> Floats:
         """What happened less the forecast, ``(step, region, date, point)``."""
         return np.asarray(self.actual - self.predictions.point)
+
+
+def _with_groups(
+    actual: Floats, predictions: Prediction, hierarchy: Hierarchy
+) -> Floats:
+    """Estimate a group's outcome where under half of its parts are missing.
+
+    Those count as forecast. A group of many parts would otherwise have next to
+    no errors for its band.
+    """
+    weights = predictions.region_weights
+    weights = None if weights is None else weights[0]
+    absent, groups = np.isnan(actual), hierarchy.groups
+    filled = np.where(absent, predictions.point[0], actual)
+    share = hierarchy.aggregate(1.0 * absent, np.ones(absent.shape))
+    estimates = np.where(
+        share < 0.5, hierarchy.aggregate(filled, weights), np.nan
+    )
+    actual = actual.copy()
+    actual[groups] = np.where(absent[groups], estimates, actual[groups])
+    return actual
 
 
 def baselines(y: Floats, dates: range, horizon: int) -> dict[str, Floats]:

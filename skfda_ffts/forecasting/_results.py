@@ -183,6 +183,9 @@ def _answer(query: Query, part: RollingFit) -> ForecastResult:
         )
     point = point if bounds is None else point.clip(*bounds)
     point = np.where(np.isnan(seen), point, seen)
+    if hierarchy := result.record.hierarchy:
+        sums = hierarchy.bottom_up(point, result.prediction.region_weights)
+        point = np.where(np.isnan(seen), sums, seen)
     return replace(result, prediction=Prediction(point))
 
 

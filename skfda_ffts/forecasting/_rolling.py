@@ -65,6 +65,8 @@ class RollingFit:
             reads_holidays=tags.reads_holidays,
         )
         preprocessor = self.cache.table("preprocessor").get(first, prepare)
+        if tags.groups and tags.built_in:  # the model within has blanked them
+            preprocessor = replace(preprocessor, blanks_ended=False)
         return Fit(self.model, tags, preprocessor)
 
     def light(self) -> "RollingFit":
@@ -237,7 +239,7 @@ class RollingFit:
             raise TooFewRowsError(
                 f"A band needs a backtest on the last {len(origins)} of "
                 f"{origins.stop} rows, which fails. {error} Fit on more rows, "
-                "or leave out level and quantiles."
+                "or leave out level, quantiles and mean."
             ) from None
 
     def past_predictions(

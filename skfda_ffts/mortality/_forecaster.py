@@ -142,9 +142,9 @@ class MortalityForecaster(DeathRateModel):
         rates, and is applied to the uncertainty of the trend alone.
 
         Args:
-            horizon: As for `forecast`.
-            level: As for `forecast`.
-            quantiles: As for `forecast`.
+            horizon: How many years.
+            level: The coverage of a band, such as 0.9, or a list of them.
+            quantiles: Probabilities, such as ``[0.05, 0.95]``.
 
         Returns:
             What `forecast` does.
@@ -162,9 +162,9 @@ class MortalityForecaster(DeathRateModel):
         """Draw scenarios of the underlying rates; see `forecast_underlying`.
 
         Args:
-            n_paths: As for `sample_paths`.
-            horizon: As for `sample_paths`.
-            random_state: As for `sample_paths`.
+            n_paths: How many.
+            horizon: How many years.
+            random_state: The seed.
 
         Returns:
             What `sample_paths` does.

@@ -9,6 +9,7 @@ from ._categories import is_text as is_text
 from ._dataset import as_dataset as as_dataset
 from ._fdata import from_fdata as from_fdata
 from ._groups import Groups as Groups
+from ._groups import added_regions as added_regions
 from ._lazy import LazyPanel as LazyPanel
 from ._lazy import is_lazy as is_lazy
 from ._schema import count_observed as count_observed

@@ -268,12 +268,12 @@ class PanelArrays:
         # drop the regions' other coordinates.
         old, rows = (
             each.assign_coords(
-                region=each.get_index("region").tolist()
+                region=pd.Index(each.get_index("region").tolist())
             ).reset_coords([name for name in described if name in each.coords])
             for each in (old, rows)
         )
         order = [*(self.y.regions or []), *self.new_regions(rows)]
-        both = rows.combine_first(old).reindex(region=order)
+        both = rows.combine_first(old).reindex(region=pd.Index(order))
         return both.set_coords(described)
 
     def updated(self, rows: xr.Dataset) -> tuple["PanelArrays", int | None]:
@@ -432,8 +432,10 @@ def _on_regions(array: xr.DataArray, fitted: Variable) -> xr.DataArray:
     """Give other rows the fitted regions, with NaN for those they lack."""
     if fitted.regions is None or "region" not in array.dims:
         return array
-    labels = array.get_index("region").tolist()
-    return array.assign_coords(region=labels).reindex(region=fitted.regions)
+    labels = pd.Index(array.get_index("region").tolist())
+    return array.assign_coords(region=labels).reindex(
+        region=pd.Index(fitted.regions)
+    )
 
 
 def _dates(

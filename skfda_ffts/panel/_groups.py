@@ -12,13 +12,20 @@ import xarray as xr
 
 from .._checks import as_list, check_number, listing
 from .._numerics.hierarchy import Hierarchy
-from .._numerics.typing import Floats
+from .._numerics.typing import Bools, Floats
 from ._attributes import FIXED
 from ._categories import category_dim
 
 # The coordinate that marks the regions which were added. It goes wherever the
 # rows do, so that such a region follows a revision of its parts.
 AGGREGATED = "aggregated"
+
+
+def added_regions(panel: xr.Dataset | xr.DataArray) -> Bools:
+    """Mark the regions that are worked out from others."""
+    if AGGREGATED not in panel.coords:
+        return np.zeros(panel.sizes["region"], bool)
+    return np.asarray(panel[AGGREGATED].to_numpy() == 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +60,7 @@ class Groups:
                 "weights must be the name of a variable, or a dict of numbers "
                 f"by region, got {type(weights).__name__}."
             )
-        parts = {g: _labels(each) for g, each in groups.items()}
+        parts = {g: _labels(g, each) for g, each in groups.items()}
         read = cls(parts, weights)
         single = {r: None for each in read.members.values() for r in each}
         if isinstance(weights, dict) and (
@@ -86,6 +93,25 @@ class Groups:
                 )
             members[group] = found.tolist()
         return members
+
+    def check_agrees(self, other: "Groups") -> None:
+        """Refuse another model's groups, if one name means two things."""
+        for group in self.members.keys() & other.members.keys():
+            same = set(self.members[group]) == set(other.members[group])
+            if not same or self.weights != other.weights:
+                raise ValueError(
+                    f"Two models give the group {group!r} different parts or "
+                    "weights. Give each its own name."
+                )
+
+    def union(self, other: "Groups") -> "Groups":
+        """Return the groups of two models that are to make one forecast."""
+        if self.weights != other.weights:
+            raise ValueError(
+                "Reconciled models in one model must have the same weights."
+            )
+        self.check_agrees(other)
+        return Groups({**other.parts, **self.parts}, self.weights)
 
     def check(self, panel: xr.Dataset, target: str) -> None:
         """Refuse a panel that lacks a part, or whose weights are unfit."""
@@ -142,9 +168,7 @@ class Groups:
         if "region" not in panel.dims:
             return panel
         given = panel.get_index("region").tolist()
-        flags = np.zeros(len(given), bool)
-        if AGGREGATED in panel.coords:
-            flags = panel[AGGREGATED].to_numpy() == 1
+        flags = added_regions(panel)
         observed = {
             r for r, flag in zip(given, flags, strict=True) if not flag
         }
@@ -198,11 +222,19 @@ class Groups:
         )
 
 
-def _labels(parts: Any) -> list[Hashable]:
+def _labels(group: Any, parts: Any) -> list[Hashable]:
     """Return a group's parts as plain labels."""
     if isinstance(parts, xr.DataArray | np.ndarray | pd.Index):
-        return list(np.ravel(parts).tolist())
-    return list(as_list(parts))
+        parts = np.ravel(parts).tolist()
+    labels = list(as_list(parts))
+    if isinstance(parts, Mapping) or not all(
+        map(np.isscalar, [group, *labels])
+    ):
+        raise ValueError(
+            f"A group is a label with a list of labels, got {group!r}: "
+            f"{parts!r}. Numbers for its parts go in weights=."
+        )
+    return labels
 
 
 def _numbers(values: Any) -> Floats:

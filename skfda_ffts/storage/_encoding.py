@@ -134,7 +134,12 @@ class Encoder:
                 (kind, lambda v, name=name: [name, [*map(self, v)]])
                 for name, kind in _CONTAINERS.items()
             ),
-            (pd.Index | pd.Series, lambda v: self(v.tolist())),
+            (pd.Index, lambda v: self(v.tolist())),
+            (pd.Series, lambda v: ["series", self([v.tolist(), v.index])]),
+            (
+                xr.DataArray,
+                lambda v: ["labelled", self(v.to_dataset(name=""))],
+            ),
             (_DATES, lambda v: ["date", pd.Timestamp(v).isoformat()]),
             (datetime.time, lambda v: v.isoformat("minutes")),
             (pd.offsets.BaseOffset, self._offset),
@@ -193,6 +198,8 @@ class Decoder:
             "objects": lambda parts: self._objects(*parts),
             "object": lambda parts: self._object(*parts),
             "panel": lambda parts: xr.Dataset(*self(parts)),
+            "labelled": lambda panel: self(panel)[""].rename(None),
+            "series": lambda parts: pd.Series(*self(parts)),
             "dict": lambda pairs: {self(k): self(v) for k, v in pairs},
             "range": lambda ends: range(*ends),
             "offset": lambda parts: _offset(*self(parts)),

@@ -11,7 +11,7 @@ from sklearn.base import clone
 from .._checks import warn
 from ..forecasting import (
     NETWORK,
-    OPTIONAL,
+    OPTIONAL_ARRAYS,
     RECORD,
     FittedModel,
     OriginCache,
@@ -105,7 +105,7 @@ def _plain(prediction: Prediction) -> dict[str, Any]:
         "log": prediction.log,
         "calibrated": prediction.calibrated,
     }
-    optional = {name: getattr(prediction, name) for name in OPTIONAL}
+    optional = {name: getattr(prediction, name) for name in OPTIONAL_ARRAYS}
     parts |= {
         n: values for n, values in optional.items() if values is not None
     }
@@ -121,7 +121,7 @@ def _prediction(parts: Mapping[str, Any]) -> Prediction:
         parts["bounds"],
         parts["log"],
         parts.get("calibrated", False),
-        **{name: parts.get(name) for name in OPTIONAL},
+        **{name: parts.get(name) for name in OPTIONAL_ARRAYS},
     )
 
 

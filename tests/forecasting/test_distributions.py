@@ -115,6 +115,19 @@ def test_compositions_keep_their_sum(model, whole):
     assert (paths % 1 == 0).all() == whole
 
 
+def test_a_composition_keeps_its_upper_bound():
+    panel = curves(np.random.default_rng(0).dirichlet([30] * 3, 80))
+    paths = Mean(bounds=(0, 0.36)).fit(panel).sample_paths(200, random_state=0)
+    assert_allclose(paths.sum("grid"), 1)
+    assert paths.max() <= 0.36 + 1e-12
+
+
+def test_signed_curves_with_one_sum_are_no_composition():
+    panel = curves(np.random.default_rng(0).normal(np.arange(6), 0.1, (80, 6)))
+    result = Mean().fit(panel - panel.mean("grid") + 0.5).forecast(mean=True)
+    assert_allclose(result["mean"], result["forecast"], atol=0.1)
+
+
 def test_a_steady_curve_is_no_composition():
     panel = curves(np.random.default_rng(0).normal(1000, 0.01, (80, 9)))
     totals = Mean().fit(panel).sample_paths(300, random_state=0).sum("grid")
@@ -237,7 +250,8 @@ def test_a_summary_by_hand():
         ((paths[..., 0], 0.5), "needs curves"),
         ((paths, 50), "between 0 and 1"),
         ((paths, 0.5, "high"), "must be a number"),
-        ((paths, 0.5, np.nan), "must have a value"),
+        ((paths, 0.5, np.nan), "must be a number"),
+        ((paths, 0.5, limits[:2]), "must have a value"),
     ]:
         with pytest.raises(ValueError, match=message):
             ffts.summarize_paths(*arguments)

@@ -5,7 +5,8 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import skfda_ffts as ffts
-from skfda_ffts._numerics.hierarchy import Hierarchy, ShrunkCovariance
+from skfda_ffts._numerics.hierarchy import Hierarchy
+from skfda_ffts._numerics.shrinkage import ShrunkCovariance
 
 CROSSED = {
     "north": ["a", "b"],
@@ -140,22 +141,93 @@ def test_rare_counts_stay_counts_and_the_total_has_its_own_median(method):
     assert result["forecast"].sel(region="all") > 1
 
 
-@pytest.mark.parametrize(
-    ("bounds", "most"), [((45, 55), 220), ((0, 205), 205)]
-)
-def test_bounds_hold_and_are_a_sums_own_only_if_it_keeps_to_them(bounds, most):
-    panel = make_regions().clip(45, 55 if most == 220 else 51.25)
-    groups = {"all": list("abcd")}
-    model = Misled(bias=60, bounds=bounds)
+@pytest.mark.parametrize("present", [False, True])
+def test_bounds_hold_for_parts_and_for_a_total_that_has_kept_them(present):
+    panel, groups = make_regions().clip(45, 51.25), {"all": list("abcd")}
+    if present:
+        panel = reconciled(groups=groups).fit(panel).get_panel()
+        panel = panel.drop_vars("aggregated")
+    model = Misled(bias=60, bounds=(0, 205) if present else (45, 52))
     model = reconciled(model, groups, method="ols").fit(panel)
     result = model.forecast(2, level=0.9, mean=True)
     paths = model.sample_paths(100, 2, random_state=0)
     for array in [*result.values(), paths]:
-        parts = array.drop_sel(region="all")
-        assert bounds[0] <= parts.min() <= parts.max() <= bounds[1]
-        assert 180 <= array.sel(region="all").max() <= most + 1e-9
+        assert 180 <= array.sel(region="all").max() <= 208 - 3 * present + 1e-9
+        assert present or array.drop_sel(region="all").max() <= 52
     assert_adds_up(paths, groups)
     assert_adds_up(result["mean"], groups)
+
+
+class Capped(Misled):
+    def predict_curves(self, history, horizon):
+        point = super().predict_curves(history, horizon)
+        return ffts.Prediction(point, bounds=(0, 1))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        Misled(bounds=(0, 1)),
+        ffts.EnsembleForecaster([Misled(bounds=(0, 1))] * 2, "equal"),
+        ffts.ForecasterSearch(Misled(bounds=(0, 1)), {"bias": [0, 1]}, 5),
+        Capped(),
+    ],
+)
+def test_a_sum_may_pass_its_parts_bounds_even_after_the_fit(model):
+    panel = make_regions() / 300
+    panel["y"][:, 70:] *= 4
+    model = reconciled(model).fit(panel.isel(time=slice(70))).update(panel)
+    expected = panel["y"][:, -5:].mean("time").sum("region")
+    found = model.forecast()["forecast"].sel(region="all")
+    assert_allclose(found[0], expected)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("method", METHODS)
+def test_a_group_that_is_never_complete_gets_a_forecast_and_a_band(method):
+    whole = make_regions(200)
+    panel, groups = whole.copy(deep=True), {"all": list("abcd")}
+    panel["y"][0, ::2] = panel["y"][1, 1::2] = np.nan
+    model = reconciled(groups=groups, method=method)
+    result = ffts.backtest(
+        model, panel, 60, 1, None, level=0.8, progress=False
+    )
+    assert result["actual"].sel(region="all").isnull().all()
+    result = result.sel(region="all")
+    result["actual"] = whole["y"].sum("region") + 0 * result["forecast"]
+    table = ffts.score_forecasts(result, metrics="coverage")
+    assert 0.65 < table.iloc[0, 0] < 0.9
+
+
+def test_numbered_regions_take_a_named_group(tmp_path):
+    panel = make_regions().assign_coords(region=[1, 2, 3, 4])
+    weights = pd.Series([1.0, 3.0], [1, 2])
+    model = reconciled(groups={"all": panel["region"][:2]}, weights=weights)
+    model.fit(panel.isel(time=slice(80))).update(panel.isel(time=slice(85)))
+    ffts.save_model(model, tmp_path / "model.nc")
+    loaded = ffts.load_model(tmp_path / "model.nc")
+    mean = loaded.forecast(history=panel, mean=True)["mean"]
+    assert list(mean["region"].values) == [1, 2, 3, 4, "all"]
+    assert_allclose(mean[4], 0.25 * mean[0] + 0.75 * mean[1])
+
+
+def test_the_groups_of_several_models_are_joined_or_refused():
+    panel, pair = make_regions(40), {"ab": ["a", "b"]}
+    model = reconciled(reconciled(groups=pair), method="bottom-up").fit(panel)
+    assert_adds_up(model.forecast(mean=True)["mean"], CROSSED | pair)
+    weighted = reconciled(groups=pair, weights={"a": 1, "b": 1})
+    models = {"sum": reconciled(groups=pair), "mean": weighted}
+    with pytest.raises(ValueError, match="'ab' different parts or weights"):
+        ffts.backtest(models, panel, 3)
+    with pytest.raises(ValueError, match="same weights"):
+        ffts.EnsembleForecaster(models).fit(panel)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_finished_curve_adds_up():
+    panel = make_regions()
+    panel["y"][:2, -1, 3:] = np.nan
+    assert_adds_up(reconciled().fit(panel).finish()["forecast"])
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -273,6 +345,7 @@ def test_a_total_that_is_not_its_parts_sum_gives_a_warning():
         ({"groups": {"a": ["a", "b"]}}, "circle: 'a' contains 'a'"),
         ({"groups": CROSSED | {"all": ["north", "urban"]}}, "count 'a' twice"),
         ({"groups": {"all": []}}, "'all' has no parts"),
+        ({"groups": {"all": {"a": 1}}}, "go in weights="),
         ({"groups": ["a", "b"]}, "must map each group"),
         ({"method": "top_down"}, "method"),
         ({"weights": "people"}, "'people' must name a variable"),

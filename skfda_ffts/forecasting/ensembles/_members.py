@@ -3,14 +3,14 @@
 import copy
 from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 from sklearn.base import clone
 
 from ..._checks import TooFewRowsError, listing
 from ..._limits import MOST_STEPS
-from ...panel import PanelArrays
+from ...panel import Groups, PanelArrays
 from .._adapter import PanelAdapter
 from .._cache import OriginCache
 from .._explanation import Explanation
@@ -44,6 +44,7 @@ def combined_requirements(
             covariates[name] = known or covariates.get(name, False)
         for name, lag in each.late_covariates.items():
             late[name] = min(lag, late.get(name, lag))
+    groups = [each.groups for each in [shared, *inner] if each.groups]
     return replace(
         shared,
         target=agreed["target"],
@@ -54,7 +55,7 @@ def combined_requirements(
         checks=[check for each in inner for check in each.checks],
         late_covariates=late,
         unscored=next((e.unscored for e in inner if e.unscored), None),
-        groups=next((e.groups for e in [shared, *inner] if e.groups), None),
+        groups=reduce(Groups.union, groups) if groups else None,
         sequential=any(e.sequential or not e.built_in for e in inner),
         delegates=True,
     )

@@ -16,7 +16,7 @@ from .._prediction import Prediction
 from .._requirements import Requirements
 from ..repairs import PreprocessingOptions
 from ._members import combined_requirements, with_options
-from ._reconciliation import METHODS, Reconciliation, shares_of
+from ._reconciliation import METHODS, Reconciliation, weights_of
 
 _MISMATCH = 0.01  # of a group's mean size, by which its parts may differ
 
@@ -49,7 +49,8 @@ class ReconciledForecaster(BaseForecaster):
             values weigh the forecasts.
         method: What :math:`W` is. For ``"mint"``, it is the shrunk covariance
             of the one-step errors in the model's record; for ``"ols"``, the
-            identity. ``"bottom_up"`` keeps the single regions as they are.
+            identity. ``"bottom_up"``, or ``"bottom-up"``, keeps the single
+            regions as they are.
 
     See Also:
         summarize_paths: Totals and peaks of the scenarios.
@@ -113,7 +114,7 @@ class ReconciledForecaster(BaseForecaster):
         self.fit_details_ = _reconciliation(self, history, None)
 
     def update_curves(self, history: History) -> None:
-        """Take the model, and the covariance of its errors, on."""
+        """Update the model, and the covariance of its errors."""
         earlier = getattr(self, "fit_details_", None)
         self.fit_details_ = _reconciliation(self, history, earlier)
 
@@ -153,7 +154,7 @@ def _check_sums(groups: Groups, data: PanelArrays) -> None:
     regions, y = data.y.regions or [], data.y.values
     hierarchy = groups.hierarchy(regions)
     own = y[hierarchy.groups]
-    gaps = np.abs(hierarchy.aggregate(y, shares_of(groups, data)) - own)
+    gaps = np.abs(hierarchy.aggregate(y, weights_of(groups, data)) - own)
     sizes = np.nansum(np.abs(own) + 0 * gaps, axis=(1, 2))
     apart = np.nansum(gaps, axis=(1, 2)) > _MISMATCH * sizes
     if names := [repr(regions[place]) for place in hierarchy.groups[apart]]:

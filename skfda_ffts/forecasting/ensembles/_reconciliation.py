@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import TooFewRowsError
-from ..._numerics.hierarchy import ShrunkCovariance
-from ..._numerics.linalg import nan_mean, reciprocal
+from ..._numerics.shrinkage import ShrunkCovariance, error_covariance
 from ..._numerics.threads import recorded_warnings
 from ..._numerics.typing import Floats
 from ...panel import Groups, PanelArrays, held
@@ -17,32 +16,36 @@ from .._history import History
 from .._prediction import Prediction, mean_of
 from .._record import MEMORY
 from .._requirements import FitDetails, FitSummary
-from ..repairs import PreprocessingOptions
+from ._group_bounds import GroupBounds
 from ._members import Member
 
 METHODS = ("mint", "ols", "bottom_up")
 _REFRESH = 14  # origins for which a covariance serves, once it has so many
-_FEW_ERRORS = 12  # with fewer, a point's variance borrows from the curve's
 
 
-def shares_of(groups: Groups, data: PanelArrays) -> Floats | None:
+def weights_of(groups: Groups, data: PanelArrays) -> Floats | None:
     """Return the regions' weights on each date, like the target."""
     if groups.weights is None:
         return None
     y = data.y
     if isinstance(groups.weights, str):
-        weights = data.variables[groups.weights]
-        shares = weights.values
-        if shares.shape[2] not in (1, y.values.shape[2]):  # by grid or by axis
-            n_copies = y.values.shape[2] // shares.shape[2]
+        variable = data.variables[groups.weights]
+        weights = variable.values
+        if weights.shape[2] not in (
+            1,
+            y.values.shape[2],
+        ):  # by grid or by axis
+            n_copies = y.values.shape[2] // weights.shape[2]
             spread = (
-                np.tile if weights.grid is None else partial(np.repeat, axis=2)
+                np.tile
+                if variable.grid is None
+                else partial(np.repeat, axis=2)
             )
-            shares = spread(shares, n_copies)
+            weights = spread(weights, n_copies)
     else:
         numbers = [groups.weights.get(r, 0) for r in y.regions or []]
-        shares = np.array(numbers, float)[:, None, None]
-    return np.broadcast_to(shares, y.values.shape)
+        weights = np.array(numbers, float)[:, None, None]
+    return np.broadcast_to(weights, y.values.shape)
 
 
 class Reconciliation(FitDetails):
@@ -67,28 +70,10 @@ class Reconciliation(FitDetails):
         super().__init__(history, earlier)
         self._groups, self._method = groups, method
         self._hierarchy = groups.hierarchy(history.regions or [])
-        self._limits = self._widen_bounds(model)
+        self._bounds = GroupBounds(model, groups, history.regions or [])
         origins = self.context.origins
+        model = self._bounds.widened
         self._base = Member("model", model, history.raw, origins, self.context)
-
-    def _widen_bounds(self, model: Any) -> Floats:
-        """Let a model with fixed bounds reach the sums that pass them.
-
-        Returns:
-            Each region's own bounds, ``(2, region, 1, 1)``.
-        """
-        bounds = PreprocessingOptions.read(model).bounds
-        if not isinstance(bounds, tuple):
-            return np.array([-np.inf, np.inf])
-        y = self.history.raw.y.values[:, : self.context.origins[0]]
-        beyond = ((y < bounds[0]) | (y > bounds[1])).any(axis=(1, 2))
-        sums = np.outer(bounds, np.where(beyond, self._hierarchy.sizes, 1))
-        low, high = (
-            np.minimum(sums[0], bounds[0]),
-            np.maximum(sums[1], bounds[1]),
-        )
-        model.bounds = float(low.min()), float(high.max())
-        return np.array([low, high])[..., None, None]
 
     @cached_property
     def summary(self) -> FitSummary:  # type: ignore[override]
@@ -135,7 +120,7 @@ class Reconciliation(FitDetails):
             prior = self._hierarchy.sizes ** (
                 -1 if self._groups.weights else 1
             )
-            found = _shrunk(
+            found = error_covariance(
                 self._errors(origin), np.broadcast_to(prior, shape)
             )
             table.put(origin, found, keep=2)
@@ -146,43 +131,42 @@ class Reconciliation(FitDetails):
     ) -> Prediction:
         """Reconcile a prediction by the errors before some origin."""
         hierarchy, shape = self._hierarchy, base.point.shape
-        shares = shares_of(self._groups, history.raw)
-        if shares is not None:
-            shares = held(shares[:, : len(history)][:, -MEMORY:])[:, -1:]
-        low, high = (
-            np.broadcast_to(np.clip(end, *self._limits), shape)
-            for end in base.bounds or (-np.inf, np.inf)
-        )
-        base = base.map(lambda values: values.clip(low, high))
-        if np.isnan(base.point[hierarchy.groups]).any():
-            base = base.map(
-                lambda v: np.where(
-                    np.isnan(v), hierarchy.bottom_up(v, shares), v
-                )
+        weights = weights_of(self._groups, history.raw)
+        if weights is not None:
+            weights = held(weights[:, : len(history)][:, -MEMORY:])[:, -1:]
+        low, high, clipped = self._bounds.at(base, history, weights)
+        # A group without a forecast that can be used starts from its parts'.
+        lacking = np.isnan(base.point) | clipped
+
+        def completed(values: Floats) -> Floats:
+            values = values.clip(low, high)
+            if not lacking.any():
+                return values
+            return np.where(
+                lacking, hierarchy.bottom_up(values, weights), values
             )
-        means = moved = mean_of(base).clip(low, high)
+
+        base = replace(base.map(completed), bounds=base.bounds and (low, high))
+        means = moved = mean_of(base)
         if self._method != "bottom_up":
-            moved = hierarchy.project(means, shares, self._covariance(origin))
-        shift = hierarchy.within(moved, shares, low, high) - means
+            given = np.where(lacking, np.nan, means)
+            moved = hierarchy.project(given, weights, self._covariance(origin))
+        shift = hierarchy.within(moved, weights, low, high) - means
 
         def move(values: Floats) -> Floats:
             # A mass at a bound stays there.
             stays = bool(base.quantiles) & ((values == low) | (values == high))
             return np.where(stays, values, (values + shift).clip(low, high))
 
-        return replace(
-            base.map(move),
-            bounds=(low, high) if base.bounds else None,
-            shares=None if shares is None else np.broadcast_to(shares, shape),
-        )
+        by_step = None if weights is None else np.broadcast_to(weights, shape)
+        return replace(base.map(move), region_weights=by_step)
 
     def predict(self, history: History, horizon: int) -> Prediction:
         """Forecast from any history, with the fit's covariance."""
         fitted, origin = len(self.history), len(history)
         if history.raw is self.history.raw and fitted <= origin:
-            base = self._base.predict(
-                origin, horizon
-            )  # the errors need it too
+            # The errors will want this again.
+            base = self._base.predict(origin, horizon)
         else:
             base = self._base.apply(history.raw, origin, horizon)
         return self._reconciled(base, history, fitted)
@@ -203,31 +187,3 @@ class Reconciliation(FitDetails):
             base = self._base.explain(history.raw, origin, horizon)
             point = self.predict(history, horizon).point
         return base.completed(point, "reconciliation")
-
-
-def _shrunk(errors: Floats, prior: Floats) -> ShrunkCovariance:
-    """Estimate the covariance of errors ``(date, region, point)``.
-
-    A region without any has its ``prior`` variance, ``(point, region)``, in
-    the others' unit.
-    """
-    if not len(errors):
-        return ShrunkCovariance.independent(prior)
-    # A few wild days would otherwise decide it.
-    unit = reciprocal(nan_mean(errors**2, (0, 2)))[:, None]
-    sizes = np.sqrt(nan_mean(errors**2 * unit, (1, 2)))
-    weights = reciprocal(np.maximum(sizes, np.median(sizes)))
-    errors = (errors * weights[:, None, None]).transpose(2, 0, 1)
-    variances = nan_mean(errors**2, 1)
-    overall = nan_mean(variances, 0)
-    typical = np.nan_to_num(nan_mean(overall / prior[0], 0)) or 1
-    overall = np.where(np.isnan(overall), typical * prior[0], overall)
-    profile = nan_mean(variances * reciprocal(overall), 1)
-    borrowed = np.outer(np.nan_to_num(profile, nan=1), overall)
-    own = np.minimum(np.sum(~np.isnan(errors), axis=1) / _FEW_ERRORS, 1)
-    variances = own * np.nan_to_num(variances) + (1 - own) * borrowed
-    # Where all have been exact, the prior decides.
-    least = 1e-10 * prior * nan_mean(variances / prior, 1)[:, None]
-    return ShrunkCovariance.of(
-        errors, variances + np.where(least > 0, least, prior)
-    )

@@ -2,6 +2,7 @@
 
 from ._bounds import LONGEST_OUTAGE as LONGEST_OUTAGE
 from ._bounds import ended_regions as ended_regions
+from ._bounds import running_extremes as running_extremes
 from ._bounds import silent_rows as silent_rows
 from ._effects import telling_days_of_month as telling_days_of_month
 from ._holidays import HOLIDAYS as HOLIDAYS

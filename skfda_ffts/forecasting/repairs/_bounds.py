@@ -69,7 +69,7 @@ class Support:
     @cached_property
     def _extremes(self) -> tuple[Floats, Floats]:
         """Each region's lowest and highest value up to each row."""
-        return _running_extremes(self._y)
+        return running_extremes(self._y)
 
     @cached_property
     def _beyond(self) -> list[tuple[Floats, ...]]:
@@ -77,7 +77,7 @@ class Support:
         return [
             (np.fmin.reduce(v, (2, 3)), np.fmax.reduce(v, (2, 3)), *extremes)
             for v in self._known
-            for extremes in [_running_extremes(v.reshape(*v.shape[:2], -1))]
+            for extremes in [running_extremes(v.reshape(*v.shape[:2], -1))]
         ]
 
     @cached_property
@@ -107,10 +107,11 @@ class Support:
         seen = ~np.isnan(sums)
         last = np.maximum.accumulate(seen * np.arange(sums.shape[1]), axis=1)
         sums = np.take_along_axis(sums, last, axis=1)
-        lowest, highest = _running_extremes(sums[..., None])
+        lowest, highest = running_extremes(sums[..., None])
         steady = highest - lowest <= _SUM_TOLERANCE[0] * lowest
         steady &= (seen.cumsum(axis=1) >= _FEWEST_CURVES) & (lowest > 0)
         if steady.any():
+            steady &= self._extremes[0] >= 0
             changes = np.diff(self._y, axis=1, prepend=np.nan)
             apart = np.nancumsum((changes**2).sum(axis=2), axis=1)
             together = np.nancumsum(changes.sum(axis=2) ** 2, axis=1)
@@ -221,7 +222,8 @@ class Support:
         return partly
 
 
-def _running_extremes(values: Floats) -> tuple[Floats, Floats]:
+def running_extremes(values: Floats) -> tuple[Floats, Floats]:
+    """Return each region's lowest and highest value up to each row."""
     low, high = (
         each.accumulate(each.reduce(values, axis=2), axis=1)
         for each in (np.fmin, np.fmax)

@@ -43,6 +43,8 @@ class Preprocessor:
         sparse_points: By variable, the points ``(region, 1, point)`` that
             were empty in most curves of the fit. Without estimates at those,
             next to no training row would be complete.
+        blanks_ended: Whether a region that has ended gets NaN. A group need
+            not, if its parts go on.
     """
 
     options: PreprocessingOptions
@@ -50,6 +52,7 @@ class Preprocessor:
     adjusts_holidays: bool
     reads_holidays: bool
     sparse_points: Mapping[str, Bools]
+    blanks_ended: bool = True
 
     @classmethod
     def of(
@@ -198,7 +201,7 @@ class Preprocessor:
             prediction = replace(prediction, bounds=(low, high))
         if (bounds := prediction.bounds) is not None:
             prediction = prediction.map(lambda values: values.clip(*bounds))
-        if (ended := ended_regions(raw, origin)).any():
+        if self.blanks_ended and (ended := ended_regions(raw, origin)).any():
             blank = np.where(ended, np.nan, 0)[:, None, None]
             prediction = prediction.map(lambda values: values + blank)
         return prediction

@@ -205,9 +205,9 @@ def _evidence(errors: Floats, trust: int, step: int, n_known: int) -> Floats:
     return np.asarray(counts / (counts + trust * step))
 
 
-def _uncrossed(limits: Floats, levels: Floats) -> Floats:
+def _uncrossed(scores: Floats, levels: Floats) -> Floats:
     """Rearrange thresholds, whose levels have corrections of their own."""
-    return np.asarray(np.sort(limits, axis=0)[np.argsort(np.argsort(levels))])
+    return np.asarray(np.sort(scores, axis=0)[np.argsort(np.argsort(levels))])
 
 
 def calibrate(

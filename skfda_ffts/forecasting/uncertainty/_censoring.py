@@ -23,7 +23,7 @@ class LatentRange:
         lowest: The least of them, but for the bounds.
         highest: The greatest.
         at_low: Where an outcome is censored at the lower bound.
-        at_high: Likewise, at the upper.
+        at_high: Where it is censored at the upper bound.
     """
 
     lowest: Floats

@@ -16,6 +16,8 @@ _MEDIUM = 1 / 15
 _MEDIUM_SHARE = 0.3
 _FAST = 1 / 5  # the rate for the whole curve's recent errors, against those
 _FLOOR = 0.05  # a point's least scale, as a share of the curve's mean
+_PRIOR_SQUARES = 0.5  # of past rises, for which the given persistence counts
+_FEW_DATES = 12  # with so many, the known effects count half
 _FORTNIGHT = 14  # dates
 _CAP = 10  # on an error's relative size, lest one decide a class
 _KNOTS = (-1.5, -0.5, 0.5, 1.5, 3)  # in standard deviations of the forecasts
@@ -28,7 +30,8 @@ def usable_sums(values: Floats, step: int, n_known: int) -> Floats:
     """
     sums = np.cumsum(values, axis=1)
     last = np.maximum(np.arange(values.shape[1]) - step, n_known - 1)
-    sums = sums[:, last] * (last >= 0)[:, None]
+    sums = sums[:, last.clip(0)]
+    sums[:, last < 0] = 0
     sums[:, :n_known] -= values[:, :n_known]
     return np.asarray(sums)
 
@@ -109,7 +112,8 @@ def known_effects(
             member * (total + prior) / (count * overall + prior)
             for member, (total, count) in zip(classes, sums, strict=True)
         )
-    return result
+    n_dates = usable_sums(1.0 * seen.any(axis=2), step, n_known)[..., None]
+    return np.asarray(result ** (n_dates**2 / (n_dates**2 + _FEW_DATES**2)))
 
 
 def conditional_scale(
@@ -126,13 +130,15 @@ def conditional_scale(
         step: The horizon.
         n_known: The dates known before the first band is needed. Their mean
             starts the averages, each date being left out of its own start.
-        persistence: The power with which the fast average is passed on.
+        persistence: The highest power with which the fast average is passed
+            on.
     """
     known = sizes[:, :n_known]
     total, count = np.nansum(known, axis=1), np.sum(~np.isnan(known), axis=1)
     rates = np.array([_SLOW, _MEDIUM])[:, None, None]
     sums = np.zeros((2, *total.shape))
     left, recent = np.ones_like(sums), np.ones(len(sizes))
+    recents = np.ones(sizes.shape[:2])
     result, typical = np.empty_like(sizes), np.full_like(total, np.nan)
     start, has_start = total * reciprocal(count), count > 0
     for t in range(sizes.shape[1]):
@@ -161,5 +167,17 @@ def conditional_scale(
         typical = np.where(
             np.isnan(typical), curve, np.maximum(typical, _FLOOR * curve)
         )
-        result[:, t] = typical * recent[:, None] ** persistence
-    return result
+        result[:, t], recents[:, t] = typical, recent
+    # Only as much of a rise is passed on as past rises have lasted.
+    ratios = np.nansum(sizes, 2) * reciprocal(np.nansum(result + 0 * sizes, 2))
+    rises = (recents.clip(None, 3) - 1) * (ratios > 0)
+    products, squares = (
+        usable_sums(rises * each, step, n_known)
+        for each in (ratios.clip(None, 5) - 1, rises)
+    )
+    powers = (products + _PRIOR_SQUARES * persistence) / (
+        squares + _PRIOR_SQUARES
+    )
+    return np.asarray(
+        result * (recents ** powers.clip(0, persistence))[..., None]
+    )

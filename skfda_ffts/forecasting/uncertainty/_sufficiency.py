@@ -73,7 +73,7 @@ def require_errors(
                 f"Too few rows for a band at horizon {step}: it needs "
                 f"{_FEWEST_ERRORS} past errors, but a backtest on the "
                 f"last {record.n_known} rows gives {n_dates}. Leave out "
-                "level and quantiles, or fit on more rows."
+                "level, quantiles and mean, or fit on more rows."
             )
         if (found + 1) * tail < 1 - 1e-9:
             raise TooFewRowsError(

@@ -96,15 +96,19 @@ def _probability(events: xr.DataArray) -> xr.DataArray:
 def _threshold(given: Any, paths: xr.DataArray) -> xr.DataArray:
     """Return it on the labels of the paths."""
     limit = given if isinstance(given, xr.DataArray) else None
-    if isinstance(given, Real):
+    if isinstance(given, Real) and not np.isnan(float(given)):
         limit = xr.DataArray(float(given))
     if limit is None or not set(limit.dims) <= set(paths.dims) - {"path"}:
         raise ValueError(
             "threshold must be a number, or a DataArray on some dimensions "
             f"of the curves, got {given!r}."
         )
-    limit = limit.reset_coords(drop=True).reindex_like(paths)
-    if limit.isnull().any():
+    bare = [dim for dim in limit.dims if dim not in limit.coords]
+    fits = all(limit.sizes[dim] == paths.sizes[dim] for dim in bare)
+    limit = (
+        limit.reset_coords(drop=True).reindex_like(paths) if fits else limit
+    )
+    if not fits or limit.isnull().any():
         raise ValueError(
             "threshold must have a value for every region, date and point of "
             "the paths."

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._numerics.hierarchy import Hierarchy
+from ..._numerics.linalg import reciprocal
 from ..._numerics.typing import Bools, Floats
 from .._prediction import Prediction
 
@@ -54,15 +55,20 @@ def consistent(
         excess = np.where(excess.any(axis=-1, keepdims=True), excess, 1)
         rest = total - floor.sum(axis=-1, keepdims=True)
         scaled = floor + excess * rest / excess.sum(axis=-1, keepdims=True)
+        if (scaled > high).any():  # what is over goes where there is room
+            over = np.sum((scaled - high).clip(0), axis=-1, keepdims=True)
+            scaled = np.minimum(scaled, high)
+            room = np.minimum(high, total) - scaled
+            scaled += room * over * reciprocal(room.sum(-1, keepdims=True))
         if counts.any():
             scaled = np.where(counts, _by_largest_remainders(scaled), scaled)
         values = np.where(np.isnan(total), values, scaled)
     if hierarchy is None:
         return values
-    values = hierarchy.within(values, prediction.shares, low, high)
+    values = hierarchy.within(values, prediction.region_weights, low, high)
     if counts.any():  # parts that were scaled down are no longer whole
         values = np.where(counts, np.floor(values + 1e-9), values)
-        values = hierarchy.bottom_up(values, prediction.shares)
+        values = hierarchy.bottom_up(values, prediction.region_weights)
     return values
 
 

@@ -1,0 +1,95 @@
+"""The bounds of groups, from those that a model has for single regions."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from ..._numerics.typing import Bools, Floats
+from ...panel import Groups, added_regions
+from .._history import History
+from .._prediction import Prediction
+from ..repairs import PreprocessingOptions, running_extremes
+
+_HUGE = 1e100  # stands for no bound, in sums and means
+
+
+class GroupBounds:
+    """A group's bounds are its parts', added up.
+
+    One that the panel came with also keeps a single region's, for as long as
+    all its values have.
+
+    Args:
+        model: The estimator, unfitted.
+        groups: Those of the regions.
+        regions: Their labels.
+
+    Attributes:
+        widened: A copy of the model, whose fixed bounds leave room for sums.
+    """
+
+    def __init__(
+        self, model: Any, groups: Groups, regions: Sequence[Hashable]
+    ) -> None:
+        self._hierarchy = groups.hierarchy(regions)
+        most = float(self._hierarchy.sizes.max()) if not groups.weights else 1
+        self.widened, pairs = clone(model), []
+        inner = [self.widened, *self.widened.get_params().values()]
+        for each in {id(m): m for m in inner if hasattr(m, "bounds")}.values():
+            if isinstance(
+                pair := PreprocessingOptions.read(each).bounds, tuple
+            ):
+                pairs.append(pair)
+                low, high = pair
+                each.bounds = min(low, most * low), max(high, most * high)
+        # Without bounds of its own, a mix has at most those of its members.
+        if isinstance(model.bounds, tuple | list):
+            pairs = pairs[:1]
+        lows, highs = zip(*pairs or [(-np.inf, np.inf)], strict=True)
+        self._fixed = min(lows), max(highs)
+
+    def at(
+        self, base: Prediction, history: History, weights: Floats | None
+    ) -> tuple[Floats, Floats, Bools]:
+        """Return a prediction's bounds, and where it has clipped a group's.
+
+        That happens with bounds that a model sets itself, and not by argument.
+        """
+        shape, groups = base.point.shape, self._hierarchy.groups
+        if base.bounds is None:
+            low, high = np.full(shape, -np.inf), np.full(shape, np.inf)
+            return low, high, np.zeros(shape, bool)
+        raw = history.raw
+        extremes = raw.derived.get(
+            "extremes", lambda: running_extremes(raw.y.values)
+        )
+        lowest, highest = (
+            e[groups, len(history) - 1, None, None] for e in extremes
+        )
+        low, high = (np.clip(end, *self._fixed) for end in base.bounds)
+        summed_low, summed_high = (
+            self._added_up(low, weights, -np.inf),
+            self._added_up(high, weights, np.inf),
+        )
+        clipped = np.zeros(shape, bool)
+        clipped[groups] = base.bounds[0][groups] > np.fmax(lowest, summed_low)
+        clipped[groups] |= base.bounds[1][groups] < np.fmin(
+            highest, summed_high
+        )
+        kept = (low[groups] <= lowest) & (highest <= high[groups])
+        kept &= ~added_regions(raw.y.template)[groups, None, None]
+        low[groups] = np.where(
+            kept, np.maximum(low[groups], summed_low), summed_low
+        )
+        high[groups] = np.where(
+            kept, np.minimum(high[groups], summed_high), summed_high
+        )
+        return low, high, clipped
+
+    def _added_up(
+        self, ends: Floats, weights: Floats | None, none: float
+    ) -> Floats:
+        sums = self._hierarchy.aggregate(ends.clip(-_HUGE, _HUGE), weights)
+        return np.where(np.abs(sums) < _HUGE**0.5, sums, none)
