@@ -187,6 +187,13 @@ def _predict(history: History, shocks: Any, *, noise: bool) -> Prediction:
     errors, able = _project(history, shocks)
     bounds: Any = (0, np.inf)
     if not noise:
+        empty = np.mean(history.y[:, -_MOST_YEARS:] == 0, axis=(1, 2)) > 0.5
+        for region in np.flatnonzero(empty)[:1]:
+            raise ValueError(
+                f"Over half the rates{history.panel.y.where(region)} are zero, "
+                "so their errors say next to nothing of the underlying rates. "
+                "Group the ages or the regions."
+            )
         errors = replace(errors, exposures=errors.exposures + np.inf)
         # The calibrated tail of few deaths reaches zero, which no rate is.
         bounds = (_for_all_regions(errors.quantile(1e-9), able), np.inf)

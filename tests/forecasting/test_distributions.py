@@ -115,6 +115,22 @@ def test_compositions_keep_their_sum(model, whole):
     assert (paths % 1 == 0).all() == whole
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_real_rain_stays_on_its_scale(data_folder):
+    water = xr.load_dataset(data_folder / "panels/water_bwdf.nc")
+    rain = water["rain"].isel(region=0, drop=True, missing_dims="ignore")
+    result = ffts.backtest(
+        ffts.PretrainedForecaster(),
+        rain,
+        200,
+        quantiles=0.99,
+        mean=True,
+        progress=False,
+    )
+    assert 0.5 < result["mean"].mean() / result["actual"].mean() < 2
+    assert result["quantiles"].max() < rain.max()
+
+
 def test_a_composition_keeps_its_upper_bound():
     panel = curves(np.random.default_rng(0).dirichlet([30] * 3, 80))
     paths = Mean(bounds=(0, 0.36)).fit(panel).sample_paths(200, random_state=0)

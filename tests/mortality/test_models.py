@@ -187,6 +187,9 @@ def test_the_underlying_rates_have_a_band_without_poisson_noise():
     assert_allclose(paths.quantile(0.95, "path"), band["upper"], rtol=0.05)
     assert abs(np.log(paths).diff("grid", 2)).median() < 0.03
     xr.testing.assert_equal(model.forecast(5, level=0.9), observed)
+    model.fit(ffts.make_mortality(30, births=30, random_state=0))
+    with pytest.raises(ValueError, match="half the rates in region 'female'"):
+        model.forecast_underlying(level=0.9)
 
 
 def test_improvement_is_drawn_in_percent():

@@ -19,7 +19,7 @@ from ._conformal import (
 )
 from ._normal_scores import NormalScores
 from ._scale import conditional_scale, known_effects
-from ._sparse import are_rare_counts, is_sparse, poisson_quantiles
+from ._sparse import RARE, SPARSE, poisson_quantiles, sparsity
 from ._sufficiency import log_or_nan, pools
 from ._support import limits, to_support
 
@@ -55,12 +55,11 @@ class ConformityScores:
         self._centre = self._on_scale(prediction.point)
         self._normal, self._evidence = None, None
         latent = latent_range(record.actual, prediction)
-        sparse, timing = is_sparse(record).all(), (step, self._n_known)
-        is_rare = sparse and are_rare_counts(record).all()
-        if len(prediction.quantiles) > 1 and not is_rare:
-            self._normal = NormalScores(
-                with_masses(prediction, latent, *timing)
-            )
+        grade, timing = sparsity(record).min(), (step, self._n_known)
+        sparse = grade >= SPARSE
+        if len(prediction.quantiles) > 1 and grade < RARE:
+            quantiles = with_masses(prediction, latent, *timing)
+            self._normal = NormalScores(quantiles)
         elif sparse:
             quantiles = poisson_quantiles(prediction, record.actual, *timing)
             self._normal = NormalScores(quantiles)

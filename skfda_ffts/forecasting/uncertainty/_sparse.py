@@ -2,7 +2,8 @@
 
 Their errors have no one shape that a scale would fit to every point and date.
 So a point forecast first gets the quantiles of a Poisson law around it, and
-those are calibrated as a model's own would be.
+those are calibrated as a model's own would be. If outcomes above the bound are
+rare, a model's own quantiles are too coarse, and give only the law's mean.
 """
 
 from functools import cache
@@ -13,23 +14,27 @@ from scipy.interpolate import make_interp_spline
 from scipy.special import ndtr, ndtri
 
 from ..._numerics.linalg import reciprocal
-from ..._numerics.typing import Bools, Floats
+from ..._numerics.typing import Floats, Ints
 from .._prediction import Prediction, combine, mean_of
 from .._record import ForecastRecord
 from ._scale import usable_sums
 from ._support import are_counts, limits
 
-_SPARSE = 0.2  # the share of outcomes at the bound
+SPARSE, RARE = 1, 2
+_SHARES_AT_BOUND = (0.2, 0.6)  # from which a region is each of those
 _FEWEST_OTHERS = 10  # outcomes above it
 _PRIOR_DATES = 5
 _LEAST_MEAN = 0.1  # of the point's mean outcome
-_RARE = 0.9  # the share of counts that are 0 or 1
 _SCORES = np.linspace(-2.5, 3.5, 13)
 _RATES = np.geomspace(1e-4, 200, 150)
 
 
-def is_sparse(record: ForecastRecord) -> Bools:
-    """Tell which regions were so on the dates that start the calibration."""
+def sparsity(record: ForecastRecord) -> Ints:
+    """Grade the regions by the dates that start the calibration.
+
+    Returns:
+        `SPARSE` or `RARE` where so many outcomes were at the bound, or else 0.
+    """
     known = np.s_[:, : record.n_known]
     first = combine([record.predictions], lambda a: a[0][0][known])
     (low, high), actual = limits(first), record.actual[known]
@@ -37,22 +42,8 @@ def is_sparse(record: ForecastRecord) -> Bools:
         np.sum(each & (low < high) & np.isfinite(low), axis=(1, 2))
         for each in (actual == low, actual > low)
     )
-    often = n_at > _SPARSE * (n_at + n_above)
-    return np.asarray(often & (n_above >= _FEWEST_OTHERS) & (not first.log))
-
-
-def are_rare_counts(record: ForecastRecord) -> Bools:
-    """Tell which regions had counts of which next to all were 0 or 1.
-
-    A model's own quantiles are too coarse for those.
-    """
-    actual = record.actual[:, : record.n_known]
-    n_low, n_seen = (
-        np.sum(a, (1, 2)) for a in (np.isin(actual, [0, 1]), ~np.isnan(actual))
-    )
-    counts = are_counts(record.predictions)
-    counts = counts.any(axis=(0, 2, 3)) if counts.ndim else counts
-    return np.asarray(counts & (n_low > _RARE * n_seen))
+    grades = np.digitize(n_at * reciprocal(n_at + n_above), _SHARES_AT_BOUND)
+    return np.asarray(grades * (n_above >= _FEWEST_OTHERS) * (not first.log))
 
 
 @cache

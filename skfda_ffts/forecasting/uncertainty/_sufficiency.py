@@ -12,7 +12,7 @@ from ..._numerics.typing import Floats, Ints
 from .._prediction import combine
 from .._record import ForecastRecord
 from ._conformal import POOL_BELOW
-from ._sparse import are_rare_counts, is_sparse
+from ._sparse import sparsity
 
 _FEWEST_ERRORS = 4
 _ENOUGH_ERRORS = 8  # at a step, unless the first has under twice as many
@@ -122,8 +122,8 @@ def pools(record: ForecastRecord) -> tuple[Iterator[ForecastRecord], Ints]:
     """
     sizes = nan_mean(np.abs(record.actual[:, : record.n_known]), (1, 2))
     order, groups = np.argsort(sizes, kind="stable"), []
-    kinds = (is_sparse(record) * (1 + are_rare_counts(record)))[order]
-    for kind in (order[kinds == each] for each in range(3)):
+    kinds = sparsity(record)[order]
+    for kind in (order[kinds == each] for each in np.unique(kinds)):
         count = math.ceil(len(kind) / _POOL)
         groups += [np.sort(kind[k::count]) for k in range(count)]
     parts = map(record.of_regions, groups) if groups[1:] else iter([record])
