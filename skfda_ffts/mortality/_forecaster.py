@@ -190,8 +190,8 @@ def _predict(history: History, shocks: Any, *, noise: bool) -> Prediction:
         empty = np.mean(history.y[:, -_MOST_YEARS:] == 0, axis=(1, 2)) > 0.5
         for region in np.flatnonzero(empty)[:1]:
             raise ValueError(
-                f"Over half the rates{history.panel.y.where(region)} are zero, "
-                "so their errors say next to nothing of the underlying rates. "
+                f"Over half the rates{history.panel.y.where(region)} are "
+                "zero, so their errors say little of the underlying rates. "
                 "Group the ages or the regions."
             )
         errors = replace(errors, exposures=errors.exposures + np.inf)

@@ -65,8 +65,8 @@ def with_masses(
         strict=True,
     ):
         if hits.any():
-            seen = usable_sums(1.0 * ~np.isnan(latent.lowest), step, n_known)
-            share = usable_sums(1.0 * hits, step, n_known) / (seen + 1)
+            seen = usable_sums(~np.isnan(latent.lowest), step, n_known)
+            share = usable_sums(hits, step, n_known) / (seen + 1)
             for level, values in quantiles.items():
                 inside = (1 - level if is_upper else level) < _SLACK * share
                 close = np.abs(values - bound) < near

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from ..._numerics.linalg import nan_mean, reciprocal
-from ..._numerics.typing import Floats, Ints
+from ..._numerics.typing import Bools, Floats, Ints
 
 _SLOW = 1 / 200  # the rates at which each point's mean absolute error moves
 _MEDIUM = 1 / 15
@@ -23,12 +23,12 @@ _CAP = 10  # on an error's relative size, lest one decide a class
 _KNOTS = (-1.5, -0.5, 0.5, 1.5, 3)  # in standard deviations of the forecasts
 
 
-def usable_sums(values: Floats, step: int, n_known: int) -> Floats:
+def usable_sums(values: Floats | Bools, step: int, n_known: int) -> Floats:
     """Sum, for each date, over the dates that its scale may draw on.
 
     For the first ``n_known`` dates, those are all the others of them.
     """
-    sums = np.cumsum(values, axis=1)
+    sums = np.cumsum(values, axis=1, dtype=float)
     last = np.maximum(np.arange(values.shape[1]) - step, n_known - 1)
     sums = sums[:, last.clip(0)]
     sums[:, last < 0] = 0
@@ -40,7 +40,7 @@ def _relative_sizes(sizes: Floats, step: int, n_known: int) -> Floats:
     """Divide absolute errors by their point's mean and their fortnight's."""
     seen = ~np.isnan(sizes)
     usual = usable_sums(np.nan_to_num(sizes), step, n_known) * reciprocal(
-        usable_sums(1.0 * seen, step, n_known)
+        usable_sums(seen, step, n_known)
     )
     usual = np.maximum(usual, _FLOOR * usual.mean(axis=2, keepdims=True))
     ratios = np.where(usual > 0, sizes * reciprocal(usual), np.nan)
@@ -58,7 +58,7 @@ def _level_classes(forecast: Floats, step: int, n_known: int) -> list[Floats]:
     """Return the shares by which forecasts are low to high for their point."""
     seen, values = ~np.isnan(forecast), np.nan_to_num(forecast)
     # The weights take in each date's own forecast, which is known.
-    weights = reciprocal(usable_sums(1.0 * seen, step, n_known) + seen)
+    weights = reciprocal(usable_sums(seen, step, n_known) + seen)
 
     def mean(values: Floats) -> Floats:
         return (usable_sums(values, step, n_known) + values) * weights
@@ -112,7 +112,9 @@ def known_effects(
             member * (total + prior) / (count * overall + prior)
             for member, (total, count) in zip(classes, sums, strict=True)
         )
-    n_dates = usable_sums(1.0 * seen.any(axis=2), step, n_known)[..., None]
+    n_dates = usable_sums(np.asarray(seen.any(axis=2)), step, n_known)[
+        ..., None
+    ]
     return np.asarray(result ** (n_dates**2 / (n_dates**2 + _FEW_DATES**2)))
 
 

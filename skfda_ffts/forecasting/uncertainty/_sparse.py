@@ -79,7 +79,7 @@ def poisson_quantiles(
     seen = ~np.isnan(actual - forecast) & (low < high)
     x, y = np.where(seen, [forecast, actual], 0)
     n_zeros, count, sum_x, sum_y, sum_xx, sum_xy = (
-        usable_sums(1.0 * each, step, n_known)
+        usable_sums(each, step, n_known)
         for each in (seen & (y == 0), seen, x, y, x * x, x * y)
     )
 
