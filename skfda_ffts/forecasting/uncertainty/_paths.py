@@ -19,7 +19,7 @@ from ._support import consistent, limits, to_support
 # The templates' share in the detail of the margins, where errors are not of
 # timing. Calibrated margins vary from point to point more than curves do.
 _DETAIL = 0.5
-_TAILS_CUT = 0.8
+_TAILS_CUT = 0.8  # the share of a calibrated tail that goes, where they are
 _WIDTH = 3  # of the band that scales the errors, in mean absolute errors
 _FLOOR = 0.1  # a point's least width, as a share of the curve's mean
 
@@ -91,37 +91,15 @@ class PathSampler:
         known = (dates < origin) & (steps < (record.n_measured or len(steps)))
         actual = np.where(known[:, None, :, None], actual, np.nan)
         past = actual[:-1], forecasts[:-1], widths[:-1]
-        found = analogues(past, forecasts[-1], widths[-1])
-        ranking = Ranking(found.curves, found.weights)
+        templates = analogues(past, forecasts[-1], widths[-1])
+        ranking = Ranking(templates.curves, templates.weights)
         # Ranks among a few templates would lose what their errors share.
         scores = (actual - forecasts)[:-1] * reciprocal(widths[:-1])
         field = GaussianField(np.arcsinh(_WIDTH * scores))
-
-        low, high = limits(today)
-        theirs = ranking.quantiles(ndtr(GRID))
-        theirs = np.exp(theirs) if today.log else theirs
-        gaps = np.nan_to_num(
-            self._on_scale(theirs.clip(low, high))
-            - self._on_scale(margins.clip(low, high))
+        margins = _with_detail(
+            margins, ranking, today, widths[-1], templates.timing
         )
-        # Beyond the outermost template, the calibrated tails go on. They are
-        # mostly cut where they stand for a peak that may come at another time.
-        n_outer = np.sum(ndtr(GRID) < 1 / (ranking.size + 2))
-        inner = gaps[
-            np.arange(len(GRID)).clip(n_outer, len(GRID) - 1 - n_outer)
-        ]
-        gaps = inner + _TAILS_CUT * found.timing * (gaps - inner)
-        width = np.nan_to_num(widths[-1])
-        common = gaps.sum(-1) * reciprocal(width.sum(-1))
-        gaps -= (1 - found.timing) * common[..., None] * width
-        # A mass at a bound stays as it is.
-        free = (margins > low) & (margins < high)
-        share = np.maximum(found.timing, _DETAIL) * np.average(
-            free, axis=0, weights=np.exp(-(GRID**2) / 2)
-        )
-        gaps *= free * share * (1 - ranking.gaussian_share) ** 2
-        moved = margins * np.exp(gaps) if today.log else margins + gaps
-        return ranking, field, np.sort(moved, axis=0)
+        return ranking, field, margins
 
     def draw(
         self,
@@ -152,6 +130,39 @@ class PathSampler:
             paths[:, :, step] = _interpolated(scores, margins[:, :, step])
         paths = to_support(paths, today)
         return consistent(paths, today, self._record.hierarchy, whole=True)
+
+
+def _with_detail(
+    margins: Floats,
+    ranking: Ranking,
+    today: Prediction,
+    width: Floats,
+    timing: Floats,
+) -> Floats:
+    """Move the margins towards the templates', point against point."""
+    on_scale = log_or_nan if today.log else np.asarray
+    low, high = limits(today)
+    quantiles = ranking.quantiles(ndtr(GRID))
+    quantiles = np.exp(quantiles) if today.log else quantiles
+    gaps = np.nan_to_num(
+        on_scale(quantiles.clip(low, high)) - on_scale(margins.clip(low, high))
+    )
+    # Beyond the outermost template, the calibrated tails go on. They are
+    # mostly cut where they stand for a peak that may come at another time.
+    n_outer = np.sum(ndtr(GRID) < 1 / (ranking.size + 2))
+    inner = gaps[np.arange(len(GRID)).clip(n_outer, len(GRID) - 1 - n_outer)]
+    gaps = inner + _TAILS_CUT * timing * (gaps - inner)
+    width = np.nan_to_num(width)
+    common = gaps.sum(-1) * reciprocal(width.sum(-1))
+    gaps -= (1 - timing) * common[..., None] * width
+    # A mass at a bound stays as it is.
+    free = (margins > low) & (margins < high)
+    share = np.maximum(timing, _DETAIL) * np.average(
+        free, axis=0, weights=np.exp(-(GRID**2) / 2)
+    )
+    gaps *= free * share * (1 - ranking.gaussian_share) ** 2
+    moved = margins * np.exp(gaps) if today.log else margins + gaps
+    return np.sort(moved, axis=0)
 
 
 def _interpolated(scores: Floats, margins: Floats) -> Floats:
