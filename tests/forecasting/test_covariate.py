@@ -107,6 +107,14 @@ def test_a_lasting_step_sets_the_level_within_a_week():
     assert abs(found - panel["y"]).mean() < 8
 
 
+def test_an_outage_that_is_being_mended_is_no_lasting_step():
+    panel = make_load(220)
+    past = panel.isel(time=slice(206)).copy(deep=True)
+    past["y"][200:] -= 250 * np.array([1, 0.9, 0.5, 0.3, 0.2, 0.15])[:, None]
+    found = ffts.CovariateForecaster(outliers="keep", bounds=None).fit(past)
+    assert abs(found.forecast(14)["forecast"] - panel["y"]).mean() < 25
+
+
 @pytest.mark.filterwarnings("ignore:Estimated")
 def test_late_regions_and_blind_points_get_sound_forecasts_or_none():
     panel = make_load(200, ["blind", "late", "new"])

@@ -14,6 +14,7 @@ _OUTLYING = 3  # mean absolute residuals
 _LEVEL_LAG = 14  # rows ahead, at which the level must prove itself
 _LASTING, _BEFORE_STEP = 5, 14  # the fewest rows after a step, and before it
 _CLEAR_STEP = 4  # standard deviations of a row's mean
+_STEADY = 2.5  # of those after it; an outage that is being mended has fewer
 _ATOMS = np.arange(1, 200) / 200  # the probabilities that are tabled
 _AT_LEVELS = np.round(np.array(LEVELS) * 200).astype(int) - 1
 _MOST_BINS, _BIN_SIZE = 25, 300
@@ -51,7 +52,8 @@ def _rows_since_step(means: Floats) -> int:
     before, after = means[:-count], means[-count:]
     moves = (after - before.mean()) * np.sign(after.mean() - before.mean())
     spread = before[-4 * _BEFORE_STEP :].std()
-    return count * bool(np.quantile(moves, 0.25) > _CLEAR_STEP * spread)
+    clear = np.quantile(moves, 0.25) > _CLEAR_STEP * spread
+    return count * bool(clear and moves.mean() > _STEADY * moves.std())
 
 
 class ResidualLaw:

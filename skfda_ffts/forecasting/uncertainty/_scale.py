@@ -93,12 +93,13 @@ def known_effects(
     )
     result = np.ones(sizes.shape)
     # The prior is the number of dates that take a class half way to its mean.
+    # A spell of high forecasts has overlapping errors, and so tells less.
     for classes, prior, by_point in [
         (holiday, 2, False),
         (rest, 2, False),
         (phase, 50, False),
         (rest, 20, True),
-        (_level_classes(forecast, step, n_known), 3, False),
+        (_level_classes(forecast, step, n_known), 3 * step, False),
     ]:
         left, sums = ratios / result, []
         for member in classes:
