@@ -102,8 +102,11 @@ def known_effects(
         (_level_classes(forecast, step, n_known), 3 * step, False),
     ]:
         left, sums = ratios / result, []
+        counted = 1.0 * seen
+        if not by_point and classes[0].shape[2] == 1:  # which is quicker
+            left, counted = (a.mean(2, keepdims=True) for a in (left, counted))
         for member in classes:
-            parts = [member * left, 1.0 * member * seen]
+            parts = [member * left, member * counted]
             if not by_point:
                 parts = [part.mean(axis=2, keepdims=True) for part in parts]
             sums.append([usable_sums(part, step, n_known) for part in parts])
