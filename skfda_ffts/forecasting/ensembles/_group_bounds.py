@@ -1,13 +1,13 @@
 """The bounds of groups, from those that a model has for single regions."""
 
-from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
+from ..._numerics.hierarchy import Hierarchy
 from ..._numerics.typing import Bools, Floats
-from ...panel import Groups, added_regions
+from ...panel import added_regions
 from .._history import History
 from .._prediction import Prediction
 from ..repairs import PreprocessingOptions, running_extremes
@@ -23,18 +23,18 @@ class GroupBounds:
 
     Args:
         model: The estimator, unfitted.
-        groups: Those of the regions.
-        regions: Their labels.
+        hierarchy: The groups.
+        summed: Whether they are sums, and not weighted means.
 
     Attributes:
         widened: A copy of the model, whose fixed bounds leave room for sums.
     """
 
     def __init__(
-        self, model: Any, groups: Groups, regions: Sequence[Hashable]
+        self, model: Any, hierarchy: Hierarchy, *, summed: bool
     ) -> None:
-        self._hierarchy = groups.hierarchy(regions)
-        most = float(self._hierarchy.sizes.max()) if not groups.weights else 1
+        self._hierarchy = hierarchy
+        most = float(hierarchy.sizes.max()) if summed else 1
         self.widened, pairs = clone(model), []
         inner = [self.widened, *self.widened.get_params().values()]
         for each in {id(m): m for m in inner if hasattr(m, "bounds")}.values():

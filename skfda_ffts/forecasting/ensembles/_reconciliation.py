@@ -70,7 +70,9 @@ class Reconciliation(FitDetails):
         super().__init__(history, earlier)
         self._groups, self._method = groups, method
         self._hierarchy = groups.hierarchy(history.regions or [])
-        self._bounds = GroupBounds(model, groups, history.regions or [])
+        self._bounds = GroupBounds(
+            model, self._hierarchy, summed=not groups.weights
+        )
         origins = self.context.origins
         model = self._bounds.widened
         self._base = Member("model", model, history.raw, origins, self.context)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._numerics.typing import Bools, Floats, Ints
-from ...panel import PanelArrays, Variable
+from ...panel import PanelArrays, Variable, held
 from .._prediction import Prediction
 
 LONGEST_OUTAGE = 28  # rows; after more, a region counts as ended
@@ -103,11 +103,9 @@ class Support:
     @cached_property
     def _totals(self) -> Floats:
         """Each region's last sum at each row, or NaN once sums have varied."""
-        sums = self._y.sum(axis=2)
-        seen = ~np.isnan(sums)
-        last = np.maximum.accumulate(seen * np.arange(sums.shape[1]), axis=1)
-        sums = np.take_along_axis(sums, last, axis=1)
-        lowest, highest = running_extremes(sums[..., None])
+        sums = self._y.sum(axis=2, keepdims=True)
+        seen, sums = ~np.isnan(sums[..., 0]), held(sums)
+        lowest, highest = running_extremes(sums)
         steady = highest - lowest <= _SUM_TOLERANCE[0] * lowest
         steady &= (seen.cumsum(axis=1) >= _FEWEST_CURVES) & (lowest > 0)
         if steady.any():
@@ -116,7 +114,7 @@ class Support:
             apart = np.nancumsum((changes**2).sum(axis=2), axis=1)
             together = np.nancumsum(changes.sum(axis=2) ** 2, axis=1)
             steady &= together < _SUM_TOLERANCE[1] ** 2 * apart
-        return np.where(steady, sums, np.nan)
+        return np.where(steady, sums[..., 0], np.nan)
 
     def described(self, prediction: Prediction, origin: int) -> Prediction:
         """Mark counts and compositions, if the rows so far are such."""
@@ -205,20 +203,20 @@ class Support:
             rows = np.arange(max(0, origin - _DORMANT - step), origin)
             above = self._y[:, rows] > floor
             alive = above.any(axis=2).mean(axis=1, keepdims=True) > 0.5
-            held = alive & self._resting(rows, row, floor)
-            held &= origin >= _DORMANT + step
+            pinned = alive & self._resting(rows, row, floor)
+            pinned &= origin >= _DORMANT + step
             # Rare events leave such a rest by chance: where the other points
             # are mostly at the bound too, or in a count that has come lately.
             active = above.any(axis=1).sum(axis=1) * len(rows)
-            held &= (above.sum(axis=(1, 2)) > _ACTIVE * active)[:, None]
-            held &= ~lately
-            partly[:, step] = held.any(axis=1)
+            pinned &= (above.sum(axis=(1, 2)) > _ACTIVE * active)[:, None]
+            pinned &= ~lately
+            partly[:, step] = pinned.any(axis=1)
             # So does a day of the week on which a shop is always closed.
             rows = np.arange(row % (season or 1), origin, season or 1)
             if season and len(rows := rows[-_CLOSED[1] :]) >= _CLOSED[0]:
                 closed = self._resting(rows, row, floor)
-                held |= alive & closed.all(axis=1, keepdims=True)
-            high[:, step][held] = low[:, step][held]
+                pinned |= alive & closed.all(axis=1, keepdims=True)
+            high[:, step][pinned] = low[:, step][pinned]
         return partly
 
 
