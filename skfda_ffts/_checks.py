@@ -1,6 +1,7 @@
 """Checks of plain arguments, shared so that they fail in the same words."""
 
 import math
+import os
 import warnings
 from collections.abc import Collection, Iterable
 from inspect import currentframe
@@ -9,7 +10,7 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = f"{Path(__file__).parent}{os.sep}"
 
 
 class TooFewRowsError(ValueError):
@@ -102,6 +103,6 @@ def describe_grid(grid: Collection[float]) -> str:
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn, pointing at the first caller outside this package."""
     level, frame = 1, currentframe()
-    while frame and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
+    while frame and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)

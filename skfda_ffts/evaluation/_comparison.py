@@ -80,12 +80,12 @@ def diebold_mariano(
     loss: Loss = "absolute",
     alternative: Literal["two-sided", "less", "greater"] = "two-sided",
     by: str | None = None,
+    method: Literal["cosine", "textbook"] = "cosine",
 ) -> pd.DataFrame:
     """Test whether two forecasts have the same expected loss.
 
-    A date's loss is the mean over its curve and regions. The statistic has
-    Harvey, Leybourne and Newbold's small-sample correction, and is compared
-    with Student's t.
+    A date's loss is the mean over its curve and regions. Its mean difference
+    is divided by a standard error, and compared with Student's t.
 
     Args:
         result: The output of `backtest`.
@@ -98,6 +98,10 @@ def diebold_mariano(
             gives each cell's loss from ``(actual, forecast)``.
         alternative: ``"less"`` tests whether the model's loss is lower.
         by: A dimension along which to test separately, such as ``"grid"``.
+        method: ``"cosine"`` takes the equal-weighted cosine estimate of the
+            long-run variance, since one model often leads for weeks on end.
+            ``"textbook"`` takes ``horizon - 1`` autocovariances, with Harvey,
+            Leybourne and Newbold's correction, and then rejects too often.
 
     Returns:
         For each horizon, the mean ``difference`` in loss, which is negative
@@ -115,7 +119,12 @@ def diebold_mariano(
         True
     """
     check_choice(alternative, "alternative", ("two-sided", "less", "greater"))
-    test = partial(_loss_statistics.diebold_mariano, alternative=alternative)
+    check_choice(method, "method", ("cosine", "textbook"))
+    test = partial(
+        _loss_statistics.diebold_mariano,
+        alternative=alternative,
+        method=method,
+    )
     return _compare(test, result, model, baseline, loss, by)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import stats
 
+from .._numerics.long_run import slowest_cosines
 from .._numerics.typing import Floats
 
 
@@ -20,18 +21,26 @@ def _long_run(terms: Floats, lags: int) -> Floats:
 
 
 def diebold_mariano(
-    differences: Floats, horizon: int, alternative: str
+    differences: Floats, horizon: int, alternative: str, method: str
 ) -> tuple[float, float]:
-    """Return the statistic and p-value, as corrected by Harvey et al."""
+    """Return the statistic and p-value."""
     n, mean = len(differences), differences.mean()
-    variance = _long_run((differences - mean)[:, None], horizon - 1).item()
-    correction = (n + 1 - 2 * horizon + horizon * (horizon - 1) / n) / n
+    if method == "cosine":
+        # Losses are skewed and persistent, so the cosines are few. None may be
+        # so fast that overlapping errors have lost their power there.
+        freedom = min(round(n ** (1 / 3)), n // (2 * horizon))
+        copies = slowest_cosines(n, freedom) @ (differences - mean) / n
+        variance = float(np.mean(copies**2))
+    else:  # as corrected by Harvey, Leybourne and Newbold
+        variance = _long_run((differences - mean)[:, None], horizon - 1).item()
+        variance /= n + 1 - 2 * horizon + horizon * (horizon - 1) / n
+        freedom = n - 1
     if variance > 0:
-        statistic = float(mean * np.sqrt(correction * n / variance))
+        statistic = float(mean / np.sqrt(variance))
     else:
         statistic = float(np.sign(mean) and np.sign(mean) * np.inf)
-    below = float(stats.t.cdf(statistic, n - 1))
-    above = float(stats.t.sf(statistic, n - 1))
+    below = float(stats.t.cdf(statistic, freedom))
+    above = float(stats.t.sf(statistic, freedom))
     both = 2 * min(below, above)
     return statistic, {"less": below, "greater": above}.get(alternative, both)
 

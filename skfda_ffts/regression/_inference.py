@@ -20,6 +20,11 @@ def exceeded(largest: Floats, t_values: Floats) -> Floats:
     return 1 - np.searchsorted(largest, t_values) / (len(largest) + 1)
 
 
+def critical_value(level: float, freedom: Floats | float) -> Any:
+    """Return that of a two-sided t-test."""
+    return special.stdtrit(freedom, (1 + level) / 2)
+
+
 def check_draws(n_draws: int, level: float | None = None) -> int:
     """Return the number of draws, if it can place a quantile at a level."""
     count = check_count(n_draws, "n_draws", maximum=MOST_DRAWS)
@@ -39,7 +44,7 @@ def label_inference(
     error: Floats,
     level: float,
     largest: Floats | None,
-    freedom: float | None = None,
+    freedom: Floats | float = np.inf,
 ) -> xr.Dataset:
     """Put an estimate with its band and p-values on the two grids.
 
@@ -54,15 +59,16 @@ def label_inference(
         level: The band's coverage.
         largest: Sorted draws of the largest absolute t-value, for a band
             that holds everywhere at once; None for a pointwise one.
-        freedom: The degrees of freedom of a pointwise one; None is normal.
+        freedom: The degrees of freedom of the standard errors.
     """
     t_values = np.abs(estimate) * reciprocal(error)
-    if largest is None and freedom:
-        critical = special.stdtrit(freedom, (1 + level) / 2)
-        p_values = 2 * special.stdtr(freedom, -t_values)
-    elif largest is None:
-        critical = special.ndtri((1 + level) / 2)
-        p_values = 2 * special.ndtr(-t_values)
+    if largest is None:
+        critical = critical_value(level, freedom)
+        p_values = 2 * (
+            special.stdtr(freedom, -t_values)
+            if np.ndim(freedom)
+            else special.ndtr(-t_values)
+        )
     else:
         critical = np.quantile(largest, level, method="higher")
         p_values = exceeded(largest, t_values)
@@ -90,17 +96,24 @@ def label_inference(
     return result
 
 
+def term_coords(term: Term, dim: str) -> dict[str, Any]:
+    """Return the coordinates of one side of a coefficient."""
+    coords: dict[str, Any] = {}
+    if term.grid is not None:
+        attrs = {"long_name": term.grid_label} if term.grid_label else {}
+        coords[dim] = xr.Variable(dim, term.grid, attrs)
+    if term.n_axes > 1:
+        labels = [axis or str(i) for i, axis in enumerate(term.axes)]
+        coords[f"{dim}_axis"] = xr.Variable(f"{dim}_axis", labels)
+    return coords
+
+
 def _blank(
     response: Term, predictor: Term, names: Iterable[str]
 ) -> xr.Dataset:
-    coords: dict[str, Any] = {}
-    for dim, term in {"response": response, "predictor": predictor}.items():
-        if term.grid is not None:
-            attrs = {"long_name": term.grid_label} if term.grid_label else {}
-            coords[dim] = xr.Variable(dim, term.grid, attrs)
-        if term.n_axes > 1:
-            labels = [axis or str(i) for i, axis in enumerate(term.axes)]
-            coords[f"{dim}_axis"] = xr.Variable(f"{dim}_axis", labels)
+    coords = term_coords(response, "response") | term_coords(
+        predictor, "predictor"
+    )
     dims, shape = list(coords), [len(coord) for coord in coords.values()]
     return xr.Dataset(
         dict.fromkeys(names, (dims, np.broadcast_to(0.0, shape))), coords

@@ -1,27 +1,67 @@
 """What the data say of the factor model's assumptions."""
 
 import numpy as np
+from scipy import signal, special
 
-from ..._numerics.covariance_test import (
-    autocorrelation_p_values,
-    covariance_p_value,
-)
+from ..._numerics.linalg import principal_axes, reciprocal
+from ..._numerics.sandwich import Sandwich
+from ..._numerics.typing import Floats
 from ._solver import FactorFit
 
 _SIZE = 0.02  # of each of the two checks, and of the test for no factor
+_MOST_COMPONENTS = 10
+_MOST_LAGS = 12
+_DISCOUNT = 0.9  # of a residual, for each step of its age
+
+
+def _leading_scores(rows: Floats) -> Floats:
+    """Return rows in their first principal axes, which keep their norms."""
+    return np.asarray(rows @ principal_axes(rows)[1][:, :_MOST_COMPONENTS])
+
+
+def _count_by_ratio(fit: FactorFit, j: int) -> int:
+    """Return the place of the largest ratio of a curve's eigenvalues."""
+    if not len(eigenvalues := fit.spectra[j].eigenvalues):
+        return 0
+    # The ridge keeps two eigenvalues of noise from making a large ratio.
+    ridge = eigenvalues[0] / (10 * len(fit.sample))
+    ridged = np.append(eigenvalues, 0) + ridge
+    return 1 + int(np.argmax(ridged[:-1] / ridged[1:]))
 
 
 def supported_count(fit: FactorFit, j: int) -> int:
     """Test for no factor, and else find the eigenvalues' largest ratio."""
-    block, sample = fit.problem.blocks[j], fit.sample
-    eigenvalues = fit.spectra[j].eigenvalues
-    x = sample.x_centred[:, block] * np.sqrt(fit.problem.x_weights[block])
-    y = sample.y_centred * np.sqrt(fit.problem.y_weights)
-    if not len(eigenvalues) or covariance_p_value(x, y) > _SIZE:
+    problem, sample = fit.problem, fit.sample
+    block = problem.blocks[j]
+    curves = sample.x_centred[:, block] * np.sqrt(problem.x_weights[block])
+    scores = _leading_scores(curves)[:, : max(len(sample) // 10, 1)]
+    regression = Sandwich(
+        np.column_stack([scores, np.ones(len(sample))]),
+        sample.y_centred,
+        steps=sample.steps,
+        dates=sample.dates,
+    )
+    if regression.p_value(slice(-1), problem.y_weights) > _SIZE:
         return 0
-    # The ridge keeps two eigenvalues of noise from making a large ratio.
-    ridged = np.append(eigenvalues, 0) + eigenvalues[0] / (10 * len(sample))
-    return 1 + int(np.argmax(ridged[:-1] / ridged[1:]))
+    return _count_by_ratio(fit, j)
+
+
+def _covariance_p_value(a: Floats, b: Floats) -> float:
+    """Test that independent rows' two parts covary, by the norm of that.
+
+    Under the null each row's product is as likely to have its sign flipped.
+    The tail is Pearson's approximation by three moments of those flips.
+    """
+    products = (a[:, :, None] * b[:, None]).reshape(len(a), -1)
+    gram, own = products.T @ products, np.vecdot(products, products)
+    squares = np.vecdot(products @ gram, products)
+    excess = np.sum((a.T @ b) ** 2) - own.sum()
+    if (second := np.sum(gram**2) - own @ own) <= 0:
+        return 1.0
+    third = np.sum(gram @ gram * gram) - 3 * own @ squares + 2 * own @ own**2
+    freedom = second**3 / max(third, 1e-3 * second**1.5) ** 2
+    value = freedom + excess * np.sqrt(freedom / second)
+    return float(special.chdtrc(freedom, max(value, 0)))
 
 
 def _orthogonality_p_value(fit: FactorFit, j: int) -> float:
@@ -30,38 +70,48 @@ def _orthogonality_p_value(fit: FactorFit, j: int) -> float:
     The second term of ``pull`` allows for the loadings being estimated.
     """
     sample, block = fit.sample, fit.problem.blocks[j]
-    count = min(fit.counts[j], supported_count(fit, j))
-    loadings, weights = (
-        fit.spectra[j].loadings[:, :count],
-        fit.problem.x_weights[block],
-    )
-    curves = sample.x_centred[:, block]
-    factors = curves * weights @ loadings
-    rest = (curves - factors @ loadings.T) * np.sqrt(weights)
-    if not count or np.sum(rest**2) < 1e-12 * np.sum(factors**2):
+    count = min(fit.counts[j], _count_by_ratio(fit, j))
+    factors = fit.scores[:, fit.places[j]][:, :count]
+    loadings = fit.spectra[j].loadings[:, :count]
+    rest = sample.x_centred[:, block] - factors @ loadings.T
+    rest *= np.sqrt(fit.problem.x_weights[block])
+    if not count or np.vdot(rest, rest) < 1e-12 * np.sum(factors**2):
         return 1.0
     covariances = factors.T @ sample.y_centred / len(sample)
     h = sample.y_centred @ (covariances * fit.problem.y_weights).T
     h /= fit.spectra[j].eigenvalues[:count]
     pull = factors - h @ (factors.T @ factors / len(sample))
-    return covariance_p_value(rest, pull)
+    return _covariance_p_value(_leading_scores(rest), pull)
 
 
-def errors_are_autocorrelated(fit: FactorFit) -> bool:
-    """Test the residuals; lag 1 gets half of the size, the others the rest."""
-    residuals = fit.residuals * np.sqrt(fit.problem.y_weights)
-    found = autocorrelation_p_values(residuals, fit.sample.steps)
-    return any(
-        p * (1 if lag == 1 else len(found)) < _SIZE / 2
-        for lag, p in found.items()
+def first_oblique_curve(fit: FactorFit) -> int | None:
+    """Return a curve for which Assumption 3(a) is rejected, if there is one."""
+    curves = range(len(fit.counts))
+    limit = _SIZE / max(len(curves), 1)
+    return next(
+        (j for j in curves if _orthogonality_p_value(fit, j) < limit), None
     )
 
 
-def oblique_curves(fit: FactorFit) -> list[int]:
-    """List the curves for which Assumption 3(a) is rejected."""
-    curves = range(len(fit.counts))
-    return [
-        j
-        for j in curves
-        if _orthogonality_p_value(fit, j) * len(curves) < _SIZE
-    ]
+def errors_are_autocorrelated(fit: FactorFit) -> bool:
+    """Test each residual's inner product with earlier ones, by t-tests.
+
+    Half of the size goes to a discounted sum of all earlier ones, which finds
+    a weak but long autocorrelation. Single lags share the rest.
+    """
+    steps = fit.sample.steps - fit.sample.steps.min()
+    errors = np.zeros((steps.max() + 1, fit.residuals.shape[1]))
+    errors[steps] = fit.residuals * np.sqrt(fit.problem.y_weights)
+
+    def t_value(products: Floats) -> float:
+        return float(products.sum() * reciprocal(np.linalg.norm(products)))
+
+    past = signal.lfilter([0, 1], [1, -_DISCOUNT], errors, axis=0)
+    # The fit itself makes this one negative.
+    if special.ndtr(-t_value(np.vecdot(errors, past))) < _SIZE / 2:
+        return True
+    lags = range(1, min(_MOST_LAGS, max(len(steps) // 10, 1)) + 1)
+    largest = max(
+        abs(t_value(np.vecdot(errors[lag:], errors[:-lag]))) for lag in lags
+    )
+    return bool(2 * special.ndtr(-largest) * len(lags) < _SIZE / 2)

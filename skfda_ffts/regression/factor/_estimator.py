@@ -7,7 +7,6 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import special
 from skfda.representation import FDataGrid
 from sklearn.utils.validation import check_is_fitted
 
@@ -17,13 +16,13 @@ from ..._checks import (
     check_level,
     check_number,
     is_auto,
-    listing,
     require_rows,
     warn,
 )
 from ..._numerics.linalg import reciprocal
 from ..._numerics.running import RunningMoments
 from ..._numerics.sample import Sample
+from ..._numerics.sandwich import Contrasts
 from ..._numerics.typing import Floats, Seed
 from ...preprocessing import (
     FactorRule,
@@ -34,29 +33,29 @@ from ...preprocessing import (
 )
 from ...representation import Layout, Term
 from .._base import ByName, CurveRegressor
-from .._inference import check_draws, exceeded, label_inference
+from .._components import ComponentRegression
+from .._inference import check_draws, critical_value, exceeded, label_inference
+from .._typical import TypicalEffectsMixin
 from ._diagnostics import (
     errors_are_autocorrelated,
-    oblique_curves,
+    first_oblique_curve,
     supported_count,
 )
 from ._inference import Asymptotic, ErrorModel, Jackknife
 from ._refits import refit_coefs
-from ._robust import ComponentRegression
 from ._solver import FactorFit
 
 _COV_TYPES = ("corrected", "robust", "jackknife", "uncorrected")
 _ERROR_MODELS: dict[str, Any] = {
     "corrected": Asymptotic,
-    "robust": partial(ComponentRegression, dynamic=True),
-    "static": partial(ComponentRegression, dynamic=False),
+    "robust": lambda fit: ComponentRegression(fit.problem, fit.sample),
     "jackknife": Jackknife,
     "uncorrected": partial(Asymptotic, corrected=False),
 }
 _Count = int | Literal["auto"]
 
 
-class FactorRegression(CurveRegressor):
+class FactorRegression(TypicalEffectsMixin, CurveRegressor):
     r"""Regression on the few factors of each curve that predict the response.
 
     .. math::
@@ -80,8 +79,8 @@ class FactorRegression(CurveRegressor):
             heteroskedasticity and for the loadings being estimated. It
             assumes uncorrelated errors, and factors that are uncorrelated with
             the rest of their curve; `inference` warns if either is rejected.
-            ``"robust"`` needs neither: it regresses on principal components
-            and the lags that matter, with HC3 errors. ``"jackknife"`` refits
+            ``"robust"`` needs neither: it regresses on principal components,
+            with a long-run variance. ``"jackknife"`` refits
             without each row, and improves on the paper's below about 500 rows.
             ``"uncorrected"`` is right only for known loadings.
         standardize: Make the choice of factors independent of units. False
@@ -173,6 +172,7 @@ class FactorRegression(CurveRegressor):
         self._fit = FactorFit(problem, sample, spectra, counts)
         self._error_models: dict[str, ErrorModel | ComponentRegression] = {}
         self._faults: list[str] | None = None
+        self._sample = sample
         self._set_coef(self._fit.coef, sample)
         names = [term.name for term in layout.curves]
         self.n_factors_ = dict(zip(names, counts, strict=True))
@@ -222,6 +222,11 @@ class FactorRegression(CurveRegressor):
             self._error_models[kind] = _ERROR_MODELS[kind](self._fit)
         return self._error_models[kind]
 
+    def _components(self) -> ComponentRegression:
+        components = self._error_model("robust")
+        assert isinstance(components, ComponentRegression)
+        return components
+
     def _check_assumptions(self) -> None:
         if self.cov_type not in ("corrected", "jackknife"):
             return
@@ -229,12 +234,10 @@ class FactorRegression(CurveRegressor):
             self._faults = []
             if errors_are_autocorrelated(self._fit):
                 self._faults.append("the errors are autocorrelated")
-            if oblique := oblique_curves(self._fit):
-                names = listing(
-                    repr(self.layout_.curves[j].name) for j in oblique
-                )
+            if (oblique := first_oblique_curve(self._fit)) is not None:
+                name = self.layout_.curves[oblique].name
                 self._faults.append(
-                    f"the factors of {names} are correlated with the rest of "
+                    f"the factors of {name!r} are correlated with the rest of "
                     "the curve, against Assumption 3(a)"
                 )
         if self._faults:
@@ -309,20 +312,22 @@ class FactorRegression(CurveRegressor):
         names, errors = list(self._terms()), self._error_model()
         index = names.index(check_choice(name, "name", names))
         term, estimate, error = self._coefficient(index)
-        largest = freedom = None
+        largest, freedom = None, errors.freedom(index)
         if simultaneous:
             rng = np.random.default_rng(random_state)
             largest = errors.largest_t_values(
                 index, check_draws(n_draws, level), rng
             )
-        if isinstance(errors, ComponentRegression):
-            freedom = errors.regression.freedom
         self._check_assumptions()
         result = label_inference(
             self.layout_, term, estimate, error, level, largest, freedom
         )
         result.attrs["cov_type"] = self.cov_type
         return result
+
+    def _effects(self, term: Term, changes: Floats) -> Contrasts:
+        index = list(self.layout_.terms).index(term.name)
+        return self._components().effects(index, changes)
 
     def summary(
         self,
@@ -335,7 +340,7 @@ class FactorRegression(CurveRegressor):
 
         Args:
             level: Confidence level behind the column ``significant``.
-            n_draws: Random sign flips behind the column ``p_value``.
+            n_draws: Bootstrap draws behind the intercept's ``p_value``.
             random_state: Seed of the bootstrap.
 
         Returns:
@@ -346,23 +351,22 @@ class FactorRegression(CurveRegressor):
             that the coefficient is zero everywhere; and ``n_supported``, from
             `supported_factors`. A predictor's test is on the norm of its
             covariance with the response, once the others are partialled out.
+            It holds under autocorrelation, whatever the ``cov_type``.
         """
         check_is_fitted(self)
-        critical = special.ndtri((1 + check_level(level)) / 2)
+        level, errors = check_level(level), self._error_model()
         count, rng = check_draws(n_draws), np.random.default_rng(random_state)
-        tests = self._error_model(
-            "robust" if self.cov_type == "robust" else "static"
-        )
-        assert isinstance(tests, ComponentRegression)
+        tests = self._components()
         rows, supported = {}, self.supported_factors()
         for index, name in enumerate(self._terms()):
             term, estimate, error = self._coefficient(index)
             t_values = np.abs(estimate) * reciprocal(error)
             if name == "intercept":
-                draws = self._error_model().largest_t_values(index, count, rng)
+                draws = errors.largest_t_values(index, count, rng)
                 p_value = exceeded(draws, t_values).min()
             else:
-                p_value = tests.p_value(index, count, rng)
+                p_value = tests.p_value(index)
+            critical = critical_value(level, errors.freedom(index))
             curve = "" if term.grid is None else term.name
             rows[name] = {
                 "n_factors": self.n_factors_.get(curve),

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._numerics.covariance_test import lagged_pairs
 from ..._numerics.typing import Bools, Floats, Ints
 
 _MOST_STEPS = 2000
@@ -22,7 +21,10 @@ def lagged_rows(steps: Ints, order: int) -> Ints:
             steps before it are rows too.
         order: The number of lags.
     """
-    return lagged_pairs(steps, [*range(1, order + 1)])
+    ranked = np.argsort(steps)
+    wanted = steps - np.arange(order + 1)[:, None]
+    found = ranked[np.searchsorted(steps, wanted, sorter=ranked)]
+    return np.asarray(found[:, (steps[found] == wanted).all(axis=0)])
 
 
 def _solve(gram: Floats, right: Floats) -> Floats:

@@ -20,10 +20,12 @@ from ..._checks import (
     warn,
 )
 from ..._numerics.sample import Sample
+from ..._numerics.sandwich import Contrasts
 from ..._numerics.typing import Floats, Seed
 from ...representation import Layout, Term, as_column
 from .._base import ByName, CurveRegressor
 from .._inference import bootstrap_inference, check_draws, label_inference
+from .._typical import TypicalEffectsMixin
 from . import _ar_errors
 from ._ar_errors import LaggedMoments, lagged_rows
 from ._design import SPLINE_DEGREE, Features
@@ -34,7 +36,7 @@ _PATIENCE = 4
 _MORE = 5  # components and splines, for inference
 
 
-class SemiFunctionalRegression(CurveRegressor):
+class SemiFunctionalRegression(TypicalEffectsMixin, CurveRegressor):
     r"""Principal components, smooth effects and autoregressive errors.
 
     .. math::
@@ -246,9 +248,22 @@ class SemiFunctionalRegression(CurveRegressor):
                 )
             more -= 1
 
+    def _require_stationary(self) -> None:
+        if (_ar_errors.largest_roots(self._ar) >= 1).any():
+            raise ValueError("Inference needs stationary errors.")
+
+    def _effects(self, term: Term, changes: Floats) -> Contrasts:
+        if term.name in self._features.ends:
+            raise ValueError(
+                f"The effect of {term.name!r} is smooth, and depends on where "
+                "the change starts. Read it from inference()."
+            )
+        self._require_stationary()
+        return self._filtered(_MORE).effects(term, changes)
+
     @property
     def ar_std_errors_(self) -> Floats:
-        """The HC3 standard errors of ``ar_coefs_``."""
+        """The robust standard errors of ``ar_coefs_``."""
         return self._filtered(0).ar_std_errors().reshape(self.ar_coefs_.shape)
 
     def inference(
@@ -269,9 +284,9 @@ class SemiFunctionalRegression(CurveRegressor):
             simultaneous: Make the band and the p-values hold for all points
                 at once, instead of one by one.
             method: ``"undersmoothed"`` refits with five more components and
-                splines, which removes most of their bias, and takes HC3 errors
-                on the AR-filtered rows. ``"paper"`` keeps the sizes that BIC
-                chose, as the paper's theory does, and resamples the
+                splines, which removes most of their bias, and takes a long-run
+                variance on the AR-filtered rows. ``"paper"`` keeps the sizes
+                that BIC chose, as the paper's theory does, and resamples the
                 innovations. It covers less than ``level``.
             n_draws: Bootstrap draws, for ``simultaneous`` or ``"paper"``.
             random_state: Seed of the bootstrap.
@@ -287,8 +302,7 @@ class SemiFunctionalRegression(CurveRegressor):
         term = layout.terms[check_choice(name, "name", layout.terms)]
         check_choice(method, "method", ("undersmoothed", "paper"))
         count = check_draws(n_draws, level if simultaneous else None)
-        if (_ar_errors.largest_roots(self._ar) >= 1).any():
-            raise ValueError("Inference needs stationary errors.")
+        self._require_stationary()
         if name in self._features.ends:
             points = np.linspace(*self._features.ends[name], 101)
             term = Term(name, points, grid_label=term.axes[0] or name)
@@ -310,16 +324,14 @@ class SemiFunctionalRegression(CurveRegressor):
                 layout, term, estimate, draws, level, simultaneous=simultaneous
             )
             return result.assign(centre=result["estimate"])
-        refit = self._filtered(_MORE)
-        largest = (
-            refit.largest_t_values(term, count, rng) if simultaneous else None
-        )
+        refit = self._filtered(_MORE).contrasts(term)
         result = label_inference(
             layout,
             term,
-            *refit.coefficient(term),
+            refit.estimate,
+            refit.std_error,
             level,
-            largest,
+            refit.largest_t_values(count, rng) if simultaneous else None,
             refit.freedom,
         )
         centre = result["estimate"]

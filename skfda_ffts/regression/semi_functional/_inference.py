@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._numerics.sample import Sample
-from ..._numerics.sandwich import Sandwich
+from ..._numerics.sandwich import Contrasts, Sandwich
 from ..._numerics.typing import Floats, Ints
 from ...representation import Term
 from ._ar_errors import LaggedMoments, continue_errors, lagged_rows
@@ -26,6 +26,8 @@ class FilteredRegression:
         self._columns = features.columns(m, j)
         x, y = features.rows(sample.x)[:, self._columns], sample.y_centred
         rows = lagged_rows(sample.steps, q)
+        steps = sample.steps[rows[0]]
+        dates = None if sample.dates is None else sample.dates[rows[0]]
         fit = LaggedMoments(x, y, rows).fit(np.arange(x.shape[1]), q)
         errors, self._points = y - x @ fit.coefs.T, []
         for point, ar in enumerate(fit.ar):
@@ -33,43 +35,32 @@ class FilteredRegression:
             design = np.hstack(
                 [np.tensordot(taps, x[rows], 1), errors[rows[1:], point].T]
             )
+            filtered = (taps @ y[rows, point])[:, None]
             self._points.append(
-                Sandwich(design, (taps @ y[rows, point])[:, None])
+                Sandwich(design, filtered, steps=steps, dates=dates)
             )
-        self.freedom = self._points[0].freedom
 
-    def _contrast(self, term: Term) -> Floats:
+    def _matrix(self, term: Term) -> Floats:
         place = self._places[term.name]
         shapes = self._features.shapes(term, len(place))
         matrix = np.zeros((shapes.shape[1], len(self._points[0].coefs)))
         matrix[:, np.isin(self._columns, place).nonzero()[0]] = shapes.T
         return matrix
 
-    def coefficient(self, term: Term) -> tuple[Floats, Floats]:
-        """Return a term's estimate and standard error, a row a response."""
-        matrix = self._contrast(term)
-        found = np.array([point.contrasts(matrix) for point in self._points])
-        return found[:, 0, 0], found[:, 1, 0]
+    def contrasts(self, term: Term) -> Contrasts:
+        """Return a term's values at each point of the response."""
+        return Contrasts(self._points, self._matrix(term))
 
-    def largest_t_values(
-        self, term: Term, n_draws: int, rng: np.random.Generator
-    ) -> Floats:
-        """Return sorted draws of its largest absolute t-value."""
-        signs = rng.choice(
-            [-1.0, 1.0], (n_draws, len(self._points[0].residuals))
+    def effects(self, term: Term, changes: Floats) -> Contrasts:
+        """Return those of some changes in a predictor, ``(change, value)``."""
+        return Contrasts(
+            self._points, changes * term.weights @ self._matrix(term)
         )
-        matrix = self._contrast(term)
-        draws = [
-            point.largest_t_values(matrix, signs) for point in self._points
-        ]
-        return np.sort(np.max(draws, axis=0))
 
     def ar_std_errors(self) -> Floats:
         """Return those of the errors' coefficients, a row a response."""
         matrix = np.eye(len(self._points[0].coefs))[len(self._columns) :]
-        return np.vstack(
-            [point.contrasts(matrix)[1] for point in self._points]
-        )
+        return Contrasts(self._points, matrix).std_error
 
 
 def bootstrap_coefs(

@@ -12,6 +12,7 @@ from ..._numerics.linalg import reciprocal
 from ..._numerics.sample import Sample
 from ..._numerics.typing import Floats
 from ...representation import Layout
+from ._elimination import Elimination
 from ._solver import SparseGroupProblem
 
 
@@ -91,6 +92,7 @@ class SieveDesign:
     Attributes:
         columns: Each term's columns in the problem.
         problem: Its moments.
+        elimination: The tests of its terms.
     """
 
     def __init__(
@@ -129,9 +131,8 @@ class SieveDesign:
                 width = self.columns[name].stop
             bounds.append(width)
 
-        rows, responses = sample.condensed()
-        x = self._features(rows)
-        curves = responses.reshape(len(rows), -1, response.n_axes)
+        x = self._features(sample.x_centred)
+        curves = sample.y_centred.reshape(len(sample), -1, response.n_axes)
         y = projection.T @ (curves * self._y_scales).T
         adjoint = x.conj().swapaxes(1, 2) / len(sample)
         weights = np.ones((response_degree + 1, width))
@@ -148,11 +149,13 @@ class SieveDesign:
             parts=np.tile([1] + [2] * response_degree, response.n_axes),
             element_weights=np.tile(weights, (response.n_axes, 1)),
             bounds=np.array(bounds),
-            rows=(x, y.reshape(-1, len(rows))),
             owners=np.repeat(
                 range(len(self._maps)),
                 [m.shape[2] for m in self._maps.values()],
             ),
+        )
+        self.elimination = Elimination(
+            self.problem, sample, x, y.reshape(-1, len(sample))
         )
 
     def _features(self, x: Floats) -> Complexes:

@@ -135,15 +135,16 @@ class SieveRegression(CurveRegressor):
         ]
         return list(dict.fromkeys(map(tuple, np.transpose(columns).tolist())))
 
-    def _relaxed(
-        self, problem: SparseGroupProblem, coefs: Complexes
-    ) -> Complexes:
+    def _relaxed(self, design: SieveDesign, coefs: Complexes) -> Complexes:
+        problem = design.problem
         kept = problem.support(coefs)
         # With about as many columns as rows, least squares only interpolates.
         if not self.relax or not 0 < kept.sum() < problem.n - 2:
             return coefs
         if self.significance is not None:
-            kept = problem.prune(kept, check_level(self.significance))
+            kept = design.elimination.prune(
+                kept, check_level(self.significance)
+            )
         return problem.refit(kept)
 
     def _path(
@@ -162,7 +163,7 @@ class SieveRegression(CurveRegressor):
             coefs, _ = problem.solve(*penalties, coefs, 1e-4, 2000)
             before, support = support, problem.support(coefs)
             if not (self.relax and np.array_equal(support, before)):
-                fit = self._relaxed(problem, coefs)
+                fit = self._relaxed(design, coefs)
                 size, losses = int(problem.support(fit).sum()), errors(fit)
                 if not runs or not np.array_equal(losses, runs[-1][0].errors):
                     runs.append([])
@@ -233,7 +234,7 @@ class SieveRegression(CurveRegressor):
                 "SieveRegression did not converge. Raise the penalties.",
                 ConvergenceWarning,
             )
-        coef = design.coefficients(self._relaxed(design.problem, coefs))
+        coef = design.coefficients(self._relaxed(design, coefs))
 
         self._set_coef(coef, sample)
         self.objective_ = design.problem.objective(coefs, group, element)

@@ -9,12 +9,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from ..._numerics.compiled import compiled
-from ..._numerics.covariance_test import quadratic_form_tail
 from ..._numerics.fourier import Complexes
-from ..._numerics.linalg import reciprocal
 from ..._numerics.typing import Bools, Floats, Ints
 
 
@@ -31,8 +28,6 @@ class SparseGroupProblem:
         element_weights: The L1 weight of each coefficient's two parts.
         bounds: Group g has the columns from ``bounds[g]`` to the next.
         owners: The term that each column belongs to.
-        rows: The x ``(frequency, row, column)`` of one axis, and y
-            ``(frequency, row)``, that have those moments.
     """
 
     gram: Complexes
@@ -43,7 +38,6 @@ class SparseGroupProblem:
     element_weights: Floats
     bounds: Ints
     owners: Ints
-    rows: tuple[Complexes, Complexes]
 
     @cached_property
     def group_weights(self) -> Floats:
@@ -110,7 +104,8 @@ class SparseGroupProblem:
         """Return the columns of the terms that are not zero."""
         return np.isin(self.owners, self.owners[coefs.any(axis=0)])
 
-    def _inverse(self, kept: Bools) -> Complexes:
+    def inverse(self, kept: Bools) -> Complexes:
+        """Return that of some columns' ``gram``."""
         gram = self.gram[:, kept][:, :, kept]
         variances = np.einsum("fjj->fj", gram).real
         # A frequency at which a column is empty holds only rounding errors.
@@ -123,70 +118,9 @@ class SparseGroupProblem:
     def refit(self, kept: Bools) -> Complexes:
         """Return least squares on some columns."""
         coefs = np.zeros_like(self.cross)
-        solved = self._inverse(kept) @ self.cross[:, kept, None]
+        solved = self.inverse(kept) @ self.cross[:, kept, None]
         coefs[:, kept] = solved[..., 0]
         return coefs
-
-    def prune(self, kept: Bools, level: float) -> Bools:
-        """Drop the weakest terms, until Wald's test finds each one needed.
-
-        The lasso lets in idle terms that resemble active ones, to make up for
-        shrinking those. After a refit they show no effect. The level is
-        shared among all terms, since the lasso chose from all.
-        """
-        threshold = level / (self.owners.max() + 1)
-        while kept.any():
-            inverse, cross = self._inverse(kept), self.cross[:, kept]
-            coefs = (inverse @ cross[..., None])[..., 0]
-            left = self.total - np.sum(coefs.conj() * cross, axis=1).real
-            left = np.maximum(left, 1e-12 * self.total.sum()) / self.parts
-            noise = left[:, None] / max(self.n - 1 - int(kept.sum()), 1)
-            spread = noise * np.einsum("fjj->fj", inverse).real
-            ratios = np.abs(coefs) ** 2 * reciprocal(spread)
-            terms, owners = np.unique(self.owners[kept], return_inverse=True)
-            sizes = np.bincount(owners) * self.parts.sum()
-            sums = np.bincount(owners, ratios.sum(axis=0))
-            p_values = special.chdtrc(sizes, sums)
-            # At worst, all of a term's ratios are one and the same.
-            doubtful = special.chdtrc(1, sums / sizes) > threshold / 10
-            for term in np.flatnonzero(doubtful & (p_values <= threshold)):
-                p_values[term] = self._sandwich_p_value(
-                    kept, inverse, owners == term
-                )
-            if not (idle := int(np.sum(p_values > threshold))):
-                break
-            # Like terms hide each other, so only the weakest go at once.
-            order = np.argsort(-p_values, kind="stable")
-            weakest = terms[order[: math.ceil(idle / 4)]]
-            kept = kept & ~np.isin(self.owners, weakest)
-        return kept
-
-    def _sandwich_p_value(
-        self, kept: Bools, inverse: Complexes, term: Bools
-    ) -> float:
-        """Test a term, allowing for correlation between its frequencies.
-
-        Noise whose size varies along the curve makes them correlated.
-        """
-        x, y = self.rows
-        x = np.tile(x[:, :, kept], (len(y) // len(x), 1, 1))
-        coefs = inverse @ self.cross[:, kept, None]
-        errors = np.repeat(y - (x @ coefs)[..., 0], term.sum(), axis=0)
-        pulls = (x @ inverse[:, :, term]).conj().mT.reshape(errors.shape)
-        plain = (pulls @ pulls.conj().T) * (errors @ errors.conj().T)
-        pseudo = (pulls @ pulls.T) * (errors @ errors.T)
-        freedom = max(self.n - 1 - int(kept.sum()), 1)
-        variances = plain.diagonal().real / np.repeat(self.parts, term.sum())
-        scales = np.tile(reciprocal(np.sqrt(variances)), 2)
-        # This has the eigenvalues of the real and imaginary parts' covariance.
-        both = np.block([[plain, pseudo], [pseudo.conj(), plain.conj()]])
-        both *= np.outer(scales, scales) / 2
-        ratios = np.abs(coefs[:, term].ravel()) ** 2 * reciprocal(variances)
-        return quadratic_form_tail(
-            ratios.sum() * self.n**2 * (freedom - 2) - both.trace().real,
-            float(np.sum(np.abs(both) ** 2)),
-            float(np.sum(both @ both * both.T).real),
-        )
 
 
 @compiled

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..._numerics.linalg import reciprocal, solve_normal
 from ..._numerics.sample import Sample
+from ..._numerics.sandwich import Contrasts, Sandwich
 from ..._numerics.typing import Floats
 from ._solver import Decomposition, shrinkage
 
@@ -26,34 +26,35 @@ def _weaker_alpha(
 
 def undersmoothed_mean(
     parts: Decomposition, sample: Sample, k: int, alpha: float, x: Floats
-) -> tuple[Floats, Floats, float]:
+) -> tuple[Floats, Floats, Floats]:
     """Return the mean at some rows, its standard error, and their freedom.
 
-    The variance is a sandwich with HC2 residuals. For what shrinkage is left,
-    it adds the squared bias that the penalty, read as a prior, expects.
+    The variance is a long-run one. For what shrinkage is left, it adds the
+    squared bias that the penalty, read as a prior, expects.
     """
     n, eigenvalues = len(sample), parts.eigenvalues
     alpha = _weaker_alpha(eigenvalues, k, alpha, (n - parts.n_free) / 2)
-    kept, coef = (
-        shrinkage(eigenvalues, alpha),
-        parts.coef(len(eigenvalues), alpha),
+    kept = shrinkage(eigenvalues, alpha)
+
+    def columns(centred: Floats) -> Floats:
+        constant = np.ones((len(centred), int(sample.centre)))
+        return np.hstack(
+            [centred @ parts.directions, centred[:, parts.scalars], constant]
+        )
+
+    past, new = columns(sample.x_centred), columns(x - sample.x_mean)
+    ridge = np.zeros(past.shape[1])
+    ridge[: len(kept)] = n * alpha / eigenvalues
+    fit = Sandwich(
+        past,
+        sample.y_centred,
+        steps=sample.steps,
+        dates=sample.dates,
+        ridge=ridge,
     )
-    past, new = sample.x_centred, x - sample.x_mean
-    scalars = past[:, parts.scalars]
-    # Each training row's weight in the mean at x is x @ pull + 1 / n.
-    on_scores = (past @ parts.directions * kept / eigenvalues).T / n
-    on_scalars = solve_normal(scalars.T @ scalars, scalars.T)
-    pull = parts.directions @ on_scores
-    pull[parts.scalars] += on_scalars
-    leverage = np.sum(past * pull.T, axis=1) + sample.centre / n
-    squares = (sample.y_centred - past @ coef) ** 2 * reciprocal(1 - leverage)[
-        :, None
-    ]
-    variance = (new @ pull + sample.centre / n) ** 2 @ squares
-    shrunk = (new @ parts.directions) ** 2 @ (kept * (1 - kept) / eigenvalues)
-    variance += np.outer(shrunk, squares.mean(axis=0)) / n
-    return (
-        sample.y_mean + new @ coef,
-        np.sqrt(variance),
-        max(n - leverage.sum(), 1),
-    )
+    mean = Contrasts([fit], new)
+    shrunk = new[:, : len(kept)] ** 2 @ (kept * (1 - kept) / eigenvalues)
+    freedom = max(n - kept.sum() - parts.n_free, 1)
+    noise = np.sum(fit.residuals**2, axis=0) / freedom
+    variance = mean.std_error.T**2 + np.outer(shrunk, noise) / n
+    return sample.y_mean + mean.estimate.T, np.sqrt(variance), mean.freedom.T

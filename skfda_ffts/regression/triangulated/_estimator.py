@@ -14,6 +14,7 @@ from tqdm.auto import tqdm
 from ..._checks import (
     check_choice,
     check_count,
+    check_level,
     check_number,
     is_auto,
     require_rows,
@@ -30,6 +31,7 @@ from ...representation import (
 )
 from .._base import CurveRegressor
 from ._design import Meshes, Predictors, SplineFit, Targets
+from ._elimination import drop_null_curves
 from ._solver import Settings
 from ._tuning import (
     choose_roughness,
@@ -40,6 +42,7 @@ from ._tuning import (
 
 T = TypeVar("T")
 _PENALTIES = ("roughness", "sparsity")  # in the order of their tuning
+_ROWS_A_CURVE = 20  # below which the tests have too little power
 _BATCH = 48  # targets that are solved together
 
 
@@ -75,6 +78,11 @@ class TriangulatedRegression(CurveRegressor):
             ``"none"``.
         bridge: The exponent, above 0 and below 1.
         refit: Fit again without the bridge on what it has kept.
+        significance: With ``refit``, about the chance of keeping any null
+            curve: those that the bridge kept go through backward elimination,
+            by Bonferroni-corrected tests with a long-run variance. None is the
+            paper's estimator. ``"auto"`` is 0.05 if ``sparsity`` is tuned and
+            there are 20 rows for each curve, and else None.
         standardize: Scale all curves to unit variance on a unit domain. The
             quadratic penalty then covers a kernel's size as well as its
             second derivatives, which alone leave too much freedom when there
@@ -91,7 +99,7 @@ class TriangulatedRegression(CurveRegressor):
         support\_: Whether each column of ``X`` was kept.
         objective_history\_: The objective before the first sweep and after
             each.
-        best_params\_: ``sparsity`` and ``roughness``.
+        best_params\_: ``sparsity``, ``roughness`` and ``significance``.
 
     See Also:
         plot_sparse_surface: Draw a kernel with its zeros.
@@ -128,6 +136,7 @@ class TriangulatedRegression(CurveRegressor):
         penalty: Literal["none", "global", "global+local"] = "global+local",
         bridge: float = 0.5,
         refit: bool = True,
+        significance: float | Literal["auto"] | None = "auto",
         standardize: bool = True,
         tol: float = 1e-4,
         max_iter: int = 500,
@@ -142,6 +151,7 @@ class TriangulatedRegression(CurveRegressor):
         self.penalty = penalty
         self.bridge = bridge
         self.refit = refit
+        self.significance = significance
         self.standardize = standardize
         self.tol = tol
         self.max_iter = max_iter
@@ -159,7 +169,7 @@ class TriangulatedRegression(CurveRegressor):
         settings, n = _settings(first), len(x)
         n_scalars = len(layout.scalars)
         require_rows(n, n_scalars + 3, f"a regression on {n_scalars} scalars")
-        meshes = _meshes(first, layout)
+        meshes, level = _meshes(first, layout), _level(first, layout, n)
         chosen = [_given(model) for model in models]
         open_ = [
             key for key in _PENALTIES if any(key not in c for c in chosen)
@@ -181,11 +191,23 @@ class TriangulatedRegression(CurveRegressor):
                     k: np.array([chosen[i][k] for i in batch])
                     for k in _PENALTIES
                 }
-                fits = targets.in_units(problem.solve(**penalties))
+                coefs = problem.solve(**penalties)
+                if level is not None:
+                    coefs = drop_null_curves(
+                        problem,
+                        coefs,
+                        penalties["roughness"],
+                        layout,
+                        [samples[i] for i in batch],
+                        level,
+                    )
+                fits = targets.in_units(coefs)
                 for i, fit, history in zip(
                     batch, fits, problem.objectives, strict=True
                 ):
-                    models[i].best_params_ = chosen[i]
+                    models[i].best_params_ = chosen[i] | {
+                        "significance": level
+                    }
                     models[i].objective_history_ = np.array(history)
                     models[i].set_splines(
                         fit, predictors.mean, samples[i].y_mean
@@ -327,6 +349,22 @@ def _given(model: TriangulatedRegression) -> dict[str, float]:
     asked = {"sparsity": model.sparsity, "roughness": model.roughness}
     given = {k: check_number(v, k) for k, v in asked.items() if not is_auto(v)}
     return given | ({"sparsity": 0.0} if model.penalty == "none" else {})
+
+
+def _level(
+    model: TriangulatedRegression, layout: Layout, n_rows: int
+) -> float | None:
+    """Return that of the backward elimination, if there is one."""
+    if (
+        model.significance is None
+        or model.penalty == "none"
+        or not model.refit
+    ):
+        return None
+    if not is_auto(model.significance):
+        return check_level(model.significance)
+    enough = n_rows >= _ROWS_A_CURVE * len(layout.curves)
+    return 0.05 if enough and is_auto(model.sparsity) else None
 
 
 def _meshes(model: TriangulatedRegression, layout: Layout) -> Meshes:

@@ -1,0 +1,165 @@
+"""The sampling error of a sum over time, whose terms may be autocorrelated.
+
+This is the equal-weighted cosine estimator (Lazarus, Lewis, Stock and Watson,
+2018). The terms' sums against a few slow cosines are nearly independent copies
+of the error of their plain sum, so their mean square is its variance.
+
+That variance is too small where a regressor and the errors both drift, and
+where the fit has used up part of the errors. So, as Bell and McCaffrey do for
+clusters, it is made unbiased under a working model of the errors, and gets
+Satterthwaite's degrees of freedom under that model. The model is white noise
+plus a slow AR(1), whose share comes from the residuals.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal, special
+
+from .linalg import reciprocal
+from .typing import Floats, Ints
+
+_FEWEST, _MOST = 24, 64  # cosines
+_DECAY = 0.25  # of the slow AR(1) over the sample, in e-foldings a cosine
+_CAUTION = 2  # multiplies its estimate, which rests on few cosines
+
+
+def _count(n_dates: int) -> int:
+    """Return Lazarus et al.'s number, but more of them in short samples."""
+    count = np.clip(round(0.4 * n_dates ** (2 / 3)), _FEWEST, _MOST)
+    return int(max(min(count, n_dates // 2), 1))
+
+
+@lru_cache(maxsize=2)
+def slowest_cosines(n_dates: int, count: int) -> Floats:
+    """Return so many, each with a mean square of one, ``(cosine, date)``."""
+    angles = np.outer(np.arange(1, count + 1), np.arange(n_dates) + 0.5)
+    return np.asarray(2**0.5 * np.cos(np.pi / n_dates * angles))
+
+
+class Correction(NamedTuple):
+    """What turns copies' sums of squares into variances, for some sums.
+
+    Attributes:
+        factor: The multiplier under the working model, if that is the larger.
+        white_factor: That under white noise, for a wild bootstrap.
+        freedom: The variance's degrees of freedom.
+    """
+
+    factor: Floats
+    white_factor: Floats
+    freedom: Floats
+
+    def mixed(self, variances: Floats) -> "Correction":
+        """Return that of totals, to which the sums add so much variance."""
+        shares = variances * reciprocal(variances.sum(axis=-1, keepdims=True))
+        return Correction(
+            shares @ self.factor,
+            shares @ self.white_factor,
+            np.maximum(reciprocal(shares @ (1 / self.freedom)), 1),
+        )
+
+
+class LongRunVariance:
+    """Variances of weighted sums of a regression's errors.
+
+    Args:
+        residuals: ``(row, response)``.
+        order: The rows, region by region and in time order.
+        dates: Each row's place among the dates, from 0. Errors of one date
+            may be correlated.
+        partial_out: The map from errors to residuals, transposed, for weights
+            ``(sum, row)``.
+    """
+
+    def __init__(
+        self,
+        residuals: Floats,
+        order: Ints,
+        dates: Ints,
+        partial_out: Callable[[Floats], Floats],
+    ) -> None:
+        self._order, self._partial_out = order, partial_out
+        n_dates = int(dates.max()) + 1
+        count = _count(n_dates)
+        n_probes = max(min(3 * count, n_dates - 1), 1)
+        cosines = slowest_cosines(n_dates, n_probes)[:, dates]
+        self.cosines = cosines[:count]
+        self._persistence = np.exp(-_DECAY * count / n_dates)
+        self._slow_share = self._estimate_share(cosines, residuals)
+
+    def _slow(self, weights: Floats) -> Floats:
+        """Return a sum's weights on the shocks of an AR(1) of variance one."""
+        rho = self._persistence
+        filtered = signal.lfilter([1], [1, -rho], weights[:, self._order])
+        filtered[:, :-1] *= np.sqrt(1 - rho**2)
+        return np.asarray(filtered)
+
+    def _estimate_share(self, cosines: Floats, residuals: Floats) -> float:
+        """Match how much more power the slowest cosines have than the rest."""
+        probes = self._partial_out(cosines)
+        slowest = np.arange(len(cosines)) < max(len(self.cosines) // 4, 1)
+        bands = np.array([slowest, ~slowest])
+        powers = bands @ (cosines @ residuals) ** 2
+        # Each response counts alike, whatever its units.
+        seen = powers @ reciprocal(np.sum(residuals**2, axis=0))
+        white = bands @ np.sum(probes**2, axis=1)
+        slow = bands @ np.sum(self._slow(probes) ** 2, axis=1)
+        slow_part = _CAUTION * max(seen[0] * white[1] - seen[1] * white[0], 0)
+        white_part = max(seen[1] * slow[0] - seen[0] * slow[1], 0)
+        return float(slow_part * reciprocal(slow_part + white_part))
+
+    def copies(self, weights: Floats, residuals: Floats) -> Floats:
+        """Return those of some sums' errors, ``(cosine, sum, response)``."""
+        return np.stack(
+            [(self.cosines * row) @ residuals for row in weights], axis=1
+        )
+
+    def correction(self, weights: Floats) -> Correction:
+        """Return that of each of some sums, ``(sum, row)``."""
+        share, found = self._slow_share, []
+        for row in weights:
+            both = np.vstack([row, self._partial_out(self.cosines * row)])
+            gram = white = both @ both.T
+            if share:
+                slow = self._slow(both)
+                gram = (1 - share) * white + share * (slow @ slow.T)
+            copied = gram[1:, 1:]
+            found.append(
+                [
+                    (gram[0, 0], copied.trace()),
+                    (white[0, 0], white[1:, 1:].trace()),
+                    (copied.trace() ** 2, np.sum(copied**2)),
+                ]
+            )
+        tops, bottoms = np.reshape(found, (-1, 3, 2)).T
+        factor, white_factor, freedom = tops * reciprocal(bottoms)
+        return Correction(
+            np.maximum(factor, white_factor),
+            white_factor,
+            np.maximum(freedom, 1),
+        )
+
+
+def norm_p_value(
+    total: Floats, copies: Floats, correction: Correction
+) -> float:
+    """Test that a vector of sums has mean zero, by its norm.
+
+    The ratio of its square to the copies' is about F, by Box's approximation.
+    In one dimension this is the t-test.
+
+    Args:
+        total: The vector, real or complex, of any shape.
+        copies: One such along the first axis for each cosine.
+        correction: That of the sums together.
+    """
+    flat = copies.reshape(len(copies), -1)
+    gram, square = (flat @ flat.conj().T).real, np.sum(np.abs(total) ** 2)
+    if not (variance := correction.factor * gram.trace()) > 0:
+        return float(square == 0)
+    dimension = 1 / np.sum((gram / gram.trace()) ** 2)
+    freedom = dimension * correction.freedom
+    return float(special.fdtrc(dimension, freedom, square / variance))
