@@ -13,9 +13,10 @@ plus a slow AR(1), whose share comes from the residuals.
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import signal, special
 
 from .linalg import reciprocal
@@ -67,7 +68,7 @@ class LongRunVariance:
 
     Args:
         residuals: ``(row, response)``.
-        order: The rows, region by region and in time order.
+        steps: Each row's place in time, region after region.
         dates: Each row's place among the dates, from 0. Errors of one date
             may be correlated.
         partial_out: The map from errors to residuals, transposed, for weights
@@ -77,11 +78,12 @@ class LongRunVariance:
     def __init__(
         self,
         residuals: Floats,
-        order: Ints,
+        steps: Ints,
         dates: Ints,
         partial_out: Callable[[Floats], Floats],
     ) -> None:
-        self._order, self._partial_out = order, partial_out
+        self._order = np.argsort(steps, kind="stable")
+        self._partial_out = partial_out
         n_dates = int(dates.max()) + 1
         count = _count(n_dates)
         n_probes = max(min(3 * count, n_dates - 1), 1)
@@ -109,33 +111,35 @@ class LongRunVariance:
         slow = bands @ np.sum(self._slow(probes) ** 2, axis=1)
         slow_part = _CAUTION * max(seen[0] * white[1] - seen[1] * white[0], 0)
         white_part = max(seen[1] * slow[0] - seen[0] * slow[1], 0)
-        return float(slow_part * reciprocal(slow_part + white_part))
+        return float(slow_part / (slow_part + white_part or 1))
 
     def copies(self, weights: Floats, residuals: Floats) -> Floats:
         """Return those of some sums' errors, ``(cosine, sum, response)``."""
-        return np.stack(
-            [(self.cosines * row) @ residuals for row in weights], axis=1
+        copies = np.empty(
+            (len(self.cosines), len(weights), residuals.shape[1])
         )
+        for i, row in enumerate(weights):
+            copies[:, i] = (self.cosines * row) @ residuals
+        return copies
 
     def correction(self, weights: Floats) -> Correction:
         """Return that of each of some sums, ``(sum, row)``."""
-        share, found = self._slow_share, []
-        for row in weights:
+        share, moments = self._slow_share, np.empty((6, len(weights)))
+        for i, row in enumerate(weights):
+            # The weights of the sum on the errors, and then of its copies.
             both = np.vstack([row, self._partial_out(self.cosines * row)])
             gram = white = both @ both.T
             if share:
                 slow = self._slow(both)
                 gram = (1 - share) * white + share * (slow @ slow.T)
             copied = gram[1:, 1:]
-            found.append(
-                [
-                    (gram[0, 0], copied.trace()),
-                    (white[0, 0], white[1:, 1:].trace()),
-                    (copied.trace() ** 2, np.sum(copied**2)),
-                ]
+            moments[:3, i] = gram[0, 0], white[0, 0], copied.trace() ** 2
+            moments[3:, i] = (
+                copied.trace(),
+                white[1:, 1:].trace(),
+                np.sum(copied**2),
             )
-        tops, bottoms = np.reshape(found, (-1, 3, 2)).T
-        factor, white_factor, freedom = tops * reciprocal(bottoms)
+        factor, white_factor, freedom = moments[:3] * reciprocal(moments[3:])
         return Correction(
             np.maximum(factor, white_factor),
             white_factor,
@@ -144,7 +148,7 @@ class LongRunVariance:
 
 
 def norm_p_value(
-    total: Floats, copies: Floats, correction: Correction
+    total: NDArray[Any], copies: NDArray[Any], correction: Correction
 ) -> float:
     """Test that a vector of sums has mean zero, by its norm.
 
@@ -161,5 +165,9 @@ def norm_p_value(
     if not (variance := correction.factor * gram.trace()) > 0:
         return float(square == 0)
     dimension = 1 / np.sum((gram / gram.trace()) ** 2)
+    # Huynh and Feldt's correction, as few copies seem to span few directions.
+    count = len(flat)
+    unbiased = ((count + 1) * dimension - 2) / max(count - dimension, 1)
+    dimension = max(min(unbiased, flat.shape[1]), dimension)
     freedom = dimension * correction.freedom
     return float(special.fdtrc(dimension, freedom, square / variance))

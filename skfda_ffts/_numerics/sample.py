@@ -32,6 +32,8 @@ class Sample:
             keep what depends on the predictors alone.
         observed: Where y is observed, if elsewhere it is a starting value.
         dates: Each row's date as a number, if several rows have one date.
+        observed_share: That of each response's rows, once fitted values stand
+            in for the others.
     """
 
     def __init__(
@@ -44,7 +46,9 @@ class Sample:
         memo: Memo | None = None,
         observed: Bools | None = None,
         dates: Ints | None = None,
+        observed_share: Floats | float = 1.0,
     ) -> None:
+        self.observed_share = observed_share
         self.observed = (
             None if observed is None or observed.all() else observed
         )
@@ -136,13 +140,17 @@ class Sample:
 
     def completed(self, fitted: Floats) -> "Sample":
         """Return these rows with fitted values for unobserved responses."""
-        y = (
-            self.y
-            if self.observed is None
-            else np.where(self.observed, self.y, fitted)
-        )
+        y, share = self.y, self.observed_share
+        if self.observed is not None:
+            y = np.where(self.observed, self.y, fitted)
+            share = self.observed.sum(axis=0).clip(1) / len(self)
         return Sample(
-            self.x, y, steps=self.steps, memo=self._memo, dates=self.dates
+            self.x,
+            y,
+            steps=self.steps,
+            memo=self._memo,
+            dates=self.dates,
+            observed_share=share,
         )
 
     def hold_out(self) -> tuple["Sample", "Sample"]:

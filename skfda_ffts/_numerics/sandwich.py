@@ -3,12 +3,14 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from .linalg import reciprocal, solve_normal
 from .long_run import Correction, LongRunVariance, norm_p_value
-from .typing import Floats, Ints
+from .sample import Sample
+from .typing import Bools, Floats, Ints
 
 _BATCH = 2_000_000  # numbers that a bootstrap holds at once
 
@@ -19,14 +21,17 @@ class Sandwich:
     Args:
         design: ``(n, n_columns)``, with a constant if one is wanted.
         y: ``(n, n_responses)``.
-        steps: As in `Sample`.
-        dates: Likewise.
+        steps: Each row's place in time, as in `Sample`.
+        dates: Each row's date, if several rows have one.
+        observed_share: That of each response's rows which are not filled in.
         ridge: What to add to each column's sum of squares.
 
     Attributes:
         pull: Each row's weight in each coefficient, ``(n_columns, n)``.
         coefs: ``(n_columns, n_responses)``.
-        residuals: Like ``y``.
+        residuals: ``(n, n_responses)``. A cell that was filled in has
+            none, and the others weigh the more. So they are divided by the
+            observed share.
         dates: Each row's place among the dates.
     """
 
@@ -37,19 +42,33 @@ class Sandwich:
         *,
         steps: Ints | None = None,
         dates: Ints | None = None,
+        observed_share: Floats | float = 1.0,
         ridge: Floats | None = None,
     ) -> None:
-        self._design, gram = design, design.T @ design
+        self._design, self._gram = design, design.T @ design
         if ridge is not None:
-            gram += np.diag(ridge)
-        self.pull = solve_normal(gram, design.T)
+            self._gram += np.diag(ridge)
+        self.pull = solve_normal(self._gram, design.T)
         self.coefs = self.pull @ y
-        self.residuals = y - design @ self.coefs
-        steps = np.arange(len(y)) if steps is None else steps
-        self._order = np.argsort(steps, kind="stable")
+        self.residuals = (y - design @ self.coefs) / observed_share
+        self._steps = np.arange(len(y)) if steps is None else steps
         self.dates = np.unique(
-            steps if dates is None else dates, return_inverse=True
+            self._steps if dates is None else dates, return_inverse=True
         )[1]
+
+    @classmethod
+    def of_sample(
+        cls, design: Floats, sample: Sample, ridge: Floats | None = None
+    ) -> Self:
+        """Regress a sample's centred responses on some columns."""
+        return cls(
+            design,
+            sample.y_centred,
+            steps=sample.steps,
+            dates=sample.dates,
+            observed_share=sample.observed_share,
+            ridge=ridge,
+        )
 
     def partial_out(self, rows: Floats) -> Floats:
         """Return what the design leaves of some series, ``(series, n)``."""
@@ -59,10 +78,22 @@ class Sandwich:
     def long_run(self) -> LongRunVariance:
         """That of the errors."""
         return LongRunVariance(
-            self.residuals, self._order, self.dates, self.partial_out
+            self.residuals, self._steps, self.dates, self.partial_out
         )
 
-    def p_value(self, columns: slice, weights: Floats) -> float:
+    def estimable(self, matrix: Floats) -> Bools:
+        """Tell which contrasts no constant or collinear column confounds."""
+        lengths = np.sqrt(self._gram.diagonal())
+        leaks = matrix - matrix @ solve_normal(self._gram, self._gram)
+        leak, size = (
+            np.linalg.norm(each * reciprocal(lengths), axis=1)
+            for each in (leaks, matrix)
+        )
+        return np.asarray(
+            (leak <= 1e-3 * size) & ~matrix[:, lengths == 0].any(1)
+        )
+
+    def p_value(self, columns: Ints, weights: Floats) -> float:
         """Test that some columns explain nothing that the others leave.
 
         The statistic is the norm of their partial covariance with the
@@ -72,18 +103,19 @@ class Sandwich:
             columns: Those to test.
             weights: Each response's weight in that norm.
         """
-        tested = self._design[:, columns]
-        others = np.delete(self._design, columns, axis=1)
-        slopes = solve_normal(others.T @ others, others.T @ tested)
-        rest = (tested - others @ slopes).T
-        variances = np.sum(rest**2, axis=1)
+        others = np.ones(len(self._gram), dtype=bool)
+        others[columns] = False
+        gram, tested = self._gram[others], self._design[:, columns]
+        slopes = solve_normal(gram[:, others], gram[:, columns])
+        partial = (tested - self._design[:, others] @ slopes).T
+        variances = np.vecdot(partial, partial)
         if variances.sum() <= 1e-10 * np.sum(tested**2):
             return 1.0
         root = np.sqrt(weights)
         return norm_p_value(
-            rest @ self._design @ self.coefs * root,
-            self.long_run.copies(rest, self.residuals * root),
-            self.long_run.correction(rest).mixed(variances),
+            partial @ self._design @ self.coefs * root,
+            self.long_run.copies(partial, self.residuals * root),
+            self.long_run.correction(partial).mixed(variances),
         )
 
 
@@ -93,43 +125,54 @@ class Contrasts:
     Args:
         fits: Regressions with the same rows and like columns. Their responses
             are put one after another.
-        matrix: ``(contrast, coefficient)``.
+        matrix: The combinations, ``(contrast, coefficient)``.
+        shapes: What each contrast adds to the values wanted, such as a
+            kernel's, ``(value, contrast)``. By default they are the values.
 
     Attributes:
-        estimate: ``(response, contrast)``.
+        estimate: ``(response, value)``.
     """
 
-    def __init__(self, fits: Sequence[Sandwich], matrix: Floats) -> None:
-        self._fits, self._used = fits, matrix.any(axis=0)
-        self._matrix = matrix[:, self._used]
-        self.estimate = np.vstack([(matrix @ fit.coefs).T for fit in fits])
+    def __init__(
+        self,
+        fits: Sequence[Sandwich],
+        matrix: Floats,
+        shapes: Floats | None = None,
+    ) -> None:
+        self._fits, self._matrix = fits, matrix
+        self._shapes = np.eye(len(matrix)) if shapes is None else shapes
+        self._weights = [matrix @ fit.pull for fit in fits]
+        self.estimate = np.vstack(
+            [(self._shapes @ (matrix @ fit.coefs)).T for fit in fits]
+        )
 
     @cached_property
     def _corrections(self) -> list[Correction]:
-        pulls = [fit.pull[self._used] for fit in self._fits]
         return [
-            fit.long_run.correction(pull).mixed(
-                self._matrix**2 * np.sum(pull**2, axis=1)
+            fit.long_run.correction(weights).mixed(
+                self._shapes**2 * np.vecdot(weights, weights)
             )
-            for fit, pull in zip(self._fits, pulls, strict=True)
+            for fit, weights in zip(self._fits, self._weights, strict=True)
         ]
 
-    def _squares(self, fit: Sandwich, residuals: Floats) -> Floats:
-        """Return the copies' sums of squares, ``(response, contrast)``."""
-        squares = np.zeros((len(self._matrix), residuals.shape[1]))
-        if self._used.any():
-            for copy in fit.long_run.copies(fit.pull[self._used], residuals):
-                squares += (self._matrix @ copy) ** 2
+    def _squares(self, index: int, residuals: Floats) -> Floats:
+        """Return one fit's copies' sums of squares, ``(response, value)``."""
+        squares = np.zeros((len(self._shapes), residuals.shape[1]))
+        long_run = self._fits[index].long_run
+        for copy in long_run.copies(self._weights[index], residuals):
+            squares += (self._shapes @ copy) ** 2
         return squares.T
 
     @cached_property
     def std_error(self) -> Floats:
-        """Those of `estimate`."""
+        """Those of `estimate`; infinite where it is not estimable."""
         variances = [
-            self._squares(fit, fit.residuals) * correction.factor
-            for fit, correction in zip(
-                self._fits, self._corrections, strict=True
+            np.where(
+                fit.estimable(self._shapes @ self._matrix),
+                self._squares(i, fit.residuals) * self._corrections[i].factor,
+                np.inf,
             )
+            for i, fit in enumerate(self._fits)
         ]
         return np.asarray(np.sqrt(np.vstack(variances)))
 
@@ -150,18 +193,19 @@ class Contrasts:
         """
         dates, largest = self._fits[0].dates, np.zeros(n_draws)
         signs = rng.choice([-1.0, 1.0], (dates.max() + 1, n_draws))
-        for fit, correction in zip(self._fits, self._corrections, strict=True):
-            size = fit.residuals.size + 64 * fit.coefs[self._used].size
+        for i, fit in enumerate(self._fits):
+            n_copies = len(fit.long_run.cosines) * len(self._matrix)
+            size = fit.residuals.shape[1] * (len(dates) + n_copies)
             n_batches = min(math.ceil(n_draws * size / _BATCH), n_draws)
             for draws in np.array_split(range(n_draws), n_batches):
                 noise = (
                     signs[:, draws][dates, :, None] * fit.residuals[:, None]
                 )
                 noise = noise.reshape(len(dates), -1)
-                errors = (self._matrix @ (fit.pull[self._used] @ noise)).T
-                squares = self._squares(fit, fit.partial_out(noise.T).T)
+                errors = (self._shapes @ (self._weights[i] @ noise)).T
+                squares = self._squares(i, fit.partial_out(noise.T).T)
                 ratios = errors**2 * reciprocal(
-                    squares * correction.white_factor
+                    squares * self._corrections[i].white_factor
                 )
                 largest[draws] = np.maximum(
                     largest[draws], ratios.reshape(len(draws), -1).max(axis=1)

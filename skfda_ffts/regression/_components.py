@@ -1,4 +1,4 @@
-"""Robust inference on any linear regression on curves.
+"""Robust inference on a linear regression on curves.
 
 An estimator's own directions, such as factors or splines with zeros, depend on
 the response, and leave out what else of a curve moves with them. Principal
@@ -6,142 +6,237 @@ components do neither, so inference is by least squares on those, with a
 long-run variance.
 """
 
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from .._checks import require_rows
-from .._numerics.linalg import places_of, principal_axes
+from .._numerics.linalg import fix_signs, places_of, principal_axes
+from .._numerics.long_run import slowest_cosines
 from .._numerics.sample import Sample
 from .._numerics.sandwich import Contrasts, Sandwich
-from .._numerics.typing import Bools, Floats
-from ..preprocessing import FactorProblem
+from .._numerics.typing import Floats, Ints
+from ..representation import Layout, Term
+from ._inference import Estimate
 
-_LEAST_SHARE = 0.95  # of a curve's variance
+_FEWEST = 3  # components of a curve
 # Components are added until one has a standard error so many times the size of
-# a kernel that would explain all that the fit does. What the rest leave out is
-# then small beside the band.
+# a kernel that would explain all that the fit does.
 _UNRESOLVED = 1.5
+_SMOOTH = 8  # the cosine at which a smooth kernel's amplitude has halved
 
 
-def _n_components(variances: Floats, n_rows: int, noise: float) -> int:
-    """Return how many a curve needs, given the ratio of noise to signal."""
-    shares = variances / max(variances.sum(), 1e-300)
-    resolved = np.sum(shares * n_rows * _UNRESOLVED**2 > noise)
-    return 1 + int(
-        max(np.searchsorted(shares.cumsum(), _LEAST_SHARE), resolved)
+class Components:
+    """The principal components of one predictor; a scalar has one.
+
+    Args:
+        term: The predictor.
+        centred: Its rows, less their mean.
+        standardize: Whether the axes of a vector-valued curve are balanced.
+
+    Attributes:
+        variances: Those of the scores, largest first.
+        directions: The map from centred values to scores.
+        kernels: The kernel that each score stands for, a column each.
+    """
+
+    def __init__(
+        self, term: Term, centred: Floats, *, standardize: bool
+    ) -> None:
+        self._term, self._weights = term, term.weights
+        if term.grid is None:
+            self.variances, axes = np.mean(centred**2, 0), np.ones((1, 1))
+        else:
+            if standardize:
+                self._weights = term.balanced_weights(np.mean(centred**2, 0))
+            self.variances, axes = principal_axes(
+                centred * np.sqrt(self._weights)
+            )
+        self.directions = np.sqrt(self._weights)[:, None] * axes
+        self.kernels = self.directions / term.weights[:, None]
+
+    def resolved(self, n_rows: int, unexplained: float) -> int:
+        """Return how many a band needs; see `component_counts`."""
+        noise = unexplained / (1 - unexplained) if unexplained < 0.5 else 1
+        limit = noise * self.variances.sum() / (n_rows * _UNRESOLVED**2)
+        count = max(int(np.sum(self.variances > limit)), _FEWEST)
+        return min(count, len(self.variances))
+
+    def typical_changes(self, count: int) -> tuple[Floats, Floats]:
+        """Return a standard deviation of each, and its share of variance."""
+        shapes = self.directions[:, :count] / self._weights[:, None]
+        variances = self.variances[:count]
+        changes = fix_signs(shapes) * np.sqrt(variances)
+        return changes.T, variances / self.variances.sum()
+
+    def truncation_bias(self, count: int, estimate: Floats) -> Floats:
+        """Return the size of what so many components miss of a kernel.
+
+        The data cannot tell, so this assumes a smooth kernel. Of a random one,
+        the components show a part at each point, and miss the rest. The bias
+        is the estimate's root mean square times the ratio of the two. It is
+        infinite where the curves never vary.
+
+        Args:
+            count: The components in the regression.
+            estimate: Its kernel, ``(response, value)``.
+        """
+        term, n_points = self._term, len(self._term.points)
+        orders = np.arange(1, min(n_points, 4 * _SMOOTH))
+        waves = slowest_cosines(n_points, len(orders))
+        waves = waves / (1 + (orders[:, None] / _SMOOTH) ** 2)
+        waves = np.kron(
+            np.vstack([np.ones(n_points), waves]), np.eye(term.n_axes)
+        )
+        directions = self.directions[:, :count]
+        shown = waves @ directions @ (directions.T / self._weights)
+        missed, seen = (np.sum(w**2, axis=0) for w in (waves - shown, shown))
+        blind = seen < 1e-12 * missed
+        squares = np.average(
+            estimate.reshape(len(estimate), n_points, -1) ** 2,
+            axis=1,
+            weights=term.weights[:: term.n_axes],
+        )
+        bias = np.tile(squares, n_points) * missed / np.where(blind, 1, seen)
+        return np.where(blind, np.inf, np.sqrt(bias))
+
+
+def component_counts(
+    terms: Mapping[str, Components],
+    n_rows: int,
+    n_others: int,
+    unexplained: float,
+) -> dict[str, int]:
+    """Return how many each term gets, within a third of the rows in all.
+
+    Args:
+        terms: Their components.
+        n_rows: Those of the regression.
+        n_others: Its further columns.
+        unexplained: The share of the response's variance that it leaves.
+    """
+    counts = np.array(
+        [term.resolved(n_rows, unexplained) for term in terms.values()], int
     )
+    most = counts.max(initial=1)
+    while most > 1 and np.minimum(counts, most).sum() + n_others > n_rows / 3:
+        most -= 1
+    return dict(zip(terms, np.minimum(counts, most).tolist(), strict=True))
+
+
+def column_numbers(counts: Mapping[str, int]) -> dict[str, Ints]:
+    """Return the columns of terms so wide that stand side by side."""
+    places = zip(counts, places_of(list(counts.values())), strict=True)
+    return {name: np.r_[place] for name, place in places}
+
+
+def unexplained_share(
+    sample: Sample, residuals: Floats, weights: Floats
+) -> float:
+    """Return the share of the response's variance that some residuals have."""
+    total = np.sum(sample.y_centred**2 @ weights)
+    return float(np.sum(residuals**2 @ weights) / total) if total else 1.0
+
+
+class ComponentFit:
+    """Regressions whose columns are the terms' component scores.
+
+    Args:
+        fits: One for all responses, or one for each.
+        components: Those of each linear term.
+        places: Each term's columns.
+    """
+
+    def __init__(
+        self,
+        fits: Sequence[Sandwich],
+        components: Mapping[str, Components],
+        places: Mapping[str, Ints],
+    ) -> None:
+        self.fits, self.components, self.places = fits, components, places
+
+    def contrasts(self, name: str, shapes: Floats) -> Contrasts:
+        """Return ``shapes @ coefs``, for a term's first coefficients."""
+        place = self.places[name][: shapes.shape[1]]
+        columns = np.arange(len(self.fits[0].coefs))
+        return Contrasts(self.fits, 1.0 * (place[:, None] == columns), shapes)
+
+    def coefficient(self, name: str) -> Estimate:
+        """Return a kernel, or a scalar's coefficient."""
+        components, count = self.components[name], len(self.places[name])
+        contrasts = self.contrasts(name, components.kernels[:, :count])
+        bias = components.truncation_bias(count, contrasts.estimate)
+        return Estimate.of(contrasts, bias)
 
 
 class ComponentRegression:
     """The response on each curve's principal components, and on the scalars.
 
-    An index counts the curves, the scalars, and then the intercept.
-
     Args:
-        problem: The inner products.
+        layout: The terms.
         sample: The rows.
+        standardize: Whether the axes of vector-valued curves are balanced.
+        dropped: Curves to leave out.
+
+    Attributes:
+        fit: The regression, whose last column is the constant.
     """
 
-    def __init__(self, problem: FactorProblem, sample: Sample) -> None:
-        self._problem, self._sample = problem, sample
-        self._contrasts: dict[int, Contrasts] = {}
-        self._spectra = []
-        for block in problem.blocks:
-            root = np.sqrt(problem.x_weights[block])
-            variances, axes = principal_axes(sample.x_centred[:, block] * root)
-            self._spectra.append((variances, axes / root[:, None]))
-        self._regress(noise=1)
-        total, left = (
-            np.sum(each**2 @ problem.y_weights)
-            for each in (sample.y_centred, self._regression.residuals)
-        )
-        if left < total / 2:
-            self._regress(noise=left / (total - left))
-
-    def _regress(self, noise: float) -> None:
-        """Choose the components, which may use up a third of the rows."""
-        problem, x = self._problem, self._sample.x_centred
-        scalars = x[:, problem.scalars]
-        room = len(x) // 3 - scalars.shape[1]
-        most = max(room // max(len(problem.blocks), 1), 1)
-        self._shapes = [
-            axes[:, : min(_n_components(variances, len(x), noise), most)]
-            for variances, axes in self._spectra
-        ]
-        scores = [
-            x[:, block] * problem.x_weights[block] @ shapes
-            for block, shapes in zip(problem.blocks, self._shapes, strict=True)
-        ]
-        self._shapes += [np.ones((1, 1))] * scalars.shape[1]
-        self._places = places_of([shape.shape[1] for shape in self._shapes])
-        self._design = np.column_stack([*scores, scalars, np.ones(len(x))])
-        require_rows(len(x), self._design.shape[1] + 2, "robust inference")
-        self._regression = self._fit(self._design)
-
-    def _fit(self, design: Floats) -> Sandwich:
-        sample = self._sample
-        return Sandwich(
-            design, sample.y_centred, steps=sample.steps, dates=sample.dates
-        )
-
-    def _matrix(self, index: int) -> Floats:
-        """Return the map from the coefficients to a term's values."""
-        if index < len(self._shapes):
-            shapes = self._shapes[index]
-            matrix = np.zeros((len(shapes), self._design.shape[1]))
-            matrix[:, self._places[index]] = shapes
-            return matrix
-        means = self._sample.x_mean * self._problem.x_weights
-        kernels = [self._matrix(i) for i in range(len(self._shapes))]
-        matrix = -means[None] @ np.vstack(kernels)
-        matrix[0, -1] = 1
-        return matrix
-
-    def contrasts(self, index: int) -> Contrasts:
-        """Return a term's values; the intercept's lack the response's mean."""
-        if index not in self._contrasts:
-            self._contrasts[index] = Contrasts(
-                [self._regression], self._matrix(index)
+    def __init__(
+        self,
+        layout: Layout,
+        sample: Sample,
+        *,
+        standardize: bool,
+        dropped: Container[str] = (),
+    ) -> None:
+        self._layout, self._sample = layout, sample
+        self._weights = layout.response.weights
+        if standardize:
+            self._weights = layout.response.balanced_weights(sample.y_variance)
+        components = {
+            name: Components(
+                term,
+                sample.x_centred[:, layout.slices[name]],
+                standardize=standardize,
             )
-        return self._contrasts[index]
+            for name, term in layout.terms.items()
+            if name not in dropped
+        }
+        self.fit = self._regress(components, unexplained=1)
+        residuals = self.fit.fits[0].residuals
+        unexplained = unexplained_share(sample, residuals, self._weights)
+        self.fit = self._regress(components, unexplained)
 
-    def effects(self, index: int, changes: Floats) -> Contrasts:
-        """Return those of some changes in a predictor, ``(change, value)``."""
-        if index < len((problem := self._problem).blocks):
-            changes = changes * problem.x_weights[problem.blocks[index]]
-        return Contrasts([self._regression], changes @ self._matrix(index))
+    def _regress(
+        self, components: Mapping[str, Components], unexplained: float
+    ) -> ComponentFit:
+        sample, slices = self._sample, self._layout.slices
+        counts = component_counts(components, len(sample), 0, unexplained)
+        scores = [
+            sample.x_centred[:, slices[name]]
+            @ each.directions[:, : counts[name]]
+            for name, each in components.items()
+        ]
+        design = np.column_stack([*scores, np.ones(len(sample))])
+        require_rows(len(sample), design.shape[1] + 2, "robust inference")
+        fit = Sandwich.of_sample(design, sample)
+        return ComponentFit([fit], components, column_numbers(counts))
 
-    def coefficient(self, index: int) -> tuple[Floats, Floats]:
-        """Return an estimate and its standard error, in its inner product."""
-        contrasts = self.contrasts(index)
-        level = self._sample.y_mean[:, None] * (index == len(self._shapes))
-        return level + contrasts.estimate, contrasts.std_error
+    def intercept(self) -> Estimate:
+        """Return the mean of the response, less the effects of the means."""
+        fit, sample = self.fit, self._sample
+        means = [
+            sample.x_mean[self._layout.slices[name]]
+            @ fit.components[name].directions[:, : len(place)]
+            for name, place in fit.places.items()
+        ]
+        found = Estimate.of(
+            Contrasts(fit.fits, -np.hstack([*means, -1])[None])
+        )
+        return replace(found, value=found.value + sample.y_mean[:, None])
 
-    def freedom(self, index: int) -> Floats:
-        """Return the degrees of freedom of those standard errors."""
-        return self.contrasts(index).freedom
-
-    def largest_t_values(
-        self, index: int, n_draws: int, rng: np.random.Generator
-    ) -> Floats:
-        """Return sorted draws of a coefficient's largest absolute t-value."""
-        return self.contrasts(index).largest_t_values(n_draws, rng)
-
-    def p_value(self, index: int) -> float:
+    def p_value(self, name: str) -> float:
         """Test that a term covaries with nothing that the others leave."""
-        return self._regression.p_value(
-            self._places[index], self._problem.y_weights
-        )
-
-    def p_values_among(self, curves: Bools) -> Floats:
-        """Test each of some curves, in a regression without the other curves."""
-        used = np.ones(self._design.shape[1], dtype=bool)
-        for index in np.flatnonzero(~curves):
-            used[self._places[index]] = False
-        regression = self._fit(self._design[:, used])
-        counts = [self._shapes[i].shape[1] for i in np.flatnonzero(curves)]
-        return np.array(
-            [
-                regression.p_value(place, self._problem.y_weights)
-                for place in places_of(counts)
-            ]
-        )
+        return self.fit.fits[0].p_value(self.fit.places[name], self._weights)

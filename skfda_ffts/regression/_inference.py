@@ -1,28 +1,78 @@
 """Bands and p-values of a coefficient, labelled for xarray."""
 
 import math
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
-from .._checks import check_count
+from .._checks import check_count, listing, warn
 from .._limits import MOST_DRAWS
 from .._numerics.linalg import reciprocal
-from .._numerics.typing import Floats
+from .._numerics.sandwich import Contrasts
+from .._numerics.typing import Floats, Seed
 from ..representation import Layout, Term
 
 
-def exceeded(largest: Floats, t_values: Floats) -> Floats:
-    """Return bootstrap p-values, given sorted draws of the largest t-value."""
-    return 1 - np.searchsorted(largest, t_values) / (len(largest) + 1)
+@dataclass(frozen=True)
+class Estimate:
+    """A coefficient, with what its bands and p-values need.
 
+    Attributes:
+        value: A matrix ``(response values, predictor values)``.
+        std_error: Its standard errors; infinite where it is not identified.
+        largest_t_values: Gives so many sorted draws of the largest absolute
+            t-value.
+        freedom: The standard errors' degrees of freedom; None is the normal.
+    """
 
-def critical_value(level: float, freedom: Floats | float) -> Any:
-    """Return that of a two-sided t-test."""
-    return special.stdtrit(freedom, (1 + level) / 2)
+    value: Floats
+    std_error: Floats
+    largest_t_values: Callable[[int, np.random.Generator], Floats]
+    freedom: Floats | None = None
+
+    @classmethod
+    def of(cls, contrasts: Contrasts, bias: Floats | float = 0.0) -> Self:
+        """Take some contrasts, whose errors are widened by a bias's size."""
+        return cls(
+            contrasts.estimate,
+            np.hypot(contrasts.std_error, bias),
+            contrasts.largest_t_values,
+            contrasts.freedom,
+        )
+
+    @classmethod
+    def of_draws(cls, value: Floats, draws: Floats) -> Self:
+        """Take the errors from bootstrap draws of a value."""
+        error = draws.std(axis=0, ddof=1)
+        t_values = np.abs(draws - value) * reciprocal(error)
+        return cls(value, error, lambda *_: np.sort(t_values.max(axis=(1, 2))))
+
+    @property
+    def t_values(self) -> Floats:
+        """The absolute ones."""
+        return np.asarray(np.abs(self.value) * reciprocal(self.std_error))
+
+    def pointwise(self, level: float) -> tuple[Any, Floats]:
+        """Return the critical values and p-values of two-sided t-tests."""
+        if self.freedom is None:
+            critical = special.ndtri((1 + level) / 2)
+            return critical, 2 * special.ndtr(-self.t_values)
+        critical = special.stdtrit(self.freedom, (1 + level) / 2)
+        return critical, 2 * special.stdtr(self.freedom, -self.t_values)
+
+    def simultaneous(
+        self, level: float, n_draws: int, random_state: Seed
+    ) -> tuple[Any, Floats]:
+        """Return those that hold for all values at once."""
+        rng = np.random.default_rng(random_state)
+        largest = self.largest_t_values(n_draws, rng)
+        below = np.searchsorted(largest, self.t_values)
+        critical = np.quantile(largest, level, method="higher")
+        return critical, 1 - below / (len(largest) + 1)
 
 
 def check_draws(n_draws: int, level: float | None = None) -> int:
@@ -40,44 +90,32 @@ def check_draws(n_draws: int, level: float | None = None) -> int:
 def label_inference(
     layout: Layout,
     predictor: Term,
-    estimate: Floats,
-    error: Floats,
+    estimate: Estimate,
     level: float,
-    largest: Floats | None,
-    freedom: Floats | float = np.inf,
+    *,
+    simultaneous: bool,
+    n_draws: int,
+    random_state: Seed,
 ) -> xr.Dataset:
     """Put an estimate with its band and p-values on the two grids.
 
     A scalar side has no dimension, and a vector-valued one has a second,
-    ``response_axis`` or ``predictor_axis``.
-
-    Args:
-        layout: That of the regression.
-        predictor: What the response is predicted from.
-        estimate: A matrix ``(response values, predictor values)``.
-        error: Its standard errors.
-        level: The band's coverage.
-        largest: Sorted draws of the largest absolute t-value, for a band
-            that holds everywhere at once; None for a pointwise one.
-        freedom: The degrees of freedom of the standard errors.
+    ``response_axis`` or ``predictor_axis``. The keyword arguments are those
+    of `FactorRegression.inference`.
     """
-    t_values = np.abs(estimate) * reciprocal(error)
-    if largest is None:
-        critical = critical_value(level, freedom)
-        p_values = 2 * (
-            special.stdtr(freedom, -t_values)
-            if np.ndim(freedom)
-            else special.ndtr(-t_values)
-        )
+    if simultaneous:
+        count = check_draws(n_draws, level)
+        critical, p_values = estimate.simultaneous(level, count, random_state)
     else:
-        critical = np.quantile(largest, level, method="higher")
-        p_values = exceeded(largest, t_values)
+        critical, p_values = estimate.pointwise(level)
+    _warn_if_unidentified(predictor, estimate.std_error)
+    half_width = critical * estimate.std_error
     values = {
-        "estimate": estimate,
-        "std_error": error,
+        "estimate": estimate.value,
+        "std_error": estimate.std_error,
         "p_value": p_values,
-        "lower": estimate - critical * error,
-        "upper": estimate + critical * error,
+        "lower": estimate.value - half_width,
+        "upper": estimate.value + half_width,
     }
     grid = None if predictor.grid is None else predictor.grid.tobytes()
     axes = predictor.axes if predictor.n_axes > 1 else None
@@ -91,9 +129,27 @@ def label_inference(
     result.attrs = {
         "name": predictor.name,
         "level": level,
-        "band": "pointwise" if largest is None else "simultaneous",
+        "band": "simultaneous" if simultaneous else "pointwise",
     }
     return result
+
+
+def _warn_if_unidentified(predictor: Term, std_error: Floats) -> None:
+    unidentified = np.isinf(std_error).any(axis=0)
+    if unidentified.all():
+        warn(
+            f"The data do not identify the effect of {predictor.name!r}, so "
+            "its band is infinite. Drop the columns that are constant, or "
+            "collinear with others."
+        )
+    elif unidentified.any():
+        points = np.repeat(predictor.points, predictor.n_axes)[unidentified]
+        warn(
+            f"The data do not identify the effect of {predictor.name!r} at "
+            f"{listing(f'{point:g}' for point in np.unique(points))}, where "
+            "it is constant or collinear with other columns, so its band is "
+            "infinite there. typical_effects gives what they do identify."
+        )
 
 
 def term_coords(term: Term, dim: str) -> dict[str, Any]:
@@ -118,20 +174,3 @@ def _blank(
     return xr.Dataset(
         dict.fromkeys(names, (dims, np.broadcast_to(0.0, shape))), coords
     )
-
-
-def bootstrap_inference(
-    layout: Layout,
-    predictor: Term,
-    estimate: Floats,
-    draws: Floats,
-    level: float,
-    *,
-    simultaneous: bool,
-) -> xr.Dataset:
-    """Do as `label_inference`, from bootstrap draws of the estimate."""
-    error, largest = draws.std(axis=0, ddof=1), None
-    if simultaneous:
-        t_values = np.abs(draws - estimate) * reciprocal(error)
-        largest = np.sort(t_values.max(axis=(1, 2)))
-    return label_inference(layout, predictor, estimate, error, level, largest)

@@ -7,36 +7,20 @@ import xarray as xr
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, check_count, check_level
-from .._numerics.linalg import fix_signs, principal_axes
-from .._numerics.sample import Sample
-from .._numerics.sandwich import Contrasts
-from .._numerics.typing import Floats, Seed
+from .._numerics.typing import Seed
 from ..representation import Layout, Term
-from ._inference import check_draws, label_inference, term_coords
-
-
-def _typical_changes(term: Term, centred: Floats) -> tuple[Floats, Floats]:
-    """Return one deviation of each principal component, and its share."""
-    root = np.sqrt(term.balanced_weights(np.mean(centred**2, axis=0)))
-    variances, axes = principal_axes(centred * root)
-    if not len(variances):
-        raise ValueError(
-            f"{term.name!r} is constant, so has no typical change."
-        )
-    scores = centred * root @ axes / np.sqrt(variances)
-    changes = fix_signs(centred.T @ scores / len(centred))
-    return changes.T, variances / variances.sum()
+from ._components import ComponentFit
+from ._inference import Estimate, label_inference, term_coords
 
 
 class TypicalEffectsMixin(ABC):
     """Gives `typical_effects` to a regressor that has robust inference."""
 
     layout_: Layout
-    _sample: Sample
 
     @abstractmethod
-    def _effects(self, term: Term, changes: Floats) -> Contrasts:
-        """Return those of some changes in a predictor, ``(change, value)``."""
+    def _component_fit(self) -> ComponentFit:
+        """Return the regression on which that inference rests."""
 
     def typical_effects(
         self,
@@ -78,29 +62,33 @@ class TypicalEffectsMixin(ABC):
         level, layout = check_level(level), self.layout_
         term = layout.terms[check_choice(name, "name", layout.terms)]
         count = check_count(n_components, "n_components")
-        changes, shares = _typical_changes(
-            term, self._sample.x_centred[:, layout.slices[name]]
-        )
-        changes, shares = changes[:count], shares[:count]
-        effects, largest = self._effects(term, changes), None
-        if simultaneous:
-            largest = effects.largest_t_values(
-                check_draws(n_draws, level),
-                np.random.default_rng(random_state),
+        fit = self._component_fit()
+        if name not in fit.components:
+            raise ValueError(
+                f"The effect of {name!r} is smooth, and depends on where a "
+                "change starts. Read it from inference()."
             )
-        components = np.arange(1, len(changes) + 1)
+        components = fit.components[name]
+        if not components.variances.any():
+            raise ValueError(
+                f"{name!r} is constant, so has no typical change."
+            )
+        count = min(count, len(fit.places[name]))
+        changes, shares = components.typical_changes(count)
+        scores = changes @ components.directions[:, :count]
+        labels = np.arange(1, count + 1)
         result = label_inference(
             layout,
-            Term(name, components.astype(float)),
-            effects.estimate,
-            effects.std_error,
+            Term(name, labels.astype(float)),
+            Estimate.of(fit.contrasts(name, scores)),
             level,
-            largest,
-            effects.freedom,
+            simultaneous=simultaneous,
+            n_draws=n_draws,
+            random_state=random_state,
         ).rename(predictor="component")
         coords = term_coords(term, "predictor")
-        shape = len(changes), *map(len, coords.values())
-        return result.assign_coords(coords | {"component": components}).assign(
+        shape = count, *map(len, coords.values())
+        return result.assign_coords(coords | {"component": labels}).assign(
             change=(["component", *coords], changes.reshape(shape)),
             variance_share=("component", shares),
         )

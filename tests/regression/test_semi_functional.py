@@ -153,9 +153,8 @@ def test_bootstrap_error_of_a_slope_is_the_textbook_one():
     X, y = make_regression(300)
     model = Model(ar_order=0).fit(X[["temperature"]], y)
     expected = np.sqrt(model.sigma2_ / 300) / X["temperature"].std()
-    assert_allclose(
-        model.inference("temperature")["std_error"], expected, rtol=0.1
-    )
+    found = model.inference("temperature", method="paper")
+    assert_allclose(found["std_error"], expected, rtol=0.1)
 
 
 def test_warns_of_explosive_errors():

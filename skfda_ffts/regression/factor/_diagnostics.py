@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import signal, special
 
-from ..._numerics.linalg import principal_axes, reciprocal
+from ..._numerics.linalg import principal_axes
 from ..._numerics.sandwich import Sandwich
 from ..._numerics.typing import Floats
 from ._solver import FactorFit
@@ -35,13 +35,12 @@ def supported_count(fit: FactorFit, j: int) -> int:
     block = problem.blocks[j]
     curves = sample.x_centred[:, block] * np.sqrt(problem.x_weights[block])
     scores = _leading_scores(curves)[:, : max(len(sample) // 10, 1)]
-    regression = Sandwich(
-        np.column_stack([scores, np.ones(len(sample))]),
-        sample.y_centred,
-        steps=sample.steps,
-        dates=sample.dates,
-    )
-    if regression.p_value(slice(-1), problem.y_weights) > _SIZE:
+    design = np.column_stack([scores, np.ones(len(sample))])
+    regression = Sandwich.of_sample(design, sample)
+    if (
+        regression.p_value(np.arange(scores.shape[1]), problem.y_weights)
+        > _SIZE
+    ):
         return 0
     return _count_by_ratio(fit, j)
 
@@ -85,7 +84,7 @@ def _orthogonality_p_value(fit: FactorFit, j: int) -> float:
 
 
 def first_oblique_curve(fit: FactorFit) -> int | None:
-    """Return a curve for which Assumption 3(a) is rejected, if there is one."""
+    """Return a curve for which Assumption 3(a) is rejected, if any."""
     curves = range(len(fit.counts))
     limit = _SIZE / max(len(curves), 1)
     return next(
@@ -104,7 +103,7 @@ def errors_are_autocorrelated(fit: FactorFit) -> bool:
     errors[steps] = fit.residuals * np.sqrt(fit.problem.y_weights)
 
     def t_value(products: Floats) -> float:
-        return float(products.sum() * reciprocal(np.linalg.norm(products)))
+        return float(products.sum() / (np.linalg.norm(products) or 1))
 
     past = signal.lfilter([0, 1], [1, -_DISCOUNT], errors, axis=0)
     # The fit itself makes this one negative.

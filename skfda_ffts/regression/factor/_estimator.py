@@ -19,10 +19,8 @@ from ..._checks import (
     require_rows,
     warn,
 )
-from ..._numerics.linalg import reciprocal
 from ..._numerics.running import RunningMoments
 from ..._numerics.sample import Sample
-from ..._numerics.sandwich import Contrasts
 from ..._numerics.typing import Floats, Seed
 from ...preprocessing import (
     FactorRule,
@@ -33,8 +31,8 @@ from ...preprocessing import (
 )
 from ...representation import Layout, Term
 from .._base import ByName, CurveRegressor
-from .._components import ComponentRegression
-from .._inference import check_draws, critical_value, exceeded, label_inference
+from .._components import ComponentFit, ComponentRegression
+from .._inference import Estimate, check_draws, label_inference
 from .._typical import TypicalEffectsMixin
 from ._diagnostics import (
     errors_are_autocorrelated,
@@ -48,7 +46,6 @@ from ._solver import FactorFit
 _COV_TYPES = ("corrected", "robust", "jackknife", "uncorrected")
 _ERROR_MODELS: dict[str, Any] = {
     "corrected": Asymptotic,
-    "robust": lambda fit: ComponentRegression(fit.problem, fit.sample),
     "jackknife": Jackknife,
     "uncorrected": partial(Asymptotic, corrected=False),
 }
@@ -79,10 +76,11 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
             heteroskedasticity and for the loadings being estimated. It
             assumes uncorrelated errors, and factors that are uncorrelated with
             the rest of their curve; `inference` warns if either is rejected.
-            ``"robust"`` needs neither: it regresses on principal components,
-            with a long-run variance. ``"jackknife"`` refits
-            without each row, and improves on the paper's below about 500 rows.
-            ``"uncorrected"`` is right only for known loadings.
+            ``"robust"`` needs neither, and is the one for real curves: it
+            regresses on principal components, with an equal-weighted cosine
+            long-run variance. ``"jackknife"`` refits without each row, and
+            improves on the paper's below about 500 rows. ``"uncorrected"`` is
+            right only for known loadings.
         standardize: Make the choice of factors independent of units. False
             takes the paper's criterion as it stands.
         cv: Number of validation blocks for ``gamma="auto"``; the model is
@@ -170,9 +168,9 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
         )
 
         self._fit = FactorFit(problem, sample, spectra, counts)
-        self._error_models: dict[str, ErrorModel | ComponentRegression] = {}
+        self._error_models: dict[str, ErrorModel] = {}
+        self._robust: ComponentRegression | None = None
         self._faults: list[str] | None = None
-        self._sample = sample
         self._set_coef(self._fit.coef, sample)
         names = [term.name for term in layout.curves]
         self.n_factors_ = dict(zip(names, counts, strict=True))
@@ -214,18 +212,15 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
         kept = self._fit.spectra[j].loadings[:, : self.n_factors_[name]]
         return self.layout_.terms[name].curves(kept.T)
 
-    def _error_model(
-        self, kind: str | None = None
-    ) -> ErrorModel | ComponentRegression:
-        kind = kind or check_choice(self.cov_type, "cov_type", _COV_TYPES)
-        if kind not in self._error_models:
-            self._error_models[kind] = _ERROR_MODELS[kind](self._fit)
-        return self._error_models[kind]
+    def _component_regression(self) -> ComponentRegression:
+        if self._robust is None:
+            self._robust = ComponentRegression(
+                self.layout_, self._fit.sample, standardize=self.standardize
+            )
+        return self._robust
 
-    def _components(self) -> ComponentRegression:
-        components = self._error_model("robust")
-        assert isinstance(components, ComponentRegression)
-        return components
+    def _component_fit(self) -> ComponentFit:
+        return self._component_regression().fit
 
     def _check_assumptions(self) -> None:
         if self.cov_type not in ("corrected", "jackknife"):
@@ -252,15 +247,25 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
         named = {f"X[{n}]" if n == "intercept" else n: t for n, t in terms}
         return named | {"intercept": Term("intercept")}
 
-    def _coefficient(self, index: int) -> tuple[Term, Floats, Floats]:
-        """Return a term, and its estimate and standard error in its units."""
-        term = list(self._terms().values())[index]
-        estimate, error = self._error_model().coefficient(index)
-        if term.grid is not None:
+    def _estimate(self, name: str) -> Estimate:
+        """Return a coefficient in its term's units, by the ``cov_type``."""
+        kind = check_choice(self.cov_type, "cov_type", _COV_TYPES)
+        terms = self._terms()
+        if kind == "robust" and name == "intercept":
+            return self._component_regression().intercept()
+        if kind == "robust":
+            return self._component_fit().coefficient(terms[name].name)
+        if kind not in self._error_models:
+            self._error_models[kind] = _ERROR_MODELS[kind](self._fit)
+        errors, index = self._error_models[kind], list(terms).index(name)
+        value, std_error = errors.coefficient(index)
+        if (term := terms[name]).grid is not None:
             block = self.layout_.slices[term.name]
             balance = self._fit.problem.x_weights[block] / term.weights
-            estimate, error = estimate * balance, error * balance
-        return term, estimate, error
+            value, std_error = value * balance, std_error * balance
+        return Estimate(
+            value, std_error, partial(errors.largest_t_values, index)
+        )
 
     def supported_factors(self) -> pd.Series:
         """Return how many factors of each curve stand out from the noise.
@@ -288,7 +293,10 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
         """Return a coefficient with its standard errors, p-values and band.
 
         With ``cov_type="robust"``, the estimate is that of a regression on
-        principal components, and not the kernel used for predictions.
+        principal components, and not the kernel used for predictions. Its
+        standard error allows for the components left out, so is large where
+        the curves vary little; `typical_effects` then says more.
+
         Otherwise the numbers of factors are taken as given, and a dropped
         predictor has estimate 0, standard error 0 and p-value 1.
 
@@ -308,26 +316,19 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
             ``response_axis`` or ``predictor_axis``.
         """
         check_is_fitted(self)
-        level = check_level(level)
-        names, errors = list(self._terms()), self._error_model()
-        index = names.index(check_choice(name, "name", names))
-        term, estimate, error = self._coefficient(index)
-        largest, freedom = None, errors.freedom(index)
-        if simultaneous:
-            rng = np.random.default_rng(random_state)
-            largest = errors.largest_t_values(
-                index, check_draws(n_draws, level), rng
-            )
-        self._check_assumptions()
+        level, terms = check_level(level), self._terms()
         result = label_inference(
-            self.layout_, term, estimate, error, level, largest, freedom
+            self.layout_,
+            terms[check_choice(name, "name", terms)],
+            self._estimate(name),
+            level,
+            simultaneous=simultaneous,
+            n_draws=n_draws,
+            random_state=random_state,
         )
+        self._check_assumptions()
         result.attrs["cov_type"] = self.cov_type
         return result
-
-    def _effects(self, term: Term, changes: Floats) -> Contrasts:
-        index = list(self.layout_.terms).index(term.name)
-        return self._components().effects(index, changes)
 
     def summary(
         self,
@@ -354,28 +355,26 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
             It holds under autocorrelation, whatever the ``cov_type``.
         """
         check_is_fitted(self)
-        level, errors = check_level(level), self._error_model()
-        count, rng = check_draws(n_draws), np.random.default_rng(random_state)
-        tests = self._components()
+        level, count = check_level(level), check_draws(n_draws)
         rows, supported = {}, self.supported_factors()
-        for index, name in enumerate(self._terms()):
-            term, estimate, error = self._coefficient(index)
-            t_values = np.abs(estimate) * reciprocal(error)
+        for name, term in self._terms().items():
+            estimate = self._estimate(name)
             if name == "intercept":
-                draws = errors.largest_t_values(index, count, rng)
-                p_value = exceeded(draws, t_values).min()
+                _, p_values = estimate.simultaneous(level, count, random_state)
+                p_value = p_values.min()
             else:
-                p_value = tests.p_value(index)
-            critical = critical_value(level, errors.freedom(index))
+                p_value = self._component_regression().p_value(term.name)
             curve = "" if term.grid is None else term.name
             rows[name] = {
                 "n_factors": self.n_factors_.get(curve),
                 "effect": np.average(
-                    estimate @ term.weights,
+                    estimate.value @ term.weights,
                     weights=self.layout_.response.weights,
                 ),
-                "max_t": t_values.max(),
-                "significant": np.mean(t_values > critical),
+                "max_t": estimate.t_values.max(),
+                "significant": np.mean(
+                    estimate.pointwise(level)[1] < 1 - level
+                ),
                 "p_value": p_value,
                 "n_supported": supported.get(curve),
             }

@@ -82,10 +82,6 @@ class ErrorModel(ABC):
         estimate = fit.sample.y_mean - fit.sample.x_mean @ fit.coef
         return estimate[:, None], self.intercept().std_error
 
-    def freedom(self, index: int) -> float:
-        """Return the degrees of freedom of those standard errors."""
-        return np.inf
-
     def largest_t_values(
         self, index: int, n_draws: int, rng: np.random.Generator
     ) -> Floats:

@@ -9,10 +9,11 @@ from skfda.representation import FDataBasis
 from skfda.representation.basis import BSplineBasis
 from skfda.representation.evaluator import Evaluator
 
-from ..._numerics.linalg import column_means, principal_axes
+from ..._numerics.linalg import column_means
 from ..._numerics.sample import Sample
 from ..._numerics.typing import Floats, Ints
 from ...representation import Layout, Term
+from .._components import Components
 
 SPLINE_DEGREE = 2
 
@@ -53,7 +54,8 @@ class Features:
 
     Attributes:
         ends: The range of each smooth scalar that varies.
-        directions: The map from each other term's centred values to columns.
+        components: Those of each other term.
+        directions: The map from its centred values to its columns.
     """
 
     def __init__(
@@ -68,7 +70,6 @@ class Features:
     ) -> None:
         self.layout_, self._mean = layout, sample.x_mean
         self.ends: dict[str, tuple[float, float]] = {}
-        self.directions: dict[str, Floats] = {}
         self._spline_means: dict[tuple[str, int], Floats] = {}
         for name in smooth:
             z = sample.x[:, layout.slices[name].start]
@@ -77,16 +78,19 @@ class Features:
             for size in n_splines:
                 values = spline_values(z, self.ends[name], size)
                 self._spline_means[name, size] = column_means(values)
-        for name, term in layout.terms.items():
-            block, weights = layout.slices[name], term.weights
-            if term.grid is not None:
-                if standardize:
-                    weights = term.balanced_weights(sample.x_variance[block])
-                root = np.sqrt(weights)
-                _, axes = principal_axes(sample.x_centred[:, block] * root)
-                self.directions[name] = root[:, None] * axes[:, :n_components]
-            elif name not in self.ends:
-                self.directions[name] = np.ones((1, 1))
+        self.components = {
+            name: Components(
+                term,
+                sample.x_centred[:, layout.slices[name]],
+                standardize=standardize,
+            )
+            for name, term in layout.terms.items()
+            if name not in self.ends
+        }
+        self.directions = {
+            name: each.directions[:, :n_components]
+            for name, each in self.components.items()
+        }
         self._places: dict[object, Ints] = {}
         widths = {name: d.shape[1] for name, d in self.directions.items()}
         start = 1
@@ -137,7 +141,7 @@ class Features:
         """Return what a term's first columns stand for, on its points."""
         if term.name in self.ends:
             return self.splines(term.name, count + 1, term.points).T
-        return self.directions[term.name][:, :count].T / term.weights
+        return self.components[term.name].kernels[:, :count].T
 
     def effect(self, name: str, coefs: Floats) -> FDataBasis:
         """Return a smooth effect, from a row of coefficients a response."""

@@ -20,20 +20,19 @@ from ..._checks import (
     warn,
 )
 from ..._numerics.sample import Sample
-from ..._numerics.sandwich import Contrasts
 from ..._numerics.typing import Floats, Seed
 from ...representation import Layout, Term, as_column
 from .._base import ByName, CurveRegressor
-from .._inference import bootstrap_inference, check_draws, label_inference
+from .._components import ComponentFit, unexplained_share
+from .._inference import Estimate, check_draws, label_inference
 from .._typical import TypicalEffectsMixin
 from . import _ar_errors
 from ._ar_errors import LaggedMoments, lagged_rows
 from ._design import SPLINE_DEGREE, Features
-from ._inference import FilteredRegression, bootstrap_coefs
+from ._inference import ar_std_errors, bootstrap_coefs, undersmoothed_fit
 
 _KEYS = ("n_components", "n_splines", "ar_order")
 _PATIENCE = 4
-_MORE = 5  # components and splines, for inference
 
 
 class SemiFunctionalRegression(TypicalEffectsMixin, CurveRegressor):
@@ -224,47 +223,36 @@ class SemiFunctionalRegression(TypicalEffectsMixin, CurveRegressor):
     def _smooth_effect(self, name: str) -> FDataBasis:
         return self._features.effect(name, self._theta[self._places[name]].T)
 
-    def _filtered(self, more: int) -> FilteredRegression:
-        """Refit with so many more components and splines, as rows allow."""
-        check_is_fitted(self)
-        m, j, q = (self.best_params_[key] for key in _KEYS)
-        sample, smooth = self._sample, list(self._features.ends)
-        while True:
-            features = Features(
-                self.layout_,
-                sample,
-                smooth,
-                m + more,
-                [j + more],
-                standardize=self.standardize,
-            )
-            if (
-                not more
-                or len(features.columns(m + more, j + more)) + q
-                < len(sample) / 2
-            ):
-                return FilteredRegression(
-                    features, sample, m + more, j + more, q
-                )
-            more -= 1
-
     def _require_stationary(self) -> None:
         if (_ar_errors.largest_roots(self._ar) >= 1).any():
             raise ValueError("Inference needs stationary errors.")
 
-    def _effects(self, term: Term, changes: Floats) -> Contrasts:
-        if term.name in self._features.ends:
-            raise ValueError(
-                f"The effect of {term.name!r} is smooth, and depends on where "
-                "the change starts. Read it from inference()."
-            )
+    def _undersmoothed(self) -> tuple[ComponentFit, Features]:
         self._require_stationary()
-        return self._filtered(_MORE).effects(term, changes)
+        sample, response = self._sample, self.layout_.response
+        unexplained = unexplained_share(
+            sample,
+            sample.y - self.predict_rows(sample.x),
+            response.balanced_weights(sample.y_variance),
+        )
+        return undersmoothed_fit(
+            self._features,
+            sample,
+            [self.best_params_[key] for key in _KEYS],
+            unexplained,
+            standardize=self.standardize,
+        )
+
+    def _component_fit(self) -> ComponentFit:
+        return self._undersmoothed()[0]
 
     @property
     def ar_std_errors_(self) -> Floats:
-        """The robust standard errors of ``ar_coefs_``."""
-        return self._filtered(0).ar_std_errors().reshape(self.ar_coefs_.shape)
+        """The HC3 standard errors of ``ar_coefs_``."""
+        check_is_fitted(self)
+        x = self._features.rows(self._sample.x)[:, self._columns]
+        errors = ar_std_errors(x, self._sample, self.error_memory)
+        return errors.reshape(self.ar_coefs_.shape)
 
     def inference(
         self,
@@ -283,8 +271,8 @@ class SemiFunctionalRegression(TypicalEffectsMixin, CurveRegressor):
             level: Coverage of the band.
             simultaneous: Make the band and the p-values hold for all points
                 at once, instead of one by one.
-            method: ``"undersmoothed"`` refits with five more components and
-                splines, which removes most of their bias, and takes a long-run
+            method: ``"undersmoothed"`` refits with more components and
+                splines, allows for the bias that is left, and takes a long-run
                 variance on the AR-filtered rows. ``"paper"`` keeps the sizes
                 that BIC chose, as the paper's theory does, and resamples the
                 innovations. It covers less than ``level``.
@@ -306,7 +294,7 @@ class SemiFunctionalRegression(TypicalEffectsMixin, CurveRegressor):
         if name in self._features.ends:
             points = np.linspace(*self._features.ends[name], 101)
             term = Term(name, points, grid_label=term.axes[0] or name)
-        place, rng = self._places[name], np.random.default_rng(random_state)
+        place = self._places[name]
         shapes = self._features.shapes(term, len(place))
         estimate = self._theta[place].T @ shapes
         if method == "paper":
@@ -317,22 +305,25 @@ class SemiFunctionalRegression(TypicalEffectsMixin, CurveRegressor):
                 self._theta,
                 self._ar,
                 check_count(count, "n_draws", 2),
-                rng,
+                np.random.default_rng(random_state),
             )
-            draws = draws[:, place].swapaxes(1, 2) @ shapes
-            result = bootstrap_inference(
-                layout, term, estimate, draws, level, simultaneous=simultaneous
+            refit = Estimate.of_draws(
+                estimate, draws[:, place].swapaxes(1, 2) @ shapes
             )
-            return result.assign(centre=result["estimate"])
-        refit = self._filtered(_MORE).contrasts(term)
+        elif name in self._features.ends:
+            fit, features = self._undersmoothed()
+            splines = features.shapes(term, len(fit.places[name])).T
+            refit = Estimate.of(fit.contrasts(name, splines))
+        else:
+            refit = self._component_fit().coefficient(name)
         result = label_inference(
             layout,
             term,
-            refit.estimate,
-            refit.std_error,
+            refit,
             level,
-            refit.largest_t_values(count, rng) if simultaneous else None,
-            refit.freedom,
+            simultaneous=simultaneous,
+            n_draws=count,
+            random_state=random_state,
         )
         centre = result["estimate"]
         return result.assign(

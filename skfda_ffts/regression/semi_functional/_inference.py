@@ -1,66 +1,107 @@
 """The sampling error of the semi-functional model."""
 
 import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..._numerics.linalg import reciprocal
 from ..._numerics.sample import Sample
-from ..._numerics.sandwich import Contrasts, Sandwich
+from ..._numerics.sandwich import Sandwich
 from ..._numerics.typing import Floats, Ints
-from ...representation import Term
+from .._components import ComponentFit, column_numbers, component_counts
 from ._ar_errors import LaggedMoments, continue_errors, lagged_rows
 from ._design import Features
 
+_MORE_SPLINES = 5
 
-class FilteredRegression:
-    """A fit of given sizes, as least squares on each point's filtered rows.
+
+def _filtered_rows(
+    x: Floats, y: Floats, rows: Ints
+) -> Iterator[tuple[Floats, Floats]]:
+    """Yield each response's design and values, once AR-filtered.
 
     The lagged errors are further columns, as in a Gauss-Newton step, so that
-    the errors allow for the autoregression being estimated.
+    standard errors allow for the autoregression being estimated.
     """
+    fit = LaggedMoments(x, y, rows).fit(np.arange(x.shape[1]), len(rows) - 1)
+    errors = y - x @ fit.coefs.T
+    for point, ar in enumerate(fit.ar):
+        taps = np.append(1, -ar)
+        design = [np.tensordot(taps, x[rows], 1), errors[rows[1:], point].T]
+        yield np.hstack(design), (taps @ y[rows, point])[:, None]
 
-    def __init__(
-        self, features: Features, sample: Sample, m: int, j: int, q: int
-    ) -> None:
-        self._features, self._places = features, features.places(m, j)
-        self._columns = features.columns(m, j)
-        x, y = features.rows(sample.x)[:, self._columns], sample.y_centred
-        rows = lagged_rows(sample.steps, q)
-        steps = sample.steps[rows[0]]
-        dates = None if sample.dates is None else sample.dates[rows[0]]
-        fit = LaggedMoments(x, y, rows).fit(np.arange(x.shape[1]), q)
-        errors, self._points = y - x @ fit.coefs.T, []
-        for point, ar in enumerate(fit.ar):
-            taps = np.append(1, -ar)
-            design = np.hstack(
-                [np.tensordot(taps, x[rows], 1), errors[rows[1:], point].T]
-            )
-            filtered = (taps @ y[rows, point])[:, None]
-            self._points.append(
-                Sandwich(design, filtered, steps=steps, dates=dates)
-            )
 
-    def _matrix(self, term: Term) -> Floats:
-        place = self._places[term.name]
-        shapes = self._features.shapes(term, len(place))
-        matrix = np.zeros((shapes.shape[1], len(self._points[0].coefs)))
-        matrix[:, np.isin(self._columns, place).nonzero()[0]] = shapes.T
-        return matrix
+def undersmoothed_fit(
+    features: Features,
+    sample: Sample,
+    sizes: Sequence[int],
+    unexplained: float,
+    *,
+    standardize: bool,
+) -> tuple[ComponentFit, Features]:
+    """Refit with more components and splines, as far as the rows allow.
 
-    def contrasts(self, term: Term) -> Contrasts:
-        """Return a term's values at each point of the response."""
-        return Contrasts(self._points, self._matrix(term))
+    Args:
+        features: Those of the fit.
+        sample: Its rows.
+        sizes: Its numbers of components, splines and error lags.
+        unexplained: The share of the response's variance that it leaves.
+        standardize: As for `Features`.
 
-    def effects(self, term: Term, changes: Floats) -> Contrasts:
-        """Return those of some changes in a predictor, ``(change, value)``."""
-        return Contrasts(
-            self._points, changes * term.weights @ self._matrix(term)
+    Returns:
+        The refit, and the features that it has some of.
+    """
+    n_components, n_splines, order = sizes
+    rows, n_smooth = lagged_rows(sample.steps, order), len(features.ends)
+    n = rows.shape[1]
+    room = n // 2 - len(features.columns(n_components, n_splines)) - order
+    n_splines += int(np.clip(room // (2 * n_smooth or 1), 0, _MORE_SPLINES))
+    n_others = n_smooth * (n_splines - 1) + order
+    counts = component_counts(features.components, n, n_others, unexplained)
+    most = max([n_components, *counts.values()])
+    larger = Features(
+        features.layout_,
+        sample,
+        features.ends,
+        most,
+        [n_splines],
+        standardize=standardize,
+    )
+    wanted = {
+        name: place[: max(counts.get(name, len(place)), n_components)]
+        for name, place in larger.places(most, n_splines).items()
+    }
+    x = larger.rows(sample.x)[:, np.hstack([*wanted.values(), 0])]
+    shares = np.broadcast_to(sample.observed_share, sample.y.shape[1])
+    fits = [
+        Sandwich(
+            design,
+            y,
+            steps=sample.steps[rows[0]],
+            dates=None if sample.dates is None else sample.dates[rows[0]],
+            observed_share=share,
         )
+        for (design, y), share in zip(
+            _filtered_rows(x, sample.y_centred, rows), shares, strict=True
+        )
+    ]
+    places = column_numbers({n: len(place) for n, place in wanted.items()})
+    return ComponentFit(fits, larger.components, places), larger
 
-    def ar_std_errors(self) -> Floats:
-        """Return those of the errors' coefficients, a row a response."""
-        matrix = np.eye(len(self._points[0].coefs))[len(self._columns) :]
-        return Contrasts(self._points, matrix).std_error
+
+def ar_std_errors(x: Floats, sample: Sample, order: int) -> Floats:
+    """Return the HC3 errors of the AR coefficients, a row a response.
+
+    The innovations are uncorrelated, so these need no long-run variance.
+    """
+    rows, errors = lagged_rows(sample.steps, order), []
+    for design, y in _filtered_rows(x, sample.y_centred, rows):
+        fit = Sandwich(design, y)
+        free = 1 - np.vecdot(design, fit.pull.T)
+        residuals = fit.residuals[:, 0] * reciprocal(free * (free > 1e-8))
+        errors.append(np.sqrt(fit.pull[x.shape[1] :] ** 2 @ residuals**2))
+    return np.array(errors)
 
 
 def bootstrap_coefs(

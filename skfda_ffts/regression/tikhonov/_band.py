@@ -7,6 +7,8 @@ from ..._numerics.sandwich import Contrasts, Sandwich
 from ..._numerics.typing import Floats
 from ._solver import Decomposition, shrinkage
 
+_NEGLIGIBLE = 1e-3  # what shrinkage leaves of a component
+
 
 def _weaker_alpha(
     eigenvalues: Floats, k: int, alpha: float, most: float
@@ -35,25 +37,19 @@ def undersmoothed_mean(
     n, eigenvalues = len(sample), parts.eigenvalues
     alpha = _weaker_alpha(eigenvalues, k, alpha, (n - parts.n_free) / 2)
     kept = shrinkage(eigenvalues, alpha)
+    count = int(np.sum(kept > _NEGLIGIBLE))
 
     def columns(centred: Floats) -> Floats:
+        scores = centred @ parts.directions[:, :count]
         constant = np.ones((len(centred), int(sample.centre)))
-        return np.hstack(
-            [centred @ parts.directions, centred[:, parts.scalars], constant]
-        )
+        return np.hstack([scores, centred[:, parts.scalars], constant])
 
-    past, new = columns(sample.x_centred), columns(x - sample.x_mean)
+    past, new = columns(sample.x_centred), x - sample.x_mean
     ridge = np.zeros(past.shape[1])
-    ridge[: len(kept)] = n * alpha / eigenvalues
-    fit = Sandwich(
-        past,
-        sample.y_centred,
-        steps=sample.steps,
-        dates=sample.dates,
-        ridge=ridge,
-    )
-    mean = Contrasts([fit], new)
-    shrunk = new[:, : len(kept)] ** 2 @ (kept * (1 - kept) / eigenvalues)
+    ridge[:count] = n * alpha / eigenvalues[:count]
+    fit = Sandwich.of_sample(past, sample, ridge)
+    mean = Contrasts([fit], np.eye(len(ridge)), columns(new))
+    shrunk = (new @ parts.directions) ** 2 @ (kept * (1 - kept) / eigenvalues)
     freedom = max(n - kept.sum() - parts.n_free, 1)
     noise = np.sum(fit.residuals**2, axis=0) / freedom
     variance = mean.std_error.T**2 + np.outer(shrunk, noise) / n

@@ -1,16 +1,25 @@
 """Tests of the curves that the bridge kept."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from ..._numerics.sample import Sample
-from ..._numerics.typing import Floats
-from ...preprocessing import factor_problem
+from ..._numerics.typing import Bools, Floats
 from ...representation import Layout
 from .._components import ComponentRegression
 from .._selection import eliminate
 from ._solver import BridgeProblem
+
+
+def _p_values(layout: Layout, sample: Sample, kept: Bools) -> Floats:
+    """Test each of some curves, in a regression without the other curves."""
+    names = np.array([term.name for term in layout.curves])
+    regression = ComponentRegression(
+        layout, sample, standardize=True, dropped=set(names[~kept])
+    )
+    return np.array([regression.p_value(name) for name in names[kept]])
 
 
 def drop_null_curves(
@@ -33,12 +42,10 @@ def drop_null_curves(
     support = problem.support(coefs)
     free = support.copy()
     for mask, sample in zip(free, samples, strict=True):
-        products = factor_problem(
-            layout, sample.x_variance, sample.y_variance, standardize=True
-        )
-        tests = ComponentRegression(products, sample).p_values_among
         kept = np.bincount(owners, mask, len(stops)) > 0
-        mask &= eliminate(kept, tests, level)[owners]
+        mask &= eliminate(kept, partial(_p_values, layout, sample), level)[
+            owners
+        ]
     coefs = coefs * free
     if len(moved := np.flatnonzero((free != support).any(axis=1))):
         coefs[moved] = problem.only(moved).smooth(

@@ -42,7 +42,6 @@ from ._tuning import (
 
 T = TypeVar("T")
 _PENALTIES = ("roughness", "sparsity")  # in the order of their tuning
-_ROWS_A_CURVE = 20  # below which the tests have too little power
 _BATCH = 48  # targets that are solved together
 
 
@@ -78,11 +77,12 @@ class TriangulatedRegression(CurveRegressor):
             ``"none"``.
         bridge: The exponent, above 0 and below 1.
         refit: Fit again without the bridge on what it has kept.
-        significance: With ``refit``, about the chance of keeping any null
-            curve: those that the bridge kept go through backward elimination,
-            by Bonferroni-corrected tests with a long-run variance. None is the
-            paper's estimator. ``"auto"`` is 0.05 if ``sparsity`` is tuned and
-            there are 20 rows for each curve, and else None.
+        significance: About the chance of keeping any null curve, such as
+            0.05. The curves that the bridge kept then go through backward
+            elimination, by Bonferroni-corrected tests with a long-run
+            variance, and the rest are refitted. That costs some accuracy. With
+            None, the paper's estimator, a kept curve is no evidence of an
+            effect.
         standardize: Scale all curves to unit variance on a unit domain. The
             quadratic penalty then covers a kernel's size as well as its
             second derivatives, which alone leave too much freedom when there
@@ -99,7 +99,7 @@ class TriangulatedRegression(CurveRegressor):
         support\_: Whether each column of ``X`` was kept.
         objective_history\_: The objective before the first sweep and after
             each.
-        best_params\_: ``sparsity``, ``roughness`` and ``significance``.
+        best_params\_: ``sparsity`` and ``roughness``.
 
     See Also:
         plot_sparse_surface: Draw a kernel with its zeros.
@@ -136,7 +136,7 @@ class TriangulatedRegression(CurveRegressor):
         penalty: Literal["none", "global", "global+local"] = "global+local",
         bridge: float = 0.5,
         refit: bool = True,
-        significance: float | Literal["auto"] | None = "auto",
+        significance: float | None = None,
         standardize: bool = True,
         tol: float = 1e-4,
         max_iter: int = 500,
@@ -169,7 +169,7 @@ class TriangulatedRegression(CurveRegressor):
         settings, n = _settings(first), len(x)
         n_scalars = len(layout.scalars)
         require_rows(n, n_scalars + 3, f"a regression on {n_scalars} scalars")
-        meshes, level = _meshes(first, layout), _level(first, layout, n)
+        meshes, level = _meshes(first, layout), _significance(first)
         chosen = [_given(model) for model in models]
         open_ = [
             key for key in _PENALTIES if any(key not in c for c in chosen)
@@ -205,9 +205,7 @@ class TriangulatedRegression(CurveRegressor):
                 for i, fit, history in zip(
                     batch, fits, problem.objectives, strict=True
                 ):
-                    models[i].best_params_ = chosen[i] | {
-                        "significance": level
-                    }
+                    models[i].best_params_ = chosen[i]
                     models[i].objective_history_ = np.array(history)
                     models[i].set_splines(
                         fit, predictors.mean, samples[i].y_mean
@@ -351,20 +349,12 @@ def _given(model: TriangulatedRegression) -> dict[str, float]:
     return given | ({"sparsity": 0.0} if model.penalty == "none" else {})
 
 
-def _level(
-    model: TriangulatedRegression, layout: Layout, n_rows: int
-) -> float | None:
-    """Return that of the backward elimination, if there is one."""
-    if (
-        model.significance is None
-        or model.penalty == "none"
-        or not model.refit
-    ):
+def _significance(model: TriangulatedRegression) -> float | None:
+    if model.significance is None:
         return None
-    if not is_auto(model.significance):
-        return check_level(model.significance)
-    enough = n_rows >= _ROWS_A_CURVE * len(layout.curves)
-    return 0.05 if enough and is_auto(model.sparsity) else None
+    if not model.refit:
+        raise ValueError("significance needs refit=True.")
+    return check_level(model.significance)
 
 
 def _meshes(model: TriangulatedRegression, layout: Layout) -> Meshes:
