@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._checks import require_rows
-from .._numerics.linalg import fix_signs, places_of, principal_axes
+from .._numerics.linalg import fix_signs, places_of, principal_axes, reciprocal
 from .._numerics.long_run import slowest_cosines
 from .._numerics.sample import Sample
 from .._numerics.sandwich import Contrasts, Sandwich
@@ -70,36 +70,58 @@ class Components:
         changes = fix_signs(shapes) * np.sqrt(variances)
         return changes.T, variances / self.variances.sum()
 
+    def _smooth_kernels(self, count: int) -> tuple[Floats, Floats]:
+        """Return what so many components show of some, and what they miss.
+
+        The kernels are damped cosines on each axis, ``(kernel, value)``.
+        """
+        n_points = len(self._term.points)
+        orders = np.arange(1, min(n_points, 4 * _SMOOTH))[:, None]
+        waves = slowest_cosines(n_points, len(orders))
+        waves = np.vstack(
+            [np.ones(n_points), waves / (1 + (orders / _SMOOTH) ** 2)]
+        )
+        waves = np.kron(waves, np.eye(self._term.n_axes))
+        directions = self.directions[:, :count]
+        shown = waves @ directions @ (directions.T / self._weights)
+        return shown, waves - shown
+
+    def _mean_squares(self, kernels: Floats) -> Floats:
+        """Return each kernel's on each axis."""
+        term = self._term
+        squares = kernels.reshape(len(kernels), len(term.points), -1) ** 2
+        return np.average(squares, 1, term.weights[:: term.n_axes])
+
     def truncation_bias(self, count: int, estimate: Floats) -> Floats:
         """Return the size of what so many components miss of a kernel.
 
-        The data cannot tell, so this assumes a smooth kernel. Of a random one,
-        the components show a part at each point, and miss the rest. The bias
-        is the estimate's root mean square times the ratio of the two. It is
-        infinite where the curves never vary.
+        The data cannot tell, so this takes the kernel to be smooth. At each
+        point, the components show a part of such kernels and miss the rest.
+        The bias is the estimate's root mean square times the ratio of the two.
+        It is infinite where the curves never vary.
 
         Args:
             count: The components in the regression.
             estimate: Its kernel, ``(response, value)``.
         """
-        term, n_points = self._term, len(self._term.points)
-        orders = np.arange(1, min(n_points, 4 * _SMOOTH))
-        waves = slowest_cosines(n_points, len(orders))
-        waves = waves / (1 + (orders[:, None] / _SMOOTH) ** 2)
-        waves = np.kron(
-            np.vstack([np.ones(n_points), waves]), np.eye(term.n_axes)
+        shown, missed = (np.sum(k**2, 0) for k in self._smooth_kernels(count))
+        squares = np.tile(self._mean_squares(estimate), len(self._term.points))
+        bias = np.sqrt(squares * missed * reciprocal(shown))
+        return np.where(shown < 1e-12 * missed, np.inf, bias)
+
+    def effect_bias(
+        self, count: int, estimate: Floats, curve: Floats
+    ) -> Floats:
+        """Return that in the kernel's integral against a curve, by response."""
+        shown, missed = self._smooth_kernels(count)
+        effects = missed * curve * self._term.weights
+        effects = effects.reshape(len(missed), -1, self._term.n_axes).sum(
+            axis=1
         )
-        directions = self.directions[:, :count]
-        shown = waves @ directions @ (directions.T / self._weights)
-        missed, seen = (np.sum(w**2, axis=0) for w in (waves - shown, shown))
-        blind = seen < 1e-12 * missed
-        squares = np.average(
-            estimate.reshape(len(estimate), n_points, -1) ** 2,
-            axis=1,
-            weights=term.weights[:: term.n_axes],
+        ratios = np.sum(effects**2, 0) * reciprocal(
+            self._mean_squares(shown).sum(0)
         )
-        bias = np.tile(squares, n_points) * missed / np.where(blind, 1, seen)
-        return np.where(blind, np.inf, np.sqrt(bias))
+        return np.asarray(np.sqrt(self._mean_squares(estimate) @ ratios))
 
 
 def component_counts(
@@ -227,14 +249,17 @@ class ComponentRegression:
     def intercept(self) -> Estimate:
         """Return the mean of the response, less the effects of the means."""
         fit, sample = self.fit, self._sample
-        means = [
-            sample.x_mean[self._layout.slices[name]]
-            @ fit.components[name].directions[:, : len(place)]
-            for name, place in fit.places.items()
-        ]
-        found = Estimate.of(
-            Contrasts(fit.fits, -np.hstack([*means, -1])[None])
-        )
+        scores, squared_bias = [], np.zeros(len(sample.y_mean))
+        for name, place in fit.places.items():
+            components, count = fit.components[name], len(place)
+            mean = sample.x_mean[self._layout.slices[name]]
+            kernel = (
+                components.kernels[:, :count] @ fit.fits[0].coefs[place]
+            ).T
+            scores.append(mean @ components.directions[:, :count])
+            squared_bias += components.effect_bias(count, kernel, mean) ** 2
+        contrasts = Contrasts(fit.fits, np.append(-np.hstack(scores), 1)[None])
+        found = Estimate.of(contrasts, np.sqrt(squared_bias)[:, None])
         return replace(found, value=found.value + sample.y_mean[:, None])
 
     def p_value(self, name: str) -> float:

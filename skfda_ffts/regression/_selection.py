@@ -19,17 +19,21 @@ def eliminate(
     Args:
         kept: Whether the penalty kept each term.
         p_values_of: Tests some terms in their own regression.
-        level: About the chance of keeping any null term. It is shared among
-            all terms, since the penalty chose from all.
+        level: About the chance of keeping any null term. As in Hochberg's
+            step-up procedure, the weakest term shares it with all that are
+            out already, since the penalty chose it from among those.
     """
-    kept, threshold = kept.copy(), level / max(len(kept), 1)
+    kept = kept.copy()
     while kept.any():
         p_values = p_values_of(kept)
-        if not (n_failed := int(np.sum(p_values > threshold))):
+        n_out = len(kept) - len(p_values)
+        weakest = np.argsort(-p_values, kind="stable")
+        passed = (
+            p_values[weakest] * (n_out + 1 + np.arange(len(weakest))) <= level
+        )
+        if passed[0]:
             break
+        n_failed = passed.argmax() if passed.any() else len(passed)
         # Like terms hide each other, so only the weakest go at once.
-        weakest = np.argsort(-p_values, kind="stable")[
-            : math.ceil(n_failed / 4)
-        ]
-        kept[np.flatnonzero(kept)[weakest]] = False
+        kept[np.flatnonzero(kept)[weakest[: math.ceil(n_failed / 4)]]] = False
     return kept

@@ -21,9 +21,9 @@ def rates(monkeypatch):
     benchmark = importlib.import_module("inference")
 
     def rates(name, design, n, runs):
-        method = getattr(benchmark, name)
-        found = [benchmark.one_run(method, design, n, s) for s in range(runs)]
-        return pd.DataFrame(found).mean()
+        real = design in benchmark.real.PANELS
+        suite = benchmark.real if real else benchmark.simulated
+        return benchmark.rates(getattr(suite, name), design, n, runs)
 
     return rates
 

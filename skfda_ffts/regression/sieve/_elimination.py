@@ -31,21 +31,23 @@ class Elimination:
         y: Complexes,
     ) -> None:
         self._problem, self._sample, self._x, self._y = problem, sample, x, y
-        self._pruned: dict[tuple[bytes, float], Bools] = {}
 
-    def prune(self, kept: Bools, level: float) -> Bools:
-        """Return the columns that survive among some that are kept."""
+    def prune(self, kept: Bools, level: float, *, quick: bool) -> Bools:
+        """Return the columns that survive among some that are kept.
+
+        Wald tests under white noise go first, and leave few terms for the slow
+        tests with a long-run variance. ``quick`` stops after the first.
+        """
         owners = self._problem.owners
         terms = np.bincount(owners, kept) > 0
-        # The quick test goes first, and leaves few terms for the slow one.
         terms = eliminate(
             terms, lambda t: self._wald_p_values(t[owners]), level
         )
-        if (key := (terms.tobytes(), level)) not in self._pruned:
-            self._pruned[key] = eliminate(
+        if not quick:
+            terms = eliminate(
                 terms, lambda t: self._long_run_p_values(t[owners]), level
             )
-        return np.asarray(self._pruned[key][owners])
+        return np.asarray(terms[owners])
 
     def _wald_p_values(self, kept: Bools) -> Floats:
         """Return those under white noise: quick, and seldom too high."""

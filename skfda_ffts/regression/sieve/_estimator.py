@@ -135,7 +135,9 @@ class SieveRegression(CurveRegressor):
         ]
         return list(dict.fromkeys(map(tuple, np.transpose(columns).tolist())))
 
-    def _relaxed(self, design: SieveDesign, coefs: Complexes) -> Complexes:
+    def _relaxed(
+        self, design: SieveDesign, coefs: Complexes, *, quick: bool = False
+    ) -> Complexes:
         problem = design.problem
         kept = problem.support(coefs)
         # With about as many columns as rows, least squares only interpolates.
@@ -143,7 +145,7 @@ class SieveRegression(CurveRegressor):
             return coefs
         if self.significance is not None:
             kept = design.elimination.prune(
-                kept, check_level(self.significance)
+                kept, check_level(self.significance), quick=quick
             )
         return problem.refit(kept)
 
@@ -163,7 +165,7 @@ class SieveRegression(CurveRegressor):
             coefs, _ = problem.solve(*penalties, coefs, 1e-4, 2000)
             before, support = support, problem.support(coefs)
             if not (self.relax and np.array_equal(support, before)):
-                fit = self._relaxed(design, coefs)
+                fit = self._relaxed(design, coefs, quick=True)
                 size, losses = int(problem.support(fit).sum()), errors(fit)
                 if not runs or not np.array_equal(losses, runs[-1][0].errors):
                     runs.append([])
