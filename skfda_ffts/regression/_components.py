@@ -21,9 +21,9 @@ from ..representation import Layout, Term
 from ._inference import Estimate
 
 _FEWEST = 3  # components of a curve
-# Components are added until one has a standard error so many times the size of
-# a kernel that would explain all that the fit does.
-_UNRESOLVED = 1.5
+# A component is added unless its sampling variance is so many times what it
+# and all later ones hold of a smooth kernel. So variance outweighs bias.
+_UNDERSMOOTHING = 5
 _SMOOTH = 8  # the cosine at which a smooth kernel's amplitude has halved
 
 
@@ -58,10 +58,16 @@ class Components:
 
     def resolved(self, n_rows: int, unexplained: float) -> int:
         """Return how many a band needs; see `component_counts`."""
+        if len(self.variances) <= _FEWEST:
+            return len(self.variances)
+        waves = self._waves()
+        shares = np.sum((waves @ self.directions) ** 2, axis=0)
+        shares /= np.sum(waves**2 @ self._weights)
+        left = 1 - shares.cumsum() + shares
+        # The kernel is taken to explain all that the fit does, or half.
         noise = unexplained / (1 - unexplained) if unexplained < 0.5 else 1
-        limit = noise * self.variances.sum() / (n_rows * _UNRESOLVED**2)
-        count = max(int(np.sum(self.variances > limit)), _FEWEST)
-        return min(count, len(self.variances))
+        sampling = noise * self.variances.sum() / (n_rows * self.variances)
+        return max(int(np.sum(sampling < _UNDERSMOOTHING * left)), _FEWEST)
 
     def typical_changes(self, count: int) -> tuple[Floats, Floats]:
         """Return a standard deviation of each, and its share of variance."""
@@ -70,19 +76,19 @@ class Components:
         changes = fix_signs(shapes) * np.sqrt(variances)
         return changes.T, variances / self.variances.sum()
 
-    def _smooth_kernels(self, count: int) -> tuple[Floats, Floats]:
-        """Return what so many components show of some, and what they miss.
-
-        The kernels are damped cosines on each axis, ``(kernel, value)``.
-        """
+    def _waves(self) -> Floats:
+        """Return smooth kernels: damped cosines on each axis, a row each."""
         n_points = len(self._term.points)
         orders = np.arange(1, min(n_points, 4 * _SMOOTH))[:, None]
         waves = slowest_cosines(n_points, len(orders))
         waves = np.vstack(
             [np.ones(n_points), waves / (1 + (orders / _SMOOTH) ** 2)]
         )
-        waves = np.kron(waves, np.eye(self._term.n_axes))
-        directions = self.directions[:, :count]
+        return np.kron(waves, np.eye(self._term.n_axes))
+
+    def _split_waves(self, count: int) -> tuple[Floats, Floats]:
+        """Return what so many components show of those, and what they miss."""
+        waves, directions = self._waves(), self.directions[:, :count]
         shown = waves @ directions @ (directions.T / self._weights)
         return shown, waves - shown
 
@@ -104,7 +110,7 @@ class Components:
             count: The components in the regression.
             estimate: Its kernel, ``(response, value)``.
         """
-        shown, missed = (np.sum(k**2, 0) for k in self._smooth_kernels(count))
+        shown, missed = (np.sum(k**2, 0) for k in self._split_waves(count))
         squares = np.tile(self._mean_squares(estimate), len(self._term.points))
         bias = np.sqrt(squares * missed * reciprocal(shown))
         return np.where(shown < 1e-12 * missed, np.inf, bias)
@@ -113,7 +119,7 @@ class Components:
         self, count: int, estimate: Floats, curve: Floats
     ) -> Floats:
         """Return that in the kernel's integral against a curve, by response."""
-        shown, missed = self._smooth_kernels(count)
+        shown, missed = self._split_waves(count)
         effects = missed * curve * self._term.weights
         effects = effects.reshape(len(missed), -1, self._term.n_axes).sum(
             axis=1
