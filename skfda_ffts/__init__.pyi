@@ -79,6 +79,7 @@ from .plotting import plot_scores as plot_scores
 from .plotting import plot_scree as plot_scree
 from .plotting import plot_selection as plot_selection
 from .plotting import plot_sparse_surface as plot_sparse_surface
+from .plotting import plot_typical_effects as plot_typical_effects
 from .plotting import plot_weights as plot_weights
 from .plotting import write_report as write_report
 from .preprocessing import CrossCovarianceFactors as CrossCovarianceFactors

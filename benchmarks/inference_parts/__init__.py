@@ -22,7 +22,7 @@ def table_on(grid, **columns):
 
 
 def judge(name, lower, upper, truth):
-    """Return a band's coverage, and its median width over the largest truth."""
+    """Return a band's coverage, and its median width over the truth's peak."""
     inside = np.asarray((lower <= truth) & (truth <= upper))
     width = float(np.median(upper - lower) / np.abs(truth).max())
     covered = inside.all() if "whole" in name else inside.mean()

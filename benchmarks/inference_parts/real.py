@@ -171,7 +171,7 @@ def factor_placebos(rng, name, n):
 
 
 def factor_gaps(rng, name, n):
-    """Judge a scalar's band in a forecaster that fills the panel's own gaps."""
+    """Judge a scalar's band in a forecaster that fills the panel's gaps."""
     y, z = window(rng, as_measured(name), n), rng.normal(size=n)
     effect = np.nanstd(np.diff(y, axis=0)) / 2 * np.cos(3 * GRID)
     panel = xr.Dataset(
@@ -258,10 +258,8 @@ def triangulated(rng, name, n):
 
 def granger(rng, name, n):
     """Judge the test on two regions that share a weekly pattern or shocks."""
-    real, days = (
-        window(rng, as_measured(name), n),
-        pd.date_range("2023-01-02", periods=n),
-    )
+    real = window(rng, as_measured(name), n)
+    days = pd.date_range("2023-01-02", periods=n)
 
     def p_values(first, second):
         coords = {"region": ["first", "second"], "time": days, "grid": GRID}
@@ -283,7 +281,7 @@ def granger(rng, name, n):
 
 @cache
 def loss_differences(name):
-    """Return those of two real forecasts, standardised, ``(date, horizon)``."""
+    """Return two real forecasts', standardised, ``(date, horizon)``."""
     curves = xr.DataArray(filled(name), dims=("time", "grid"))
     models = {
         "FAR": ffts.Forecaster(ffts.TikhonovRegression(), lags=[1, 7]),
@@ -312,8 +310,8 @@ def comparison(rng, name, n):
     gaps = loss_differences(name)
     starts = rng.integers(len(gaps), size=(n // 28, 1))
     even = gaps[(starts + np.arange(28)).ravel() % len(gaps)]
-    # Under the conditional null, only overlapping errors are correlated. Single
-    # days keep the real skewness, and random signs the spells of volatility.
+    # Under the conditional null, only overlapping errors are correlated.
+    # Single days keep the skewness, and random signs the spells of volatility.
     news = {
         "days": rng.choice(gaps[:, 0], len(even)),
         "signs": even[:, 0] * rng.choice([-1, 1], len(even)),

@@ -154,6 +154,8 @@ def semi_functional(rng, design, n):
         **judge("whole slope", whole["lower"], whole["upper"], slope),
         **judge("g", smooth["lower"], smooth["upper"], g),
         "scalar: size": model.inference("w")["p_value"].item() < 0.05,
+        "typical: power": model.typical_effects("x")["p_value"].min().item()
+        < 0.05 / 3,
         "slope: power": whole["p_value"].min().item() <= 0.05,
     }
     fixed = model.set_params(**model.best_params_ | {"ar_order": 1})
@@ -177,7 +179,7 @@ def sieve(rng, design, n):
         ffts.SieveRegression().fit(X, FDataGrid(y, GRID)).support_.values()
     )
     return {
-        "any idle term: size": any(kept[2:]),
+        "any null term: size": any(kept[2:]),
         "both active: power": all(kept[:2]),
     }
 

@@ -40,6 +40,17 @@ def slowest_cosines(n_dates: int, count: int) -> Floats:
     return np.asarray(2**0.5 * np.cos(np.pi / n_dates * angles))
 
 
+def reverts(centred: Floats, times: float) -> bool:
+    """Tell whether curves revert to zero at least so many times over.
+
+    That is ``n (1 - rho)``, the size of Dickey and Fuller's coefficient
+    statistic. A random walk's is below 8 in three samples of four, and below
+    20 in 99 of 100.
+    """
+    reversion = np.sum(np.diff(centred, axis=0) ** 2) / 2
+    return bool(len(centred) * reversion >= times * np.sum(centred**2))
+
+
 class Correction(NamedTuple):
     """What turns copies' sums of squares into variances, for some sums.
 

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from .linalg import reciprocal, solve_normal
-from .long_run import Correction, LongRunVariance, norm_p_value
+from .long_run import Correction, LongRunVariance, norm_p_value, reverts
 from .sample import Sample
 from .typing import Bools, Floats, Ints
 
@@ -80,6 +80,12 @@ class Sandwich:
         return LongRunVariance(
             self.residuals, self._steps, self.dates, self.partial_out
         )
+
+    @property
+    def errors_wander(self) -> bool:
+        """Whether they look like a random walk, which has no such variance."""
+        errors = self.residuals[np.argsort(self._steps)]
+        return not reverts(errors, min(10, len(errors) / 6))
 
     def estimable(self, matrix: Floats) -> Bools:
         """Tell which contrasts no constant or collinear column confounds."""

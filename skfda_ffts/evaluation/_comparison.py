@@ -101,7 +101,8 @@ def diebold_mariano(
         method: ``"cosine"`` takes the equal-weighted cosine estimate of the
             long-run variance, since one model often leads for weeks on end.
             ``"textbook"`` takes ``horizon - 1`` autocovariances, with Harvey,
-            Leybourne and Newbold's correction, and then rejects too often.
+            Leybourne and Newbold's correction; on real losses it rejects too
+            often.
 
     Returns:
         For each horizon, the mean ``difference`` in loss, which is negative
@@ -117,6 +118,11 @@ def diebold_mariano(
         >>> result = ffts.backtest(model, ffts.load_el_nino(), test_size=30)
         >>> bool(diebold_mariano(result).loc[1, "difference"] < 0)
         True
+
+    References:
+        Lazarus, E., Lewis, D. J., Stock, J. H. and Watson, M. W. (2018). HAR
+        inference: recommendations for practice. Journal of Business & Economic
+        Statistics 36(4). https://doi.org/10.1080/07350015.2018.1506926
     """
     check_choice(alternative, "alternative", ("two-sided", "less", "greater"))
     check_choice(method, "method", ("cosine", "textbook"))

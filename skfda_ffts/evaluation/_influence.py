@@ -4,23 +4,18 @@ import numpy as np
 import xarray as xr
 
 from .._checks import check_count, warn
+from .._numerics.long_run import reverts
 from .._numerics.typing import Floats
 from ..forecasting import Forecaster, fitted_model
 from ..regression import CurveRegressor, unwrap
 
 
 def _trends(curves: Floats) -> bool:
-    """Tell whether centred curves follow a line in time, or barely revert.
-
-    The second is Dickey and Fuller's coefficient test, near its 1% point.
-    """
+    """Tell whether centred curves follow a line in time, or barely revert."""
     time = np.arange(len(curves)) - (len(curves) - 1) / 2
-    total = np.sum(curves**2)
     on_line = np.sum((time @ curves) ** 2) / (time @ time)
-    reversion = np.sum(np.diff(curves, axis=0) ** 2) / 2
-    limit = min(20, len(curves) / 2)
-    return bool(
-        on_line > 0.3 * total or len(curves) * reversion < limit * total
+    return bool(on_line > 0.3 * np.sum(curves**2)) or not reverts(
+        curves, min(20, len(curves) / 2)
     )
 
 

@@ -3,7 +3,9 @@
 from collections.abc import Hashable
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -64,22 +66,116 @@ def plot_effect(
             "but this plot needs one. Choose a response point with at=, or "
             "read inference()."
         )
-    x = found[found["estimate"].dims[0]]
     figure, axes = figure_and_axes(ax)
+    _draw_band(axes, found)
+    axes.set(title=title, ylabel="effect")
+    axes.legend()
+    return figure
+
+
+def plot_typical_effects(
+    model: Any,
+    name: str,
+    *,
+    n_components: int = 3,
+    level: float = 0.95,
+    simultaneous: bool = False,
+    region: Hashable | None = None,
+    axis: str | None = None,
+    figure: Figure | None = None,
+) -> Figure:
+    """Draw typical changes in a predictor, each above its effect and band.
+
+    Args:
+        model: A fitted `FactorRegression` or `SemiFunctionalRegression`, or a
+            `Forecaster` with one.
+        name: The predictor.
+        n_components: The most changes to show, largest first.
+        level: Coverage of the bands.
+        simultaneous: Make them hold for all changes and points at once.
+        region: The region forecast, if there are several.
+        axis: The axis of a vector-valued response.
+        figure: An empty figure to draw on.
+
+    Returns:
+        The figure.
+
+    See Also:
+        plot_kernel: The whole kernel, of which the data tell far less.
+
+    Examples:
+        >>> from skfda_ffts import FactorRegression, Forecaster, load_el_nino
+        >>> model = Forecaster(FactorRegression(2)).fit(load_el_nino())
+        >>> len(plot_typical_effects(model, "temperature_lag1").axes)
+        6
+    """
+    regressor = regressor_of(model, region)
+    if not hasattr(regressor, "typical_effects"):
+        raise TypeError(f"{type(regressor).__name__} has no bands to draw.")
+    effects = regressor.typical_effects(
+        name, level, n_components=n_components, simultaneous=simultaneous
+    )
+    if "response_axis" in effects.dims:
+        effects = effects.rename(response_axis="axis")
+    effects, count = pick(effects, {"axis": axis}), effects.sizes["component"]
+    if figure is None:
+        figure = plt.figure(figsize=(2 + 3 * count, 6), layout="constrained")
+    top, bottom = figure.subplots(2, count, sharey="row", squeeze=False)
+    for i in range(count):
+        component = effects.isel(component=i)
+        share = float(component["variance_share"])
+        top[i].set_title(f"Change {i + 1}: {100 * share:.3g}% of the variance")
+        _draw_change(top[i], component["change"])
+        _draw_band(bottom[i], component)
+    top[0].set_ylabel(f"change in {literal(name)}")
+    response = regressor.layout_.response.name
+    bottom[0].set_ylabel(f"effect on {literal(response)}")
+    figure.legend(
+        *bottom[0].get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=2,
+        frameon=False,
+    )
+    figure.suptitle(f"Typical changes in {literal(name)}, and their effects")
+    return figure
+
+
+def _draw_change(axes: Axes, change: xr.DataArray) -> None:
     axes.axhline(0, color="0.7", linewidth=0.8)
-    axes.plot(x, found["estimate"], color=BLUE, label="estimate")
+    if not change.ndim:
+        axes.bar(0, change, color="0.4")
+        axes.set(xticks=[], xlim=(-2, 2))
+        return
+    axes.set_xlabel(literal(label_of(change["predictor"])))
+    if change.ndim == 1:
+        axes.plot(change["predictor"], change, color="0.2")
+    else:
+        lines = axes.plot(change["predictor"], change)
+        axes.legend(lines, map(literal, change["predictor_axis"].data))
+
+
+def _draw_band(axes: Axes, result: xr.Dataset) -> None:
+    """Draw a curve or a number from ``inference``, with its band."""
+    estimate, lower, upper = (
+        result[k] for k in ("estimate", "lower", "upper")
+    )
+    if estimate.ndim:
+        x: Any = result[estimate.dims[0]]
+        axes.set_xlabel(literal(label_of(x)))
+    else:
+        x, estimate = [-0.4, 0.4], estimate.expand_dims(end=2)
+        axes.set(xticks=[], xlim=(-2, 2))
+    axes.axhline(0, color="0.7", linewidth=0.8)
+    axes.plot(x, estimate, color=BLUE, label="estimate")
     axes.fill_between(
         x,
-        found["lower"],
-        found["upper"],
+        lower,
+        upper,
         color=BLUE,
         alpha=0.2,
         linewidth=0,
-        label=f"{100 * level:g}% {found.attrs['band']} band",
+        label=f"{100 * result.attrs['level']:g}% {result.attrs['band']} band",
     )
-    axes.set(title=title, xlabel=literal(label_of(x)), ylabel="effect")
-    axes.legend()
-    return figure
 
 
 def plot_selection(

@@ -84,7 +84,7 @@ class Components:
         waves = np.vstack(
             [np.ones(n_points), waves / (1 + (orders / _SMOOTH) ** 2)]
         )
-        return np.kron(waves, np.eye(self._term.n_axes))
+        return np.asarray(np.kron(waves, np.eye(self._term.n_axes)))
 
     def _split_waves(self, count: int) -> tuple[Floats, Floats]:
         """Return what so many components show of those, and what they miss."""
@@ -118,7 +118,7 @@ class Components:
     def effect_bias(
         self, count: int, estimate: Floats, curve: Floats
     ) -> Floats:
-        """Return that in the kernel's integral against a curve, by response."""
+        """Return that of its integral against a curve, for each response."""
         shown, missed = self._split_waves(count)
         effects = missed * curve * self._term.weights
         effects = effects.reshape(len(missed), -1, self._term.n_axes).sum(

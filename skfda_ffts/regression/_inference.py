@@ -12,7 +12,7 @@ from scipy import special
 from .._checks import check_count, listing, warn
 from .._limits import MOST_DRAWS
 from .._numerics.linalg import reciprocal
-from .._numerics.sandwich import Contrasts
+from .._numerics.sandwich import Contrasts, Sandwich
 from .._numerics.typing import Floats, Seed
 from ..representation import Layout, Term
 
@@ -132,6 +132,15 @@ def label_inference(
         "band": "simultaneous" if simultaneous else "pointwise",
     }
     return result
+
+
+def warn_if_errors_wander(fit: Sandwich) -> None:
+    """Warn of a spurious regression, which no long-run variance mends."""
+    if fit.errors_wander:
+        warn(
+            "The errors trend or wander, so even robust bands may be too "
+            "narrow. Add lags of the response, or difference it."
+        )
 
 
 def _warn_if_unidentified(predictor: Term, std_error: Floats) -> None:

@@ -10,7 +10,12 @@ from .._checks import check_choice, check_count, check_level
 from .._numerics.typing import Seed
 from ..representation import Layout, Term
 from ._components import ComponentFit
-from ._inference import Estimate, label_inference, term_coords
+from ._inference import (
+    Estimate,
+    label_inference,
+    term_coords,
+    warn_if_errors_wander,
+)
 
 
 class TypicalEffectsMixin(ABC):
@@ -57,6 +62,13 @@ class TypicalEffectsMixin(ABC):
 
         See Also:
             plot_typical_effects: Draw each change beside its effect.
+
+        Examples:
+            >>> from skfda_ffts import FactorRegression, make_factor_regression
+            >>> data = make_factor_regression(200, n_points=24, random_state=0)
+            >>> model = FactorRegression(3).fit(data.X, data.y)
+            >>> dict(model.typical_effects("x1")["estimate"].sizes)
+            {'response': 24, 'component': 3}
         """
         check_is_fitted(self)
         level, layout = check_level(level), self.layout_
@@ -68,6 +80,7 @@ class TypicalEffectsMixin(ABC):
                 f"The effect of {name!r} is smooth, and depends on where a "
                 "change starts. Read it from inference()."
             )
+        warn_if_errors_wander(fit.fits[0])
         components = fit.components[name]
         if not components.variances.any():
             raise ValueError(

@@ -58,7 +58,7 @@ def test_the_semi_functional_bands_cover_by_default(rates):
 @pytest.mark.slow
 def test_the_sieve_keeps_its_size_under_uneven_noise(rates):
     found = rates("sieve", "normal", 200, 20)
-    assert found["any idle term: size"] <= 0.1
+    assert found["any null term: size"] <= 0.1
     assert found["both active: power"] == 1
 
 

@@ -32,7 +32,12 @@ from ...preprocessing import (
 from ...representation import Layout, Term
 from .._base import ByName, CurveRegressor
 from .._components import ComponentFit, ComponentRegression
-from .._inference import Estimate, check_draws, label_inference
+from .._inference import (
+    Estimate,
+    check_draws,
+    label_inference,
+    warn_if_errors_wander,
+)
 from .._typical import TypicalEffectsMixin
 from ._diagnostics import (
     errors_are_autocorrelated,
@@ -96,6 +101,7 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
     See Also:
         TikhonovRegression: Assumes no finite number of factors.
         plot_kernel: Draw a kernel with its p-values.
+        plot_typical_effects: Draw what a typical change in a curve does.
 
     Examples:
         >>> from skfda_ffts import make_factor_regression
@@ -223,6 +229,8 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
         return self._component_regression().fit
 
     def _check_assumptions(self) -> None:
+        if self.cov_type == "robust":
+            warn_if_errors_wander(self._component_fit().fits[0])
         if self.cov_type not in ("corrected", "jackknife"):
             return
         if self._faults is None:

@@ -57,10 +57,11 @@ class SieveRegression(CurveRegressor):
             own. So is a scalar that is not named, unless a `Forecaster` took
             it from a panel's further dimension or from one calendar term.
         relax: Refit what the lasso kept by least squares, with backward
-            elimination by Bonferroni-corrected Wald tests. False gives the
+            elimination by tests with a long-run variance. False gives the
             paper's estimator.
-        significance: With ``relax``, about the chance of keeping any idle
-            term. None keeps all that the lasso kept.
+        significance: With ``relax``, the chance of keeping any null term, by
+            Hochberg's correction. None keeps all that the lasso kept, which
+            forecasts better from about a hundred rows.
         standardize: Scale every column and the response to unit variance.
             False takes the paper's formulas as they stand.
 

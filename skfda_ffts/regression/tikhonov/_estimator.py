@@ -239,7 +239,8 @@ class TikhonovRegression(CurveRegressor):
             level: The coverage.
             method: ``"undersmoothed"`` centres the band on a refit with a
                 30th of alpha and no truncation, and gives each row its own
-                width. ``"paper"`` is the paper's (33), with the half width
+                width, from a long-run variance. ``"paper"`` is the paper's
+                (33), with the half width
                 :math:`z \sqrt{t\, C_\varepsilon(u, u) / n}` for every row,
                 and one more in t for the intercept and each scalar. That
                 ignores the bias of shrinkage, and covers less than ``level``.

@@ -79,9 +79,9 @@ class TriangulatedRegression(CurveRegressor):
         refit: Fit again without the bridge on what it has kept.
         significance: About the chance of keeping any null curve, such as
             0.05. The curves that the bridge kept then go through backward
-            elimination, by Bonferroni-corrected tests with a long-run
-            variance, and the rest are refitted. That costs some accuracy. With
-            None, the paper's estimator, a kept curve is no evidence of an
+            elimination, by tests with a long-run variance and Hochberg's
+            correction, and the rest are refitted. That costs some accuracy.
+            With None, the paper's estimator, a kept curve is no evidence of an
             effect.
         standardize: Scale all curves to unit variance on a unit domain. The
             quadratic penalty then covers a kernel's size as well as its
@@ -354,7 +354,7 @@ def _significance(model: TriangulatedRegression) -> float | None:
         return None
     if not model.refit:
         raise ValueError("significance needs refit=True.")
-    return check_level(model.significance)
+    return check_level(model.significance, "significance")
 
 
 def _meshes(model: TriangulatedRegression, layout: Layout) -> Meshes:
