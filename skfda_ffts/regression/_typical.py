@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks import check_choice, check_count, check_level
 from .._numerics.typing import Seed
 from ..representation import Layout, Term
-from ._components import ComponentFit
+from ._component_regression import ComponentFit
 from ._inference import (
     Estimate,
     label_inference,

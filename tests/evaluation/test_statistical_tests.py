@@ -7,7 +7,7 @@ import pytest
 import statsmodels.api as sm
 import xarray as xr
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import fft, signal, stats
 
 import skfda_ffts as ffts
 
@@ -24,10 +24,12 @@ def rivals(**options):
     return result, (losses["forecast"] - losses["naive"]).to_numpy()
 
 
-def test_diebold_mariano_one_step_ahead_is_a_t_test():
+def test_the_textbook_test_one_step_ahead_is_a_t_test():
     result, differences = rivals(worse=1.1)
     for alternative in ("two-sided", "less", "greater"):
-        found = ffts.diebold_mariano(result, alternative=alternative).loc[1]
+        found = ffts.diebold_mariano(
+            result, alternative=alternative, method="textbook"
+        ).loc[1]
         expected = stats.ttest_1samp(differences, 0, alternative=alternative)
         assert_allclose(found, [differences.mean(), *expected])
     assert len(ffts.diebold_mariano(result, by="grid", loss="squared")) == 12
@@ -35,16 +37,44 @@ def test_diebold_mariano_one_step_ahead_is_a_t_test():
     assert same["p_value"].item() == 1
 
 
-def test_diebold_mariano_further_ahead():
+def test_the_textbook_test_further_ahead():
     result, differences = rivals(horizon=3)
     options = {"maxlags": 2, "kernel": "uniform"}
     fit = sm.OLS(differences, np.ones(60)).fit(
         cov_type="HAC", cov_kwds=options
     )
     expected = fit.tvalues[0] * np.sqrt((61 - 6 + 6 / 60) / 60)
-    assert ffts.diebold_mariano(result).loc[3, "statistic"] == pytest.approx(
-        expected
+    assert ffts.diebold_mariano(result, method="textbook").loc[
+        3, "statistic"
+    ] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("horizon", "count"), [(1, 4), (10, 3)])
+def test_diebold_mariano_takes_the_slowest_cosines(horizon, count):
+    result, differences = rivals(horizon=horizon, worse=1.1)
+    slowest = fft.dct(differences, norm="ortho")[1 : count + 1]
+    statistic = differences.sum() / np.sqrt(60 * np.mean(slowest**2))
+    expected = statistic, 2 * stats.t.sf(abs(statistic), count)
+    assert_allclose(ffts.diebold_mariano(result).iloc[0, 1:], expected)
+    with pytest.raises(ValueError, match="method must be one of"):
+        ffts.diebold_mariano(result, method="hac")
+
+
+def test_diebold_mariano_holds_when_a_model_leads_for_weeks():
+    rng = np.random.default_rng(0)
+    slow = signal.lfilter([0.1], [1, -0.9], rng.normal(size=(464, 400)), 0)
+    gaps = xr.DataArray(
+        slow[100:] + 0.5 * rng.normal(size=(364, 400)),
+        {"time": range(364), "grid": range(400)},
     )
+    result = xr.Dataset(
+        {"forecast": 9 + gaps, "naive": 9 + 0 * gaps, "actual": 0 * gaps}
+    )
+    cosine, textbook = (
+        ffts.diebold_mariano(result, by="grid", method=method)["p_value"]
+        for method in ("cosine", "textbook")
+    )
+    assert np.mean(cosine < 0.05) < 0.09 < 0.25 < np.mean(textbook < 0.05)
 
 
 def test_giacomini_white_is_n_r_squared():

@@ -68,6 +68,34 @@ def test_granger_test_finds_the_one_link(rates):
     assert found["one link: power"] >= 0.9
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("data_folder")
+@pytest.mark.parametrize(
+    ("method", "panel", "runs"),
+    [
+        ("factor", "DE load", 20),
+        ("factor_placebos", "DE price", 20),
+        ("factor_gaps", "air", 20),
+        ("far", "DE load", 20),
+        ("semi_functional", "DE load", 20),
+        ("sieve", "DE load", 5),
+        ("triangulated", "DE load", 5),
+        ("granger", "water", 20),
+        ("comparison", "water", 40),
+    ],
+)
+def test_placebos_and_planted_effects_on_real_curves(
+    rates, method, panel, runs
+):
+    found = rates(method, panel, 365, runs)
+    found = found[~found.index.str.match("paper|textbook")]
+    # The limits of the benchmark, with room for so few runs.
+    assert (found.filter(like="size") <= 0.15).all()
+    assert (found.filter(like="coverage") >= 0.85).all()
+    assert (found.filter(like="power") >= 0.8).all()
+    assert found["any warning"] <= 0.1
+
+
 def test_a_level_beyond_the_draws_is_refused():
     X, y = make_regression()
     model = ffts.FactorRegression(2, cov_type="robust").fit(X, y)

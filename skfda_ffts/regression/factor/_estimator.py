@@ -31,7 +31,7 @@ from ...preprocessing import (
 )
 from ...representation import Layout, Term
 from .._base import ByName, CurveRegressor
-from .._components import ComponentFit, ComponentRegression
+from .._component_regression import ComponentFit, ComponentRegression
 from .._inference import (
     Estimate,
     check_draws,

@@ -23,7 +23,7 @@ from ..._numerics.sample import Sample
 from ..._numerics.typing import Floats, Seed
 from ...representation import Layout, Term, as_column
 from .._base import ByName, CurveRegressor
-from .._components import ComponentFit, unexplained_share
+from .._component_regression import ComponentFit, unexplained_share
 from .._inference import Estimate, check_draws, label_inference
 from .._typical import TypicalEffectsMixin
 from . import _ar_errors

@@ -9,7 +9,8 @@ from ..._numerics.linalg import reciprocal
 from ..._numerics.sample import Sample
 from ..._numerics.sandwich import Sandwich
 from ..._numerics.typing import Floats, Ints
-from .._components import ComponentFit, column_numbers, component_counts
+from .._component_regression import ComponentFit, column_numbers
+from .._components import component_counts
 from ._ar_errors import LaggedMoments, continue_errors, lagged_rows
 from ._design import Features
 

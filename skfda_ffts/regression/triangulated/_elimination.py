@@ -8,7 +8,7 @@ import numpy as np
 from ..._numerics.sample import Sample
 from ..._numerics.typing import Bools, Floats
 from ...representation import Layout
-from .._components import ComponentRegression
+from .._component_regression import ComponentRegression
 from .._selection import eliminate
 from ._solver import BridgeProblem
 

@@ -1,0 +1,141 @@
+"""Robust inference on a linear regression on curves.
+
+An estimator's own directions, such as factors or splines with zeros, depend on
+the response, and leave out what else of a curve moves with them. Principal
+components do neither, so inference is by least squares on those, with a
+long-run variance.
+"""
+
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._checks import require_rows
+from .._numerics.linalg import places_of
+from .._numerics.sample import Sample
+from .._numerics.sandwich import Contrasts, Sandwich
+from .._numerics.typing import Floats, Ints
+from ..representation import Layout
+from ._components import Components, component_counts
+from ._inference import Estimate
+
+
+def column_numbers(counts: Mapping[str, int]) -> dict[str, Ints]:
+    """Return the columns of terms so wide that stand side by side."""
+    places = zip(counts, places_of(list(counts.values())), strict=True)
+    return {name: np.r_[place] for name, place in places}
+
+
+def unexplained_share(
+    sample: Sample, residuals: Floats, weights: Floats
+) -> float:
+    """Return the share of the response's variance that some residuals have."""
+    total = np.sum(sample.y_centred**2 @ weights)
+    return float(np.sum(residuals**2 @ weights) / total) if total else 1.0
+
+
+class ComponentFit:
+    """Regressions whose columns are the terms' component scores.
+
+    Args:
+        fits: One for all responses, or one for each.
+        components: Those of each linear term.
+        places: Each term's columns.
+    """
+
+    def __init__(
+        self,
+        fits: Sequence[Sandwich],
+        components: Mapping[str, Components],
+        places: Mapping[str, Ints],
+    ) -> None:
+        self.fits, self.components, self.places = fits, components, places
+
+    def contrasts(self, name: str, shapes: Floats) -> Contrasts:
+        """Return ``shapes @ coefs``, for a term's first coefficients."""
+        place = self.places[name][: shapes.shape[1]]
+        columns = np.arange(len(self.fits[0].coefs))
+        return Contrasts(self.fits, 1.0 * (place[:, None] == columns), shapes)
+
+    def coefficient(self, name: str) -> Estimate:
+        """Return a kernel, or a scalar's coefficient."""
+        components, count = self.components[name], len(self.places[name])
+        contrasts = self.contrasts(name, components.kernels[:, :count])
+        bias = components.truncation_bias(count, contrasts.estimate)
+        return Estimate.of(contrasts, bias)
+
+
+class ComponentRegression:
+    """The response on each curve's principal components, and on the scalars.
+
+    Args:
+        layout: The terms.
+        sample: The rows.
+        standardize: Whether the axes of vector-valued curves are balanced.
+        dropped: Curves to leave out.
+
+    Attributes:
+        fit: The regression, whose last column is the constant.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        sample: Sample,
+        *,
+        standardize: bool,
+        dropped: Container[str] = (),
+    ) -> None:
+        self._layout, self._sample = layout, sample
+        self._weights = layout.response.weights
+        if standardize:
+            self._weights = layout.response.balanced_weights(sample.y_variance)
+        components = {
+            name: Components(
+                term,
+                sample.x_centred[:, layout.slices[name]],
+                standardize=standardize,
+            )
+            for name, term in layout.terms.items()
+            if name not in dropped
+        }
+        self.fit = self._regress(components, unexplained=1)
+        residuals = self.fit.fits[0].residuals
+        unexplained = unexplained_share(sample, residuals, self._weights)
+        self.fit = self._regress(components, unexplained)
+
+    def _regress(
+        self, components: Mapping[str, Components], unexplained: float
+    ) -> ComponentFit:
+        sample, slices = self._sample, self._layout.slices
+        counts = component_counts(components, len(sample), 0, unexplained)
+        scores = [
+            sample.x_centred[:, slices[name]]
+            @ each.directions[:, : counts[name]]
+            for name, each in components.items()
+        ]
+        design = np.column_stack([*scores, np.ones(len(sample))])
+        require_rows(len(sample), design.shape[1] + 2, "robust inference")
+        fit = Sandwich.of_sample(design, sample)
+        return ComponentFit([fit], components, column_numbers(counts))
+
+    def intercept(self) -> Estimate:
+        """Return the mean of the response, less the effects of the means."""
+        fit, sample = self.fit, self._sample
+        scores, squared_bias = [], np.zeros(len(sample.y_mean))
+        for name, place in fit.places.items():
+            components, count = fit.components[name], len(place)
+            mean = sample.x_mean[self._layout.slices[name]]
+            kernel = (
+                components.kernels[:, :count] @ fit.fits[0].coefs[place]
+            ).T
+            scores.append(mean @ components.directions[:, :count])
+            squared_bias += components.effect_bias(count, kernel, mean) ** 2
+        contrasts = Contrasts(fit.fits, np.append(-np.hstack(scores), 1)[None])
+        found = Estimate.of(contrasts, np.sqrt(squared_bias)[:, None])
+        return replace(found, value=found.value + sample.y_mean[:, None])
+
+    def p_value(self, name: str) -> float:
+        """Test that a term covaries with nothing that the others leave."""
+        return self.fit.fits[0].p_value(self.fit.places[name], self._weights)
