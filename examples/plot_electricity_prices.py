@@ -54,7 +54,9 @@ print("\nEffect of yesterday's 23:00 price on each hour of today")
 print(last_hour.to_string(float_format="{:.3g}".format))
 
 # %%
-# It is the red column at the right edge of the first kernel.
+# It is the red cells at the right edge of the first kernel. The outlines are
+# pointwise, so small islands are what chance would give. Load varies in so few
+# ways that next to nothing can be said of its kernel.
 figure = plt.figure(figsize=(15, 9), layout="constrained")
 axes = figure.subplot_mosaic(
     "ABC;DEF", per_subplot_kw={"C": {"projection": "3d"}}
@@ -67,6 +69,12 @@ ffts.plot_kernel(model, "renewables_lag0", ax=axes["E"])
 ffts.plot_scree(model, ax=axes["F"])
 Path("figures").mkdir(exist_ok=True)
 figure.savefig("figures/electricity_kernels.png", dpi=100)
+
+# %%
+# What the data do identify is the effect of a typical change. More wind and
+# sun all day lower every hour's price, and a sunny noon lowers that at noon.
+figure = ffts.plot_typical_effects(model, "renewables_lag0", simultaneous=True)
+figure.savefig("figures/electricity_effects.png", dpi=100)
 
 # %%
 # The last two years, refitted daily on the four years before, against the

@@ -1,6 +1,6 @@
 """
-Which of 25 weather stations matter for the load
-================================================
+A few of 25 weather stations are enough for the load
+====================================================
 
 The load track of GEFCom2014. That file has no download: give its path as an
 argument, with the columns ``time`` (the end of each hour), ``LOAD`` and ``w1``
@@ -63,6 +63,8 @@ scores = ffts.score_forecasts(result)
 print(scores.round(2))
 
 # %%
+# Stations move alike, so one that is kept stands in for its neighbours. One
+# that is dropped adds too little to those, and may matter all the same.
 figure, (left, right) = plt.subplots(
     1, 2, figsize=(15, 5), width_ratios=[1, 1.6], layout="constrained"
 )

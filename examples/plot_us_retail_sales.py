@@ -48,6 +48,8 @@ scores = ffts.score_forecasts(result, metrics=["mqe", "mrqe", "rmae"])
 print("The last 15 years\n", scores.round(5))
 
 # %%
+# Both bands hold zero throughout: these years show no effect of last year's
+# growth or price on June's.
 model = models["SFLAR"].fit(panel)
 figure, axes = plt.subplot_mosaic(
     "AB;CC", figsize=(11, 8), layout="constrained"

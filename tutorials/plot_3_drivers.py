@@ -34,10 +34,16 @@ summary = model.regressor_.summary(n_draws=199)
 print(summary[["n_factors", "effect", "p_value"]].round(3))
 
 # %%
+# Wind curves vary in a few typical ways, and the data say most about those. A
+# windier day lowers the price throughout, and a windier evening lowers the
+# evening's.
+figure = ffts.plot_typical_effects(model, "wind_lag0")
+
+# %%
 # A *kernel* says which hour of the wind moves which hour of the price. Here it
-# is negative along the diagonal: wind lowers the price when it blows. The
-# estimate is smooth, so it spreads that effect over a few hours to each side,
-# with ripples beyond.
+# is negative along the diagonal: wind lowers the price when it blows. The red
+# column on the left is an association, and no effect. Wind at midnight tells
+# of yesterday's wind, which we left out, and which lowered yesterday's price.
 figure, axes = plt.subplots(1, 2, figsize=(11, 4.5), layout="constrained")
 ffts.plot_kernel(model, "wind_lag0", ax=axes[0])
 figure = ffts.plot_kernel(model, "wind_lag0", "p_value", ax=axes[1])

@@ -241,6 +241,17 @@ def sieve(rng, name, n):
     }
 
 
+def sieve_curves(rng, name, n):
+    """Judge its selection among three placebo curves, beside two real lags."""
+    y, X = autoregression(rng, name, n)
+    X = frame(**X, **{f"x{k}": placebo_curves(rng, n) for k in range(3)})
+    kept = ffts.SieveRegression().fit(X, FDataGrid(y, GRID)).support_
+    return {
+        "any placebo: size": any(kept[f"x{k}"] for k in range(3)),
+        "a real lag: power": kept["lag1"] or kept["lag7"],
+    }
+
+
 def triangulated(rng, name, n):
     """Judge the selection between a planted curve and a placebo."""
     x, mean, errors = planted(rng, name, n)
@@ -339,6 +350,7 @@ METHODS = dict.fromkeys(
         far,
         semi_functional,
         sieve,
+        sieve_curves,
         triangulated,
         granger,
         comparison,

@@ -33,6 +33,7 @@ class Sandwich:
             none, and the others weigh the more. So they are divided by the
             observed share.
         dates: Each row's place among the dates.
+        rounding: The size of each response's rounding errors, at most.
     """
 
     def __init__(
@@ -51,6 +52,7 @@ class Sandwich:
         self.pull = solve_normal(self._gram, design.T)
         self.coefs = self.pull @ y
         self.residuals = (y - design @ self.coefs) / observed_share
+        self.rounding = 1e-8 * np.linalg.norm(y, axis=0)
         self._steps = np.arange(len(y)) if steps is None else steps
         self.dates = np.unique(
             self._steps if dates is None else dates, return_inverse=True
@@ -117,9 +119,13 @@ class Sandwich:
         variances = np.vecdot(partial, partial)
         if variances.sum() <= 1e-10 * np.sum(tested**2):
             return 1.0
-        root = np.sqrt(weights)
+        root, covariances = (
+            np.sqrt(weights),
+            partial @ self._design @ self.coefs,
+        )
+        covariances *= covariances**2 > np.outer(variances, self.rounding**2)
         return norm_p_value(
-            partial @ self._design @ self.coefs * root,
+            covariances * root,
             self.long_run.copies(partial, self.residuals * root),
             self.long_run.correction(partial).mixed(variances),
         )
@@ -172,14 +178,15 @@ class Contrasts:
     @cached_property
     def std_error(self) -> Floats:
         """Those of `estimate`; infinite where it is not estimable."""
-        variances = [
-            np.where(
-                fit.estimable(self._shapes @ self._matrix),
-                self._squares(i, fit.residuals) * self._corrections[i].factor,
-                np.inf,
-            )
-            for i, fit in enumerate(self._fits)
-        ]
+        variances = []
+        for i, fit in enumerate(self._fits):
+            variance = self._squares(i, fit.residuals)
+            variance *= self._corrections[i].factor
+            # In an exact fit, a t-value would be a ratio of rounding errors.
+            lengths = self._shapes**2 @ np.sum(self._weights[i] ** 2, axis=1)
+            variance = np.maximum(variance, np.outer(fit.rounding**2, lengths))
+            variance[:, ~fit.estimable(self._shapes @ self._matrix)] = np.inf
+            variances.append(variance)
         return np.asarray(np.sqrt(np.vstack(variances)))
 
     @cached_property

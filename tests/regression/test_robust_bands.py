@@ -110,6 +110,16 @@ def test_a_step_is_found_under_autocorrelated_errors():
     assert np.mean(found, axis=0).min() > 0.9
 
 
+def test_rounding_errors_are_no_findings():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(200, 2)), columns=["cause", "placebo"])
+    y = FDataGrid(np.outer(X["cause"], np.arange(1, 50) / 7))
+    model = MODELS[0].fit(X, y)
+    assert model.inference("placebo")["p_value"].min() > 0.9
+    assert model.summary()["p_value"]["placebo"] > 0.9
+    assert covers(model.inference("cause"), np.arange(1, 50) / 7) == 1
+
+
 def test_errors_that_wander_are_warned_of():
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"after": 1.0 * (np.arange(300) > 150)})

@@ -89,6 +89,10 @@ class Elimination:
             dates=sample.dates,
         )
         correction = fit.long_run.correction(fit.pull[:-1])
+        # A curve's column differs by frequency, and that one has the fewest
+        # degrees of freedom. So it gets those of the plain cosine estimator.
+        is_curve = (x[1:] != x[0]).any(axis=(0, 1))
+        correction.freedom[is_curve] = len(fit.long_run.cosines)
         summands = (x @ (inverse * scales[:, None])).conj() * errors[..., None]
         copies = (fit.long_run.cosines @ summands.view(float)).view(complex)
         totals, owners = problem.n * coefs * scales, problem.owners[kept]
