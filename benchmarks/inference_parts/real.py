@@ -170,6 +170,20 @@ def factor_placebos(rng, name, n):
     return found | {"no lags: warns": bool(caught)}
 
 
+def factor_spikes(rng, name, n):
+    """Judge its simultaneous bands for placebos that a few rows carry."""
+    y, X = autoregression(rng, name, n)
+    rain = rng.lognormal(0, 1.5, (n, 24)) * (rng.random((n, 1)) < 0.2)
+    event = 1.0 * (rng.permutation(n) < 3)
+    model = ffts.FactorRegression(3, cov_type="robust")
+    model.fit(frame(**X, rain=rain, event=event), FDataGrid(y, GRID))
+    typical = model.typical_effects("rain", simultaneous=True, n_draws=99)
+    return {
+        "rain, typical: size": typical["p_value"].min().item() <= 0.0501,
+        "three-day dummy: size": rejects(model, "event"),
+    }
+
+
 def factor_gaps(rng, name, n):
     """Judge a scalar's band in a forecaster that fills the panel's gaps."""
     y, z = window(rng, as_measured(name), n), rng.normal(size=n)
@@ -346,6 +360,7 @@ METHODS = dict.fromkeys(
     [
         factor,
         factor_placebos,
+        factor_spikes,
         factor_gaps,
         far,
         semi_functional,

@@ -28,16 +28,18 @@ _CAUTION = 2  # multiplies its estimate, which rests on few cosines
 
 
 def _count(n_dates: int) -> int:
-    """Return Lazarus et al.'s number, but more of them in short samples."""
+    """Return Lazarus et al.'s number of cosines, or more in short samples."""
     count = np.clip(round(0.4 * n_dates ** (2 / 3)), _FEWEST, _MOST)
     return int(max(min(count, n_dates // 2), 1))
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=4)
 def slowest_cosines(n_dates: int, count: int) -> Floats:
-    """Return so many, each with a mean square of one, ``(cosine, date)``."""
+    """Return cosines with a mean square of one, ``(cosine, date)``."""
     angles = np.outer(np.arange(1, count + 1), np.arange(n_dates) + 0.5)
-    return np.asarray(2**0.5 * np.cos(np.pi / n_dates * angles))
+    cosines: Floats = 2**0.5 * np.cos(np.pi / n_dates * angles)
+    cosines.flags.writeable = False
+    return cosines
 
 
 def reverts(centred: Floats, times: float) -> bool:
@@ -56,7 +58,7 @@ class Correction(NamedTuple):
 
     Attributes:
         factor: The multiplier under the working model, if that is the larger.
-        white_factor: That under white noise, for a wild bootstrap.
+        white_factor: The multiplier under white noise, for the bootstrap.
         freedom: The variance's degrees of freedom.
     """
 
@@ -65,7 +67,7 @@ class Correction(NamedTuple):
     freedom: Floats
 
     def mixed(self, variances: Floats) -> "Correction":
-        """Return that of totals, to which the sums add so much variance."""
+        """Return the correction of totals, given each sum's variance in them."""
         shares = variances * reciprocal(variances.sum(axis=-1, keepdims=True))
         return Correction(
             shares @ self.factor,
@@ -80,8 +82,7 @@ class LongRunVariance:
     Args:
         residuals: ``(row, response)``.
         steps: Each row's place in time, region after region.
-        dates: Each row's place among the dates, from 0. Errors of one date
-            may be correlated.
+        dates: Each row's date. Errors of one date may be correlated.
         partial_out: The map from errors to residuals, transposed, for weights
             ``(sum, row)``.
     """
@@ -95,6 +96,7 @@ class LongRunVariance:
     ) -> None:
         self._order = np.argsort(steps, kind="stable")
         self._partial_out = partial_out
+        dates = np.unique(dates, return_inverse=True)[1]
         n_dates = int(dates.max()) + 1
         count = _count(n_dates)
         n_probes = max(min(3 * count, n_dates - 1), 1)
@@ -125,7 +127,7 @@ class LongRunVariance:
         return float(slow_part / (slow_part + white_part or 1))
 
     def copies(self, weights: Floats, residuals: Floats) -> Floats:
-        """Return those of some sums' errors, ``(cosine, sum, response)``."""
+        """Return copies of some sums' errors, ``(cosine, sum, response)``."""
         copies = np.empty(
             (len(self.cosines), len(weights), residuals.shape[1])
         )
@@ -134,7 +136,7 @@ class LongRunVariance:
         return copies
 
     def correction(self, weights: Floats) -> Correction:
-        """Return that of each of some sums, ``(sum, row)``."""
+        """Return the correction of each sum, from weights ``(sum, row)``."""
         share, moments = self._slow_share, np.empty((6, len(weights)))
         for i, row in enumerate(weights):
             # The weights of the sum on the errors, and then of its copies.
@@ -169,7 +171,7 @@ def norm_p_value(
     Args:
         total: The vector, real or complex, of any shape.
         copies: One such along the first axis for each cosine.
-        correction: That of the sums together.
+        correction: The correction of the sums together.
     """
     flat = copies.reshape(len(copies), -1)
     gram, square = (flat @ flat.conj().T).real, np.sum(np.abs(total) ** 2)

@@ -23,7 +23,7 @@ class Sandwich:
         y: ``(n, n_responses)``.
         steps: Each row's place in time, as in `Sample`.
         dates: Each row's date, if several rows have one.
-        observed_share: That of each response's rows which are not filled in.
+        observed_share: The share of each response that was not filled in.
         ridge: What to add to each column's sum of squares.
 
     Attributes:
@@ -32,7 +32,6 @@ class Sandwich:
         residuals: ``(n, n_responses)``. A cell that was filled in has
             none, and the others weigh the more. So they are divided by the
             observed share.
-        dates: Each row's place among the dates.
         rounding: The size of each response's rounding errors, at most.
     """
 
@@ -54,9 +53,7 @@ class Sandwich:
         self.residuals = (y - design @ self.coefs) / observed_share
         self.rounding = 1e-8 * np.linalg.norm(y, axis=0)
         self._steps = np.arange(len(y)) if steps is None else steps
-        self.dates = np.unique(
-            self._steps if dates is None else dates, return_inverse=True
-        )[1]
+        self._dates = self._steps if dates is None else dates
 
     @classmethod
     def of_sample(
@@ -78,16 +75,16 @@ class Sandwich:
 
     @cached_property
     def long_run(self) -> LongRunVariance:
-        """That of the errors."""
+        """The errors' long-run variance."""
         return LongRunVariance(
-            self.residuals, self._steps, self.dates, self.partial_out
+            self.residuals, self._steps, self._dates, self.partial_out
         )
 
     @property
     def errors_wander(self) -> bool:
-        """Whether they look like a random walk, which has no such variance."""
+        """Whether the errors look like a random walk."""
         errors = self.residuals[np.argsort(self._steps)]
-        return not reverts(errors, min(10, len(errors) / 6))
+        return not reverts(errors, min(15, len(errors) / 5))
 
     def estimable(self, matrix: Floats) -> Bools:
         """Tell which contrasts no constant or collinear column confounds."""
@@ -177,7 +174,7 @@ class Contrasts:
 
     @cached_property
     def std_error(self) -> Floats:
-        """Those of `estimate`; infinite where it is not estimable."""
+        """The standard errors; infinite where a value is not estimable."""
         variances = []
         for i, fit in enumerate(self._fits):
             variance = self._squares(i, fit.residuals)
@@ -201,20 +198,18 @@ class Contrasts:
         """Return sorted draws of the largest absolute t-value.
 
         With a fixed number of cosines, a t-value's law hardly depends on the
-        errors' autocorrelation. So a wild bootstrap with a sign for each date
-        will do.
+        errors' autocorrelation, so the residual rows are resampled one by one.
+        A wild bootstrap would fail where a few rows carry a predictor, as they
+        have next to no residual.
         """
-        dates, largest = self._fits[0].dates, np.zeros(n_draws)
-        signs = rng.choice([-1.0, 1.0], (dates.max() + 1, n_draws))
+        n, largest = len(self._fits[0].residuals), np.zeros(n_draws)
+        picks = rng.integers(n, size=(n, n_draws))
         for i, fit in enumerate(self._fits):
             n_copies = len(fit.long_run.cosines) * len(self._matrix)
-            size = fit.residuals.shape[1] * (len(dates) + n_copies)
+            size = fit.residuals.shape[1] * (n + n_copies)
             n_batches = min(math.ceil(n_draws * size / _BATCH), n_draws)
             for draws in np.array_split(range(n_draws), n_batches):
-                noise = (
-                    signs[:, draws][dates, :, None] * fit.residuals[:, None]
-                )
-                noise = noise.reshape(len(dates), -1)
+                noise = fit.residuals[picks[:, draws]].reshape(n, -1)
                 errors = (self._shapes @ (self._weights[i] @ noise)).T
                 squares = self._squares(i, fit.partial_out(noise.T).T)
                 ratios = errors**2 * reciprocal(

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import special
 
-from .._checks import check_count, require_rows, warn
+from .._checks import TooFewRowsError, check_count, warn
 from .._numerics.linalg import principal_axes, reciprocal
 from .._numerics.sandwich import Sandwich
 from .._numerics.typing import Floats
@@ -17,6 +18,7 @@ from ..panel import Freq, PanelArrays, as_dataset, held, only_name
 
 _MOST_OWN = 24  # components of the target's own past
 _ROWS_EACH = 8  # for each of those, at each lag
+_LEAST_FREEDOM = 3  # of the F statistic's denominator
 _MOST_HARMONICS = 6
 _LONGEST_CYCLE = 24  # in rows
 _FEWEST_OTHERS = 2  # regions, for their mean to be a control
@@ -40,6 +42,11 @@ def _lagged(scores: Floats, lags: Collection[int]) -> Floats:
     padded = np.pad(scores, [(most, 0), (0, 0)], constant_values=np.nan)
     columns = [padded[most - lag : -lag] for lag in lags]
     return np.hstack([scores[:, :0], *columns])
+
+
+def _earlier(scores: Floats, lags: Collection[int]) -> Floats:
+    """Return lags that take the last whole row in a gap, so cost few rows."""
+    return _lagged(held(scores[None])[0], lags)
 
 
 def _best_period(changes: Floats) -> int:
@@ -95,21 +102,20 @@ def _deterministic_terms(data: PanelArrays, scores: list[Floats]) -> Floats:
     return np.column_stack(terms)
 
 
-def _own_past(scores: Floats, lags: int, n_components: int) -> Floats:
-    """Return a target's controls: many components, and a few further back.
+def _further_past(
+    scores: Floats, lags: int, count: int, n_rows: int
+) -> Floats:
+    """Return a target's further components, and the leading ones' further lags.
 
     Whatever of its past is left out, a region with the same shocks stands in
-    for. So the lags grow with the cube root of the rows, as in a sieve. In a
-    gap, the further ones take the last whole row, and so cost no rows.
+    for. So both grow with the rows, as in a sieve.
     """
-    n_whole = int(np.sum(~np.isnan(scores).any(axis=1)))
-    n_near = max(n_components, n_whole // (_ROWS_EACH * (lags + 1)))
-    furthest = min(round(1.5 * n_whole ** (1 / 3)), n_whole // 12)
-    leading = held(scores[None, :, : n_components + 1])[0]
+    minor = scores[:, count : n_rows // (_ROWS_EACH * (lags + 1))]
+    furthest = min(round(1.5 * n_rows ** (1 / 3)), n_rows // 12)
     return np.hstack(
         [
-            _lagged(scores[:, :n_near], range(1, lags + 2)),
-            _lagged(leading, range(lags + 2, furthest + 1)),
+            _earlier(minor, range(1, lags + 2)),
+            _earlier(scores[:, : count + 1], range(lags + 2, furthest + 1)),
         ]
     )
 
@@ -125,11 +131,16 @@ def _whitened(columns: Floats, residuals: Floats) -> Floats:
 
 
 def _test(y: Floats, source: Floats, controls: Floats) -> tuple[float, float]:
-    """Return the usual F statistic, and the p-value of the long-run test."""
+    """Return the usual F statistic, and a p-value.
+
+    That is the larger of the usual one and the long-run one: the first fails
+    under heteroskedasticity or autocorrelation, and the second far in its tail
+    on few rows.
+    """
     rows = ~np.isnan(np.hstack([y, source, controls])).any(axis=1)
     size, n_scores = source.shape[1], y.shape[1]
-    freedom = rows.sum() - controls.shape[1] - size
-    if not size * n_scores or freedom < size * n_scores + 3:
+    freedom = rows.sum() - controls.shape[1] - size - n_scores + 1
+    if not size * n_scores or freedom < _LEAST_FREEDOM:
         return np.nan, np.nan
     y, source, controls = y[rows], source[rows], controls[rows]
     # Each direction counts alike, in the source and in the target's errors.
@@ -137,7 +148,51 @@ def _test(y: Floats, source: Floats, controls: Floats) -> tuple[float, float]:
     design = np.hstack([source, controls])
     fit = Sandwich(design, _whitened(y, Sandwich(design, y).residuals))
     statistic = np.sum(fit.coefs[:size] ** 2) * freedom / (size * n_scores)
-    return float(statistic), fit.p_value(np.arange(size), np.ones(n_scores))
+    usual = float(special.fdtrc(size * n_scores, freedom, statistic))
+    long_run = fit.p_value(np.arange(size), np.ones(n_scores))
+    return float(statistic), max(usual, long_run)
+
+
+def _test_pair(
+    target: Floats,
+    source: Floats,
+    others: Floats,
+    terms: Floats,
+    lags: int,
+    count: int,
+    *,
+    difference: bool,
+) -> tuple[float, float]:
+    """Test one link, with as many controls as its whole rows allow.
+
+    Args:
+        target: Its scores.
+        source: Likewise.
+        others: The lagged scores of the other regions' mean.
+        terms: The deterministic terms, the constant first.
+        lags: As for `granger_test`.
+        count: Its ``n_components``.
+        difference: Likewise.
+    """
+    y, near = target[:, :count], range(1, lags + 1)
+    tested = _lagged(source[:, :count], near)
+    needed = np.hstack(
+        [
+            terms[:, :1],
+            _lagged(y, near),
+            _earlier(y, [lags + 1]),
+            _earlier(source[:, :count], [lags + 1] if difference else []),
+            others,
+        ]
+    )
+    n_rows = int(np.sum(~np.isnan(np.hstack([y, tested, needed])).any(axis=1)))
+    wanted = np.hstack(
+        [terms[:, 1:], _further_past(target, lags, count, n_rows)]
+    )
+    room = (
+        n_rows - needed.shape[1] - tested.shape[1] - count - 2 * _LEAST_FREEDOM
+    )
+    return _test(y, tested, np.hstack([needed, wanted[:, : max(room, 0)]]))
 
 
 def granger_test(
@@ -206,29 +261,34 @@ def granger_test(
     curves = data.y.values * np.sqrt(term_of(data.y).weights)
     scores = [_scores(rows, max(count, _MOST_OWN)) for rows in curves]
     terms = _deterministic_terms(data, scores)
-    leading = [each[:, :count] for each in scores]
-    own = [_own_past(each, lags, count) for each in scores]
-    tested = [_lagged(each, range(1, lags + 1)) for each in leading]
-    extra = [
-        _lagged(each, [lags + 1] if difference else []) for each in leading
-    ]
     seen, values = ~np.isnan(curves), np.nan_to_num(curves)
     total, present = values.sum(axis=0), seen.sum(axis=0)
     found = np.full((2, len(labels), len(labels)), np.nan)
     for first, second in combinations(range(len(labels)), 2):
-        pair, common = [first, second], []
+        pair, common = [first, second], terms[:, :0]
         if len(labels) >= 2 + _FEWEST_OTHERS:
             n_others = (present - seen[pair].sum(0)).clip(1)
             others = (total - values[pair].sum(0)) / n_others
-            common.append(_lagged(_scores(others, count), range(1, lags + 2)))
+            common = _lagged(_scores(others, count), range(1, lags + 2))
         for source, target in permutations(pair):
-            controls = np.hstack([own[target], extra[source], *common, terms])
-            found[:, source, target] = _test(
-                leading[target], tested[source], controls
+            found[:, source, target] = _test_pair(
+                scores[target],
+                scores[source],
+                common,
+                terms,
+                lags,
+                count,
+                difference=difference,
             )
     n_pairs = int(np.sum(~np.isnan(found[1])))
     if not n_pairs:
-        require_rows(0, 1, "a Granger test, in pairs with enough whole rows,")
+        whole = (~np.isnan(curves).any(axis=2)).sum(axis=1)
+        raise TooFewRowsError(
+            "Too few rows: no pair of regions has enough whole rows in a run "
+            f"for a Granger test. The regions have {whole.min()} to "
+            f"{whole.max()} whole rows. Lower lags or n_components, or drop "
+            "the grid points that are often missing."
+        )
     if short := len(labels) * (len(labels) - 1) - n_pairs:
         warn(f"{short} pairs have too few whole rows that vary, and get NaN.")
     dims = ("source", "target")

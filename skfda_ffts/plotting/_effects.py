@@ -124,7 +124,10 @@ def plot_typical_effects(
     for i in range(count):
         component = effects.isel(component=i)
         share = float(component["variance_share"])
-        top[i].set_title(f"Change {i + 1}: {100 * share:.3g}% of the variance")
+        if "predictor" in effects.dims:
+            top[i].set_title(
+                f"Change {i + 1}: {100 * share:.3g}% of the variance"
+            )
         _draw_change(top[i], component["change"])
         _draw_band(bottom[i], component)
     top[0].set_ylabel(f"change in {literal(name)}")

@@ -1,7 +1,7 @@
 """Plots of scores, tests and weights."""
 
 from itertools import permutations
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -107,6 +107,7 @@ def plot_comparison(
     test: str = "diebold_mariano",
     *,
     horizon: int | None = None,
+    method: Literal["cosine", "textbook"] = "cosine",
     ax: Axes | None = None,
 ) -> Figure:
     """Draw, for each pair of models, the p-value that one beats the other.
@@ -118,6 +119,7 @@ def plot_comparison(
         result: The output of `backtest` for several models.
         test: ``"diebold_mariano"``, one-sided, or ``"giacomini_white"``.
         horizon: The step; by default the first.
+        method: The variance of `diebold_mariano`.
         ax: The axes to draw on.
 
     Returns:
@@ -148,7 +150,7 @@ def plot_comparison(
             found = giacomini_white(result, first, second).iloc[0]
         else:
             found = diebold_mariano(
-                result, first, second, alternative="less"
+                result, first, second, alternative="less", method=method
             ).iloc[0]
         if found["difference"] < 0:
             p_values[i, j] = p = found["p_value"]

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._checks import require_rows
-from .._numerics.linalg import places_of
+from .._numerics.linalg import places_of, reciprocal
 from .._numerics.sample import Sample
 from .._numerics.sandwich import Contrasts, Sandwich
 from .._numerics.typing import Floats, Ints
@@ -72,7 +72,8 @@ class ComponentRegression:
     Args:
         layout: The terms.
         sample: The rows.
-        standardize: Whether the axes of vector-valued curves are balanced.
+        standardize: Whether the response's points, and the axes of
+            vector-valued curves, count alike.
         dropped: Curves to leave out.
 
     Attributes:
@@ -89,8 +90,8 @@ class ComponentRegression:
     ) -> None:
         self._layout, self._sample = layout, sample
         self._weights = layout.response.weights
-        if standardize:
-            self._weights = layout.response.balanced_weights(sample.y_variance)
+        if standardize:  # lest a few noisy points hide the others
+            self._weights = self._weights * reciprocal(sample.y_variance)
         components = {
             name: Components(
                 term,

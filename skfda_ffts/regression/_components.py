@@ -25,7 +25,7 @@ class Components:
         standardize: Whether the axes of a vector-valued curve are balanced.
 
     Attributes:
-        variances: Those of the scores, largest first.
+        variances: The variances of the scores, largest first.
         directions: The map from centred values to scores.
         kernels: The kernel that each score stands for, a column each.
     """
@@ -33,7 +33,7 @@ class Components:
     def __init__(
         self, term: Term, centred: Floats, *, standardize: bool
     ) -> None:
-        self._term, self._weights = term, term.weights
+        self._term, self._centred, self._weights = term, centred, term.weights
         if term.grid is None:
             self.variances, axes = np.mean(centred**2, 0), np.ones((1, 1))
         else:
@@ -59,11 +59,16 @@ class Components:
         return max(int(np.sum(sampling < _UNDERSMOOTHING * left)), _FEWEST)
 
     def typical_changes(self, count: int) -> tuple[Floats, Floats]:
-        """Return a standard deviation of each, and its share of variance."""
-        shapes = self.directions[:, :count] / self._weights[:, None]
+        """Return a standard deviation of each, and its share of the variance.
+
+        A dummy goes from its one value to the other instead.
+        """
         variances = self.variances[:count]
-        changes = fix_signs(shapes) * np.sqrt(variances)
-        return changes.T, variances / self.variances.sum()
+        shapes = self.directions[:, :count] / self._weights[:, None]
+        changes = fix_signs(shapes).T * np.sqrt(variances)[:, None]
+        if self._term.grid is None and len(np.unique(self._centred)) == 2:
+            changes = np.ptp(self._centred, keepdims=True)
+        return changes, variances / self.variances.sum()
 
     def _waves(self) -> Floats:
         """Return smooth kernels: damped cosines on each axis, a row each."""

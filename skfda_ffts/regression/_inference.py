@@ -1,7 +1,7 @@
 """Bands and p-values of a coefficient, labelled for xarray."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -53,7 +53,7 @@ class Estimate:
 
     @property
     def t_values(self) -> Floats:
-        """The absolute ones."""
+        """The absolute t-values."""
         return np.asarray(np.abs(self.value) * reciprocal(self.std_error))
 
     def pointwise(self, level: float) -> tuple[Any, Floats]:
@@ -67,12 +67,19 @@ class Estimate:
     def simultaneous(
         self, level: float, n_draws: int, random_state: Seed
     ) -> tuple[Any, Floats]:
-        """Return those that hold for all values at once."""
+        """Return critical values and p-values that hold for all at once."""
         rng = np.random.default_rng(random_state)
         largest = self.largest_t_values(n_draws, rng)
         below = np.searchsorted(largest, self.t_values)
         critical = np.quantile(largest, level, method="higher")
-        return critical, 1 - below / (len(largest) + 1)
+        p_values = 1 - below / (len(largest) + 1)
+        if self.freedom is None:
+            return critical, p_values
+        # The draws know nothing of the freedom lost to autocorrelation.
+        each_critical, each_p_value = self.pointwise(level)
+        return np.maximum(critical, each_critical), np.maximum(
+            p_values, each_p_value
+        )
 
 
 def check_draws(n_draws: int, level: float | None = None) -> int:
@@ -134,9 +141,9 @@ def label_inference(
     return result
 
 
-def warn_if_errors_wander(fit: Sandwich) -> None:
+def warn_if_errors_wander(fits: Sequence[Sandwich]) -> None:
     """Warn of a spurious regression, which no long-run variance mends."""
-    if fit.errors_wander:
+    if 2 * sum(fit.errors_wander for fit in fits) >= len(fits):
         warn(
             "The errors trend or wander, so even robust bands may be too "
             "narrow. Add lags of the response, or difference it."

@@ -46,7 +46,8 @@ class TypicalEffectsMixin(ABC):
         always the robust one, with a long-run variance.
 
         Args:
-            name: A column of ``X``. A scalar has one component.
+            name: A column of ``X``. A scalar has one component, and one
+                with two values changes from the lower to the higher.
             level: Coverage of the band.
             n_components: The most components to give, largest first.
             simultaneous: Make the band and the p-values hold for all of those
@@ -80,7 +81,7 @@ class TypicalEffectsMixin(ABC):
                 f"The effect of {name!r} is smooth, and depends on where a "
                 "change starts. Read it from inference()."
             )
-        warn_if_errors_wander(fit.fits[0])
+        warn_if_errors_wander(fit.fits)
         components = fit.components[name]
         if not components.variances.any():
             raise ValueError(

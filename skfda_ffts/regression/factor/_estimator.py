@@ -230,7 +230,7 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
 
     def _check_assumptions(self) -> None:
         if self.cov_type == "robust":
-            warn_if_errors_wander(self._component_fit().fits[0])
+            warn_if_errors_wander(self._component_fit().fits)
         if self.cov_type not in ("corrected", "jackknife"):
             return
         if self._faults is None:
@@ -359,8 +359,8 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
             whose pointwise band excludes zero; ``p_value``, for the hypothesis
             that the coefficient is zero everywhere; and ``n_supported``, from
             `supported_factors`. A predictor's test is on the norm of its
-            covariance with the response, once the others are partialled out.
-            It holds under autocorrelation, whatever the ``cov_type``.
+            covariance with the standardised response, once the others are
+            partialled out. It is robust, whatever the ``cov_type``.
         """
         check_is_fitted(self)
         level, count = check_level(level), check_draws(n_draws)

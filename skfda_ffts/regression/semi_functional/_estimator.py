@@ -24,7 +24,12 @@ from ..._numerics.typing import Floats, Seed
 from ...representation import Layout, Term, as_column
 from .._base import ByName, CurveRegressor
 from .._component_regression import ComponentFit, unexplained_share
-from .._inference import Estimate, check_draws, label_inference
+from .._inference import (
+    Estimate,
+    check_draws,
+    label_inference,
+    warn_if_errors_wander,
+)
 from .._typical import TypicalEffectsMixin
 from . import _ar_errors
 from ._ar_errors import LaggedMoments, lagged_rows
@@ -310,12 +315,14 @@ class SemiFunctionalRegression(TypicalEffectsMixin, CurveRegressor):
             refit = Estimate.of_draws(
                 estimate, draws[:, place].swapaxes(1, 2) @ shapes
             )
-        elif name in self._features.ends:
-            fit, features = self._undersmoothed()
-            splines = features.shapes(term, len(fit.places[name])).T
-            refit = Estimate.of(fit.contrasts(name, splines))
         else:
-            refit = self._component_fit().coefficient(name)
+            fit, features = self._undersmoothed()
+            warn_if_errors_wander(fit.fits)
+            if name in features.ends:
+                splines = features.shapes(term, len(fit.places[name])).T
+                refit = Estimate.of(fit.contrasts(name, splines))
+            else:
+                refit = fit.coefficient(name)
         result = label_inference(
             layout,
             term,

@@ -50,7 +50,7 @@ class Elimination:
         return np.asarray(terms[owners])
 
     def _wald_p_values(self, kept: Bools) -> Floats:
-        """Return those under white noise: quick, and seldom too high."""
+        """Return p-values under white noise: quick, and seldom too high."""
         problem = self._problem
         inverse, cross = problem.inverse(kept), problem.cross[:, kept]
         coefs = (inverse @ cross[..., None])[..., 0]

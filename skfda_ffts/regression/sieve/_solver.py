@@ -105,7 +105,7 @@ class SparseGroupProblem:
         return np.isin(self.owners, self.owners[coefs.any(axis=0)])
 
     def inverse(self, kept: Bools) -> Complexes:
-        """Return that of some columns' ``gram``."""
+        """Return the inverse of some columns' ``gram``."""
         gram = self.gram[:, kept][:, :, kept]
         variances = np.einsum("fjj->fj", gram).real
         # A frequency at which a column is empty holds only rounding errors.

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._checks import listing, warn
 from ..._numerics.sample import Sample
 from ..._numerics.sandwich import Contrasts, Sandwich
 from ..._numerics.typing import Floats
@@ -49,10 +50,15 @@ def undersmoothed_mean(
     ridge = np.zeros(past.shape[1])
     ridge[:count] = n * alpha / eigenvalues[:count]
     fit = Sandwich.of_sample(past, sample, ridge)
-    warn_if_errors_wander(fit)
+    warn_if_errors_wander([fit])
     mean = Contrasts([fit], np.eye(len(ridge)), columns(new))
     shrunk = (new @ parts.directions) ** 2 @ (kept * (1 - kept) / eigenvalues)
     freedom = max(n - kept.sum() - parts.n_free, 1)
     noise = np.sum(fit.residuals**2, axis=0) / freedom
+    if len(rows := np.flatnonzero(np.isinf(mean.std_error).any(axis=0))):
+        warn(
+            f"The band is infinite in row {listing(rows)} (counting from 0), "
+            "where scalars vary that were constant or collinear at fit."
+        )
     variance = mean.std_error.T**2 + np.outer(shrunk, noise) / n
     return sample.y_mean + mean.estimate.T, np.sqrt(variance), mean.freedom.T
