@@ -28,7 +28,7 @@ _CAUTION = 2  # multiplies its estimate, which rests on few cosines
 
 
 def _count(n_dates: int) -> int:
-    """Return Lazarus et al.'s number of cosines, or more in short samples."""
+    """Return Lazarus et al.'s number of cosines, or more on few dates."""
     count = np.clip(round(0.4 * n_dates ** (2 / 3)), _FEWEST, _MOST)
     return int(max(min(count, n_dates // 2), 1))
 
@@ -67,7 +67,7 @@ class Correction(NamedTuple):
     freedom: Floats
 
     def mixed(self, variances: Floats) -> "Correction":
-        """Return the correction of totals, given each sum's variance in them."""
+        """Return the correction of totals, given the sums' parts in them."""
         shares = variances * reciprocal(variances.sum(axis=-1, keepdims=True))
         return Correction(
             shares @ self.factor,
@@ -161,7 +161,10 @@ class LongRunVariance:
 
 
 def norm_p_value(
-    total: NDArray[Any], copies: NDArray[Any], correction: Correction
+    total: NDArray[Any],
+    copies: NDArray[Any],
+    correction: Correction,
+    most_directions: float = np.inf,
 ) -> float:
     """Test that a vector of sums has mean zero, by its norm.
 
@@ -172,6 +175,7 @@ def norm_p_value(
         total: The vector, real or complex, of any shape.
         copies: One such along the first axis for each cosine.
         correction: The correction of the sums together.
+        most_directions: The most in which the vector's error is taken to vary.
     """
     flat = copies.reshape(len(copies), -1)
     gram, square = (flat @ flat.conj().T).real, np.sum(np.abs(total) ** 2)
@@ -182,5 +186,6 @@ def norm_p_value(
     count = len(flat)
     unbiased = ((count + 1) * dimension - 2) / max(count - dimension, 1)
     dimension = max(min(unbiased, flat.shape[1]), dimension)
+    dimension = min(dimension, most_directions)
     freedom = dimension * correction.freedom
     return float(special.fdtrc(dimension, freedom, square / variance))

@@ -105,7 +105,7 @@ def _deterministic_terms(data: PanelArrays, scores: list[Floats]) -> Floats:
 def _further_past(
     scores: Floats, lags: int, count: int, n_rows: int
 ) -> Floats:
-    """Return a target's further components, and the leading ones' further lags.
+    """Return a target's minor components, and its leading ones' far lags.
 
     Whatever of its past is left out, a region with the same shocks stands in
     for. So both grow with the rows, as in a sieve.

@@ -65,3 +65,18 @@ def test_a_lead_is_found_through_gaps(difference):
     a[::17, 3] = b[100:120] = np.nan
     found = p_values([a, b], difference=difference)
     assert found[1, 0] < 0.001 < 0.05 < found[0, 1]
+
+
+@pytest.mark.parametrize(("n", "lost"), [(19, 0), (25, 0), (80, 0.3)])
+def test_few_whole_rows_give_no_false_links(n, lost):
+    lowest = []
+    for seed in range(15):
+        rng = np.random.default_rng(seed)
+        values = rng.normal(size=(5, n, 8)).cumsum(axis=2)
+        values[:2][rng.random((2, n)) < lost, 0] = np.nan
+        coords = {"region": range(5), "time": DAYS[:n], "grid": range(8)}
+        found = ffts.granger_test(xr.DataArray(values, coords))["p_value"]
+        lowest.append(found.min().item())
+    assert np.mean(np.less(lowest, 0.05)) <= 2 / 15
+    with pytest.raises(ValueError, match="have 9 to 9 whole rows"):
+        ffts.granger_test(xr.DataArray(values, coords)[2:, :9])

@@ -41,6 +41,16 @@ def test_the_correction_is_bell_and_mccaffreys():
     assert_allclose(slope.freedom, expected.trace() ** 2 / np.sum(expected**2))
 
 
+@pytest.mark.parametrize("share", [0, 0.1, 0.3])
+def test_the_slow_share_is_recovered_and_its_odds_doubled(share):
+    rng, rho = np.random.default_rng(0), np.exp(-0.25 * 24 / 300)
+    white, shocks = rng.normal(size=(2, 800, 500))
+    slow = signal.lfilter([(1 - rho**2) ** 0.5], [1, -rho], shocks, 0)
+    y = ((1 - share) ** 0.5 * white + share**0.5 * slow)[500:]
+    found = Sandwich(np.ones((300, 1)), y).long_run._slow_share
+    assert found == pytest.approx(2 * share / (1 + share), abs=0.04)
+
+
 def test_the_norm_test_of_one_number_is_the_t_test():
     fit = Sandwich(*regression(rho=0.5))
     slope = Contrasts([fit], np.eye(3)[:1])

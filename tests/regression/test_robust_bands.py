@@ -110,6 +110,51 @@ def test_a_step_is_found_under_autocorrelated_errors():
     assert np.mean(found, axis=0).min() > 0.9
 
 
+@each_model
+def test_a_whole_band_holds_where_three_rows_carry_a_dummy(model):
+    found = []
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        X = pd.DataFrame({"event": 1.0 * (rng.permutation(120) < 3)})
+        model.fit(X, FDataGrid(rng.normal(size=(120, 6))))
+        whole = model.inference("event", simultaneous=True, n_draws=39)
+        assert (whole["upper"] >= model.inference("event")["upper"]).all()
+        found.append(whole["p_value"].min() <= 0.0501)
+    assert np.mean(found) <= 0.12
+    assert model.typical_effects("event")["change"].item() == pytest.approx(1)
+
+
+def test_one_noisy_point_does_not_hide_an_effect():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"w": rng.normal(size=100)})
+    y = X.to_numpy() + rng.normal(size=(100, 6)) * [1, 1, 1, 1, 1, 1000]
+    assert MODELS[0].fit(X, FDataGrid(y)).summary()["p_value"]["w"] < 0.001
+
+
+def test_the_far_band_warns_of_a_scalar_that_never_varied():
+    X, y = make_regression()
+    model = ffts.TikhonovRegression().fit(X.assign(strike=0.0), y)
+    with pytest.warns(UserWarning, match="infinite in row 1 "):
+        _, upper = model.confidence_band(X[:2].assign(strike=[0.0, 1.0]))
+    assert np.isinf(upper.data_matrix).all(axis=(1, 2)).tolist() == [0, 1]
+
+
+def test_the_sieve_keeps_no_placebo_for_a_rising_level():
+    found, shape = [], np.exp(-(((HOURS - 0.7) / 0.1) ** 2))
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        z = lfilter([0.3], [1, -0.95], rng.normal(size=(300, 8)), 0)
+        y = rng.normal(size=(300, 24)) + np.outer(
+            np.linspace(0, 6, 300), shape
+        )
+        model = ffts.SieveRegression(8, group_penalty=1e-3, element_penalty=0)
+        model.fit(pd.DataFrame(z), FDataGrid(y + z[:, :1], HOURS))
+        active, *placebos = model.support_.values()
+        found.append([active, any(placebos)])
+    power, size = np.mean(found, axis=0)
+    assert size <= 0.1 < 0.7 <= power
+
+
 def test_rounding_errors_are_no_findings():
     rng = np.random.default_rng(0)
     X = pd.DataFrame(rng.normal(size=(200, 2)), columns=["cause", "placebo"])
@@ -120,11 +165,14 @@ def test_rounding_errors_are_no_findings():
     assert covers(model.inference("cause"), np.arange(1, 50) / 7) == 1
 
 
-def test_errors_that_wander_are_warned_of():
+@pytest.mark.parametrize(
+    "model", [MODELS[0], ffts.SemiFunctionalRegression(ar_order=0)]
+)
+def test_errors_that_wander_are_warned_of(model):
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"after": 1.0 * (np.arange(300) > 150)})
     y = FDataGrid(rng.normal(size=(300, 6)).cumsum(axis=0))
-    model = MODELS[0].fit(X, y)
+    model.fit(X, y)
     for ask in (model.inference, model.typical_effects):
         with pytest.warns(UserWarning, match="errors trend or wander"):
             ask("after")

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import signal, special
 
-from ..._numerics.linalg import principal_axes
+from ..._numerics.linalg import principal_axes, reciprocal
 from ..._numerics.sandwich import Sandwich
 from ..._numerics.typing import Floats
 from ._solver import FactorFit
@@ -37,10 +37,8 @@ def supported_count(fit: FactorFit, j: int) -> int:
     scores = _leading_scores(curves)[:, : max(len(sample) // 10, 1)]
     design = np.column_stack([scores, np.ones(len(sample))])
     regression = Sandwich.of_sample(design, sample)
-    if (
-        regression.p_value(np.arange(scores.shape[1]), problem.y_weights)
-        > _SIZE
-    ):
+    columns = np.arange(scores.shape[1])
+    if regression.p_value(columns, reciprocal(sample.y_variance)) > _SIZE:
         return 0
     return _count_by_ratio(fit, j)
 

@@ -92,7 +92,6 @@ class SieveDesign:
     Attributes:
         columns: Each term's columns in the problem.
         problem: Its moments.
-        elimination: The tests of its terms.
     """
 
     def __init__(
@@ -108,7 +107,7 @@ class SieveDesign:
         response = layout.response
         # A scalar has no frequencies, so each wave of a curve is a column.
         response_degree = degree if response.grid is not None else 0
-        self._waves, projection, units = layout.memo.get(
+        self._waves, self._projection, units = layout.memo.get(
             (SieveDesign, degree),
             lambda: _bases(layout, degree, response_degree),
         )
@@ -131,9 +130,7 @@ class SieveDesign:
                 width = self.columns[name].stop
             bounds.append(width)
 
-        x = self._features(sample.x_centred)
-        curves = sample.y_centred.reshape(len(sample), -1, response.n_axes)
-        y = projection.T @ (curves * self._y_scales).T
+        x, y = self._spectra(*sample.condensed())
         adjoint = x.conj().swapaxes(1, 2) / len(sample)
         weights = np.ones((response_degree + 1, width))
         for term in layout.curves:
@@ -143,8 +140,10 @@ class SieveDesign:
             )[:, None]
         self.problem = SparseGroupProblem(
             gram=np.tile(adjoint @ x, (response.n_axes, 1, 1)),
-            cross=(adjoint @ y[..., None]).reshape(-1, width),
-            total=np.sum(np.abs(y) ** 2, axis=2).ravel() / len(sample),
+            cross=(adjoint @ y.reshape(-1, *x.shape[:2], 1)).reshape(
+                -1, width
+            ),
+            total=np.sum(np.abs(y) ** 2, axis=1) / len(sample),
             n=len(sample),
             parts=np.tile([1] + [2] * response_degree, response.n_axes),
             element_weights=np.tile(weights, (response.n_axes, 1)),
@@ -154,9 +153,20 @@ class SieveDesign:
                 [m.shape[2] for m in self._maps.values()],
             ),
         )
-        self.elimination = Elimination(
-            self.problem, sample, x, y.reshape(-1, len(sample))
-        )
+
+    @property
+    def elimination(self) -> Elimination:
+        """The tests of the problem's terms."""
+        return Elimination(self.problem, self._sample, self._spectra)
+
+    def _spectra(self, x: Floats, y: Floats) -> tuple[Complexes, Complexes]:
+        """Return centred rows' `_features`, and their scaled responses.
+
+        Those are ``(response axes and frequencies, rows)``.
+        """
+        curves = y.reshape(len(y), -1, len(self._y_scales)) * self._y_scales
+        responses = self._projection.T @ curves.T
+        return self._features(x), responses.reshape(-1, len(y))
 
     def _features(self, x: Floats) -> Complexes:
         """Return ``(frequencies, rows, columns)``."""

@@ -1,5 +1,7 @@
 """Tests of the terms that the lasso kept."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import special
 
@@ -12,6 +14,10 @@ from ..._numerics.typing import Bools, Floats
 from .._selection import eliminate
 from ._solver import SparseGroupProblem
 
+# One drift in the errors, such as a rising level, moves a persistent scalar's
+# coefficients at all frequencies. Its test counts so many directions at most.
+_DRIFT_DIRECTIONS = 2
+
 
 class Elimination:
     """Tests of a sieve's terms, after a refit by least squares.
@@ -19,18 +25,17 @@ class Elimination:
     Args:
         problem: The moments of the regression.
         sample: Its rows.
-        x: Their columns for one axis, ``(frequency, row, column)``.
-        y: Their responses, ``(axis and frequency, row)``.
+        spectra: Gives their columns for one axis, ``(frequency, row,
+            column)``, and their responses, ``(axis and frequency, row)``.
     """
 
     def __init__(
         self,
         problem: SparseGroupProblem,
         sample: Sample,
-        x: Complexes,
-        y: Complexes,
+        spectra: Callable[[Floats, Floats], tuple[Complexes, Complexes]],
     ) -> None:
-        self._problem, self._sample, self._x, self._y = problem, sample, x, y
+        self._problem, self._sample, self._spectra = problem, sample, spectra
 
     def prune(self, kept: Bools, level: float, *, quick: bool) -> Bools:
         """Return the columns that survive among some that are kept.
@@ -38,71 +43,87 @@ class Elimination:
         Wald tests under white noise go first, and leave few terms for the slow
         tests with a long-run variance. ``quick`` stops after the first.
         """
-        owners = self._problem.owners
+        owners, sample = self._problem.owners, self._sample
         terms = np.bincount(owners, kept) > 0
         terms = eliminate(
             terms, lambda t: self._wald_p_values(t[owners]), level
         )
         if not quick:
+            x, y = self._spectra(sample.x_centred, sample.y_centred)
             terms = eliminate(
-                terms, lambda t: self._long_run_p_values(t[owners]), level
+                terms,
+                lambda t: self._long_run_p_values(t[owners], x, y),
+                level,
             )
         return np.asarray(terms[owners])
 
-    def _wald_p_values(self, kept: Bools) -> Floats:
-        """Return p-values under white noise: quick, and seldom too high."""
+    def _t_values(self, kept: Bools) -> tuple[Complexes, Complexes, Floats]:
+        """Return a refit's usual t-values, by frequency and column.
+
+        Its inverse Gram matrices follow, and one over its standard errors.
+        """
         problem = self._problem
         inverse, cross = problem.inverse(kept), problem.cross[:, kept]
         coefs = (inverse @ cross[..., None])[..., 0]
         left = problem.total - np.sum(coefs.conj() * cross, axis=1).real
         left = np.maximum(left, 1e-12 * problem.total.sum()) / problem.parts
         noise = left[:, None] / max(problem.n - 1 - int(kept.sum()), 1)
-        spread = noise * np.einsum("fjj->fj", inverse).real
-        ratios = np.abs(coefs) ** 2 * reciprocal(spread)
+        scales = np.sqrt(
+            reciprocal(noise * np.einsum("fjj->fj", inverse).real)
+        )
+        return coefs * scales, inverse, scales
+
+    def _wald_p_values(self, kept: Bools) -> Floats:
+        """Return p-values under white noise: quick, and seldom too high."""
+        problem, t_values = self._problem, self._t_values(kept)[0]
         terms = np.unique(problem.owners[kept], return_inverse=True)[1]
         sizes = np.bincount(terms) * problem.parts.sum()
-        sums = np.bincount(terms, ratios.sum(axis=0))
+        sums = np.bincount(terms, np.sum(np.abs(t_values) ** 2, axis=0))
         return np.asarray(special.chdtrc(sizes, sums))
 
-    def _long_run_p_values(self, kept: Bools) -> Floats:
+    def _long_run_p_values(
+        self, kept: Bools, x: Complexes, y: Complexes
+    ) -> Floats:
         """Allow for errors that are correlated in time and along the curve.
 
-        The statistic is the norm of a term's t-values under white noise.
+        The statistic is again the norm of a term's t-values. Each frequency is
+        a regression of its own, but one correction serves them all: that of a
+        regression on each column at the frequency where it varies most.
         """
         problem, sample = self._problem, self._sample
-        x = np.tile(self._x[:, :, kept], (len(self._y) // len(self._x), 1, 1))
-        inverse = problem.inverse(kept)
-        coefs = (inverse @ problem.cross[:, kept, None])[..., 0]
-        errors = self._y - (x @ coefs[..., None])[..., 0]
-        noise = np.mean(np.abs(errors) ** 2, axis=1, keepdims=True)
-        noise = np.maximum(noise, 1e-12 * problem.total.sum())
-        spread = noise * np.einsum("fjj->fj", inverse).real
-        scales = reciprocal(np.sqrt(np.maximum(spread, 0)))
-        # How persistent a column is, is read where it varies most.
+        x = np.tile(x[:, :, kept], (len(y) // len(x), 1, 1))
+        t_values, inverse, scales = self._t_values(kept)
+        errors = y - (x @ (inverse @ problem.cross[:, kept, None]))[..., 0]
         strongest = np.einsum("fjj->fj", problem.gram).real[:, kept].argmax(0)
         columns = x[strongest, :, range(len(strongest))]
-        design = np.vstack([columns.real + columns.imag, np.ones(problem.n)])
         fit = Sandwich(
-            design.T,
+            np.vstack([columns.real + columns.imag, np.ones(problem.n)]).T,
             np.vstack([errors.real, errors.imag]).T,
             steps=sample.steps,
             dates=sample.dates,
         )
-        correction = fit.long_run.correction(fit.pull[:-1])
-        # A curve's column differs by frequency, and that one has the fewest
-        # degrees of freedom. So it gets those of the plain cosine estimator.
-        is_curve = (x[1:] != x[0]).any(axis=(0, 1))
-        correction.freedom[is_curve] = len(fit.long_run.cosines)
+        cosines = fit.long_run.cosines
         summands = (x @ (inverse * scales[:, None])).conj() * errors[..., None]
-        copies = (fit.long_run.cosines @ summands.view(float)).view(complex)
-        totals, owners = problem.n * coefs * scales, problem.owners[kept]
-        return np.array(
-            [
-                norm_p_value(
-                    totals[:, term],
-                    copies[:, :, term].swapaxes(0, 1),
-                    correction.mixed(1.0 * term),
+        copies = (cosines @ summands.view(float)).view(complex) / problem.n
+        corrections = fit.long_run.correction(fit.pull[:-1])
+        slow = np.mean(np.abs(columns @ cosines.T) ** 2, axis=1)
+        persistent = slow > np.sum(np.abs(columns) ** 2, axis=1)
+        owners, p_values = problem.owners[kept], []
+        for term in owners == np.unique(owners)[:, None]:
+            correction, most = corrections.mixed(1.0 * term), np.inf
+            if (x[1:, :, term] != x[0][:, term]).any():
+                # A curve's other frequencies have more freedom than that one.
+                correction = correction._replace(
+                    freedom=np.array(len(cosines))
                 )
-                for term in owners == np.unique(owners)[:, None]
-            ]
-        )
+            elif persistent[term].any():
+                most = _DRIFT_DIRECTIONS
+            p_values.append(
+                norm_p_value(
+                    t_values[:, term],
+                    copies[:, :, term].swapaxes(0, 1),
+                    correction,
+                    most,
+                )
+            )
+        return np.array(p_values)

@@ -205,7 +205,7 @@ class SieveRegression(CurveRegressor):
 
     @property
     def refits_from_moments(self) -> bool:
-        return True
+        return True  # only the last tests pass over the rows
 
     def refit_sample(self, layout: Layout, sample: Sample) -> None:
         self.solve_sample(layout, sample, getattr(self, "_lasso", None))
