@@ -24,7 +24,7 @@ from .typing import Floats, Ints
 
 _FEWEST, _MOST = 24, 64  # cosines
 _DECAY = 0.25  # of the slow AR(1) over the sample, in e-foldings a cosine
-_CAUTION = 2  # multiplies its estimate, which rests on few cosines
+_CAUTION = 2  # multiplies the slow part, whose estimate is rough
 
 
 def _count(n_dates: int) -> int:

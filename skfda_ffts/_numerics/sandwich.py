@@ -116,10 +116,8 @@ class Sandwich:
         variances = np.vecdot(partial, partial)
         if variances.sum() <= 1e-10 * np.sum(tested**2):
             return 1.0
-        root, covariances = (
-            np.sqrt(weights),
-            partial @ self._design @ self.coefs,
-        )
+        root = np.sqrt(weights)
+        covariances = partial @ self._design @ self.coefs
         covariances *= covariances**2 > np.outer(variances, self.rounding**2)
         return norm_p_value(
             covariances * root,
@@ -206,7 +204,7 @@ class Contrasts:
         picks = rng.integers(n, size=(n, n_draws))
         for i, fit in enumerate(self._fits):
             n_copies = len(fit.long_run.cosines) * len(self._matrix)
-            size = fit.residuals.shape[1] * (n + n_copies)
+            size = fit.residuals.shape[1] * (n + n_copies + len(self._shapes))
             n_batches = min(math.ceil(n_draws * size / _BATCH), n_draws)
             for draws in np.array_split(range(n_draws), n_batches):
                 noise = fit.residuals[picks[:, draws]].reshape(n, -1)

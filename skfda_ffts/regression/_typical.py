@@ -62,7 +62,7 @@ class TypicalEffectsMixin(ABC):
             component's ``variance_share`` of the predictor.
 
         See Also:
-            plot_typical_effects: Draw each change beside its effect.
+            plot_typical_effects: Draw each change above its effect.
 
         Examples:
             >>> from skfda_ffts import FactorRegression, make_factor_regression

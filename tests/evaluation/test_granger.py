@@ -50,6 +50,7 @@ def test_no_link_is_found_where_there_is_none(null):
     assert np.mean(np.less(lowest, 0.05)) <= 0.125
 
 
+@pytest.mark.slow
 def test_a_week_is_found_in_rows_that_have_no_dates():
     lowest = [
         np.nanmin(p_values(NULLS["weekends"](*shocks(seed)), range(N)))
@@ -68,6 +69,7 @@ def test_a_lead_is_found_through_gaps(difference):
 
 
 @pytest.mark.parametrize(("n", "lost"), [(19, 0), (25, 0), (80, 0.3)])
+@pytest.mark.slow
 def test_few_whole_rows_give_no_false_links(n, lost):
     lowest = []
     for seed in range(15):

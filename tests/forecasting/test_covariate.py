@@ -44,6 +44,7 @@ def test_a_known_covariate_gives_the_target_months_ahead(method):
 @pytest.mark.parametrize(
     "method", ["splines", pytest.param("trees", marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_unknown_weather_comes_from_the_same_time_of_year(method):
     panel, widths = weather(1330), []
     for end in (1090, 1270):  # before a winter, and before a summer
@@ -116,6 +117,7 @@ def test_an_outage_that_is_being_mended_is_no_lasting_step():
 
 
 @pytest.mark.filterwarnings("ignore:Estimated")
+@pytest.mark.slow
 def test_late_regions_and_blind_points_get_sound_forecasts_or_none():
     panel = make_load(200, ["blind", "late", "new"])
     y = panel["y"]

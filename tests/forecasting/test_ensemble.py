@@ -83,6 +83,7 @@ def test_auto_reads_the_calendar(freq, season):
     assert member.calendar == ["weekday"] * (freq in "DB")
 
 
+@pytest.mark.slow
 def test_auto_beats_naive_where_it_can_and_equals_it_elsewhere():
     model = ffts.AutoForecaster("price", known=["load", "temperature"])
     result = ffts.backtest(

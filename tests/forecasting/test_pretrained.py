@@ -144,6 +144,7 @@ def test_the_training_script_is_seeded_and_agrees_with_numpy(monkeypatch):
     np.testing.assert_allclose(ours, theirs.numpy(), rtol=1e-3, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_weights_are_calibrated_on_the_inputs_of_today(monkeypatch):
     monkeypatch.syspath_prepend(TRAINING)
     import cases

@@ -173,6 +173,7 @@ def test_a_week_ahead_is_as_good_as_a_copy_after_a_step(n_rows):
     assert abs(found - y).mean() < 1.4 * copy
 
 
+@pytest.mark.slow
 def test_a_yearly_cycle_is_learnt_from_under_two():
     days = pd.date_range("2022-03-01", periods=560)
     panel = shop(days, 1 + 0.4 * np.cos(days.day_of_year / 365.25 * 2 * np.pi))

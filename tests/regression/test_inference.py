@@ -62,6 +62,7 @@ def test_the_sieve_keeps_its_size_under_uneven_noise(rates):
     assert found["both active: power"] == 1
 
 
+@pytest.mark.slow
 def test_granger_test_finds_the_one_link(rates):
     found = rates("granger", "normal", 150, 20)
     assert found["any link: size"] <= 0.1

@@ -139,6 +139,7 @@ def test_the_far_band_warns_of_a_scalar_that_never_varied():
     assert np.isinf(upper.data_matrix).all(axis=(1, 2)).tolist() == [0, 1]
 
 
+@pytest.mark.slow
 def test_the_sieve_keeps_no_placebo_for_a_rising_level():
     found, shape = [], np.exp(-(((HOURS - 0.7) / 0.1) ** 2))
     for seed in range(30):
