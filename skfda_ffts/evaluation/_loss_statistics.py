@@ -25,16 +25,17 @@ def diebold_mariano(
 ) -> tuple[float, float]:
     """Return the statistic and p-value."""
     n, mean = len(differences), differences.mean()
+    # The textbook's, as corrected by Harvey, Leybourne and Newbold.
+    variance = _long_run((differences - mean)[:, None], horizon - 1).item()
+    variance /= n + 1 - 2 * horizon + horizon * (horizon - 1) / n
+    freedom = n - 1
     if method == "cosine":
         # Losses are skewed and persistent, so the cosines are few. None may be
-        # so fast that overlapping errors have lost their power there.
+        # so fast that overlapping errors have lost their power there. So few
+        # can all be small by chance, and the textbook's variance is a floor.
         freedom = min(round(n ** (1 / 3)), n // (2 * horizon))
         copies = slowest_cosines(n, freedom) @ (differences - mean) / n
-        variance = float(np.mean(copies**2))
-    else:  # as corrected by Harvey, Leybourne and Newbold
-        variance = _long_run((differences - mean)[:, None], horizon - 1).item()
-        variance /= n + 1 - 2 * horizon + horizon * (horizon - 1) / n
-        freedom = n - 1
+        variance = max(float(np.mean(copies**2)), variance)
     if variance > 0:
         statistic = float(mean / np.sqrt(variance))
     else:

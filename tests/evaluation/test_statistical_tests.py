@@ -49,11 +49,15 @@ def test_the_textbook_test_further_ahead():
     ] == pytest.approx(expected)
 
 
-@pytest.mark.parametrize(("horizon", "count"), [(1, 4), (10, 3)])
+@pytest.mark.parametrize(
+    ("horizon", "count"), [(1, 4), (2, 4), (3, 4), (10, 3)]
+)
 def test_diebold_mariano_takes_the_slowest_cosines(horizon, count):
     result, differences = rivals(horizon=horizon, worse=1.1)
     slowest = fft.dct(differences, norm="ortho")[1 : count + 1]
-    statistic = differences.sum() / np.sqrt(60 * np.mean(slowest**2))
+    cosine = differences.sum() / np.sqrt(60 * np.mean(slowest**2))
+    textbook = ffts.diebold_mariano(result, method="textbook")["statistic"]
+    statistic = min(cosine, textbook.item(), key=abs)
     expected = statistic, 2 * stats.t.sf(abs(statistic), count)
     assert_allclose(ffts.diebold_mariano(result).iloc[0, 1:], expected)
     with pytest.raises(ValueError, match="method must be one of"):

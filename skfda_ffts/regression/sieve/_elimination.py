@@ -113,9 +113,8 @@ class Elimination:
             correction, most = corrections.mixed(1.0 * term), np.inf
             if (x[1:, :, term] != x[0][:, term]).any():
                 # A curve's other frequencies have more freedom than that one.
-                correction = correction._replace(
-                    freedom=np.array(len(cosines))
-                )
+                halfway = (correction.freedom + len(cosines)) / 2
+                correction = correction._replace(freedom=halfway)
             elif persistent[term].any():
                 most = _DRIFT_DIRECTIONS
             p_values.append(
