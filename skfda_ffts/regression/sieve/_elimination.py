@@ -14,7 +14,7 @@ from ..._numerics.typing import Bools, Floats
 from .._selection import eliminate
 from ._solver import SparseGroupProblem
 
-# One drift in the errors, such as a rising level, moves a persistent scalar's
+# One drift in the errors, such as a rising level, moves a persistent term's
 # coefficients at all frequencies. Its test counts so many directions at most.
 _DRIFT_DIRECTIONS = 2
 
@@ -110,13 +110,15 @@ class Elimination:
         persistent = slow > np.sum(np.abs(columns) ** 2, axis=1)
         owners, p_values = problem.owners[kept], []
         for term in owners == np.unique(owners)[:, None]:
-            correction, most = corrections.mixed(1.0 * term), np.inf
+            correction = corrections.mixed(1.0 * term)
+            most = _DRIFT_DIRECTIONS if persistent[term].any() else np.inf
             if (x[1:, :, term] != x[0][:, term]).any():
-                # A curve's other frequencies have more freedom than that one.
-                halfway = (correction.freedom + len(cosines)) / 2
-                correction = correction._replace(freedom=halfway)
-            elif persistent[term].any():
-                most = _DRIFT_DIRECTIONS
+                # A curve's other frequencies have more freedom than that one,
+                # and columns of their own.
+                most *= 2
+                correction = correction._replace(
+                    freedom=np.array(len(cosines))
+                )
             p_values.append(
                 norm_p_value(
                     t_values[:, term],
