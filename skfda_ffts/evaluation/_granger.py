@@ -18,6 +18,7 @@ from ..panel import Freq, PanelArrays, as_dataset, held, only_name
 
 _MOST_OWN = 24  # components of the target's own past
 _ROWS_EACH = 8  # for each of those, at each lag
+_ROWS_A_CONTROL = 3  # with fewer, AICc may leave out the further past
 _LEAST_FREEDOM = 3  # of the F statistic's denominator
 _MOST_HARMONICS = 6
 _LONGEST_CYCLE = 24  # in rows
@@ -153,6 +154,15 @@ def _test(y: Floats, source: Floats, controls: Floats) -> tuple[float, float]:
     return float(statistic), max(usual, long_run)
 
 
+def _aicc(y: Floats, controls: Floats) -> float:
+    """Return Hurvich and Tsai's corrected AIC of a regression on some rows."""
+    (n, n_scores), size = y.shape, controls.shape[1]
+    residuals = Sandwich(controls, y).residuals
+    log_volume = np.linalg.slogdet(residuals.T @ residuals)[1]
+    spare = max(n - size - n_scores - 1, 1)
+    return float(log_volume + n_scores * (n + size) / spare)
+
+
 def _test_pair(
     target: Floats,
     source: Floats,
@@ -186,13 +196,18 @@ def _test_pair(
         ]
     )
     n_rows = int(np.sum(~np.isnan(np.hstack([y, tested, needed])).any(axis=1)))
-    wanted = np.hstack(
-        [terms[:, 1:], _further_past(target, lags, count, n_rows)]
-    )
-    room = (
-        n_rows - needed.shape[1] - tested.shape[1] - count - 2 * _LEAST_FREEDOM
-    )
-    return _test(y, tested, np.hstack([needed, wanted[:, : max(room, 0)]]))
+    room = n_rows - tested.shape[1] - count - 2 * _LEAST_FREEDOM
+    further = _further_past(target, lags, count, n_rows)
+    controls = np.hstack([needed, terms[:, 1:], further])
+    controls = controls[:, : max(room, needed.shape[1])]
+    rows = ~np.isnan(np.hstack([y, tested, controls])).any(axis=1)
+    if controls.shape[1] < rows.sum() < _ROWS_A_CONTROL * controls.shape[1]:
+        # The choice is made without the source, so that it cannot favour it.
+        near_only = controls[:, : needed.shape[1] + terms.shape[1] - 1]
+        controls = min(
+            controls, near_only, key=lambda c: _aicc(y[rows], c[rows])
+        )
+    return _test(y, tested, controls)
 
 
 def granger_test(

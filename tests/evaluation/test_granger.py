@@ -82,3 +82,14 @@ def test_few_whole_rows_give_no_false_links(n, lost):
     assert np.mean(np.less(lowest, 0.05)) <= 2 / 15
     with pytest.raises(ValueError, match="have 9 to 9 whole rows"):
         ffts.granger_test(xr.DataArray(values, coords)[2:, :9])
+
+
+def test_a_lead_is_found_among_random_walks_of_fifty_rows():
+    found = []
+    for seed in range(20):
+        steps = np.random.default_rng(seed).normal(size=(4, 50, 8)).cumsum(2)
+        steps[1, 1:] += 0.9 * steps[0, :-1]
+        coords = {"region": range(4), "time": range(50), "grid": range(8)}
+        result = ffts.granger_test(xr.DataArray(steps.cumsum(1), coords))
+        found.append(result["p_value"][0, 1] < 0.05)
+    assert np.mean(found) >= 0.9
