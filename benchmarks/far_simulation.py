@@ -13,7 +13,7 @@ from joblib import Parallel, delayed
 
 import skfda_ffts as ffts
 from skfda_ffts._numerics.sample import Sample
-from skfda_ffts.representation._terms import read_training
+from skfda_ffts.representation import read_training
 
 PAPER = {
     (1, 100): (0.0280, 0.1125, 0.1462, 0.1374, 0.1560),

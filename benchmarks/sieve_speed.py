@@ -19,7 +19,7 @@ import skfda_ffts as ffts
 from skfda_ffts._numerics import fourier
 from skfda_ffts._numerics.sample import Sample
 from skfda_ffts.regression.sieve._design import SieveDesign, resolve_groups
-from skfda_ffts.representation._terms import read_training
+from skfda_ffts.representation import read_training
 
 data = ffts.make_pfar(600, n_scalars=200, random_state=0)
 layout, x, y = read_training(data.X, data.y)

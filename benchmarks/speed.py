@@ -1,8 +1,8 @@
 """Every speed and memory ratio of the backtest, measured in one run.
 
 Name some parts to run only those: factor, errors, refits, steps, rivals, lear,
-lightgbm, rows, large, lazy, workers, reading. Each process has one BLAS
-thread. ``rivals`` and ``lightgbm`` need the ``bench`` extra.
+lightgbm, rows, large, irregular, lazy, workers, reading. Each process has one
+BLAS thread. ``rivals`` and ``lightgbm`` need the ``bench`` extra.
 """
 
 import sys
@@ -21,6 +21,7 @@ PARTS = {
     "lightgbm": daily.lightgbm,
     "rows": scaling.rows,
     "large": scaling.large,
+    "irregular": scaling.irregular,
     "lazy": scaling.lazy,
     "workers": scaling.workers,
     "reading": files.reading,

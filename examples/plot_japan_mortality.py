@@ -32,7 +32,7 @@ for name, result in {"model": forecast, "last year": naive}.items():
 # %%
 # Does any prefecture lead another? All death rates fall together, so any of
 # them predicts any other, and `influence_matrix` would warn of that trend. The
-# Granger test looks beyond the trend and the nation's past. About one pair in
+# Granger test looks beyond the trend and the nation's past. Under one pair in
 # twenty passes at 5%, as by chance, and none once we allow for their number.
 tests = ffts.granger_test(past)
 n_pairs = int(tests["p_value"].count())

@@ -83,6 +83,7 @@ from .plotting import plot_typical_effects as plot_typical_effects
 from .plotting import plot_weights as plot_weights
 from .plotting import write_report as write_report
 from .preprocessing import CrossCovarianceFactors as CrossCovarianceFactors
+from .preprocessing import DynamicFPCA as DynamicFPCA
 from .preprocessing import FourierSieve as FourierSieve
 from .preprocessing import GapFiller as GapFiller
 from .preprocessing import MonotoneSmoother as MonotoneSmoother

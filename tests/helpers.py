@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.signal import lfilter
-from skfda import FDataGrid
+from skfda import FDataGrid, FDataIrregular
 
 import skfda_ffts as ffts
 
@@ -89,3 +89,38 @@ def make_load(n, regions=None, seed=0):
         {"region": regions or ["only"], "time": days, "grid": range(12)},
     )
     return panel if regions else panel.squeeze("region", drop=True)
+
+
+def true_curves(n, seed=0):
+    """Return the function that gives row t of a FAR(1) at some points."""
+    shocks = np.random.default_rng(seed).normal(size=(3, n))
+    scores = np.transpose(
+        [
+            lfilter([size], [1, -rho], each)
+            for size, rho, each in zip(
+                (1, 0.7, 0.5), (0.9, 0.8, 0.7), shocks, strict=True
+            )
+        ]
+    )
+
+    def curve(t, points):
+        angles = 2 * np.pi * points
+        waves = [np.ones(len(points)), np.sin(angles), np.cos(angles)]
+        return 20 + 3 * points + scores[t] @ waves
+
+    return curve
+
+
+def make_irregular(n=120, seed=0, counts=(4, 10)):
+    """Return noisy readings of `true_curves`, at points of each's own."""
+    rng, curve = np.random.default_rng(seed + 1), true_curves(n, seed)
+    points = [np.sort(rng.random(rng.integers(*counts))) for _ in range(n)]
+    readings = np.concatenate([curve(t, u) for t, u in enumerate(points)])
+    return FDataIrregular(
+        np.cumsum([0, *map(len, points[:-1])]),
+        np.concatenate(points),
+        readings + 0.2 * rng.normal(size=len(readings)),
+        domain_range=(0, 1),
+        dataset_name="level",
+        sample_names=[*pd.date_range("2024", periods=n).strftime("%F")],
+    )

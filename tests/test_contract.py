@@ -259,7 +259,7 @@ def test_bad_input_is_named(regressor):
     with pytest.raises(ValueError, match=r"'temperature' has .* in row 4"):
         regressor.fit(bad, y)
     with pytest.raises(TypeError, match="must be an FData"):
-        regressor.fit(np.ones((70, 3)), y)
+        regressor.fit(np.ones((70, 3, 1)), y)
     moved = X.assign(past=lambda _: FDataGrid(values(y), GRID + 0.5))
     with pytest.raises(ValueError, match="grid of 'past' has changed"):
         regressor.fit(X, y).predict(moved)

@@ -1,15 +1,17 @@
 """How time and memory grow with rows, grid points, regions and workers."""
 
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 from scipy.signal import lfilter
+from skfda import FDataIrregular
 
 import skfda_ffts as ffts
 
-from . import peak, timed
+from . import peak, race, timed
 
 
 def simulate(regions, dates, points):
@@ -87,3 +89,36 @@ def workers():
         f"Two workers: {one / again:.1f} times the speed of one ({one:.0f} "
         f"s), or {one / two:.1f} with their start"
     )
+
+
+def irregular():
+    """Take curves at ten points of their own, and the same on a grid."""
+
+    def curves(n):
+        whole = simulate(1, n, 24).ffts.to_fdata()
+        points = np.sort(23 * np.random.default_rng(0).random((n, 10)))
+        values = whole(points[..., None], aligned=False)
+        starts = 10 * np.arange(n)
+        return FDataIrregular(starts, points.ravel(), values.ravel()), whole
+
+    def forecast(data):
+        return lambda: far().fit(data).forecast()
+
+    def regress(data):
+        X, y = data[:-1], data[1:]
+        return lambda: ffts.TikhonovRegression().fit(X, y).predict(X)
+
+    warnings.filterwarnings("ignore", "Completed irregular")
+    (small, whole), (big, _) = curves(1000), curves(10_000)
+    finer = whole.to_grid(np.linspace(0, 23, 51))  # the grid that they get
+    for task in (forecast, regress):
+        ratios = [
+            np.divide(*race(task(small), task(grid), 9)[0])
+            for grid in (finer, whole)
+        ]
+        (many, few), _ = race(task(big), task(small), 3)
+        print(
+            f"{task.__name__}, 1,000 irregular curves: {ratios[0]:.1f} "
+            f"times the time on 51 points, {ratios[1]:.1f} on 24; 10 times "
+            f"the curves: {many / few:.1f} times the time"
+        )

@@ -6,6 +6,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 from scipy.linalg import lapack
 
+from .._checks import check_count, check_level
 from .typing import Floats
 
 # Share of a column's variance below which the others are said to explain
@@ -13,9 +14,12 @@ from .typing import Floats
 COLLINEAR = 1e-11
 
 
-def column_means(values: Floats) -> Floats:
+def column_means(values: Floats, weights: Floats | None = None) -> Floats:
     """Return the mean row, exactly so for a constant column."""
-    return np.asarray(values[0] + (values - values[0]).mean(axis=0))
+    changes = values - values[0]
+    if weights is None:
+        return np.asarray(values[0] + changes.mean(axis=0))
+    return np.asarray(values[0] + weights @ changes / weights.sum())
 
 
 def reciprocal(values: Floats) -> Floats:
@@ -75,6 +79,14 @@ def principal_axes(rows: Floats) -> tuple[Floats, Floats]:
         return leading_eigenpairs(rows.T @ rows / n)
     values, vectors = leading_eigenpairs(rows @ rows.T / n)
     return values, rows.T @ (vectors / np.sqrt(n * values))
+
+
+def count_components(asked: float, variances: Floats) -> int:
+    """Read ``n_components``: a number of them, or a share of the variance."""
+    if not isinstance(asked, float):
+        return check_count(asked, "n_components")
+    share = check_level(asked, "A share in n_components")
+    return 1 + int(np.cumsum(variances).searchsorted(share * variances.sum()))
 
 
 def fix_signs(vectors: Floats) -> Floats:

@@ -34,6 +34,8 @@ class Sample:
         dates: Each row's date as a number, if several rows have one date.
         observed_share: That of each response's rows, once fitted values stand
             in for the others.
+        weights: Each row's, if they differ. Means are then weighted, and the
+            centred rows are scaled so that their products are too.
     """
 
     def __init__(
@@ -47,7 +49,9 @@ class Sample:
         observed: Bools | None = None,
         dates: Ints | None = None,
         observed_share: Floats | float = 1.0,
+        weights: Floats | None = None,
     ) -> None:
+        self.weights = weights
         self.observed_share = observed_share
         self.observed = (
             None if observed is None or observed.all() else observed
@@ -67,7 +71,19 @@ class Sample:
         return build() if self._memo is None else self._memo.get(key, build)
 
     def _mean(self, values: Floats) -> Floats:
-        return column_means(values) if self.centre else 0 * values[0]
+        if not self.centre:
+            return np.zeros(values.shape[1])
+        return column_means(values, self.weights)
+
+    def weighted(self, rows: Floats, part: slice = np.s_[:]) -> Floats:
+        """Scale some of the rows by the roots of their relative weights."""
+        if (weights := self.weights) is None:
+            return rows
+        return np.asarray(rows * np.sqrt(weights / weights.mean())[part, None])
+
+    def uncentred(self) -> "Sample":
+        """Return these rows, with their means taken to be zero."""
+        return Sample(self.x, self.y, centre=False, weights=self.weights)
 
     @cached_property
     def x_mean(self) -> Floats:
@@ -82,12 +98,14 @@ class Sample:
     @cached_property
     def x_centred(self) -> Floats:
         """Predictors less their means."""
-        return self.shared("centred", lambda: self.x - self.x_mean)
+        return self.shared(
+            "centred", lambda: self.weighted(self.x - self.x_mean)
+        )
 
     @cached_property
     def y_centred(self) -> Floats:
         """Responses less their means."""
-        return self.y - self.y_mean
+        return self.weighted(self.y - self.y_mean)
 
     @cached_property
     def x_variance(self) -> Floats:
@@ -136,6 +154,7 @@ class Sample:
             memo=memo,
             observed=None if self.observed is None else self.observed[:n],
             dates=None if self.dates is None else self.dates[:n],
+            weights=None if self.weights is None else self.weights[:n],
         )
 
     def completed(self, fitted: Floats) -> "Sample":
@@ -163,17 +182,17 @@ class Sample:
 
         Yields:
             All rows before a block, and the block's predictors and
-            responses less the means of those rows.
+            responses less the means of those rows, scaled as centred rows are.
         """
         first = min(math.ceil(TRAINING_SHARE * len(self)), len(self) - 1)
         count = min(count, len(self) - first)
         edges = first + np.arange(count + 1) * (len(self) - first) // count
         for start, stop in pairwise(edges.tolist()):
-            past = self.head(start)
+            past, block = self.head(start), slice(start, stop)
             yield (
                 past,
-                self.x[start:stop] - past.x_mean,
-                self.y[start:stop] - past.y_mean,
+                self.weighted(self.x[block] - past.x_mean, block),
+                self.weighted(self.y[block] - past.y_mean, block),
             )
 
 

@@ -26,7 +26,7 @@ from ..forecasting import (
     open_panel,
     read_arrays,
 )
-from ..panel import PanelArrays, show_times
+from ..panel import PanelArrays, as_dataset, show_times
 from ._bands import calibrated
 from ._faulty_regions import without_faulty_regions
 from ._rollout import Advance, Rollout, Schedule, follow_schedule
@@ -60,7 +60,7 @@ def backtest(
     Args:
         model: A forecaster, or a dict of them by name. It is not changed.
             Any object with ``fit(panel)`` and ``forecast(horizon)`` will do.
-        panel: A Dataset, DataArray or FDataGrid. One that was opened lazily
+        panel: A Dataset, DataArray or FData. One that was opened lazily
             is read in parts by the models that are automatic or keep regions
             separate.
         test_size: The number of rows to forecast.
@@ -119,6 +119,9 @@ def backtest(
     request = Request(level, quantiles, simultaneous, n_paths, mean=mean)
     check_choice(errors, "errors", ("raise", "warn"))
     models = list(named.values())
+    name = models[0].__ffts_requirements__(None).target
+    n_held_out = check_count(test_size, "test_size")
+    panel = as_dataset(panel, name, n_held_out=n_held_out)
     opened = [open_panel(each, panel) for each in models]
     if len(targets := {repr(target) for _, target in opened}) > 1:
         raise ValueError(
@@ -194,7 +197,7 @@ def backtest(
     )
     if request:
         by_model = [
-            calibrated(each, schedule, request, step, random_state)
+            calibrated(each, schedule, data.y, request, step, random_state)
             for each in rollouts
         ]
         result = request.add_to(

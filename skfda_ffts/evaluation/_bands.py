@@ -7,11 +7,12 @@ import numpy as np
 
 from .._numerics.typing import Floats, Seed
 from ..forecasting import ForecastRecord, Request, record_window
+from ..panel import Variable
 from ._rollout import Rollout, Schedule
 
 
 def _records(
-    rollout: Rollout, schedule: Schedule
+    rollout: Rollout, schedule: Schedule, target: Variable
 ) -> Iterator[tuple[ForecastRecord, range]]:
     """Yield the record behind each run of origins, which are its last."""
     end, fits = schedule.origins.stop, schedule.fits
@@ -31,6 +32,7 @@ def _records(
                 first,
                 windows[a].stop,
                 rollout.hierarchy,
+                target,
             )
             yield record, range(a, b)
 
@@ -38,6 +40,7 @@ def _records(
 def calibrated(
     rollout: Rollout,
     schedule: Schedule,
+    target: Variable,
     request: Request,
     step: int,
     random_state: Seed,
@@ -45,7 +48,7 @@ def calibrated(
     """Return arrays ``(level, step, region, date, point)`` by name."""
     dates, horizon = schedule.origins, schedule.horizon
     rng, arrays = np.random.default_rng(random_state), dict[str, Floats]()
-    for record, served in _records(rollout, schedule):
+    for record, served in _records(rollout, schedule, target):
         origins = served[(dates.start - served.start) % step :: step]
         if not origins:
             continue

@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
+from skfda.representation import FDataIrregular
 
-from ..representation import as_column, describe
+from ..representation import as_column, describe, r2_at_readings
 
 
 def integrated_r2_score(
@@ -18,7 +19,8 @@ def integrated_r2_score(
     ``sklearn.metrics.make_scorer``.
 
     Args:
-        y_true: The observed curves as an FData, or numbers.
+        y_true: The observed curves as an FData, or numbers. Irregular curves
+            count at their readings only.
         y_pred: Their predictions.
         sample_weight: A weight for each.
 
@@ -34,8 +36,11 @@ def integrated_r2_score(
         >>> integrated_r2_score(observed, FDataGrid([[1, 0], [1, 6]]))
         0.9
     """
-    term = describe("y", as_column(y_true))
-    actual, predicted = (term.read(as_column(y)) for y in (y_true, y_pred))
+    y_true, y_pred = as_column(y_true), as_column(y_pred)
+    if isinstance(y_true, FDataIrregular) and y_true.dim_domain == 1:
+        return r2_at_readings(y_true, y_pred, sample_weight)
+    term = describe("y", y_true)
+    actual, predicted = term.read(y_true), term.read(y_pred)
     if len(actual) != len(predicted):
         raise ValueError(
             f"y_true has {len(actual)} rows but y_pred has {len(predicted)}."

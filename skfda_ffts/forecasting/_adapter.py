@@ -6,10 +6,14 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from skfda.representation import FData, FDataIrregular
 from sklearn.base import clone
+from sklearn.pipeline import Pipeline
 
+from .._checks import listing
 from .._estimator import overrides
 from .._numerics.typing import Floats
+from ..panel import grid_dim, is_irregular, only_name
 from ._base import BaseForecaster
 from ._history import History
 from ._requirements import Requirements
@@ -18,6 +22,8 @@ from .repairs import PreprocessingOptions
 
 def is_forecaster(model: object) -> bool:
     """Tell whether an object can be fitted to a panel and forecast it."""
+    if isinstance(model, Pipeline):
+        return isinstance(model[-1], BaseForecaster)
     return not isinstance(model, type) and all(
         callable(getattr(model, name, None)) for name in ("fit", "forecast")
     )
@@ -29,7 +35,43 @@ def as_forecaster(model: Any) -> BaseForecaster:
         model, "fit", "forecast", "update"
     ):
         return model
-    return PanelAdapter(model)
+    return PanelAdapter(
+        _PipelineOnPanels(model) if isinstance(model, Pipeline) else model
+    )
+
+
+class _PipelineOnPanels:
+    """A pipeline of curves that ends in a forecaster, as a model of panels."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        self.pipeline = pipeline
+        self.target, self.freq = pipeline[-1].target, pipeline[-1].freq
+
+    def _curves(self, panel: xr.Dataset) -> FData:
+        name = only_name(panel, self.target, "target")
+        if others := self.pipeline[-1].__ffts_requirements__(name).covariates:
+            raise ValueError(
+                f"A pipeline is handed the curves of {name!r} alone, so its "
+                f"forecaster cannot read {listing(map(repr, others))}. Smooth "
+                "inside the Forecaster's regressor instead."
+            )
+        curves: FData = panel.ffts.to_fdata(name)
+        self._grid = panel[grid_dim(panel[name])].to_numpy()
+        if not is_irregular(panel[name]):
+            return curves
+        labels = ("sample_names", "dataset_name", "domain_range")
+        return FDataIrregular.from_fdatagrid(
+            curves, **{label: getattr(curves, label) for label in labels}
+        )
+
+    def fit(self, panel: xr.Dataset) -> None:
+        self._past = self._curves(panel)
+        self._fitted = clone(self.pipeline).fit(self._past)
+
+    def forecast(self, horizon: int, history: Any = None) -> Floats:
+        past = self._past if history is None else self._curves(history)
+        values = self._fitted.predict(past, horizon=horizon)(self._grid)
+        return np.reshape(values, (-1, horizon, values[0].size))
 
 
 def _takes(method: Any, argument: str) -> bool:

@@ -129,16 +129,22 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
         """
         fit_with(self, tuned_arguments(self), history)
 
-    def fit(self, panel: Any) -> Self:
+    def fit(self, panel: Any, y: None = None) -> Self:
         """Fit the model. If that fails, it stays as it was.
 
         Args:
-            panel: A Dataset, DataArray or FDataGrid. Rows at the end whose
+            panel: A Dataset, DataArray or FData. Rows at the end whose
                 target is all missing are the future, and supply covariates
                 to `forecast`. A lazy panel of over 10 MB is read in parts if
                 the model is automatic or keeps regions separate, and again
                 for each forecast.
+            y: None. It is there so that a forecaster can end a ``Pipeline``.
         """
+        if y is not None:
+            raise TypeError(
+                "A forecaster takes no y: it forecasts the panel's own next "
+                "rows. Put covariates and target in one panel."
+            )
         adopt(self, begin(frozen(self), panel))
         return self
 
@@ -229,6 +235,24 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
         query = Query(horizon, future, history)
         return labelled_forecast(self, query, request)
 
+    def predict(self, X: Any, horizon: int = 1, future: Any = None) -> Any:
+        """Forecast the rows that follow some data, as a ``Pipeline`` asks.
+
+        Args:
+            X: The history, as for `forecast`.
+            horizon: As for `forecast`.
+            future: As for `forecast`.
+
+        Returns:
+            The point forecast: for an FData, curves with their dates in their
+            names, and in its basis if it has one; or else a DataArray.
+        """
+        result = self.forecast(horizon, future, history=X)
+        forecast = result["forecast"].rename(result.attrs["target"])
+        if isinstance(X, xr.Dataset | xr.DataArray):
+            return forecast
+        return forecast.ffts.to_fdata(basis=getattr(X, "basis", None))
+
     def sample_paths(
         self,
         n_paths: int = 100,
@@ -291,23 +315,38 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
             contribution=label(np.array([*parts.values()]), input=[*parts]),
         )
 
-    def finish(self, history: Any = None) -> xr.Dataset:
+    def finish(
+        self,
+        history: Any = None,
+        level: Level = None,
+        *,
+        simultaneous: bool = False,
+        quantiles: Level = None,
+        mean: bool = False,
+    ) -> xr.Dataset:
         """Forecast the rest of a curve that is partly observed.
 
         The curve is first forecast from the row before. Its errors at the
         points to come are then predicted from those at the points seen, as
-        they went together in a backtest on the panel's last rows.
+        they went together in a backtest on the panel's last rows. Bands are
+        calibrated on that backtest's curves, each finished from as much as is
+        seen today, so they narrow as the day goes on.
 
         Args:
             history: A panel whose last row is that curve, with NaN at the
                 points to come. By default the fitted panel.
+            level: As for `forecast`.
+            simultaneous: As for `forecast`.
+            quantiles: As for `forecast`.
+            mean: As for `forecast`.
 
         Returns:
-            ``forecast`` for that date, equal to the observations where there
-            are any.
+            What `forecast` does, for that date. All of it equals the
+            observations where there are any.
         """
-        query = Query(history=history, calibrate=True, finish=True)
-        return answer(self, query).label(fitted_model(self).data)
+        request = Request(level, quantiles, simultaneous, mean=mean)
+        query = Query(history=history, finish=True)
+        return labelled_forecast(self, query, request)
 
     def fitted_values(self) -> xr.DataArray:
         """Return the fit's one-step forecasts of its own training rows.

@@ -12,7 +12,6 @@ from .._checks import check_count, listing, warn
 from .._limits import MOST_DRAWS, MOST_STEPS, require_memory
 from .._numerics.threads import recorded_warnings
 from .._numerics.typing import Seed
-from ..panel import as_dataset
 from ._record import MEMORY
 from ._results import Query, answer
 from ._state import fitted_model, frozen
@@ -24,12 +23,12 @@ Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 def labelled_forecast(
     estimator: Any, query: Query, request: Request
 ) -> xr.Dataset:
-    """Return what ``forecast`` does."""
+    """Return what ``forecast`` or ``finish`` does."""
 
     def forecast(model: Any, query: Query) -> xr.Dataset:
         result = answer(model, replace(query, calibrate=bool(request)))
         data = fitted_model(model).data
-        if (record := result.record) is None:
+        if (record := result.record) is None or not request:
             return result.label(data)
         arrays = request.compute(record, range(record.n_origins)[-1:])
         return request.add_to(
@@ -76,7 +75,7 @@ def _with_new_regions(
     """Add the regions that only ``history=`` has, by a fit with them."""
     result, fitted = call(model, query), fitted_model(model)
     data, history = fitted.data, query.history
-    panel = None if history is None else as_dataset(history, data.target)
+    panel = None if history is None else data.as_panel(history)
     if panel is None or not (new := data.new_regions(panel)):
         return result
     # The fitted regions come along, so that a new one can borrow.

@@ -65,6 +65,8 @@ class ForecastRecord:
         n_backtested: Those among them that came before the fit.
         n_measured: The steps whose errors are all real, if others are not.
         hierarchy: The groups of regions that add up, if there are any.
+        irregular_axes: The values at each point of irregular curves, or 0 for
+            whole ones.
     """
 
     actual: Floats
@@ -74,6 +76,7 @@ class ForecastRecord:
     n_backtested: int = 0
     n_measured: int | None = None
     hierarchy: Hierarchy | None = None
+    irregular_axes: int = 0
 
     @classmethod
     def of(
@@ -85,6 +88,7 @@ class ForecastRecord:
         fitted_at: int,
         known_until: int,
         hierarchy: Hierarchy | None,
+        target: Variable,
     ) -> "ForecastRecord":
         """Lay out some predictions, up to the last date that they reach.
 
@@ -96,6 +100,7 @@ class ForecastRecord:
             fitted_at: The origin of the fit.
             known_until: The origin up to which errors start the calibration.
             hierarchy: The model's groups of regions.
+            target: The variable forecast.
         """
         dates = range(min(predictions), max(predictions) + horizon)
 
@@ -113,6 +118,7 @@ class ForecastRecord:
             known_until - dates.start,
             max(min(fitted_at, known_until) - dates.start, 0),
             hierarchy=hierarchy,
+            irregular_axes=target.is_irregular * target.n_axes,
         )
 
     @classmethod
@@ -126,6 +132,7 @@ class ForecastRecord:
             join([part.day_types for part in parts]),
             parts[0].n_known,
             parts[0].n_backtested,
+            irregular_axes=parts[0].irregular_axes,
         )
 
     def of_regions(self, regions: Ints) -> "ForecastRecord":

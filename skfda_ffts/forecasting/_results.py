@@ -13,7 +13,7 @@ from .._checks import TooFewRowsError, check_count, warn
 from .._limits import MOST_STEPS, require_memory
 from .._numerics.threads import recorded_warnings
 from .._numerics.typing import Floats
-from ..panel import PanelArrays, as_dataset, count_observed, select, show_time
+from ..panel import PanelArrays, count_observed, select, show_time
 from ._explanation import Explanation
 from ._fit import Fit
 from ._lags import check_lags, rows_needed
@@ -24,7 +24,7 @@ from ._regions import FittedModel
 from ._rolling import RollingFit
 from ._state import fitted_model, predictor
 from .repairs import Report, ended_regions, silent_rows
-from .uncertainty import finish_errors, require_errors
+from .uncertainty import finished, require_errors
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class ForecastResult:
         fit_report: Those of the fit.
         record: Past predictions and this one, if it is to be calibrated.
         explanation: Its inputs' contributions, if they were asked for.
+        is_finished: Whether it has forecast the rest of a curve.
     """
 
     prediction: Prediction
@@ -48,6 +49,7 @@ class ForecastResult:
     fit_report: Report
     record: ForecastRecord | None = None
     explanation: Explanation | None = None
+    is_finished: bool = False
 
     @classmethod
     def join(
@@ -58,7 +60,7 @@ class ForecastResult:
             return parts[0]
         records = [p.record for p in parts if p.record]
         splits = [p.explanation for p in parts if p.explanation]
-        whole = len(records) == len(parts)  # a finished curve has none
+        whole = len(records) == len(parts)  # a complete curve needs none
         return cls(
             combine([p.prediction for p in parts], join),
             parts[0].times,
@@ -120,19 +122,20 @@ def answer(estimator: Any, query: Query) -> ForecastResult:
         model=query.model or predictor(estimator),
     )
     if given is not None:
-        history = with_groups(as_dataset(given, data.target))
+        history = with_groups(data.as_panel(given))
         query = replace(query, history=history, end=_end(fitted, history))
     # Workers pay where each part has yet to be fitted, or to be backtested.
     done = fitted.cache.table("calibrated", horizon)
-    heavy = fitted.on_disk or (query.calibrate and not done.find(0))
+    backtests = query.calibrate or query.finish
+    heavy = fitted.on_disk or (backtests and not done.find(0))
     parts = fitted.map(partial(_answer, query), parallel=heavy)
-    if query.calibrate:
+    if backtests:
         done.put(0, value=True)
     result = ForecastResult.join(parts, fitted.join)
     last, origin = result.origin, data.times[data.n_observed - 1]
     if query.finish:
         last = result.times[0]
-        if not any(part.record for part in parts):
+        if not any(part.is_finished for part in parts):
             raise ValueError(
                 f"The last curve of {data.target!r}, of {show_time(last)}, is "
                 "complete. Use forecast() for the next."
@@ -166,27 +169,21 @@ def _answer(query: Query, part: RollingFit) -> ForecastResult:
     if not query.finish:
         return _forecast(query, part, past, past.n_observed)
     row = past.n_observed - 1
-    seen = past.y.values[:, [row]]
-    if past.y.complete[:, row].all():
+    if past.y.complete[:, row].all() and not query.calibrate:
         dates = past.times[[row]], past.times[row - 1]
-        return ForecastResult(
-            Prediction(seen), *dates, Report(), report_fit(part)
-        )
-    result = _forecast(query, part, past, row)
+        seen = Prediction(past.y.values[:, [row]])
+        return ForecastResult(seen, *dates, Report(), report_fit(part))
+    result = _forecast(replace(query, calibrate=True), part, past, row)
     assert result.record is not None
     require_errors(result.record, 1)
-    point, bounds = result.prediction.point.copy(), result.prediction.bounds
-    today = part.current.strictest.observations(past, past.target)[:, row]
-    for region, errors in enumerate(result.record.errors[0]):
-        point[region] += finish_errors(
-            errors, today[region] - point[region, 0]
-        )
-    point = point if bounds is None else point.clip(*bounds)
-    point = np.where(np.isnan(seen), point, seen)
-    if hierarchy := result.record.hierarchy:
-        sums = hierarchy.bottom_up(point, result.prediction.region_weights)
-        point = np.where(np.isnan(seen), sums, seen)
-    return replace(result, prediction=Prediction(point))
+    trusted = part.current.strictest.observations(past, past.target)
+    record = finished(result.record, past.y.values[:, row], trusted[:, row])
+    return replace(
+        result,
+        prediction=Prediction(record.issued(record.n_origins - 1).point),
+        record=record,
+        is_finished=not past.y.complete[:, row].all(),
+    )
 
 
 def _forecast(
@@ -268,6 +265,7 @@ def _record(
         part.origins[0],
         min(known_until, stop),
         part.requirements.hierarchy(data),
+        data.y,
     )
 
 

@@ -23,7 +23,7 @@ def _estimates(variable: Variable) -> Variable:
 def _axes(variable: Variable, start: int) -> Floats:
     """Return ``(axis, region, time, grid point)`` from some row on."""
     values = variable.values[:, start:]
-    shape = (*values.shape[:2], -1, len(variable.members or [None]))
+    shape = (*values.shape[:2], -1, variable.n_axes)
     return np.moveaxis(values.reshape(shape), 3, 0)
 
 
@@ -40,6 +40,8 @@ class Series:
     Attributes:
         y: ``(series, time, point)``, without gaps.
         observed: The same, with NaN for gaps and estimates.
+        curves: That again, but irregular curves are completed, for a model
+            that follows each point on its own.
         usable: Whether a series has a whole curve at each date.
         times: The dates, with those to be forecast.
         season: The rows in a season, if there is one.
@@ -65,6 +67,14 @@ class Series:
         mask = _estimates(self._history.arrays.y)
         estimated = _axes(mask, self._start)[:, self._order]
         return np.where(estimated.reshape(self.y.shape), np.nan, self._given)
+
+    @cached_property
+    def curves(self) -> Floats:
+        """See the class."""
+        if not self._history.arrays.y.is_irregular:
+            return self.observed
+        empty = np.isnan(self.observed).all(axis=2, keepdims=True)
+        return np.where(empty, np.nan, self._given)
 
     def covariates(
         self, *, estimated: bool = False

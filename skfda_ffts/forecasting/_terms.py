@@ -7,4 +7,5 @@ from ..representation import Term
 def term_of(variable: Variable) -> Term:
     """Describe all values that a variable has for one region and date."""
     axes = variable.members or (label_of(variable.template),)
-    return Term(variable.name, variable.grid, axes, variable.grid_label)
+    name, label = variable.name, variable.grid_label
+    return Term(name, variable.grid, axes, label, dataset_name=name)

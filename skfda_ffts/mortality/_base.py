@@ -35,7 +35,8 @@ def _check_rates(name: str, exposure: str | None, data: PanelArrays) -> None:
     if rates.grid is None or rates.members or len(rates.grid) < 3:
         raise ValueError(
             f"{name} needs {data.target!r} by at least three ages in "
-            "'grid'. Put sexes and countries in 'region'."
+            "'grid', with one value an age. Put sexes and countries in "
+            "'region'."
         )
     for variable in data.given.values():
         if variable.name not in (data.target, exposure):

@@ -12,9 +12,11 @@ from ._groups import Groups as Groups
 from ._groups import added_regions as added_regions
 from ._lazy import LazyPanel as LazyPanel
 from ._lazy import is_lazy as is_lazy
+from ._sample_names import sample_names as sample_names
 from ._schema import count_observed as count_observed
 from ._schema import further_dims as further_dims
 from ._schema import grid_dim as grid_dim
+from ._schema import is_irregular as is_irregular
 from ._schema import label_of as label_of
 from ._schema import only_name as only_name
 from ._schema import select as select

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import xarray as xr
 
 from .._checks import as_list, check_choice
@@ -12,13 +13,15 @@ from ._schema import (
     check_values,
     further_dims,
     grid_dim,
+    is_irregular,
     only_name,
     select,
     series_names,
 )
 
 if TYPE_CHECKING:
-    from skfda.representation import FData, FDataGrid
+    from skfda.representation import FData
+    from skfda.representation.basis import Basis
 
 
 @xr.register_dataset_accessor("ffts")  # type: ignore[no-untyped-call]
@@ -134,18 +137,42 @@ class PanelAccessor:
         return panel
 
     def to_fdata(
-        self, name: str | None = None, region: Hashable | None = None
-    ) -> "FDataGrid":
+        self,
+        name: str | None = None,
+        region: Hashable | None = None,
+        *,
+        basis: "Basis | None" = None,
+    ) -> Any:
         """Return a copy of a variable's curves, oldest first.
 
+        Their names hold the dates and regions. Scenarios give a curve for each
+        path and date, one path after another.
+
         Args:
-            name: The variable, if there are several.
+            name: The variable, if there are several; of a forecast with bands,
+                ``"forecast"``, ``"lower"`` or ``"upper"``.
             region: The region to take. By default all are, one after another.
+            basis: Give an FDataBasis in this basis, by least squares, instead
+                of an FDataGrid.
         """
         from ._fdata import to_fdata
 
         panel = self._panel
-        return to_fdata(panel, only_name(panel, name, "name"), region)
+        curves = to_fdata(panel, only_name(panel, name, "name"), region)
+        if basis is None:
+            return curves
+        if len(gaps := np.argwhere(np.isnan(curves.data_matrix))):
+            raise ValueError(
+                f"The curve of {curves.sample_names[gaps[0, 0]]} has missing "
+                "values, which a basis cannot hold."
+            )
+        (low, high), points = basis.domain_range[0], curves.grid_points[0]
+        if points[0] < low or points[-1] > high:
+            raise ValueError(
+                f"The basis runs from {low:g} to {high:g}, but the curves "
+                f"from {points[0]:g} to {points[-1]:g}."
+            )
+        return curves.copy(domain_range=basis.domain_range).to_basis(basis)
 
     def from_fdata(
         self, curves: "FData", name: str | None = None
@@ -160,16 +187,23 @@ class PanelAccessor:
             curves: The curves.
             name: The variable to add or replace; by default their own name.
         """
-        from ._fdata import from_fdata
+        from ._fdata import from_fdata, grid_like
 
         panel = self._panel
-        ((key, array),) = from_fdata(curves, name).data_vars.items()
-        old = panel.get(curves.dataset_name or key)
+        old = panel.get(getattr(curves, "dataset_name", None) or name or "x")
+        added = from_fdata(curves, name, grid=grid_like(curves, old))
+        ((key, array),) = added.data_vars.items()
         if old is not None and "axis" in array.dims and further_dims(old):
             array = array.rename(axis=further_dims(old)[0])
         grid = (None if old is None else grid_dim(old)) or "grid"
         if set(array["grid"].data) != set(panel.get(grid, array["grid"]).data):
             grid = f"grid_{key}"
+        elif grid in panel.coords and is_irregular(panel[grid]):
+            array["grid"].attrs = dict(panel[grid].attrs)
+        elif is_irregular(array) and grid in panel.coords:
+            others = panel.drop_vars([key], errors="ignore").values()
+            if any(grid in each.dims for each in others):  # they stay whole
+                grid = f"grid_{key}"
         array = array.rename(grid=grid)
         for dim in set(array.dims) & set(panel.dims) - {grid}:
             # Labels other than dates have travelled as text.

@@ -16,7 +16,13 @@ from ._attributes import FIXED, held, with_dated_attributes
 from ._calendar import Calendar, Freq, show_time
 from ._categories import categories_of, category_dim, encode, is_text
 from ._dataset import as_dataset, is_undated
-from ._schema import count_observed, further_dims, grid_dim, select
+from ._schema import (
+    count_observed,
+    further_dims,
+    grid_dim,
+    is_irregular,
+    select,
+)
 from ._variable import Variable, mean_name
 
 
@@ -240,12 +246,26 @@ class PanelArrays:
             else pd.Index(theirs).difference(ours, sort=False).tolist()
         )
 
+    def as_panel(self, data: object, name: str | None = None) -> xr.Dataset:
+        """Return more data as a Dataset; bare curves are the target's."""
+        variable = self.variables[name or self.target]
+        panel = as_dataset(data, variable.name, variable.template)
+        array = panel.get(variable.name)
+        if array is not None and is_irregular(array) > variable.is_irregular:
+            points = array[grid_dim(array)]
+            if not np.array_equal(points, np.asarray(variable.grid)):
+                raise ValueError(
+                    f"{variable.name!r} was whole curves at fit, but now has "
+                    "readings between its grid points. Fit on irregular ones."
+                )
+        return panel
+
     def dated(self, newer_rows: object) -> xr.Dataset:
         """Read newer rows; those without dates follow the last observed one.
 
         Undated rows that begin with most of ours are the whole series again.
         """
-        rows = as_dataset(newer_rows, self.target)
+        rows = self.as_panel(newer_rows)
         if not is_undated(newer_rows):
             return rows
         start, count = self.n_observed, rows.sizes["time"]
@@ -359,7 +379,9 @@ class PanelArrays:
     def as_future(self, future: object) -> xr.Dataset | None:
         """Read ``future=``; an array without a name is the first covariate."""
         covariates = [name for name in self.variables if name != self.target]
-        return None if future is None else as_dataset(future, *covariates[:1])
+        return (
+            None if future is None else self.as_panel(future, *covariates[:1])
+        )
 
     def ahead(self, horizon: int, future: xr.Dataset | None) -> "PanelArrays":
         """Return the observed rows and ``horizon`` more.

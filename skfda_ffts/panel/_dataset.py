@@ -5,25 +5,36 @@ import xarray as xr
 from .._checks import listing
 
 
-def as_dataset(data: object, name: str | None = None) -> xr.Dataset:
-    """Return a Dataset, DataArray or FDataGrid as a Dataset with time.
+def as_dataset(
+    data: object,
+    name: str | None = None,
+    like: xr.DataArray | None = None,
+    *,
+    n_held_out: int = 0,
+) -> xr.Dataset:
+    """Return a Dataset, DataArray or FData as a Dataset with time.
 
     Args:
         data: The user's object.
         name: The name to give an array that has none.
+        like: The variable whose grid irregular curves are to have.
+        n_held_out: The last dates, which are to have no say in that grid.
     """
     if isinstance(data, xr.DataArray):
         data = data.to_dataset(name=data.name or name or "x")
     if not isinstance(data, xr.Dataset):
         # The bridge imports scikit-fda, which takes seconds.
-        from ._fdata import from_fdata, is_fdata
+        from ._fdata import grid_like, is_fdata, panel_of, training_grid
 
         if not is_fdata(data):
             raise TypeError(
-                "A panel is an xarray Dataset or DataArray, or an FDataGrid, "
+                "A panel is an xarray Dataset or DataArray, or an FData, "
                 f"got {type(data).__name__}. to_panel converts pandas data."
             )
-        data = from_fdata(data, name)
+        grid = grid_like(data, like)
+        if n_held_out:
+            grid = training_grid(data, n_held_out)
+        data = panel_of(data, name, grid=grid)
     if "time" in data.coords and data["time"].ndim == 0:
         data = data.expand_dims("time")
     if "time" not in data.dims:

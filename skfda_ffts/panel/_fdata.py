@@ -8,13 +8,21 @@ from typing import Any, TypeGuard
 import numpy as np
 import pandas as pd
 import xarray as xr
-from skfda.representation import FData, FDataGrid
+from skfda.representation import FData, FDataGrid, FDataIrregular
 
-from ._calendar import show_time
-from ._schema import check_values, further_dims, grid_dim, label_of, select
-
-_SEPARATOR = " | "
-_DATE = r"\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d(\.\d+)?)?"
+from .._checks import describe_grid, warn
+from .._curves import readings_of, surface_fault
+from .._numerics.typing import Floats
+from ._sample_names import read_names, write_names
+from ._schema import (
+    IRREGULAR,
+    check_values,
+    further_dims,
+    grid_dim,
+    is_irregular,
+    label_of,
+    select,
+)
 
 
 def is_fdata(data: object) -> TypeGuard[FData]:
@@ -26,6 +34,8 @@ def to_fdata(
     panel: xr.Dataset, name: str, region: Hashable | None
 ) -> FDataGrid:
     """Return a variable's curves, with dates and units in their names."""
+    if name in panel and "path" in panel[name].dims:
+        return _scenarios(panel, name, region)
     array = select(panel, [name])[name]
     if (grid := grid_dim(array)) is None:
         raise ValueError(f"{name!r} has no grid dimension, so it is no curve.")
@@ -39,8 +49,7 @@ def to_fdata(
     check_values(array)
     rows = [dim for dim in ("region", "time") if dim in array.dims]
     axes = further_dims(array)
-    labels = product(*(map(show_time, array.get_index(dim)) for dim in rows))
-    names = [_SEPARATOR.join(label) for label in labels]
+    names = write_names(product(*map(array.get_index, rows)))
     values = np.array(array.transpose(*rows, grid, *axes), dtype=float)
     return FDataGrid(
         values.reshape(len(names), array.sizes[grid], -1),
@@ -56,21 +65,47 @@ def to_fdata(
     )
 
 
+def _scenarios(
+    panel: xr.Dataset, name: str, region: Hashable | None
+) -> FDataGrid:
+    """Return the curves of one path after another."""
+    paths = panel.get_index("path")
+    parts = [
+        to_fdata(panel[[name]].isel(path=i, drop=True), name, region)
+        for i in range(len(paths))
+    ]
+    labels = product((f"path {p}" for p in paths), parts[0].sample_names)
+    return parts[0].copy(
+        data_matrix=np.concatenate([part.data_matrix for part in parts]),
+        sample_names=write_names(labels),
+    )
+
+
 def from_fdata(
     curves: FData,
     name: str | None = None,
     *,
     time: Sequence[Any] | pd.Index | None = None,
+    grid: Sequence[float] | Floats | None = None,
 ) -> xr.Dataset:
     """Turn curves into a panel; the way back from ``panel.ffts.to_fdata``.
 
     Dates, regions and units are read from the names that ``to_fdata`` gave
     the curves. Curves without such names are numbered from 0.
 
+    Each reading of irregular curves goes to the nearest grid point, and the
+    other points are NaN. Nothing is estimated here: the grid gets the
+    attribute ``sampling="irregular"``, and a forecaster then completes the
+    curves from the rows before its origin.
+
     Args:
-        curves: An FDataGrid, or another FData, which is put on a grid.
+        curves: Any FData of one argument.
         name: The variable's name; by default the ``dataset_name``, or "x".
         time: A date or whole number for each curve.
+        grid: The points at which to take the curves. By default irregular
+            curves get the points that they share, or else 51 even ones; 101 or
+            201 if they are dense. Readings of one curve that fall on one point
+            are averaged, with a warning.
 
     Returns:
         The curves, with a row for each sample.
@@ -85,28 +120,89 @@ def from_fdata(
         >>> float(panel["load"].sel(time=2021, grid=5))
         6.0
     """
-    if not is_fdata(curves) or curves.dim_domain != 1:
-        raise TypeError("from_fdata takes an FData of one argument.")
-    if not isinstance(curves, FDataGrid):
-        curves = curves.to_grid()
+    if not is_fdata(curves):
+        raise TypeError(
+            f"from_fdata takes an FData, got {type(curves).__name__}."
+        )
+    points = None if grid is None else np.array(grid, dtype=float)
+    if points is not None and not (
+        points.ndim == 1 and len(points) and np.all(np.diff(points) > 0)
+    ):
+        raise ValueError(f"grid must list increasing points, got {grid!r}.")
+    panel = panel_of(curves, name, time, points)
+    if isinstance(curves, FDataIrregular):
+        (array,) = panel.values()
+        total, kept = np.sum(~np.isnan(curves.values)), int(array.count())
+        if kept < total:
+            warn(
+                f"{total - kept} of the {total} readings of {array.name!r} "
+                "were averaged with another of their curve, on a grid of "
+                f"{describe_grid(array['grid'].data)}. Pass a finer grid= to "
+                "keep them apart."
+            )
+    return panel
+
+
+def grid_like(curves: FData, like: xr.DataArray | None) -> Floats | None:
+    """Return a variable's grid, if irregular curves can join it there."""
+    if like is None or not isinstance(curves, FDataIrregular):
+        return None
+    if (dim := grid_dim(like)) is None:
+        return None
+    grid = np.sort(like[dim].to_numpy().astype(float))
+    fits = is_irregular(like) or np.isin(curves.points, grid).all()
+    return grid if fits else None
+
+
+def training_grid(curves: FData, n_held_out: int) -> Floats | None:
+    """Return the grid that irregular curves get without their last dates."""
+    if not isinstance(curves, FDataIrregular) or curves.dim_domain != 1:
+        return None
+    dates = read_names(curves.sample_names)["time"]
+    places = np.unique(dates, return_inverse=True)[1]
+    training = np.flatnonzero(places <= max(places.max() - n_held_out, 0))
+    return readings_of(curves[training]).choose_grid(curves.domain_range[0])
+
+
+def panel_of(
+    curves: FData,
+    name: str | None,
+    time: Sequence[Any] | pd.Index | None = None,
+    grid: Floats | None = None,
+) -> xr.Dataset:
+    """Do as `from_fdata`, but for its checks and its warning."""
     name = name or curves.dataset_name or "x"
+    if curves.dim_domain != 1:
+        raise TypeError(surface_fault(curves, name))
     if time is not None and len(time) != len(curves):
         raise ValueError(f"Got {len(curves)} curves but {len(time)} dates.")
-    rows = _rows(curves.sample_names) if time is None else {"time": time}
+    rows = read_names(curves.sample_names) if time is None else {"time": time}
     grid_attrs = _attrs(curves.argument_names[0], "grid")
+    if isinstance(curves, FDataIrregular):
+        readings = readings_of(curves)
+        if grid is None:
+            grid = readings.choose_grid(curves.domain_range[0])
+        values = readings.binned(grid, name)
+        grid_attrs |= IRREGULAR
+    elif grid is None:
+        whole = curves if isinstance(curves, FDataGrid) else curves.to_grid()
+        grid, values = whole.grid_points[0].copy(), whole.data_matrix.copy()
+    else:
+        values = curves(grid)
     array = xr.DataArray(
-        curves.data_matrix.copy(),
+        values,
         dims=("row", "grid", "axis"),
         coords={
             **{dim: ("row", labels) for dim, labels in rows.items()},
-            "grid": ("grid", curves.grid_points[0].copy(), grid_attrs),
+            "grid": ("grid", grid, grid_attrs),
         },
     )
-    if "region" in rows:
-        array = array.set_index(row=["region", "time"]).unstack("row")
-        array = array.sel(region=list(dict.fromkeys(rows["region"])))
+    if len(rows) > 1:
+        array = array.set_index(row=list(rows)).unstack("row")
     else:
         array = array.swap_dims(row="time")
+    if "region" in rows:
+        array = array.sel(region=list(dict.fromkeys(rows["region"])))
     array = array.transpose(*rows, "grid", "axis")
     if curves.dim_codomain == 1:
         array = array.squeeze("axis")
@@ -118,22 +214,7 @@ def from_fdata(
 
 def has_dates(curves: FData) -> bool:
     """Tell whether the curves' names hold dates, or whole numbers."""
-    return isinstance(_rows(curves.sample_names)["time"], pd.Index)
-
-
-def _rows(names: Sequence[str | None]) -> dict[str, Any]:
-    """Read regions and dates back from the names of the samples."""
-    parts = [str(name).rpartition(_SEPARATOR) for name in names]
-    times = [time for _, _, time in parts]
-    if all(re.fullmatch(r"-?\d+", time) for time in times):
-        index = pd.Index([int(time) for time in times])
-    elif all(re.fullmatch(_DATE, time) for time in times):
-        index = pd.to_datetime(times, format="ISO8601")
-    else:
-        return {"time": np.arange(len(names))}
-    if all(separator for _, separator, _ in parts):
-        return {"region": [region for region, _, _ in parts], "time": index}
-    return {"time": index}
+    return isinstance(read_names(curves.sample_names)["time"], pd.Index)
 
 
 def _attrs(label: str | None, name: str) -> dict[str, str]:

@@ -9,6 +9,9 @@ import xarray as xr
 from .._checks import listing
 from ._calendar import show_time, show_times
 
+# The attrs of a grid whose curves are seen at a few points each.
+IRREGULAR = {"sampling": "irregular"}
+
 
 def is_grid(dim: Hashable) -> bool:
     """Tell whether a dimension holds the argument of a curve."""
@@ -18,6 +21,12 @@ def is_grid(dim: Hashable) -> bool:
 def grid_dim(array: xr.DataArray) -> Hashable | None:
     """Return the dimension along which a variable is a curve, if any."""
     return next(filter(is_grid, array.dims), None)
+
+
+def is_irregular(array: xr.DataArray) -> bool:
+    """Tell whether a variable's grid is marked as `IRREGULAR`."""
+    dim = grid_dim(array)
+    return dim is not None and IRREGULAR.items() <= array[dim].attrs.items()
 
 
 def further_dims(array: xr.DataArray) -> list[Hashable]:

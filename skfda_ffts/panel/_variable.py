@@ -19,6 +19,7 @@ from ._schema import (
     further_dims,
     grid_dim,
     is_grid,
+    is_irregular,
     label_of,
 )
 
@@ -97,11 +98,21 @@ class Variable:
         return None if dim is None else label_of(self.template[dim])
 
     @cached_property
+    def is_irregular(self) -> bool:
+        """Whether each curve is seen at a few points of its own."""
+        return is_irregular(self.template)
+
+    @cached_property
     def members(self) -> tuple[str, ...] | None:
         """The labels along its further dimension, if it has one."""
         dims = further_dims(self.template)
         labels = self.template.get_index(dims[0]) if dims else None
         return None if labels is None else tuple(map(str, labels))
+
+    @property
+    def n_axes(self) -> int:
+        """The number of its values at each grid point."""
+        return len(self.members or [None])
 
     @cached_property
     def complete(self) -> Bools:

@@ -10,7 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._checks import check_count
-from ..panel import as_dataset, grid_dim, label_of, only_name, select
+from ..panel import (
+    as_dataset,
+    grid_dim,
+    is_irregular,
+    label_of,
+    only_name,
+    select,
+)
 from ._axes import BLUE, figure_and_axes, literal, pick, subtitle
 from ._time_axis import axis_last, clock_times, lay_out, strung
 
@@ -96,7 +103,7 @@ def _with_actual(
 ) -> xr.Dataset:
     """Add the observed curves, and rows for those of the history."""
     target = result.attrs.get("target", "forecast")
-    dataset = as_dataset(actual, target)
+    dataset = as_dataset(actual, target, result["forecast"])
     name = target if target in dataset else only_name(dataset, None, "actual")
     seen, times = select(dataset, [name])[name], result.get_index("time")
     if n_past is None:
@@ -143,7 +150,7 @@ def _small_multiples(result: xr.Dataset) -> Figure:
 def _draw_region(axes: Axes, result: xr.Dataset) -> None:
     forecast, grid = result["forecast"], grid_dim(result["forecast"])
     coming = forecast.notnull().any(set(forecast.dims) - {"time"}).to_numpy()
-    past = None
+    past, style = None, "." if is_irregular(forecast) else "-"
     if (
         grid
         and "actual" in result
@@ -158,18 +165,16 @@ def _draw_region(axes: Axes, result: xr.Dataset) -> None:
         )
     x = lay_out(axes, result)
     if "actual" in result and result["actual"].notnull().any():
-        axes.plot(
-            x, strung(result["actual"]), color="black", lw=1.2, label="actual"
-        )
+        actual = strung(result["actual"])
+        axes.plot(x, actual, style, color="black", lw=1.2, label="actual")
     if "model" in result.dims:
         for i, label in enumerate(result.get_index("model")):
             _draw(axes, x, result.sel(model=label), literal(label), f"C{i}")
     else:
         _draw(axes, x, result, "forecast", BLUE)
     if past is not None and (count := past.sizes["time"]):
-        lines = axes.plot(
-            x[:-1], past.transpose(grid, "time"), color="0.7", lw=1, zorder=1
-        )
+        curves = past.transpose(grid, "time")
+        lines = axes.plot(x[:-1], curves, style, color="0.7", lw=1, zorder=1)
         lines[0].set_label(f"the {count} before")
     target = result.attrs.get("target", "forecast")
     axes.set_ylabel(literal(label_of(forecast.rename(target))))

@@ -1,3 +1,4 @@
+from ._dynamic_fpca import DynamicFPCA as DynamicFPCA
 from ._fourier_sieve import FourierSieve as FourierSieve
 from ._fourier_sieve import check_degree as check_degree
 from ._gap_filler import GapFiller as GapFiller

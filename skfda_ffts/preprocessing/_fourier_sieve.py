@@ -86,4 +86,4 @@ class FourierSieve(
     def inverse_transform(self, X: FData) -> FDataGrid:
         """Evaluate curves on the grid seen at fit."""
         check_is_fitted(self)
-        return self._term.curves(self._term.read(X))
+        return self._term.named_curves(self._term.read(X), X.sample_names)

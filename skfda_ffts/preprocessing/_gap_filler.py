@@ -7,6 +7,7 @@ from skfda.representation import FDataGrid
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_count, describe_grid
+from .._curves import require_grid
 from .._estimator import (
     BaseEstimator,
     CurveInputMixin,
@@ -92,8 +93,7 @@ class GapFiller(
 
 
 def _values(X: object) -> Floats:
-    if not isinstance(X, FDataGrid) or X.dim_domain != 1:
-        raise TypeError("X must be an FDataGrid of one argument.")
+    X = require_grid(X, "X")
     values = np.array(X.data_matrix, dtype=float)
     for row, point, _ in np.argwhere(np.isinf(values))[:1]:
         raise ValueError(

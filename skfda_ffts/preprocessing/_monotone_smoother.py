@@ -7,6 +7,7 @@ from skfda.representation import FDataGrid
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_count, check_number, describe_grid, is_auto
+from .._curves import require_grid
 from .._estimator import (
     BaseEstimator,
     CurveInputMixin,
@@ -157,8 +158,6 @@ def _name(curves: FDataGrid, row: int) -> object:
 
 
 def _ages(curves: object, name: str) -> Floats:
-    if not isinstance(curves, FDataGrid) or (
-        (curves.dim_domain, curves.dim_codomain) != (1, 1)
-    ):
+    if (curves := require_grid(curves, name)).dim_codomain != 1:
         raise TypeError(f"{name} must be an FDataGrid with one value an age.")
     return np.array(curves.grid_points[0], dtype=float)

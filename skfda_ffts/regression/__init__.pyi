@@ -1,6 +1,7 @@
 from ._base import ByName as ByName
 from ._base import CurveRegressor as CurveRegressor
 from ._base import with_params as with_params
+from ._each_curve import EachCurve as EachCurve
 from ._external import ExternalRegressor as ExternalRegressor
 from ._external import as_curve_regressor as as_curve_regressor
 from ._external import innermost as innermost

@@ -1,15 +1,16 @@
 """What all regressors share: the FData edge and the form of the result."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self, TypeVar
 
 import numpy as np
 from skfda.misc.scoring import r2_score
-from skfda.representation import FData, FDataGrid
+from skfda.representation import FData, FDataGrid, FDataIrregular
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import listing, require_rows
+from .._checks import check_choice, listing, require_rows
 from .._estimator import (
     BaseEstimator,
     CurveInputMixin,
@@ -21,9 +22,11 @@ from .._numerics.running import RunningMoments
 from .._numerics.sample import Sample
 from .._numerics.threads import recorded_warnings
 from .._numerics.typing import Floats
+from ..panel import sample_names
 from ..representation import (
     Layout,
     as_column,
+    r2_at_readings,
     read_training,
     split_columns,
 )
@@ -258,8 +261,10 @@ class CurveRegressor(CurveInputMixin, RegressorMixin[Any, Any], BaseEstimator):
         """Fit the regression.
 
         Args:
-            X: An FData, which is named ``"x"``, or a DataFrame of FData and
-                numeric columns. Rows are in time order, oldest first.
+            X: An FData, which is named ``"x"``; a Series or a DataFrame of
+                FData and numeric columns; or a matrix of scalars, such as
+                scores, named ``"x0"``, ``"x1"`` and so on. Rows are in time
+                order, oldest first.
             y: The response, an FData or a 1-D array.
         """
         layout, x, responses = read_training(X, y)
@@ -267,26 +272,59 @@ class CurveRegressor(CurveInputMixin, RegressorMixin[Any, Any], BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Any:
-        """Predict a response of the kind seen at fit for each row of ``X``."""
-        x = self._read(X)
-        return self.layout_.response.restore(self.predict_rows(x))
+        """Predict a response of the kind seen at fit for each row of ``X``.
+
+        Curves get the sample names of those rows, and the other names of
+        ``y``. If that was irregular, they are whole, on a grid.
+        """
+        predicted = self.predict_rows(self._read(X))
+        return self.layout_.response.restore(predicted, sample_names(X))
+
+    def apply_kernel(self, name: str, curves: Any) -> Any:
+        r"""Return :math:`\int \beta(t, s) X(s) ds`, as `predict` takes it.
+
+        The integral is a sum over the grid, in which a point counts for the
+        length of its cell. scikit-fda's ``inner_product`` uses Simpson's rule
+        instead, and on a coarse grid gives other numbers.
+
+        Args:
+            name: The predictor whose kernel to apply, as in ``kernels_``.
+            curves: Its curves.
+
+        Returns:
+            Their effects on the response's grid. Those of all curves, the
+            scalars' and ``intercept_`` add up to `predict` there.
+        """
+        check_choice(name, "name", self.kernels_)
+        layout = self.layout_
+        values = layout.terms[name].read(as_column(curves))
+        effects = values @ self.coefficient_matrix()[layout.slices[name]]
+        on_grid = replace(layout.response, basis=None)
+        return on_grid.restore(effects, sample_names(curves))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return scikit-fda's R², the mean over the domain of each point's.
 
         `integrated_r2_score` weights the points by their variance instead.
+        So does this for irregular curves, which count at their readings only.
         """
         predicted, response = self.predict(X), self.layout_.response
-        actual = response.restore(response.read(as_column(y)))
+        y = as_column(y)
+        actual = response.restore(response.read(y))
         if len(actual) != len(predicted):
             raise ValueError(
                 f"X has {len(predicted)} rows but y has {len(actual)}."
             )
+        if isinstance(y, FDataIrregular):
+            return r2_at_readings(y, predicted, sample_weight)
         return float(r2_score(actual, predicted, sample_weight=sample_weight))
 
     @property
     def kernels_(self) -> Mapping[str, FData]:
-        """Each curve's kernel, at (response point, predictor point)."""
+        """Each curve's kernel, at (response point, predictor point).
+
+        `apply_kernel` integrates one exactly as `predict` does.
+        """
         check_is_fitted(self)
         return ByName((t.name for t in self.layout_.curves), self._kernel)
 

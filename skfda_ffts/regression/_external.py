@@ -1,10 +1,10 @@
 """Give another library's regressor its rows in the form that it takes."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from skfda.representation import FData, FDataGrid
+from skfda.representation import FData
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
@@ -14,21 +14,22 @@ from .._numerics.sample import Sample
 from .._numerics.typing import Floats
 from ..representation import Layout
 from ._base import CurveRegressor, with_params
+from ._each_curve import by_curve
+from ._forms import Converter, Form, end_step, forms_for, origin_of
 
-# columns: one FData, or a DataFrame of them; joined: the terms end to end in
-# one FDataGrid; stacked: as the coordinates of one; array: a plain matrix.
-_Form = Literal["columns", "joined", "stacked", "array"]
 _SCALAR_RESPONSE = {"FPCARegression", "LinearRegression"}  # of scikit-fda
 _WHAT_WORKS = (
     "A Forecaster takes this package's regressors, any scikit-learn regressor "
     "such as Ridge(), and scikit-fda's that take an FDataGrid, such as "
-    "FPLSRegression, FPCARegression or KNeighborsRegressor."
+    "FPLSRegression, FPCARegression or KNeighborsRegressor, and its "
+    "LinearRegression."
 )
 
 
 def as_curve_regressor(regressor: Any) -> CurveRegressor:
     """Return an unfitted copy of any regressor that works on flat rows."""
-    if not (hasattr(regressor, "fit") and hasattr(regressor, "predict")):
+    can_fit = hasattr(regressor, "fit") and hasattr(regressor, "predict")
+    if not can_fit or hasattr(regressor, "__ffts_requirements__"):
         raise TypeError(
             "The first argument must be a regressor, such as "
             f"TikhonovRegression(), got {regressor!r}."
@@ -73,69 +74,6 @@ def _tuned(fitted: Any, given: Any) -> Any:
     return copy
 
 
-def _step(estimator: Any, end: int) -> Any:
-    """Return the first (0) or last (-1) step inside pipelines and searches."""
-    if isinstance(estimator, Pipeline):
-        return _step(estimator[end], end)
-    searches = ("param_grid", "param_distributions")
-    if any(hasattr(estimator, name) for name in searches):
-        return _step(estimator.estimator, end)
-    return estimator
-
-
-def _origin(estimator: Any) -> tuple[str, str, str]:
-    """Return the library, module and class that an estimator derives from."""
-    for kind in type(estimator).__mro__:
-        module = kind.__module__
-        library = module.partition(".")[0]
-        general = module == "sklearn.base" or "utils." in module
-        if library in {"sklearn", "skfda", "skfda_ffts"} and not general:
-            return library, module, kind.__name__
-    return "", "", ""
-
-
-def _forms(estimator: Any, layout: Layout) -> list[_Form]:
-    """Return the forms of X that an estimator may take, the likelier first."""
-    library, module, name = _origin(_step(estimator, 0))
-    if library == "skfda_ffts" and "regression" in module:
-        return ["columns"]
-    if library.startswith("skfda"):
-        if len(layout.terms) == 1 or name == "LinearRegression":
-            return ["columns"]
-        if "smooth" in module:
-            raise ValueError(
-                f"{name} would smooth across the ends of the "
-                f"{len(layout.terms)} lagged terms. Smooth the panel first, "
-                "or use one lag."
-            )
-        return ["stacked" if name.startswith("Historical") else "joined"]
-    selects = name in {"ColumnTransformer", "FunctionTransformer"}
-    wraps = hasattr(_step(estimator, 0), "estimator") or "compose" in module
-    if library == "sklearn" and not (selects or wraps):
-        return ["array"]
-    return ["columns", "array"]
-
-
-def _predictors(layout: Layout, x: Floats, form: _Form) -> Any:
-    if form == "array":
-        return x.copy()
-    if form == "columns":
-        return layout.restore(x)
-    if form == "stacked":
-        points = layout.response.points
-        if any(len(t.points) != len(points) for t in layout.curves):
-            raise ValueError("all curves must be on the target's grid")
-        parts = [
-            x[:, layout.slices[name]].reshape(len(x), -1, term.n_axes)
-            * np.ones((len(points), 1))
-            for name, term in layout.terms.items()
-        ]
-        return FDataGrid(np.concatenate(parts, axis=2), points)
-    # The first curve's domain is kept, as an argument may have a basis on it.
-    ends = layout.curves[0].points[[0, -1]] if layout.curves else (0, 1)
-    return FDataGrid(x.copy(), np.linspace(ends[0], ends[1], x.shape[1]))
-
-
 class ExternalRegressor(CurveRegressor):
     """Any regressor, behind the interface of ours.
 
@@ -147,16 +85,17 @@ class ExternalRegressor(CurveRegressor):
     _has_dense_kernels = False
 
     def __init__(
-        self, estimators: Sequence[Any], form: _Form | None = None
+        self, estimators: Sequence[Any], form: Form | None = None
     ) -> None:
         self.estimators = estimators
         self.form = form
 
     def solve_sample(self, layout: Layout, sample: Sample) -> None:
-        first, failures = self.estimators[0], []
-        for form in [self.form] if self.form else _forms(first, layout):
+        given = [by_curve(each, layout) for each in self.estimators]
+        first, failures = given[0], []
+        for form in [self.form] if self.form else forms_for(first, layout):
             try:
-                self._fit_in_form(layout, sample, form)
+                self._fit_in_form(given, layout, sample, form)
             except Exception as error:  # libraries refuse in many ways
                 if self.form:
                     raise
@@ -173,11 +112,11 @@ class ExternalRegressor(CurveRegressor):
         ) from failures[0]
 
     def _fit_in_form(
-        self, layout: Layout, sample: Sample, form: _Form
+        self, given: list[Any], layout: Layout, sample: Sample, form: Form
     ) -> None:
-        last, response = _step(self.estimators[0], -1), layout.response
-        library, _, name = _origin(last)
-        wraps = form == "columns" and _step(self.estimators[0], 0) is last
+        last, response = end_step(given[0], -1), layout.response
+        library, _, name = origin_of(last)
+        wraps = form == "columns" and end_step(given[0], 0) is last
         plain = form == "array" or (library == "sklearn" and not wraps)
         if library == "skfda" and name == "KernelRegression":
             plain, by_point = True, False  # it refuses an FDataGrid as y
@@ -194,18 +133,17 @@ class ExternalRegressor(CurveRegressor):
             responses = list(y.T)
         else:
             responses = [y if plain else response.restore(y)]
-        X = _predictors(layout, sample.x, form)
-        copies = list(self.estimators)
-        copies *= len(responses) // len(copies)
+        self._convert = Converter(given[0], form, layout, sample)
+        X = self._convert(sample.x)
+        copies = given * (len(responses) // len(given))
         self.estimators_ = [clone(each, safe=False) for each in copies]
         for estimator, values in zip(self.estimators_, responses, strict=True):
             estimator.fit(X, values)
-        self.form_ = form
         tuned = [*map(_tuned, self.estimators_, copies)]
         self.best_params_ = {"estimators": tuned, "form": form}
 
     def predict_rows(self, x: Floats) -> Floats:
-        X = _predictors(self.layout_, x, self.form_)
+        X = self._convert(x)
         parts = [estimator.predict(X) for estimator in self.estimators_]
         return np.hstack(
             [

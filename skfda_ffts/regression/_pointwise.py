@@ -12,10 +12,10 @@ from .._numerics.linalg import solve_normal
 from .._numerics.sample import Sample
 from .._numerics.typing import Floats, Ints
 from ..representation import Layout
-from ._base import CurveRegressor
+from ._weighted import WeightedRegressor
 
 
-class PointwiseRegression(CurveRegressor):
+class PointwiseRegression(WeightedRegressor):
     """Fit any scikit-learn regressor to each point of the response.
 
     These are the usual rivals of the functional models. In a `Forecaster`,
@@ -80,7 +80,9 @@ class PointwiseRegression(CurveRegressor):
         ]
         wide = sample
         if self._extremes:
-            wide = Sample(self._features(sample.x), sample.y)
+            wide = Sample(
+                self._features(sample.x), sample.y, weights=sample.weights
+            )
         matches = layout.concurrent_columns
         matches = matches if self.concurrent else matches[:, :0]
         shared = np.delete(np.arange(wide.x.shape[1]), matches.ravel())
@@ -93,8 +95,10 @@ class PointwiseRegression(CurveRegressor):
             self._wide_mean = wide.x_mean
             self._slopes = _least_squares(wide, self._columns)
         else:
+            weights = sample.weights
+            given = {} if weights is None else {"sample_weight": weights}
             self.estimators_ = [
-                clone(self.estimator).fit(wide.x[:, columns], y)
+                clone(self.estimator).fit(wide.x[:, columns], y, **given)
                 for columns, y in zip(self._columns, sample.y.T, strict=True)
             ]
             self._probes = sample.x[:: max(1, len(sample) // 50)].copy()

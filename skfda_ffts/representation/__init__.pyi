@@ -1,10 +1,11 @@
 from ._fdata_fourier_sieve import FDataFourierSieve as FDataFourierSieve
-from ._terms import Layout as Layout
+from ._irregular import r2_at_readings as r2_at_readings
+from ._layout import Layout as Layout
+from ._layout import as_column as as_column
+from ._layout import read_training as read_training
+from ._layout import split_columns as split_columns
 from ._terms import Term as Term
-from ._terms import as_column as as_column
 from ._terms import describe as describe
-from ._terms import read_training as read_training
-from ._terms import split_columns as split_columns
 from ._triangulated_basis import FDataTriangulated as FDataTriangulated
 from ._triangulated_basis import TriangulatedBasis as TriangulatedBasis
 from ._triangulated_basis import check_smoothness as check_smoothness

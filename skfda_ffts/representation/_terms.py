@@ -1,20 +1,23 @@
 """The edge between FData and the flat arrays that estimators work on."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from skfda.representation import FData, FDataBasis, FDataGrid
+from skfda.representation import FData, FDataBasis, FDataGrid, FDataIrregular
 from skfda.representation.basis import Basis
 
 from .._checks import describe_grid, listing
-from .._numerics.linalg import places_of, reciprocal
-from .._numerics.memo import Memo
+from .._curves import readings_of, surface_fault
+from .._numerics.linalg import reciprocal
+from .._numerics.pace import GaussianCurves
 from .._numerics.quadrature import balance_axes, cell_weights, same_grid
-from .._numerics.typing import Floats, Ints
+from .._numerics.typing import Floats
+from ._irregular import completed, estimate_distributions
+
+Names = Sequence[str | None] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,8 @@ class Term:
         domain: Their domain, if it is more than the span of the grid.
         group: The variable that a scalar belongs to, if it is one of many.
         region: The region that it comes from, if it has one.
+        dataset_name: What its values are called, whatever the column is.
+        distributions: Each axis's, if the curves were irregular.
     """
 
     name: str
@@ -42,6 +47,8 @@ class Term:
     domain: tuple[float, float] | None = None
     group: str | None = None
     region: Hashable | None = None
+    dataset_name: str | None = None
+    distributions: Sequence[GaussianCurves] = field(default=(), repr=False)
 
     @property
     def n_axes(self) -> int:
@@ -85,11 +92,21 @@ class Term:
             coordinate_names=self.axes,
         )
 
-    def restore(self, values: Floats) -> FData | Floats:
-        """Return flattened rows in the kind that they came in."""
+    def named_curves(self, values: Floats, names: Names) -> FDataGrid:
+        """Return rows of the variable itself, with its name and theirs."""
+        curves = self.curves(values)
+        curves.dataset_name = self.dataset_name or self.name
+        curves.sample_names = names
+        return curves
+
+    def restore(self, values: Floats, names: Names = None) -> FData | Floats:
+        """Return flattened rows in the kind that they came in.
+
+        Irregular curves come back whole, on the grid.
+        """
         if self.grid is None:
             return values[:, 0]
-        curves = self.curves(values)
+        curves = self.named_curves(values, names)
         return curves if self.basis is None else curves.to_basis(self.basis)
 
     def coefficient(self, values: Floats) -> FDataGrid | float:
@@ -133,10 +150,23 @@ class Term:
         return values
 
     def _evaluate(self, curves: FData) -> Floats:
+        if curves.dim_domain != 1:
+            raise ValueError(surface_fault(curves, self.name))
         if curves.dim_codomain != self.n_axes:
             raise ValueError(
                 f"{self.name!r} had {self.n_axes} values at each point at "
                 f"fit, but has {curves.dim_codomain} now."
+            )
+        if self.distributions:
+            whole = completed(
+                curves, self.points, self.distributions, self.name
+            )
+            return whole.reshape(-1, self.width)
+        if isinstance(curves, FDataIrregular):
+            raise ValueError(
+                f"{self.name!r} was whole curves at fit, but is irregular "
+                "now. Fit on FDataIrregular.from_fdatagrid(curves), which "
+                "learns how to complete them."
             )
         if isinstance(curves, FDataGrid):
             found, values = curves.grid_points[0], curves.data_matrix
@@ -173,20 +203,21 @@ def describe(name: str, column: Any) -> Term:
     """Return the term that a column of curves or numbers stands for."""
     if not isinstance(column, FData):
         return Term(name)
-    if column.dim_domain != 1 or not isinstance(
-        column, FDataGrid | FDataBasis
-    ):
-        raise ValueError(
-            f"{name!r} must be an FDataGrid or FDataBasis of one argument. "
-            "Convert irregular curves with to_grid or to_basis."
-        )
-    basis = None
+    if column.dim_domain != 1:
+        raise ValueError(surface_fault(column, name))
+    basis, distributions = None, []
     if isinstance(column, FDataGrid):
         grid = np.array(column.grid_points[0], dtype=float)
+    elif isinstance(column, FDataIrregular):
+        readings = readings_of(column)
+        grid = readings.choose_grid(column.domain_range[0])
+        distributions = estimate_distributions(
+            readings.binned(grid, name), name
+        )
     else:
-        basis = column.basis
-        size = max(101, 4 * basis.n_basis + 1)
-        grid = np.linspace(*basis.domain_range[0], size)
+        basis = column.basis if isinstance(column, FDataBasis) else None
+        size = max(101, 0 if basis is None else 4 * basis.n_basis + 1)
+        grid = np.linspace(*column.domain_range[0], size)
     if not np.all(np.diff(grid) > 0):
         raise ValueError(f"The grid points of {name!r} must increase.")
     return Term(
@@ -196,148 +227,6 @@ def describe(name: str, column: Any) -> Term:
         grid_label=column.argument_names[0],
         basis=basis,
         domain=column.domain_range[0],
+        dataset_name=column.dataset_name,
+        distributions=distributions,
     )
-
-
-def split_columns(X: Any) -> dict[str, Any]:
-    """Return the columns of an FData or a DataFrame by name."""
-    if isinstance(X, FData):
-        return {"x": X}
-    if not isinstance(X, pd.DataFrame):
-        raise TypeError(
-            "X must be an FData, or a DataFrame of FData and numeric "
-            f"columns, got {type(X).__name__}."
-        )
-    columns = {str(name): as_column(series) for name, series in X.items()}
-    if not columns or len(columns) < X.shape[1]:
-        raise ValueError(
-            "X needs at least one column, and a different name for each; "
-            f"got [{listing(map(repr, X.columns))}]."
-        )
-    return columns
-
-
-def as_column(values: Any) -> Any:
-    """Unwrap a Series, which may hold one FData or one in every cell."""
-    if not isinstance(values, pd.Series):
-        return values
-    if isinstance(values.array, FData):
-        return values.array
-    if len(values) and all(isinstance(cell, FData) for cell in values):
-        return values.iloc[0].concatenate(*values.iloc[1:])
-    return values.to_numpy(na_value=np.nan) if values.hasnans else values.array
-
-
-class Layout:
-    """The place of each predictor in a flat row: curves first, then scalars.
-
-    Attributes:
-        names: The predictors, in the order in which they were given.
-        curves: The functional predictors.
-        scalars: The others.
-        response: What they predict.
-        slices: The columns of each predictor, by name.
-        has_axes: Whether any curve, or the response, is vector-valued.
-        memo: What depends on the grids alone, such as bases. A forecaster has
-            one layout for all its origins, steps and regions.
-    """
-
-    def __init__(self, predictors: Iterable[Term], response: Term) -> None:
-        self.response = response
-        self.memo = Memo()
-        predictors = list(predictors)
-        self.names = [term.name for term in predictors]
-        self.terms = {
-            term.name: term
-            for term in sorted(predictors, key=lambda t: t.grid is None)
-        }
-        self.curves = [t for t in self.terms.values() if t.grid is not None]
-        self.scalars = [t for t in self.terms.values() if t.grid is None]
-        widths = [term.width for term in self.terms.values()]
-        self.slices = dict(zip(self.terms, places_of(widths), strict=True))
-        self.width = sum(widths)
-        self.has_axes = any(t.n_axes > 1 for t in [*self.curves, response])
-        self.blocks = [self.slices[term.name] for term in self.curves]
-        self.weights = np.concatenate([t.weights for t in self.terms.values()])
-
-    @cached_property
-    def concurrent_columns(self) -> Ints:
-        """For each response value, the predictors at its grid point.
-
-        Those are the values there of the curves on the response's grid.
-        """
-        points, columns = self.response.points, []
-        for term, block in zip(self.curves, self.blocks, strict=True):
-            if self.response.grid is not None and same_grid(
-                term.points, points
-            ):
-                positions = np.arange(block.start, block.stop)
-                columns.append(positions.reshape(len(points), -1))
-        table = np.hstack([np.zeros((len(points), 0), dtype=int), *columns])
-        return np.repeat(table, self.response.n_axes, axis=0)
-
-    def scales(self, variances: Floats) -> Floats:
-        """Return `Term.scales` for all predictors side by side."""
-        return np.concatenate(
-            [
-                t.scales(variances[self.slices[n]])
-                for n, t in self.terms.items()
-            ]
-        )
-
-    def scalars_named(self, name: str, argument: str) -> list[str]:
-        """Return the scalar of that name, or all scalars of that group."""
-        found = [t.name for t in self.scalars if name in (t.name, t.group)]
-        if not found:
-            raise ValueError(
-                f"{argument} names {name!r}, but the scalar columns are "
-                f"[{listing((repr(t.name) for t in self.scalars), 12)}]."
-            )
-        return found
-
-    def by_curve(self, given: Any, argument: str) -> Mapping[str, Any]:
-        """Read an argument that is one value, or a dict of them by curve."""
-        names = [term.name for term in self.curves]
-        if not isinstance(given, Mapping):
-            return dict.fromkeys(names, given)
-        if unknown := [repr(name) for name in given if name not in names]:
-            raise ValueError(
-                f"{argument} names {listing(unknown)}, but the curves are "
-                f"{listing(map(repr, names), 12)}."
-            )
-        return given
-
-    def read(self, columns: Mapping[str, Any]) -> Floats:
-        """Flatten columns, matched by name, into rows."""
-        if columns.keys() != self.terms.keys():
-            raise ValueError(
-                f"X must have the columns seen at fit "
-                f"({listing(map(repr, self.terms), 12)}), but differs in "
-                f"{listing(map(repr, sorted(columns.keys() ^ self.terms)))}."
-            )
-        return np.hstack(
-            [term.read(columns[name]) for name, term in self.terms.items()]
-        )
-
-    def restore(self, rows: Floats) -> FData | pd.DataFrame:
-        """Return rows as a DataFrame, or as an FData if that is all."""
-        columns = {
-            name: term.restore(rows[:, self.slices[name]])
-            for name, term in self.terms.items()
-        }
-        if self.curves and len(columns) == 1:
-            return columns.popitem()[1]
-        return pd.DataFrame(columns)
-
-
-def read_training(X: Any, y: Any) -> tuple[Layout, Floats, Floats]:
-    """Check and flatten the arguments of ``fit``."""
-    columns, y = split_columns(X), as_column(y)
-    layout = Layout(
-        (describe(name, column) for name, column in columns.items()),
-        describe("y", y),
-    )
-    rows, responses = layout.read(columns), layout.response.read(y)
-    if len(rows) != len(responses):
-        raise ValueError(f"X has {len(rows)} rows but y has {len(responses)}.")
-    return layout, rows, responses

@@ -123,6 +123,64 @@ def test_the_morning_tells_of_the_afternoon():
         model.finish()
 
 
+@pytest.mark.parametrize("n_seen", [1, 4])
+def test_a_finished_band_is_the_conditional_one(n_seen):
+    steps = np.random.default_rng(0).normal(size=(700, 6)).cumsum(axis=1)
+    panel = xr.DataArray(steps.cumsum(axis=0), dims=("time", "grid"))
+    panel[-1, n_seen:] = np.nan
+    result = (
+        ffts.NaiveForecaster()
+        .fit(panel)
+        .finish(level=0.8, quantiles=[0.9], mean=True)
+    )
+    for values in result.values():
+        assert_allclose(values.squeeze()[:n_seen], panel[-1, :n_seen])
+    assert_array_equal(result["quantiles"][0], result["upper"])
+    # Along the curve, the errors are a random walk.
+    width = (result["upper"] - result["lower"])[0, n_seen:]
+    expected = 2 * 1.2816 * np.sqrt(np.arange(1, 7 - n_seen))
+    assert_allclose(width, expected, rtol=0.25)
+
+
+def test_finished_bands_beside_a_complete_region_and_an_empty_one():
+    panel = make_panel(100, ["part", "whole", "none"])["price"]
+    panel[0, -1, 4:] = panel[2, -1] = np.nan
+    model = ffts.NaiveForecaster().fit(panel[:, :-1])
+    for simultaneous in (False, True):
+        band = model.finish(panel, 0.8, simultaneous=simultaneous)
+        width = (band["upper"] - band["lower"])[:, 0]
+        assert_array_equal(width > 0, panel[:, -1].isnull())
+        assert width.notnull().all()
+        assert width[0, 4] < width[2, 4]
+
+
+def test_a_complete_part_adds_nothing_to_the_band_of_a_sum():
+    panel = make_panel(150, ["part", "whole"])["price"]
+    panel[0, -1, 4:] = np.nan
+    model = ffts.ReconciledForecaster(
+        ffts.NaiveForecaster(), {"all": ["part", "whole"]}
+    )
+    band = model.fit(panel[:, :-1]).finish(panel, 0.8)
+    width = (band["upper"] - band["lower"])[:, 0, 4:]
+    assert_allclose(width.sel(region="all"), width.sel(region="part"), 0.15)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("hour", [6, 18])
+def test_finished_bands_cover_german_prices(hour, data_folder):
+    panel = ffts.read_panel(data_folder / "prices/DE.csv")["price"][-1000:]
+    model = ffts.Forecaster(ffts.RidgeRegression(1), lags=[1, 7])
+    inside = []
+    for t in range(400, 1000, 10):
+        today = panel[t].where(panel["grid"] < hour)
+        band = model.fit(panel[t - 200 : t]).finish(
+            xr.concat([panel[t - 7 : t], today], "time"), 0.8
+        )
+        covered = (band["lower"] <= panel[t]) & (panel[t] <= band["upper"])
+        inside.append(covered.values[0, hour:])
+    assert 0.72 < np.mean(inside) < 0.88
+
+
 def test_finishing_the_fitted_panel_and_plotting_bands(tmp_path):
     panel = make_panel(100, ["a", "b"])
     panel["price"][0, -1, 4:] = np.nan

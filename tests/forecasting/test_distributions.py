@@ -116,6 +116,7 @@ def test_compositions_keep_their_sum(model, whole):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_real_rain_stays_on_its_scale(data_folder):
     water = xr.load_dataset(data_folder / "panels/water_bwdf.nc")
     rain = water["rain"].isel(region=0, drop=True, missing_dims="ignore")

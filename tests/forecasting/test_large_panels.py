@@ -53,6 +53,7 @@ def test_blocks_train_no_network_and_agree_in_memory_on_disk_and_saved(
     )
 
 
+@pytest.mark.slow
 def test_blocks_do_not_depend_on_order_or_workers(meters):
     expected = auto().fit(meters).forecast(2, level=0.8)
     with joblib.parallel_config(backend="threading"):

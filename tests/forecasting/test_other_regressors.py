@@ -47,6 +47,7 @@ def forecast(regressor, panel, lags=2, **options):
         fda.FPLSRegression(16),
         fda.FPCARegression(16),
         make_pipeline(FPCA(16), LinearRegression()),
+        fda.LinearRegression(),
     ],
     ids=lambda regressor: type(regressor).__name__,
 )
@@ -91,11 +92,81 @@ def test_the_fitted_regressor_is_the_users_kind(panel):
 
 
 def test_one_that_cannot_work_says_what_would(panel):
-    with pytest.raises(ValueError, match=r"LinearRegression could not.*FPLS"):
-        forecast(fda.LinearRegression(), panel)
-    smoother = BasisSmoother(BSplineBasis((0, 12), 5))
-    with pytest.raises(ValueError, match="Smooth the panel first"):
-        forecast(make_pipeline(smoother, ffts.TikhonovRegression()), panel)
+    with pytest.raises(ValueError, match=r"Pipeline could not.*FPLS"):
+        forecast(make_pipeline(FPCA(2), fda.FPCARegression(2)), panel)
+
+
+@pytest.mark.parametrize(
+    "last", [ffts.RidgeRegression(1), Ridge(), fda.FPLSRegression(4)]
+)
+def test_a_smoother_takes_each_lag_on_its_own(last, panel, tmp_path):
+    smoother = BasisSmoother(BSplineBasis((0, 12), 4))
+    model = ffts.Forecaster(
+        make_pipeline(smoother, last), "price", 2, ["weekend"]
+    ).fit(panel)
+    twin = ffts.Forecaster(last, "price", 2, ["weekend"]).fit(panel)
+    assert list(model.regressor_[0].transformers_) == [
+        "price_lag1",
+        "price_lag2",
+    ]
+    # What the smoother removes from a lag cannot reach the forecast.
+    rough = np.linalg.svd(smoother.basis(GRID)[..., 0])[2][-1]
+    changed = panel.copy(deep=True)
+    changed["price"][-2] += rough
+    ffts.save_model(model, tmp_path / "model.nc")
+    loaded = ffts.load_model(tmp_path / "model.nc")
+    for each, same in [(loaded, True), (twin, False)]:
+        moved = each.forecast(history=changed) - each.forecast()
+        assert np.allclose(moved["forecast"], 0) == same
+    assert_allclose(
+        loaded.forecast()["forecast"], model.forecast()["forecast"]
+    )
+
+
+def test_a_search_reaches_the_smoother(panel):
+    small, exact = (BSplineBasis((0, 12), n, order=n) for n in (1, 8))
+    search = GridSearchCV(
+        make_pipeline(BasisSmoother(small), LinearRegression()),
+        {"basissmoother__basis": [exact]},
+    )
+    expected = forecast(LinearRegression(), panel)
+    assert_allclose(forecast(search, panel), expected, atol=1e-5)
+
+
+def test_linear_regression_with_a_basis_for_its_slopes(panel):
+    basis, terms = BSplineBasis((0, 12), 4), {"calendar": ["weekend"]}
+    smoother = BasisSmoother(basis, return_basis=True)
+    expected = forecast(
+        make_pipeline(smoother, LinearRegression()), panel, **terms
+    )
+    regressor = fda.LinearRegression(coef_basis=[basis])
+    assert_allclose(forecast(regressor, panel, **terms), expected, atol=1e-5)
+
+
+def test_factors_feed_scikit_learn(panel):
+    pipeline = make_pipeline(
+        ffts.CrossCovarianceFactors(8), LinearRegression()
+    )
+    expected = forecast(LinearRegression(), panel, 1)
+    assert_allclose(forecast(pipeline, panel, 1), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "regressor",
+    [
+        fda.FPLSRegression(3),
+        fda.KNeighborsRegressor(),
+        KNeighborsRegressor(),
+        make_pipeline(FPCA(3), ffts.RidgeRegression(1)),
+    ],
+    ids=lambda regressor: type(regressor).__name__,
+)
+def test_joined_terms_do_not_go_by_their_units(regressor, panel):
+    terms = {"price": 1, "load": 1, "temperature": 1}
+    expected = forecast(regressor, panel, terms, calendar=["weekend"])
+    other = panel.assign(price=panel["price"] * 1e3, load=panel["load"] / 1e4)
+    found = forecast(regressor, other, terms, calendar=["weekend"])
+    assert_allclose(found / 1e3, expected, rtol=1e-6)
 
 
 def test_a_fit_without_kernels_can_be_inspected():

@@ -14,7 +14,7 @@ from skfda_ffts.regression.triangulated._design import (
     Targets,
 )
 from skfda_ffts.regression.triangulated._estimator import _settings
-from skfda_ffts.representation._terms import read_training
+from skfda_ffts.representation import read_training
 
 from ..helpers import GRID, WEIGHTS, make_panel, make_regression, values
 

@@ -52,13 +52,13 @@ class Response:
         seed: int,
     ) -> None:
         series = Series(history, _MOST_ROWS)
-        seen = np.asarray(~np.isnan(series.observed).all(axis=(0, 2)))
+        seen = np.asarray(~np.isnan(series.curves).all(axis=(0, 2)))
         subject = f"a regression of {history.target!r} on its covariates"
         require_rows(int(seen.sum()), _FEWEST_ROWS, subject)
         # A point that was never observed is learnt from its estimates.
-        blind = np.isnan(series.observed).all(axis=1, keepdims=True)
+        blind = np.isnan(series.curves).all(axis=1, keepdims=True)
         blind = blind & series.usable[..., None]
-        y = np.where(blind, series.y, series.observed)[:, seen.argmax() :]
+        y = np.where(blind, series.y, series.curves)[:, seen.argmax() :]
         counts = (~np.isnan(y).all(axis=2)).sum(axis=1)[:, None, None]
         self._blank = np.where(counts < _FEWEST_ROWS, np.nan, 0)
         blank = series.restore(self._blank)
@@ -214,7 +214,7 @@ class Response:
     def quantiles(self, history: History) -> Floats:
         """Return those of the coming rows, in the target's layout."""
         series = Series(history, LEVEL_ROWS)
-        level = self._law.level(self.residuals(history, series.observed))
+        level = self._law.level(self.residuals(history, series.curves))
         coming = range(len(history), len(history) + history.horizon)
         values = self._by_row(history, coming, self._spread)
         values += level

@@ -37,13 +37,17 @@ class Cells:
         self._same = size == 1
 
     def means(self, values: Floats) -> Floats:
-        """Average each cell; one that is under half observed gives NaN."""
+        """Average each cell; one that is under half observed gives NaN.
+
+        Of irregular curves, one reading is enough.
+        """
         points = values.reshape(*values.shape[:-1], len(self._grid), -1)
         sums, counts = (
             np.add.reduceat(part, self._starts, axis=-2, dtype=float)
             for part in (np.nan_to_num(points), ~np.isnan(points))
         )
-        counts[2 * counts < self._sizes[:, None]] = np.nan
+        least = 1 if self._variable.is_irregular else self._sizes[:, None] / 2
+        counts[counts < least] = np.nan
         return np.asarray(sums / counts).reshape(*values.shape[:-1], -1)
 
     def interpolate(self, values: Floats) -> Floats:
@@ -63,9 +67,8 @@ class Cells:
             return Variable(values, template)
         dim = str(grid_dim(template))
         template = template.isel({dim: self._starts})
-        return Variable(
-            self.means(values), template.assign_coords({dim: self._centres})
-        )
+        centres = {dim: (dim, self._centres, template[dim].attrs)}
+        return Variable(self.means(values), template.assign_coords(centres))
 
 
 def coarsened(history: History) -> History:

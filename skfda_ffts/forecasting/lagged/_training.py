@@ -33,7 +33,7 @@ class UsableRows:
         )
         usable, self.observed = design.usable(data, step), None
         if (estimated := data.y.estimated) is not None:
-            sparse = history.preprocessor.sparse_points.get(data.target, False)
+            sparse = history.preprocessor.stand_ins(data.y)
             self.observed = ~estimated | sparse
             share = np.mean(self.observed, axis=2)
             usable &= share >= (0.5 if design.partial_rows else 1)

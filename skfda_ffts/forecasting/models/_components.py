@@ -6,10 +6,12 @@ import numpy as np
 
 from ..._numerics.linalg import (
     column_means,
+    count_components,
     fix_signs,
     principal_axes,
     reciprocal,
 )
+from ..._numerics.long_run_covariance import long_run_axes
 from ..._numerics.typing import Bools, Floats
 from ._score_models import SCORE_MODELS, Drift, Stationary
 
@@ -47,14 +49,11 @@ class Components:
         if self._robust:
             kept = _typical_rows(rows * root)
         self._mean = column_means(rows[kept])
-        variances, axes = principal_axes((rows[kept] - self._mean) * root)
-        count = options["n_components"]
+        find_axes = long_run_axes if options["dynamic"] else principal_axes
+        variances, axes, *_ = find_axes((rows[kept] - self._mean) * root)
+        count = count_components(options["n_components"], variances)
         if choice:
             count = choice[0]
-        elif count < 1:
-            count = 1 + np.searchsorted(
-                np.cumsum(variances), count * variances.sum()
-            )
         if options["method"] == "var":
             count = min(count, max(1, (len(rows) - 3) // 3))
         sizes, axes = np.sqrt(variances[:count]), fix_signs(axes[:, :count])

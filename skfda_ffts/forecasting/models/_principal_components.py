@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..._checks import TooFewRowsError, check_choice, check_count, check_level
+from ..._checks import TooFewRowsError, check_choice, check_count
 from ..._numerics.linalg import reciprocal
 from ..._numerics.typing import Floats
 from ...panel import Freq
@@ -50,6 +50,8 @@ class PrincipalComponentForecaster(BaseForecaster):
             as for `Forecaster`.
         robust: Give no weight to outlying curves, such as those of a war or
             an epidemic, after Hyndman and Ullah (2007).
+        dynamic: Take the components of the long-run covariance, as
+            `DynamicFPCA` does, which favours the movements that last.
         window: Fit on the last so many rows.
         freq: The step between rows, as for `Forecaster`.
         missing: As for `Forecaster`.
@@ -88,6 +90,7 @@ class PrincipalComponentForecaster(BaseForecaster):
         ] = "separate",
         transform: Literal["log", "clr"] | None = None,
         robust: bool = False,
+        dynamic: bool = False,
         window: int | None = None,
         freq: Freq = None,
         missing: Missing = "drop",
@@ -101,6 +104,7 @@ class PrincipalComponentForecaster(BaseForecaster):
         self.regions = regions
         self.transform = transform
         self.robust = robust
+        self.dynamic = dynamic
         self.window = window
         self.freq = freq
         self.missing = missing
@@ -152,10 +156,6 @@ class _Decomposition(FitDetails):
         self._regions = check_choice(model.regions, "regions", _REGIONS)
         if model.window is not None:
             check_count(model.window, "window", _FEWEST_ROWS)
-        if not isinstance(model.n_components, float):
-            check_count(model.n_components, "n_components")
-        else:
-            check_level(model.n_components, "A share in n_components")
         self._options = dict(vars(model), fit_details_=None)
         self._transform = make_transform(model.transform, invertible=True)
         first = history.until(self.context.origins[0])

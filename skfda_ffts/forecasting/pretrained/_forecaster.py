@@ -102,7 +102,7 @@ class PretrainedForecaster(BaseForecaster):
     def predict_curves(self, history: History, horizon: int) -> Prediction:
         """Return the median, and the other quantiles."""
         series = Series(history, CONTEXT + LONGEST_OUTAGE)
-        y, response = series.observed, self.fit_details_.response
+        y, response = series.curves, self.fit_details_.response
         if response is not None:
             y = response.residuals(history, y)
         dates = history.panel.calendar.phases(series.times)

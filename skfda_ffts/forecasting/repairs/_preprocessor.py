@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._numerics.pace import complete_series
 from ..._numerics.typing import Bools, Floats
 from ...panel import PanelArrays, Variable
 from ...preprocessing import fill_gaps
@@ -135,7 +136,7 @@ class Preprocessor:
         if self.options.missing == "raise":
             wanted &= ~np.isnan(variable.values)
         elif self.options.missing == "drop" and training:
-            wanted &= self.sparse_points.get(name, False)
+            wanted &= self.stand_ins(variable)
         filled = values
         if wanted.any():
             key = ("filled", name, self.options.outliers)
@@ -150,6 +151,11 @@ class Preprocessor:
             variable.template,
             estimated if estimated.any() else None,
         )
+
+    def stand_ins(self, variable: Variable) -> Bools:
+        """Tell at which points estimates must stand in for observations."""
+        sparse = self.sparse_points.get(variable.name, np.False_)
+        return np.asarray(sparse | variable.is_irregular)
 
     def holiday_effects(self, raw: PanelArrays) -> HolidayEffects:
         """Return the effects that `repair` takes out of the target."""
@@ -228,7 +234,7 @@ def _sparse_points(raw: PanelArrays, origin: int) -> dict[str, Bools]:
 
 def _by_axis(variable: Variable, values: Floats) -> Floats:
     """View values as ``(region, axis, time, grid point)``."""
-    n_axes = len(variable.members or [None])
+    n_axes = variable.n_axes
     return np.moveaxis(values.reshape(*values.shape[:2], -1, n_axes), 3, 1)
 
 
@@ -276,8 +282,9 @@ def _fill(raw: PanelArrays, key: tuple[str, ...], values: Floats) -> Floats:
             old, new = earlier[0][index][: series.shape[2]], series[index]
             same = np.isclose(old, new[: len(old)], 0, 0, equal_nan=True)
             done = earlier[1][index][: same.all(axis=1).cumprod().sum()]
-        filled[index] = fill_gaps(
-            series[index], grid, raw.calendar.season, done
-        )
+        curves = series[index]
+        if variable.is_irregular:  # which leaves the rows without a reading
+            curves = complete_series(curves, 0 if done is None else len(done))
+        filled[index] = fill_gaps(curves, grid, raw.calendar.season, done)
     raw.lineage[key] = series, filled
     return result

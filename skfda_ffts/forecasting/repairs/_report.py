@@ -28,6 +28,7 @@ class Report:
         n_filled: The values estimated, by variable.
         filled_on: Their dates.
         filled_in: Their regions.
+        irregular: The grid size of each variable whose curves were completed.
         bad: Each bad reading, by date and in words.
         constant: The covariates that have just begun to vary.
         uncovered: Calendars of holidays, with each year that they lack.
@@ -40,6 +41,7 @@ class Report:
     n_filled: dict[str, int] = field(default_factory=dict)
     filled_on: set[Hashable] = field(default_factory=set)
     filled_in: dict[Hashable, None] = field(default_factory=dict)
+    irregular: dict[str, int] = field(default_factory=dict)
     bad: set[tuple[Hashable, str]] = field(default_factory=set)
     constant: set[str] = field(default_factory=set)
     uncovered: set[tuple[str, int]] = field(default_factory=set)
@@ -101,6 +103,13 @@ class Report:
             span = slice(rows.start, stop)
             if (estimated := data.variables[name].estimated) is not None:
                 gaps = estimated[:, span] & np.isnan(variable.values[:, span])
+                if variable.is_irregular:  # only an empty curve is a gap
+                    empty = np.isnan(variable.values[:, span])
+                    gaps &= empty.all(axis=2, keepdims=True)
+                    if training and not rows.start:
+                        self.irregular[name] = (
+                            empty.shape[2] // variable.n_axes
+                        )
                 if count := int(gaps.sum()):
                     self.n_filled[name] = self.n_filled.get(name, 0) + count
                     self.filled_on |= set(raw.times[span][gaps.any((0, 2))])
@@ -159,6 +168,13 @@ class Report:
                 f"The calendar has no holidays for {listing(places)}, so all "
                 "days count as ordinary there. Add the dates to holidays=."
             )
+        if self.irregular:
+            grids = (f"{n!r} on {k} points" for n, k in self.irregular.items())
+            found["irregular_curves"] = (
+                "Completed irregular curves by conditional expectation: "
+                f"{listing(grids)}. Each reading counts at its nearest point, "
+                "averaged with any other there, and only readings are scored."
+            )
         if self.n_filled:
             total = sum(self.n_filled.values())
             regions = listing(map(repr, self.filled_in))
@@ -206,7 +222,7 @@ def _dates(dates: set[Hashable]) -> str:
 
 
 def _at(variable: Variable, column: int) -> str:
-    point, axis = divmod(column, len(variable.members or [None]))
+    point, axis = divmod(column, variable.n_axes)
     place = (
         "" if variable.grid is None else f" at point {variable.grid[point]:g}"
     )

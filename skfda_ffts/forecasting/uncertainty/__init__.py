@@ -1,6 +1,6 @@
 """Quantiles, bands and paths, as functions of a record of forecasts."""
 
-from ._finish import finish_errors as finish_errors
+from ._finish import finished as finished
 from ._paths import PathSampler as PathSampler
 from ._request import Level as Level
 from ._request import Request as Request

@@ -17,6 +17,7 @@ from ._conformal import (
     thresholds,
     to_normal,
 )
+from ._irregular import pooled_along_curve
 from ._normal_scores import NormalScores
 from ._scale import conditional_scale, known_effects
 from ._sparse import RARE, SPARSE, poisson_quantiles, sparsity
@@ -90,6 +91,8 @@ class ConformityScores:
         """Find the conditional scale of some absolute errors."""
         timing = self._step, self._n_known
         own = self._normal is not None
+        if n_axes := self._record.irregular_axes:
+            sizes = pooled_along_curve(sizes, n_axes)
         effects = known_effects(sizes, self._centre, day_types, *timing)
         persistence = _PERSISTENCE_WITH_QUANTILES if own else _PERSISTENCE
         self._sizes = conditional_scale(sizes / effects, *timing, persistence)

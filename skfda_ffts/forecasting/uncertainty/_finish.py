@@ -1,32 +1,83 @@
 """The rest of a curve, from its errors so far."""
 
+from dataclasses import replace
+
 import numpy as np
 from sklearn.linear_model import RidgeCV
 
 from ..._numerics.linalg import reciprocal
-from ..._numerics.typing import Floats
+from ..._numerics.typing import Bools, Floats
+from .._record import ForecastRecord
+from ._irregular import expected_errors
 
 
-def finish_errors(errors: Floats, today: Floats) -> Floats:
-    """Fill the NaN in one curve of errors by regression on its other points.
+def _regress(errors: Floats, seen: Bools) -> Floats:
+    """Predict each date's errors at the other points from those ``seen``.
+
+    The last date is today. Each earlier one is left out of its own fit, and
+    gets NaN if it has too many gaps to take part.
+    """
+    used = np.flatnonzero(np.isnan(errors[:-1]).mean(axis=1) < 0.25)
+    past, today = np.nan_to_num(errors[used]), errors[-1:, seen]
+    if len(past) < 2 or not past[:, seen].any():
+        return np.zeros(errors.shape)
+    # Large misses would otherwise decide the regression alone.
+    sizes = np.sqrt(np.mean(past**2, axis=1))
+    weights = reciprocal(np.maximum(sizes, np.median(sizes)))
+    weights /= weights.mean()
+    unit = np.sqrt(np.mean(past[:, seen] ** 2))
+    x, y = past[:, seen] / unit, past[:, ~seen]
+    ridge = RidgeCV(np.geomspace(1e-4, 1e4, 17), fit_intercept=False)
+    ridge.fit(x, y, weights)
+    u, singular, _ = np.linalg.svd(x * weights[:, None] ** 0.5, False)
+    leverage = u**2 @ (singular**2 / (singular**2 + ridge.alpha_))
+    residuals = y - ridge.predict(x).reshape(y.shape)
+    expected = np.full(errors.shape, np.nan)
+    expected[used[:, None], ~seen] = y - residuals / (1 - leverage[:, None])
+    expected[-1, ~seen] = ridge.predict(today / unit).ravel()
+    expected[:, seen] = np.nan_to_num(errors[:, seen])
+    return expected
+
+
+def finished(
+    record: ForecastRecord, readings: Floats, trusted: Floats
+) -> ForecastRecord:
+    """Return the record of a model that sees as much of each curve as today.
+
+    So its bands are calibrated for the points that are still to come.
 
     Args:
-        errors: Past one-step errors of that region, a row a date.
-        today: The errors of today's forecast, as far as they are known.
+        record: That of one step, whose last date is today.
+        readings: Today's so far, ``(region, point)``. The forecast keeps them.
+        trusted: The same, with NaN for any bad one.
     """
-    seen = ~np.isnan(today)
-    errors = np.nan_to_num(errors[np.isnan(errors).mean(axis=1) < 0.25])
-    if seen.all() or len(errors) < 2 or not errors[:, seen].any():
-        return np.nan_to_num(today)
-    # Large misses would otherwise decide the regression alone.
-    sizes = np.sqrt(np.mean(errors**2, axis=1))
-    weights = reciprocal(np.maximum(sizes, np.median(sizes)))
-    weights = (
-        weights / weights.mean() if weights.any() else np.ones(len(sizes))
+    before, actual = record.predictions, record.actual.copy()
+    errors, shifts = record.errors[0], np.zeros(actual.shape)
+    errors[:, -1] = trusted - before.point[0, :, -1]
+    for region, seen in enumerate(~np.isnan(errors[:, -1])):
+        if seen.all():  # it adds no error to a sum of regions
+            shifts[region] = np.nan_to_num(errors[region])
+        elif seen.any() and (n_axes := record.irregular_axes):
+            # Other dates have other points, so all up to today's last count.
+            so_far = np.arange(len(seen)) <= np.flatnonzero(seen)[-1]
+            shifts[region] = expected_errors(errors[region], n_axes, so_far)
+        elif seen.any():
+            shifts[region] = _regress(errors[region], seen)
+            actual[region][:, seen] = np.nan
+    actual[np.isnan(shifts)] = np.nan
+    shifts = np.nan_to_num(shifts)
+    low, high = (
+        np.array(np.broadcast_to(end, before.point.shape), dtype=float)
+        for end in before.bounds or (-np.inf, np.inf)
     )
-    unit = np.sqrt(np.mean(errors[:, seen] ** 2))
-    ridge = RidgeCV(np.geomspace(1e-4, 1e4, 17), fit_intercept=False)
-    ridge.fit(errors[:, seen] / unit, errors[:, ~seen], weights)
-    result = today.copy()
-    result[~seen] = ridge.predict(today[None, seen] / unit).ravel()
-    return result
+    known = ~np.isnan(readings)
+    low[0, :, -1][known] = high[0, :, -1][known] = readings[known]
+    after = before.map(lambda values: (values + shifts).clip(low, high))
+    point = after.point
+    point[0, :, -1][known] = readings[known]
+    if record.hierarchy:
+        point[:] = record.hierarchy.bottom_up(point, before.region_weights)
+        point[0, :, -1][known] = readings[known]
+    log = before.log and not (point[0, :, -1] <= 0).any()
+    after = replace(after, bounds=(low, high), log=log, calibrated=False)
+    return replace(record, actual=actual, predictions=after)

@@ -13,6 +13,7 @@ from .._record import MEMORY, ForecastRecord
 from ._analogues import analogues
 from ._calibration import GRID, ConformityScores
 from ._copula import GaussianField, Ranking, draw_copula
+from ._irregular import with_estimates
 from ._sufficiency import extended, log_or_nan, pools, require_errors
 from ._support import consistent, limits, to_support
 
@@ -90,6 +91,8 @@ class PathSampler:
         actual = self._on_scale(np.moveaxis(record.actual[:, dates], 0, 1))
         known = (dates < origin) & (steps < (record.n_measured or len(steps)))
         actual = np.where(known[:, None, :, None], actual, np.nan)
+        if n_axes := record.irregular_axes:
+            actual = with_estimates(actual, forecasts, n_axes)
         past = actual[:-1], forecasts[:-1], widths[:-1]
         templates = analogues(past, forecasts[-1], widths[-1])
         ranking = Ranking(templates.curves, templates.weights)

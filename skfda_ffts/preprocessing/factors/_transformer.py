@@ -3,27 +3,18 @@
 from typing import Any, Literal, Self
 
 import numpy as np
+import pandas as pd
 from skfda.representation import FData, FDataGrid
-from sklearn.utils.validation import check_is_fitted
 
 from ..._checks import check_count, check_number, is_auto, require_rows
-from ..._estimator import (
-    BaseEstimator,
-    CurveInputMixin,
-    InductiveTransformerMixin,
-)
 from ..._numerics.sample import Sample
-from ..._numerics.typing import Floats
-from ...representation import read_training
+from ...representation import as_column, read_training
+from .._scores import ScoreTransformer
 from ._selection import choose_counts, factor_problem, fixed_count, tune_gamma
 from ._spectra import FactorRule
 
 
-class CrossCovarianceFactors(
-    CurveInputMixin,
-    InductiveTransformerMixin[FData, Floats, Any],
-    BaseEstimator,
-):
+class CrossCovarianceFactors(ScoreTransformer):
     r"""Reduce curves to the factors that covary with a response.
 
     Principal components follow a curve's own variance. These factors follow
@@ -84,13 +75,19 @@ class CrossCovarianceFactors(
         tags.target_tags.required = True
         return tags
 
-    def fit(self, X: FData, y: Any = None) -> Self:
-        """Find the loadings of the curves ``X`` for the response ``y``."""
-        if not isinstance(X, FData) or y is None:
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the loadings of the curves ``X`` for the response ``y``.
+
+        That is an FData, a 1-D array, or a matrix with a column for each
+        point, as a pipeline that ends in scikit-learn has it.
+        """
+        if not isinstance(X := as_column(X), FData) or y is None:
             raise TypeError(
                 "CrossCovarianceFactors is fitted on an FData X and a "
-                "response y, which is an FData or a 1-D array."
+                "response y, which is an FData or an array."
             )
+        if isinstance(y, np.ndarray | pd.DataFrame) and y.ndim == 2:
+            y = FDataGrid(np.asarray(y, dtype=float))
         layout, x, responses = read_training(X, y)
         sample, term = Sample(x, responses), layout.curves[0]
         require_rows(len(sample), 3, type(self).__name__)
@@ -119,31 +116,11 @@ class CrossCovarianceFactors(
             layout, rule, spectra, len(sample), chosen.get("gamma", 1)
         )
 
-        self._term = term
-        self._mean = sample.x_mean
-        self._loadings = spectra[0].loadings[:, :count].T
-        self._directions = problem.directions(spectra, [count])
-        self.n_features_in_ = 1
+        loadings = spectra[0].loadings[:, :count].T
+        directions = problem.directions(spectra, [count])
+        self._set_components(term, sample.x_mean, directions, loadings)
         self.n_factors_ = count
         self.eigenvalues_ = spectra[0].eigenvalues
-        self.loadings_ = term.curves(self._loadings)
-        self.mean_ = term.curves(self._mean)
+        self.loadings_ = term.curves(loadings)
         self.best_params_ = {"n_factors": count, **chosen}
         return self
-
-    def transform(self, X: FData) -> Floats:
-        """Return the factors, ``(n_samples, n_factors_)``."""
-        check_is_fitted(self)
-        return (self._term.read(X) - self._mean) @ self._directions
-
-    def inverse_transform(self, X: Floats) -> FDataGrid:
-        """Return the part of the curves that the factors ``X`` describe."""
-        check_is_fitted(self)
-        return self._term.curves(self._mean + np.asarray(X) @ self._loadings)
-
-    def get_feature_names_out(self, input_features: Any = None) -> Any:
-        """Return the names of the factors, as ``set_output`` uses them."""
-        check_is_fitted(self)
-        prefix = type(self).__name__.lower()
-        names = [f"{prefix}{i}" for i in range(self.n_factors_)]
-        return np.array(names, dtype=object)

@@ -54,7 +54,10 @@ class AdditiveRidge(RidgeRegression):
             Layout(terms.values(), layout.response),
         )
         wide = Sample(
-            self._expand(sample.x), sample.y, observed=sample.observed
+            self._expand(sample.x),
+            sample.y,
+            observed=sample.observed,
+            weights=sample.weights,
         )
         super().solve_sample(self._wide, wide)
 

@@ -10,13 +10,14 @@ from ..._numerics.linalg import reciprocal
 from ..._numerics.sample import Sample
 from ..._numerics.typing import Floats
 from ...representation import Layout
-from .._base import EM_STEPS, CurveRegressor
+from .._base import EM_STEPS
+from .._weighted import WeightedRegressor
 from ._solver import huber_weights, ridge_solver
 
 _ALPHAS = np.geomspace(1e3, 1e-3, 13)
 
 
-class RidgeRegression(CurveRegressor):
+class RidgeRegression(WeightedRegressor):
     """Ridge regression on curves, with exponential and Huber weights.
 
     It is from none of the papers, but is what `AutoForecaster` mostly mixes.
@@ -59,13 +60,16 @@ class RidgeRegression(CurveRegressor):
         self.robust = robust
 
     def _weights(self, sample: Sample) -> Floats:
+        given = (
+            np.ones(len(sample)) if sample.weights is None else sample.weights
+        )
         if self.half_life is None:
-            return np.ones(len(sample))
+            return given
         half_life = check_number(self.half_life, "half_life", positive=True)
         dates = (
             np.arange(len(sample)) if sample.dates is None else sample.dates
         )
-        return np.asarray(0.5 ** ((dates[-1] - dates) / half_life))
+        return np.asarray(given * 0.5 ** ((dates[-1] - dates) / half_life))
 
     @classmethod
     def _complete_responses(
@@ -116,13 +120,16 @@ class RidgeRegression(CurveRegressor):
     def _tune(self, layout: Layout, sample: Sample) -> float:
         require_rows(len(sample), 5, "tuning alpha")
         errors = np.zeros(len(_ALPHAS))
-        for past, x, y in sample.folds(3):
+        for past, x, _ in sample.folds(3):
+            rows = slice(len(past), len(past) + len(x))
             for i, alpha in enumerate(_ALPHAS):
                 coef, x_mean, y_mean = self._estimate(layout, past, alpha)
-                predicted = y_mean + (x + past.x_mean - x_mean) @ coef
-                missed = np.abs(y + past.y_mean - predicted)
+                predicted = y_mean + (sample.x[rows] - x_mean) @ coef
+                missed = np.abs(sample.y[rows] - predicted)
                 if sample.observed is not None:
-                    missed *= sample.observed[len(past) :][: len(y)]
+                    missed *= sample.observed[rows]
+                if sample.weights is not None:
+                    missed *= sample.weights[rows, None]
                 errors[i] += np.sum(missed @ layout.response.weights)
         return float(_ALPHAS[errors.argmin()])
 

@@ -6,11 +6,14 @@ Each response column has its own coefficients and its own autoregression.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from ..._numerics.typing import Bools, Floats, Ints
 
 _MOST_STEPS = 2000
 _NEAR = 1e-3  # a relative fall in the variance that is slow
+_MOST_LEFT = 0.05  # of the errors' variance, for X to explain beyond chance
+_FEEDBACK_SIZE = 1e-3
 
 
 def lagged_rows(steps: Ints, order: int) -> Ints:
@@ -189,6 +192,44 @@ class LaggedMoments:
             np.log(np.maximum(fit.variance, floor)).mean()
             + size * np.log(self.n) / self.n
         )
+
+
+def displace_regression(x: Floats, errors: Floats, ar: Floats) -> bool:
+    """Tell whether the autoregression has taken over the regressors' effect.
+
+    With the last response as a regressor, the two can swap roles and fit as
+    well. Two things show it: the regressors explain the errors, and their
+    changes follow past innovations. The first alone also comes by chance,
+    where both are persistent.
+
+    Args:
+        x: The regressors, a constant among them; rows follow one another.
+        errors: What the regression part leaves.
+        ar: Their coefficients, a row for each response column.
+    """
+
+    def explained(values: Floats, regressors: Floats) -> float:
+        centred = values - values.mean(axis=0)
+        coefs = _solve(regressors.T @ regressors, regressors.T @ centred)
+        shares = np.sum((regressors @ coefs) ** 2, axis=0)
+        return float(np.mean(shares / np.sum(centred**2 + 1e-300, axis=0)))
+
+    order, size = ar.shape[1], x.shape[1]
+    lagged = errors[lagged_rows(np.arange(len(x)), order)]
+    innovations = np.einsum("ltr,rl->tr", lagged, _taps(ar))
+    if size < 2 or explained(errors, x) < _MOST_LEFT + size / len(x):
+        return False
+    changes = np.diff(x, axis=0, prepend=x[:1]) + (np.ptp(x, axis=0) == 0)
+    # Under white noise, each share has this beta distribution.
+    p_values = [
+        special.betaincc(
+            (size - 1) / 2,
+            max(len(x) - order - lag - size, 1) / 2,
+            min(explained(innovations[:-lag], changes[order + lag :]), 1),
+        )
+        for lag in range(1, order + 1)
+    ]
+    return bool(order * min(p_values) < _FEEDBACK_SIZE)
 
 
 def largest_roots(ar: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 import xarray as xr
@@ -37,7 +37,7 @@ from ._design import SPLINE_DEGREE, Features
 from ._inference import ar_std_errors, bootstrap_coefs, undersmoothed_fit
 
 _KEYS = ("n_components", "n_splines", "ar_order")
-_PATIENCE = 4
+_PATIENCE, _MOST_COMPONENTS = 4, 12
 
 
 class SemiFunctionalRegression(TypicalEffectsMixin, CurveRegressor):
@@ -53,7 +53,10 @@ class SemiFunctionalRegression(TypicalEffectsMixin, CurveRegressor):
 
     ``predict`` gives the regression part, whatever the order of the rows.
     A `Forecaster` adds what the latest residuals say; so does
-    `forecast_errors`.
+    `forecast_errors`. If X holds the response's own past, autoregressive
+    errors can take over its effect, and leave ``predict`` with little. Then
+    `fit` with ``ar_order="auto"`` goes without them. A `Forecaster` keeps
+    them, as it uses both parts.
 
     Args:
         smooth: The scalar columns whose effect g is a quadratic spline. Past
@@ -116,7 +119,7 @@ class SemiFunctionalRegression(TypicalEffectsMixin, CurveRegressor):
             if lagged_rows(sample.steps, order).shape[1] >= 0.75 * len(sample)
         )
         ranges = (
-            range(1, 13 if layout.curves else 2),
+            range(1, _MOST_COMPONENTS + 1 if layout.curves else 2),
             range(lowest, 9 if smooth else lowest + 1),
             range(longest + 1),
         )
@@ -127,10 +130,28 @@ class SemiFunctionalRegression(TypicalEffectsMixin, CurveRegressor):
             for key, every in zip(_KEYS, ranges, strict=True)
         ]
 
-    def solve_sample(self, layout: Layout, sample: Sample) -> None:
+    def fit(self, X: Any, y: Any) -> Self:
+        """Fit the regression, as `CurveRegressor.fit` does."""
+        super().fit(X, y)
+        if is_auto(self.ar_order) and self.error_memory:
+            sample = self._sample
+            most = min(_MOST_COMPONENTS, len(sample) // 4)
+            columns = self._features.columns(
+                most, self.best_params_["n_splines"]
+            )
+            x = self._features.rows(sample.x)[:, columns]
+            errors = sample.y - self.predict_rows(sample.x)
+            if _ar_errors.displace_regression(x, errors, self._ar):
+                self.solve_sample(self.layout_, sample, plain_errors=True)
+        return self
+
+    def solve_sample(
+        self, layout: Layout, sample: Sample, *, plain_errors: bool = False
+    ) -> None:
         asked = as_list(self.smooth)
         smooth = [n for a in asked for n in layout.scalars_named(a, "smooth")]
         ms, js, qs = self._candidates(layout, sample, smooth=bool(smooth))
+        qs = [0] if plain_errors else qs
         features = Features(
             layout, sample, smooth, ms[-1], js, standardize=self.standardize
         )

@@ -57,10 +57,12 @@ class Elimination:
             )
         return np.asarray(terms[owners])
 
-    def _t_values(self, kept: Bools) -> tuple[Complexes, Complexes, Floats]:
+    def _t_values(self, kept: Bools) -> tuple[Complexes, Complexes, Complexes]:
         """Return a refit's usual t-values, by frequency and column.
 
-        Its inverse Gram matrices follow, and one over its standard errors.
+        Those of one term are decorrelated, as collinear axes would each seem
+        needless beside the others. The inverse Gram matrices follow, and the
+        maps from ``cross`` to the t-values.
         """
         problem = self._problem
         inverse, cross = problem.inverse(kept), problem.cross[:, kept]
@@ -71,7 +73,15 @@ class Elimination:
         scales = np.sqrt(
             reciprocal(noise * np.einsum("fjj->fj", inverse).real)
         )
-        return coefs * scales, inverse, scales
+        maps, owners = scales[..., None] * inverse, problem.owners[kept]
+        for term in np.flatnonzero(np.bincount(owners) > 1):
+            own = owners == term
+            correlation = (maps[:, own] * scales[:, None])[..., own]
+            values, axes = np.linalg.eigh(correlation * noise[..., None])
+            roots = np.sqrt(reciprocal(np.where(values > 1e-14, values, 0)))
+            whiten = (axes * roots[:, None]) @ axes.conj().mT
+            maps[:, own] = whiten @ maps[:, own]
+        return (maps @ cross[..., None])[..., 0], inverse, maps
 
     def _wald_p_values(self, kept: Bools) -> Floats:
         """Return p-values under white noise: quick, and seldom too high."""
@@ -92,7 +102,7 @@ class Elimination:
         """
         problem, sample = self._problem, self._sample
         x = np.tile(x[:, :, kept], (len(y) // len(x), 1, 1))
-        t_values, inverse, scales = self._t_values(kept)
+        t_values, inverse, maps = self._t_values(kept)
         errors = y - (x @ (inverse @ problem.cross[:, kept, None]))[..., 0]
         strongest = np.einsum("fjj->fj", problem.gram).real[:, kept].argmax(0)
         columns = x[strongest, :, range(len(strongest))]
@@ -103,7 +113,7 @@ class Elimination:
             dates=sample.dates,
         )
         cosines = fit.long_run.cosines
-        summands = (x @ (inverse * scales[:, None])).conj() * errors[..., None]
+        summands = (x.conj() @ maps.mT) * errors[..., None]
         copies = (cosines @ summands.view(float)).view(complex) / problem.n
         corrections = fit.long_run.correction(fit.pull[:-1])
         slow = np.mean(np.abs(columns @ cosines.T) ** 2, axis=1)

@@ -47,6 +47,8 @@ def undersmoothed_mean(
         return np.hstack([scores, centred[:, parts.scalars], constant])
 
     past, new = columns(sample.x_centred), x - sample.x_mean
+    if sample.centre:
+        past[:, -1:] = sample.weighted(past[:, -1:])
     ridge = np.zeros(past.shape[1])
     ridge[:count] = n * alpha / eigenvalues[:count]
     fit = Sandwich.of_sample(past, sample, ridge)

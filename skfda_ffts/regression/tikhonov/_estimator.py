@@ -22,13 +22,14 @@ from ..._checks import (
 from ..._numerics.quadrature import cell_weights, sobolev_root
 from ..._numerics.sample import Sample
 from ..._numerics.typing import Floats
+from ...panel import sample_names
 from ...representation import Layout
-from .._base import CurveRegressor
+from .._weighted import WeightedRegressor
 from . import _solver
 from ._band import undersmoothed_mean
 
 
-class TikhonovRegression(CurveRegressor):
+class TikhonovRegression(WeightedRegressor):
     r"""Regression on curves through a regularised inverse covariance.
 
     On a curve's own lags this is the functional autoregression FAR(p). With
@@ -141,7 +142,7 @@ class TikhonovRegression(CurveRegressor):
 
     def refit_sample(self, layout: Layout, sample: Sample) -> None:
         if not self.fit_intercept:
-            sample = Sample(sample.x, sample.y, centre=False)
+            sample = sample.uncentred()
         parts = self._decompose(layout, sample, sample)
         coef = parts.coef(int(self.n_components), float(self.alpha))
         self._set_coef(coef, sample)
@@ -190,7 +191,7 @@ class TikhonovRegression(CurveRegressor):
             f"a regression on {len(layout.scalars)} scalars",
         )
         if not self.fit_intercept:
-            sample = Sample(sample.x, sample.y, centre=False)
+            sample = sample.uncentred()
         parts = self._decompose(layout, sample, sample)
         k, alpha = self._choose(layout, sample, parts.eigenvalues)
 
@@ -249,7 +250,7 @@ class TikhonovRegression(CurveRegressor):
             The lower and the upper bound, each like ``predict(X)``.
         """
         probability, x = (1 + check_level(level)) / 2, self._read(X)
-        restore = self.layout_.response.restore
+        restore = partial(self.layout_.response.restore, names=sample_names(X))
         if (
             check_choice(method, "method", ("undersmoothed", "paper"))
             != "paper"

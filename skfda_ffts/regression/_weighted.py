@@ -1,0 +1,46 @@
+"""Regressors whose method has a weight for each row."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from .._numerics.sample import Sample
+from ..representation import read_training
+from ._base import CurveRegressor
+
+
+class WeightedRegressor(CurveRegressor):
+    """The base of those whose ``solve_sample`` heeds a sample's weights."""
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the regression.
+
+        Args:
+            X: As for `CurveRegressor.fit`.
+            y: The response, an FData or a 1-D array.
+            sample_weight: A weight for each row, in the fit and in its tuning.
+                At given settings, a weight of 2 counts as the row twice. One
+                of 0 leaves it out.
+        """
+        if sample_weight is None:
+            return super().fit(X, y)
+        layout, x, responses = read_training(X, y)
+        weights = np.array(sample_weight, dtype=float)
+        if not weights.ndim:
+            weights = np.full(len(x), weights)
+        if weights.shape != (len(x),):
+            raise ValueError(
+                f"X has {len(x)} rows, but sample_weight has the shape "
+                f"{weights.shape}."
+            )
+        for row in np.flatnonzero(~(np.isfinite(weights) & (weights >= 0))):
+            raise ValueError(
+                f"sample_weight is {weights[row]} in row {row} (counting from "
+                "0), but must be finite and not negative."
+            )
+        rows = np.flatnonzero(weights)
+        sample = Sample(
+            x[rows], responses[rows], dates=rows, weights=weights[rows]
+        )
+        self.fit_rows([self], layout, [sample])
+        return self

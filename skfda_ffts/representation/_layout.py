@@ -1,0 +1,170 @@
+"""The predictors of a regression, side by side in flat rows."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from skfda.representation import FData
+
+from .._checks import listing
+from .._numerics.linalg import places_of
+from .._numerics.memo import Memo
+from .._numerics.quadrature import same_grid
+from .._numerics.typing import Floats, Ints
+from ._terms import Term, describe
+
+
+def split_columns(X: Any) -> dict[str, Any]:
+    """Return the columns of X by name; a matrix has ``x0``, ``x1``, ..."""
+    if isinstance(X, FData):
+        return {"x": X}
+    if isinstance(X, pd.Series):
+        return {"x" if X.name is None else str(X.name): as_column(X)}
+    if isinstance(X, np.ndarray) and X.ndim == 2:
+        X = pd.DataFrame(X).add_prefix("x")
+    if not isinstance(X, pd.DataFrame):
+        shape = f" of the shape {X.shape}" if hasattr(X, "shape") else ""
+        raise TypeError(
+            "X must be an FData, a Series, a matrix of scalars, or a "
+            "DataFrame of FData and numeric columns, got "
+            f"{type(X).__name__}{shape}."
+        )
+    columns = {str(name): as_column(series) for name, series in X.items()}
+    if not columns or len(columns) < X.shape[1]:
+        raise ValueError(
+            "X needs at least one column, and a different name for each; "
+            f"got [{listing(map(repr, X.columns))}]."
+        )
+    return columns
+
+
+def as_column(values: Any) -> Any:
+    """Unwrap a Series, which may hold one FData or one in every cell."""
+    if not isinstance(values, pd.Series):
+        return values
+    if isinstance(values.array, FData):
+        return values.array
+    if len(values) and all(isinstance(cell, FData) for cell in values):
+        return values.iloc[0].concatenate(*values.iloc[1:])
+    return values.to_numpy(na_value=np.nan) if values.hasnans else values.array
+
+
+class Layout:
+    """The place of each predictor in a flat row: curves first, then scalars.
+
+    Attributes:
+        names: The predictors, in the order in which they were given.
+        curves: The functional predictors.
+        scalars: The others.
+        response: What they predict.
+        slices: The columns of each predictor, by name.
+        has_axes: Whether any curve, or the response, is vector-valued.
+        memo: What depends on the grids alone, such as bases. A forecaster has
+            one layout for all its origins, steps and regions.
+    """
+
+    def __init__(self, predictors: Iterable[Term], response: Term) -> None:
+        self.response = response
+        self.memo = Memo()
+        predictors = list(predictors)
+        self.names = [term.name for term in predictors]
+        self.terms = {
+            term.name: term
+            for term in sorted(predictors, key=lambda t: t.grid is None)
+        }
+        self.curves = [t for t in self.terms.values() if t.grid is not None]
+        self.scalars = [t for t in self.terms.values() if t.grid is None]
+        widths = [term.width for term in self.terms.values()]
+        self.slices = dict(zip(self.terms, places_of(widths), strict=True))
+        self.width = sum(widths)
+        self.has_axes = any(t.n_axes > 1 for t in [*self.curves, response])
+        self.blocks = [self.slices[term.name] for term in self.curves]
+        self.weights = np.concatenate([t.weights for t in self.terms.values()])
+
+    @cached_property
+    def concurrent_columns(self) -> Ints:
+        """For each response value, the predictors at its grid point.
+
+        Those are the values there of the curves on the response's grid.
+        """
+        points, columns = self.response.points, []
+        for term, block in zip(self.curves, self.blocks, strict=True):
+            if self.response.grid is not None and same_grid(
+                term.points, points
+            ):
+                positions = np.arange(block.start, block.stop)
+                columns.append(positions.reshape(len(points), -1))
+        table = np.hstack([np.zeros((len(points), 0), dtype=int), *columns])
+        return np.repeat(table, self.response.n_axes, axis=0)
+
+    def scales(self, variances: Floats) -> Floats:
+        """Return `Term.scales` for all predictors side by side."""
+        return np.concatenate(
+            [
+                t.scales(variances[self.slices[n]])
+                for n, t in self.terms.items()
+            ]
+        )
+
+    def scalars_named(self, name: str, argument: str) -> list[str]:
+        """Return the scalar of that name, or all scalars of that group."""
+        found = [t.name for t in self.scalars if name in (t.name, t.group)]
+        if not found:
+            raise ValueError(
+                f"{argument} names {name!r}, but the scalar columns are "
+                f"[{listing((repr(t.name) for t in self.scalars), 12)}]."
+            )
+        return found
+
+    def by_curve(self, given: Any, argument: str) -> Mapping[str, Any]:
+        """Read an argument that is one value, or a dict of them by curve."""
+        names = [term.name for term in self.curves]
+        if not isinstance(given, Mapping):
+            return dict.fromkeys(names, given)
+        if unknown := [repr(name) for name in given if name not in names]:
+            raise ValueError(
+                f"{argument} names {listing(unknown)}, but the curves are "
+                f"{listing(map(repr, names), 12)}."
+            )
+        return given
+
+    def read(self, columns: Mapping[str, Any]) -> Floats:
+        """Flatten columns, matched by name, into rows."""
+        if len(columns) == len(self.terms) == 1 and "x" in columns:
+            columns = {self.names[0]: columns["x"]}  # it has no name to match
+        elif len(columns) == 1 and self.names == ["x"]:
+            columns = {"x": next(iter(columns.values()))}
+        if columns.keys() != self.terms.keys():
+            raise ValueError(
+                f"X must have the columns seen at fit "
+                f"({listing(map(repr, self.terms), 12)}), but differs in "
+                f"{listing(map(repr, sorted(columns.keys() ^ self.terms)))}."
+            )
+        return np.hstack(
+            [term.read(columns[name]) for name, term in self.terms.items()]
+        )
+
+    def restore(self, rows: Floats) -> FData | pd.DataFrame:
+        """Return rows as a DataFrame, or as an FData if that is all."""
+        columns = {
+            name: term.restore(rows[:, self.slices[name]])
+            for name, term in self.terms.items()
+        }
+        if self.curves and len(columns) == 1:
+            return columns.popitem()[1]
+        return pd.DataFrame(columns)
+
+
+def read_training(X: Any, y: Any) -> tuple[Layout, Floats, Floats]:
+    """Check and flatten the arguments of ``fit``."""
+    columns, y = split_columns(X), as_column(y)
+    layout = Layout(
+        (describe(name, column) for name, column in columns.items()),
+        describe("y", y),
+    )
+    rows, responses = layout.read(columns), layout.response.read(y)
+    if len(rows) != len(responses):
+        raise ValueError(f"X has {len(rows)} rows but y has {len(responses)}.")
+    return layout, rows, responses
