@@ -109,7 +109,10 @@ def inside_worker() -> bool:
 def progress_bar(
     items: Iterable[T], label: str, wanted: bool, total: int | None = None
 ) -> Iterable[T]:
-    """Draw a bar after two seconds, if this is the outermost work."""
+    """Draw a bar after two seconds, if this is the outermost work.
+
+    It shows on a terminal or in a notebook, and never in a log.
+    """
     outermost = (
         getattr(_thread, "record", None) is None and not inside_worker()
     )
@@ -119,6 +122,6 @@ def progress_bar(
         total,
         leave=False,
         delay=2,
-        disable=not (wanted and outermost),
+        disable=None if wanted and outermost else True,
     )
     return bar

@@ -21,10 +21,7 @@ MODELS = (
 )
 # Each is the argument of read_panel of the same name.
 READING: dict[str, dict[str, Any]] = {
-    "period": {
-        "default": "D",
-        "help": "what makes a curve: D (default), W, Y, 1s...",
-    },
+    "period": {"help": "what makes a curve: D (default), W, Y, 1s..."},
     "time": {"nargs": "+", "help": "the time column, or several"},
     "region": {"help": "the region column"},
     "grid": {"help": "the grid column of a long table"},
@@ -35,7 +32,7 @@ READING: dict[str, dict[str, Any]] = {
     "day_start": {"help": "when a day starts, such as 06:00"},
     "step": {"help": "the grid's step, such as 1h"},
     "max_gap": {"help": "the longest gap between irregular stamps to bridge"},
-    "fill": {"type": int, "default": 0, "help": "interpolate gaps this long"},
+    "fill": {"type": int, "help": "interpolate gaps this long"},
     "dayfirst": {
         "action": argparse.BooleanOptionalAction,
         "help": "dates have the day before the month",
@@ -44,7 +41,6 @@ READING: dict[str, dict[str, Any]] = {
     "decimal": {"help": "the decimal mark"},
     "missing": {
         "nargs": "+",
-        "default": (),
         "help": "more marks for no value; and fill, drop or raise, for what "
         "a model does with gaps",
     },
@@ -77,6 +73,12 @@ MODEL: dict[str, dict[str, Any]] = {
         "help": "a code such as DE or US-TX, dates, or REGION=CODE for each",
     },
 }
+
+_MAX_AGE: dict[str, Any] = {
+    "type": int,
+    "help": "the rows by which a saved model's data may lag (default: 2)",
+}
+ALERT = 3  # the exit status; 1 is for an error, and 2 for a wrong flag
 
 
 class _Parser(argparse.ArgumentParser):
@@ -121,8 +123,10 @@ def _asking() -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar=("FIRST", "LAST"),
-        help="treat the target as missing on these dates; may be repeated",
+        help="treat the target as missing on these dates, from now on; may "
+        "be repeated",
     )
+    add("--max-age", **_MAX_AGE)
     add = parser.add_argument_group("the output").add_argument
     add("--output", type=Path, help="write the result to a .csv or .nc file")
     add(
@@ -161,7 +165,9 @@ def make_parser() -> argparse.ArgumentParser:
         )
         return found.add_argument
 
-    command("inspect", every[:1], "say how the file is understood")
+    text = "describe a saved model, or how a file is read"
+    add = command("inspect", every[:1], text, "*")
+    add("--load", type=Path, help="read the file as this model's update")
     add = command("forecast", every, "forecast the next curves", "*")
     add(
         "--load",
@@ -180,6 +186,11 @@ def make_parser() -> argparse.ArgumentParser:
         default=1,
         help="origins between fits (default: 1)",
     )
+    add(
+        "--cutoff",
+        type=float,
+        help="forecast when today is known only before this grid value",
+    )
     add = command("fit", every, "fit a model, and save it")
     add("--save", type=Path, required=True, help="the model's .nc file")
     add = command("update", every[:2], "add newer rows to a saved model")
@@ -189,4 +200,15 @@ def make_parser() -> argparse.ArgumentParser:
         help="the saved model; or give it as the first file",
     )
     add("--save", type=Path, help="where to put it (default: in its place)")
+    text = f"check a saved model; the exit status is {ALERT} for an alert"
+    add = commands.add_parser(
+        "monitor", help=text, description=text
+    ).add_argument
+    add("saved", nargs="?", type=Path, metavar="model", help="the saved model")
+    add("--load", type=Path, help="the same")
+    add("--json", action="store_true", help="print JSON, and not a table")
+    add("--window", type=int, help="the last rows to score (default: 14)")
+    add("--level", type=float, help="the band's (default: the fit's, or 0.8)")
+    add("--max-age", **_MAX_AGE)
+    add("--now", help="the present, for a replay (default: the clock's)")
     return parser

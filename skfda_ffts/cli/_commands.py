@@ -4,71 +4,36 @@ import sys
 from argparse import Namespace
 from typing import Any
 
-import xarray as xr
+import numpy as np
+from joblib import parallel_config
 
 import skfda_ffts as ffts
 
-from .._files import write_all
-from ..forecasting import Request
-from ..panel import describe_panel, grid_dim
-from ..storage import model_writer, read_model
-from ._arguments import MODEL, READING
-from ._models import make_model
+from .._checks import warn
+from .._files import locked, write_all
+from ..forecasting import Request, ends_within_curve, fitted_model
+from ..panel import describe_panel
+from ..storage import is_model_file, model_writer
+from ._arguments import ALERT
+from ._inputs import ASKED, add_rows, loaded, read, unfitted
 from ._output import (
     check_destinations,
     long_table,
+    max_age,
     output_writers,
     summary_writers,
     wants_summary,
 )
-from ._repairs import POLICIES, masked
-
-_ASKED = ("horizon", "level", "quantiles", "mean")
-
-
-def _read(options: Namespace) -> xr.Dataset:
-    arguments = {name: getattr(options, name) for name in READING}
-    arguments["missing"] = [m for m in options.missing if m not in POLICIES]
-    files = options.files
-    panel = ffts.read_panel(files if len(files) > 1 else files[0], **arguments)
-    options.read_attrs = panel.attrs  # for the report
-    return panel
+from ._status import (
+    describe_model,
+    status_as_json,
+    status_as_table,
+    warn_of_data,
+)
 
 
-def _unfitted(options: Namespace) -> tuple[Any, xr.Dataset]:
-    """Return the model, and the panel to give it."""
-    if not options.files:
-        raise ValueError("Give a file, or a saved model with --load.")
-    check_destinations(options)
-    panel = _read(options)
-    model = make_model(options, panel)
-    if wants_summary(options) and not any(map(grid_dim, panel.values())):
-        raise ValueError(
-            "Totals and peaks need curves, but the file has none."
-        )
-    return model, masked(options, panel, model.target)
-
-
-def _loaded(options: Namespace) -> tuple[Any, dict[str, Any]]:
-    """Open the saved model, and take the flags of its fit as defaults."""
-    if given := [name for name in MODEL if getattr(options, name, None)]:
-        raise ValueError(
-            f"--{given[0]} belongs to the model. To change it, fit again."
-        )
-    check_destinations(options)
-    model, flags = read_model(options.load)
-    for name, value in (flags or {}).items():
-        unset = READING.get(name, {}).get("default")
-        if getattr(options, name, None) == unset:
-            setattr(options, name, value)
-    return model, flags
-
-
-def _add_rows(model: Any, options: Namespace) -> bool:
-    """Update a model with the files; tell whether that changed anything."""
-    before = model.get_panel()
-    model.update(masked(options, _read(options), model.target_))
-    return not model.get_panel().equals(before)
+def _say(text: str) -> None:
+    print(text, file=sys.stderr)
 
 
 def _asked(options: Namespace) -> dict[str, Any]:
@@ -85,68 +50,71 @@ def _asked(options: Namespace) -> dict[str, Any]:
 
 
 def _forecast(model: Any, options: Namespace, writers: dict[Any, Any]) -> None:
-    """Forecast the next curves, after the rest of an unfinished one."""
-    panel, history, target = model.get_panel(), None, model.target_
-    last = panel[target].sel(time=model.origin_).isnull()
-    along = [dim for dim in last.dims if dim != "region"]
-    by_age = isinstance(
-        model, ffts.MortalityForecaster | ffts.LeeCarterForecaster
-    )
-    if (last.any(along) & ~last.all(along)).any() and not by_age:
-        finished = model.finish()["forecast"].where(~last.all(along))
-        history = panel.assign({target: panel[target].combine_first(finished)})
-        print(
-            "The last curve is incomplete; its rest was forecast first.",
-            file=sys.stderr,
-        )
-    result = model.forecast(history=history, **_asked(options))
+    """Forecast the next curves, and write those files along with others."""
+    if ends_within_curve(fitted_model(model)):
+        _say("The last curve is incomplete; its rest is forecast first.")
+    result = model.forecast(**_asked(options))
     if wants_summary(options):
+        n_paths = 1000 if options.paths is None else options.paths
         paths = model.sample_paths(
-            1000 if options.paths is None else options.paths,
-            result.sizes["time"],
-            history=history,
-            random_state=0,
+            n_paths, result.sizes["time"], random_state=0
         )
         writers = writers | summary_writers(options, paths)
-    write_all(writers | output_writers(options, result, model, panel))
+    outputs = output_writers(options, result, model, model.get_panel())
+    write_all(writers | outputs)
     table = long_table(result)
     print(table.to_string(max_rows=200, float_format="{:.6g}".format))
 
 
+def _prepare(model: Any, options: Namespace) -> None:
+    """Work out what the forecasts to come will need, so that it is saved."""
+    asked = _asked(options)
+    steps = [asked["horizon"]]
+    if ends_within_curve(fitted_model(model)):
+        steps += [1, asked["horizon"] + 1]
+    if Request(asked["level"], asked["quantiles"], False, mean=asked["mean"]):
+        for horizon in dict.fromkeys(steps):
+            model.get_record(horizon)
+    elif isinstance(model, ffts.AutoForecaster):
+        model.get_weights(asked["horizon"])
+
+
 def _keep(
-    model: Any, options: Namespace, flags: Any, *, changed: bool
+    model: Any, options: Namespace, *, changed: bool, show: bool = False
 ) -> None:
     """Save a model, with a forecast if any output was asked for."""
-    # What the forecasts to come will need is worked out now, to be saved.
-    asked = _asked(options)
-    if changed and Request(
-        asked["level"], asked["quantiles"], False, mean=asked["mean"]
-    ):
-        model.get_record(asked["horizon"])
-    elif changed and isinstance(model, ffts.AutoForecaster):
-        model.get_weights(asked["horizon"])
-    writers = {options.save: model_writer(model, flags)} if changed else {}
-    outputs = options.output, options.plot, options.report, options.show
-    if any(outputs) or wants_summary(options):
+    writers = {}
+    if changed:
+        _prepare(model, options)
+        writers[options.save] = model_writer(model)
+    outputs = options.output, options.plot, options.report
+    if show or any(outputs) or wants_summary(options):
         _forecast(model, options, writers)
     else:
         write_all(writers)
     state = "was saved to" if changed else "had these rows, and stays in"
-    print(f"The model {state} {options.save}.", file=sys.stderr)
+    _say(f"The model {state} {options.save}.")
 
 
 def inspect(options: Namespace) -> None:
-    """Say how the file is understood."""
-    print(describe_panel(_read(options)))
+    """Describe a saved model, or say how some files are understood."""
+    if not options.load and options.files and is_model_file(options.files[0]):
+        options.load = options.files.pop(0)
+    if not (options.load or options.files):
+        raise ValueError("Give a file, or a saved model.")
+    model = loaded(options) if options.load else None
+    if options.files:
+        print(describe_panel(read(options, model)))
+    else:
+        print(describe_model(model))
 
 
 def fit(options: Namespace) -> None:
-    """Fit a model, and save it with the flags that its updates will need."""
-    model, panel = _unfitted(options)
-    options.show = False
+    """Fit a model, and save it with all that its updates will need."""
+    model, panel = unfitted(options)
     model.fit(panel.load())
-    flags = {name: getattr(options, name) for name in [*READING, *_ASKED]}
-    _keep(model, options, flags, changed=True)
+    with locked(options.save):
+        _keep(model, options, changed=True)
 
 
 def update(options: Namespace) -> None:
@@ -155,28 +123,59 @@ def update(options: Namespace) -> None:
         options.load = options.files.pop(0)
     if options.load is None:
         raise ValueError("Name the saved model with --load.")
-    options.show = any(getattr(options, name) for name in _ASKED)
-    model, flags = _loaded(options)
+    if not options.load.is_file():  # before a lock is left beside it
+        raise FileNotFoundError(f"There is no file {options.load}.")
+    show = any(getattr(options, name) for name in ASKED)
+    check_destinations(options)
     options.save = options.save or options.load
-    changed = _add_rows(model, options) or options.save != options.load
-    _keep(model, options, flags, changed=changed)
+    with locked(options.save):
+        model = loaded(options)
+        changes = add_rows(model, options)
+        warn_of_data(model, max_age(options))
+        changed = bool(changes) or options.save != options.load
+        _keep(model, options, changed=changed, show=show)
+    _say(changes or "The download brought nothing new.")
 
 
 def forecast(options: Namespace) -> None:
     """Forecast with a new model, or with a saved one."""
     if options.load:
-        model, _ = _loaded(options)
-        if options.files:
-            _add_rows(model, options)
+        check_destinations(options)
+        model = loaded(options)
+        if options.files or options.mask:
+            changes = add_rows(model, options)
+            _say(changes or "The download brought nothing new.")
+        warn_of_data(model, max_age(options))
     else:
-        model, panel = _unfitted(options)
+        model, panel = unfitted(options)
         model.fit(panel)
+        if options.max_age is not None:
+            warn_of_data(model, max_age(options))
     _forecast(model, options, {})
+
+
+def monitor(options: Namespace) -> int:
+    """Print how a saved model is doing."""
+    if (options.saved is None) == (options.load is None):
+        raise ValueError("Name one saved model.")
+    options.load, options.files = options.load or options.saved, []
+    model = loaded(options)
+    arguments = {"window": options.window, "now": options.now}
+    if options.level is not None:
+        arguments["level"] = float(np.ravel(options.level)[0])
+    status = model.monitor(
+        max_age=max_age(options),
+        **{n: value for n, value in arguments.items() if value is not None},
+    )
+    print((status_as_json if options.json else status_as_table)(status))
+    return ALERT if status["alert"].any() else 0
 
 
 def backtest(options: Namespace) -> None:
     """Judge forecasts of the last curves."""
-    model, panel = _unfitted(options)
+    model, panel = unfitted(options)
+    if options.max_age is not None:
+        warn("--max-age does nothing in a backtest.")
     asked = _asked(options)
     usual = max(asked["horizon"], min(100, panel.sizes["time"] // 5))
     n_paths = 200 if options.paths is None else options.paths
@@ -187,7 +186,7 @@ def backtest(options: Namespace) -> None:
         refit_every=options.refit_every,
         n_jobs=options.n_jobs,
         n_paths=n_paths if wants_summary(options) else None,
-        progress=sys.stderr.isatty(),
+        cutoff=options.cutoff,
         **asked,
     )
     writers = {}
@@ -205,3 +204,13 @@ def backtest(options: Namespace) -> None:
     by = [dim for dim in ("region", "horizon") if dim in result.dims]
     scores = ffts.score_forecasts(result, by)
     print(scores.to_string(float_format="{:.4g}".format))
+
+
+def run(options: Namespace) -> int:
+    """Run the command that the options name, and return its exit status."""
+    commands = (inspect, fit, update, forecast, monitor, backtest)
+    command = {each.__name__: each for each in commands}[options.command]
+    if (n_jobs := getattr(options, "n_jobs", None)) is None:
+        return command(options) or 0
+    with parallel_config(n_jobs=n_jobs):  # for a model that was saved without
+        return command(options) or 0

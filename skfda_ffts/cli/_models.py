@@ -1,6 +1,5 @@
 """The model that the flags describe."""
 
-import sys
 from argparse import Namespace
 from typing import Any
 
@@ -30,7 +29,7 @@ def make_model(options: Namespace, panel: xr.Dataset) -> Any:
     model = _plain_model(options, options.model or "auto", panel)
     freq = int(options.freq) if str(options.freq).isdigit() else options.freq
     if isinstance(model, ffts.AutoForecaster):
-        model.set_params(n_jobs=options.n_jobs, progress=sys.stderr.isatty())
+        model.set_params(n_jobs=options.n_jobs)
     return model.set_params(freq=freq, **repair_arguments(options, panel))
 
 

@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ..forecasting import summarize_paths
+from .._checks import warn
+from ..forecasting import MAX_AGE, summarize_paths
 from ..panel import further_dims, grid_dim, to_table
 
 _SUFFIXES = {
@@ -34,11 +35,27 @@ def wants_summary(options: Namespace) -> bool:
     return bool(options.summary or options.summary_plot)
 
 
-def check_destinations(options: Namespace) -> None:
-    """Refuse a destination before the work is done, rather than after."""
+def max_age(options: Namespace) -> int:
+    """Return the rows by which the data may lag."""
+    return MAX_AGE if options.max_age is None else int(options.max_age)
+
+
+def _check_needs(options: Namespace) -> None:
+    """Name the flags that do nothing without another."""
     for flag in ("threshold", "paths"):
         if getattr(options, flag) is not None and not wants_summary(options):
             raise ValueError(f"--{flag} needs --summary or --summary-plot.")
+    suffix = options.output.suffix.lower() if options.output else None
+    if options.timestamps and suffix != ".csv":
+        warn("--timestamps does nothing without an --output in .csv.")
+    pictures = options.plot, options.report, options.summary_plot
+    if options.plot_region and not any(pictures):
+        warn("--plot-region does nothing without --plot or --report.")
+
+
+def check_destinations(options: Namespace) -> None:
+    """Refuse a destination before the work is done, rather than after."""
+    _check_needs(options)
     taken = dict.fromkeys(options.files, "the input")
     for flag, suffixes in _SUFFIXES.items():
         if not (path := getattr(options, flag.replace("-", "_"))):
@@ -152,7 +169,10 @@ def output_writers(
             result=result if is_backtest else None,
             region=region,
             quantiles=options.quantiles,
+            level=options.level,
             read=getattr(options, "read_attrs", None),
+            max_age=max_age(options),
+            now=model.origin_ if is_backtest else None,
         )
         writers[options.report] = lambda path: path.write_text(page, "utf-8")
     return writers

@@ -3,7 +3,11 @@
 from argparse import Namespace
 from typing import Any
 
+import pandas as pd
 import xarray as xr
+
+from .._checks import warn
+from ..panel import show_time
 
 POLICIES = (
     "fill",
@@ -32,7 +36,9 @@ def _holidays(words: list[str], panel: xr.Dataset) -> Any:
 def repair_arguments(options: Namespace, panel: xr.Dataset) -> dict[str, Any]:
     """Return the model's arguments for those flags that were given."""
     found = {}
-    if policies := [word for word in options.missing if word in POLICIES]:
+    if policies := [
+        word for word in options.missing or () if word in POLICIES
+    ]:
         found["missing"] = policies[-1]
     if options.outliers:
         found["outliers"] = options.outliers
@@ -43,15 +49,28 @@ def repair_arguments(options: Namespace, panel: xr.Dataset) -> dict[str, Any]:
     return found
 
 
-def masked(options: Namespace, panel: xr.Dataset, target: str) -> xr.Dataset:
-    """Return the panel without the target in the periods of ``--mask``."""
+def masks(options: Namespace, panel: xr.Dataset, target: str) -> list[Any]:
+    """Return the periods of ``--mask``, as a `Reading` has them."""
+    found, times = [], panel.get_index("time")
     for period in options.mask:
-        dated = panel["time"].dtype.kind == "M"
         try:
+            dated = times.dtype.kind == "M"
             first, last = period if dated else map(int, period)
-            panel = panel.ffts.mask(first, last, names=target)
-        except (KeyError, TypeError) as error:
+            start, end = (
+                (pd.Period(first).start_time, pd.Period(last).end_time)
+                if dated
+                else (first, last)
+            )
+        except ValueError as error:
             raise ValueError(
                 f"--mask needs two dates, got {period}."
             ) from error
-    return panel
+        if end < max(start, times[0]):
+            raise ValueError(
+                f"No date lies from {first} to {last}: the panel runs from "
+                f"{show_time(times[0])} to {show_time(times[-1])}."
+            )
+        if start > times[-1]:
+            warn(f"--mask {first} {last} is after the last row so far.")
+        found.append([target, first, last])
+    return found

@@ -28,6 +28,7 @@ from ..forecasting import (
 )
 from ..panel import PanelArrays, as_dataset, show_times
 from ._bands import calibrated
+from ._cutoff import check_cutoff, replay_mornings
 from ._faulty_regions import without_faulty_regions
 from ._rollout import Advance, Rollout, Schedule, follow_schedule
 
@@ -43,6 +44,7 @@ def backtest(
     n_jobs: int | None = None,
     *,
     step: int = 1,
+    cutoff: float | None = None,
     quantiles: Level = None,
     n_paths: int | None = None,
     random_state: Seed = 0,
@@ -56,6 +58,8 @@ def backtest(
     Origins start just before the last ``test_size`` rows. No value after an
     origin reaches its forecast, except covariates known in advance. The result
     is that of one ``fit``, and then a loop of ``update`` and ``forecast``.
+    The one difference is that an outage at the end of a curve is filled here
+    as any gap is, where ``forecast`` would take it for a ``cutoff``.
 
     Args:
         model: A forecaster, or a dict of them by name. It is not changed.
@@ -76,6 +80,11 @@ def backtest(
         n_jobs: The number of workers, as in joblib.
         step: Rows from one origin to the next. With ``step=horizon``, each
             date is forecast once.
+        cutoff: Issue each forecast when the origin's own curve is known only
+            before this grid value, such as 9 for 09:00. Step 1 is still the
+            next curve. Covariates that are not known in advance are cut there
+            too, and those without a grid a row earlier. Each origin then costs
+            an ``update``, and a lazy panel is read whole.
         quantiles: Probabilities, which are calibrated as bands are.
         n_paths: How many scenarios to draw at each origin, as ``sample_paths``
             does. The energy and variogram scores need them.
@@ -86,7 +95,7 @@ def backtest(
             infinite value, is named in a warning and gets NaN. One that only
             lacks rows does so in any case. A reconciled model needs all its
             regions, and still raises.
-        progress: Show a progress bar.
+        progress: Show a progress bar, on a terminal or in a notebook.
 
     Returns:
         ``forecast`` and ``actual`` on ``(region, time, horizon, grid)``, where
@@ -122,17 +131,7 @@ def backtest(
     name = models[0].__ffts_requirements__(None).target
     n_held_out = check_count(test_size, "test_size")
     panel = as_dataset(panel, name, n_held_out=n_held_out)
-    opened = [open_panel(each, panel) for each in models]
-    if len(targets := {repr(target) for _, target in opened}) > 1:
-        raise ValueError(
-            f"The models have different targets: {listing(sorted(targets))}."
-        )
-    dataset, target = opened[0]
-    groups = [g for m in models if (g := m.__ffts_requirements__(None).groups)]
-    for first, second in combinations(groups, 2):
-        first.check_agrees(second)
-    for each in models[1:]:  # all forecast the groups that any of them adds
-        dataset, _ = open_panel(each, dataset)
+    dataset, target = _open_for_all(models, panel)
     freq = models[0].__ffts_requirements__(None).freq
     data = PanelArrays.outline(dataset, target, freq)
     dates = _test_dates(data, test_size, horizon)
@@ -140,29 +139,38 @@ def backtest(
         _check_horizon(each, target, horizon)
     origins = dates[:: check_count(step, "step")]
     # Bands learn from the errors at every row, as they do in an update.
-    stride = step if request else 1
+    every_row = bool(request) and cutoff is None
     refit, retune = (
-        None if count is None else stride * check_count(count, name)
+        None
+        if count is None
+        else (step if every_row else 1) * check_count(count, name)
         for name, count in [
             ("refit_every", refit_every),
             ("retune_every", retune_every),
         ]
     )
     schedule = Schedule(
-        dates if request else origins, horizon, refit, retune, bool(request)
+        dates if every_row else origins, horizon, refit, retune, every_row
     )
+    follow = partial(_run, models, dates)
+    if cutoff is not None:
+        check_cutoff(cutoff, data.y)
+        follow = partial(
+            replay_mornings, models, data, cutoff, request, random_state
+        )
     with tqdm(
         desc="backtest",
         total=len(models) * len(schedule.origins),
         unit="origin",
         leave=False,
         mininterval=0.5,
-        disable=not progress,
+        disable=None if progress else True,
     ) as bar:
-        run = partial(_run, models, dates, n_jobs, partial(_advance, bar))
+        run = partial(follow, n_jobs, partial(_advance, bar))
         regions = list(range(len(data.y.regions or [None])))
-        if errors == "warn" and len(regions) > 1 and not groups:
-            alone = partial(_run, models, dates, 1, float)
+        grouped = any(m.__ffts_requirements__(None).groups for m in models)
+        if errors == "warn" and len(regions) > 1 and not grouped:
+            alone = partial(follow, 1, float)
             rollouts, regions = without_faulty_regions(
                 run, alone, dataset, schedule, data.y
             )
@@ -197,7 +205,8 @@ def backtest(
     )
     if request:
         by_model = [
-            calibrated(each, schedule, data.y, request, step, random_state)
+            each.bands
+            or calibrated(each, schedule, data.y, request, step, random_state)
             for each in rollouts
         ]
         result = request.add_to(
@@ -220,6 +229,24 @@ def backtest(
     return label_record(result, baselines, data.y, times)
 
 
+def _open_for_all(
+    models: Sequence[BaseForecaster], panel: xr.Dataset
+) -> tuple[xr.Dataset, str]:
+    """Return the panel with the groups that any model adds, and the target."""
+    opened = [open_panel(each, panel) for each in models]
+    if len(targets := {repr(target) for _, target in opened}) > 1:
+        raise ValueError(
+            f"The models have different targets: {listing(sorted(targets))}."
+        )
+    dataset, target = opened[0]
+    groups = [g for m in models if (g := m.__ffts_requirements__(None).groups)]
+    for first, second in combinations(groups, 2):
+        first.check_agrees(second)
+    for each in models[1:]:
+        dataset, _ = open_panel(each, dataset)
+    return dataset, target
+
+
 def _run(
     models: Sequence[BaseForecaster],
     dates: range,
@@ -240,6 +267,8 @@ def _run(
 
 def _advance(bar: Any, count: float) -> None:
     """Move a bar by whole origins, of which a region's is a share."""
+    if bar.disable:
+        return
     bar.done = getattr(bar, "done", 0) + count
     bar.update(min(round(bar.done), bar.total) - bar.n)
 

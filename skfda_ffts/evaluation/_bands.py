@@ -6,7 +6,7 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from .._numerics.typing import Floats, Seed
-from ..forecasting import ForecastRecord, Request, record_window
+from ..forecasting import ForecastRecord, Request, put_by_date, record_window
 from ..panel import Variable
 from ._rollout import Rollout, Schedule
 
@@ -57,12 +57,5 @@ def calibrated(
         found = request.compute(record, places) | request.draw(
             record, places, rng
         )
-        for name, values in found.items():
-            if name not in arrays:
-                shape = (*values.shape[:3], len(dates), values.shape[4])
-                arrays[name] = np.full(shape, np.nan)
-            for h in range(horizon):
-                rows = np.array(origins) - dates.start + h
-                rows = rows[rows < len(dates)]
-                arrays[name][:, h][:, :, rows] = values[:, h, :, : len(rows)]
+        put_by_date(arrays, found, origins, dates, horizon)
     return arrays

@@ -83,10 +83,11 @@ class Rollout:
         report: The repairs.
         baselines: What happened, and the plain forecasts that scores need.
         hierarchy: The model's groups of regions.
+        bands: What `calibrated` gives, if that was worked out on the way.
     """
 
     predictions: dict[int, Prediction]
-    dropped: Bools
+    dropped: Bools = field(default_factory=lambda: np.zeros((0, 0), bool))
     warnings: Warnings = field(default_factory=dict)
     records: dict[int, tuple[int, dict[int, Prediction], Floats, Ints]] = (
         field(default_factory=dict)
@@ -94,6 +95,7 @@ class Rollout:
     report: Report = field(default_factory=Report)
     baselines: dict[str, Floats] = field(default_factory=dict)
     hierarchy: Hierarchy | None = None
+    bands: dict[str, Floats] = field(default_factory=dict)
 
     def add(self, later: "Rollout") -> None:
         """Take in that of later origins."""

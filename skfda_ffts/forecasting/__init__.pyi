@@ -1,5 +1,6 @@
 from ._adapter import as_forecaster as as_forecaster
 from ._adapter import is_forecaster as is_forecaster
+from ._answers import answer as answer
 from ._base import BaseForecaster as BaseForecaster
 from ._cache import ALL_ROWS as ALL_ROWS
 from ._cache import NETWORK as NETWORK
@@ -14,7 +15,9 @@ from ._lags import rows_needed as rows_needed
 from ._life import last_life as last_life
 from ._life import open_panel as open_panel
 from ._life import read_arrays as read_arrays
+from ._life import report_fit as report_fit
 from ._life import settle as settle
+from ._past import labelled_record as labelled_record
 from ._prediction import OPTIONAL_ARRAYS as OPTIONAL_ARRAYS
 from ._prediction import Prediction as Prediction
 from ._prediction import combine as combine
@@ -22,6 +25,7 @@ from ._record import ForecastRecord as ForecastRecord
 from ._record import baselines as baselines
 from ._record import by_date as by_date
 from ._record import label_record as label_record
+from ._record import put_by_date as put_by_date
 from ._record import record_window as record_window
 from ._regions import FittedModel as FittedModel
 from ._requirements import FitDetails as FitDetails
@@ -38,6 +42,7 @@ from ._state import looks_same as looks_same
 from ._state import own_attributes as own_attributes
 from ._state import predictor as predictor
 from ._terms import term_of as term_of
+from ._unfinished import ends_within_curve as ends_within_curve
 from .covariate import CovariateForecaster as CovariateForecaster
 from .ensembles import AutoForecaster as AutoForecaster
 from .ensembles import EnsembleForecaster as EnsembleForecaster
@@ -53,12 +58,16 @@ from .models import (
     PrincipalComponentForecaster as PrincipalComponentForecaster,
 )
 from .models import SmoothingForecaster as SmoothingForecaster
+from .monitoring import MAX_AGE as MAX_AGE
+from .monitoring import data_alerts as data_alerts
+from .monitoring import naive_name as naive_name
 from .neural import NeuralForecaster as NeuralForecaster
 from .pretrained import PretrainedForecaster as PretrainedForecaster
 from .repairs import OPTIONS as OPTIONS
 from .repairs import Bounds as Bounds
 from .repairs import Missing as Missing
 from .repairs import Outliers as Outliers
+from .repairs import RepairWarning as RepairWarning
 from .repairs import Report as Report
 from .uncertainty import Level as Level
 from .uncertainty import Request as Request

@@ -10,7 +10,8 @@ import xarray as xr
 from .._checks import listing, warn
 from .._estimator import BaseEstimator, CurveInputMixin
 from .._numerics.typing import Floats, Seed
-from ..panel import Freq
+from ..panel import Freq, new_regions, read_newer_rows, with_new_regions
+from ._answers import answer
 from ._fit import fit_with, tuned_arguments
 from ._history import History
 from ._labelled import labelled_forecast, labelled_paths
@@ -18,7 +19,7 @@ from ._life import advance, begin
 from ._past import in_sample, labelled_record
 from ._prediction import Prediction
 from ._requirements import Requirements
-from ._results import Query, answer
+from ._results import Query
 from ._state import (
     adopt,
     arguments_of,
@@ -26,6 +27,7 @@ from ._state import (
     frozen,
     without_arguments,
 )
+from .monitoring import MAX_AGE, labelled_monitor
 from .repairs import OPTIONS, Bounds, Missing, Outliers
 from .uncertainty import Level, Request
 
@@ -161,10 +163,11 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
                 overlap it. Its values replace those of the same date, and
                 where it has none, the old ones stay. Curves without dates are
                 appended. A new region makes this a new `fit`, with a warning.
+                Read a download with ``read_panel(path, like=model)``.
         """
         fitted = fitted_model(self)
-        rows = fitted.data.dated(newer_rows)
-        if not (new := fitted.data.new_regions(rows)):
+        rows = read_newer_rows(fitted.data, newer_rows)
+        if not (new := new_regions(fitted.data, rows)):
             adopt(self, advance(fitted, rows), is_update=True)
             return self
         fault = f"The newer rows have the new region {listing(map(repr, new))}"
@@ -173,7 +176,7 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
         warn(f"{fault}, so the model is fitted and tuned again.")
         twin = copy.copy(self)
         twin.__dict__ = without_arguments(self) | arguments_of(fitted.model)
-        twin.fit(fitted.data.with_new_regions(rows))
+        twin.fit(with_new_regions(fitted.data, rows))
         self.__dict__ = without_arguments(twin) | arguments_of(self)
         return self
 
@@ -196,6 +199,38 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
         """
         return labelled_record(fitted_model(self), horizon)
 
+    def monitor(
+        self,
+        window: int = 14,
+        level: float = 0.8,
+        *,
+        max_age: int = MAX_AGE,
+        now: Any = None,
+    ) -> xr.Dataset:
+        """Tell how the forecasts have done lately, and what needs attention.
+
+        The scores are those of the one-step forecasts in `get_record`. There
+        are alerts for a stuck meter, for a variable wholly outside its recent
+        past, for a lasting loss of skill or of coverage, and for stale data.
+
+        Args:
+            window: The number of last rows to score.
+            level: That of the band whose coverage is counted.
+            max_age: The greatest ``age`` that raises no alert.
+            now: The present; by default the clock's. Without it, a panel that
+                ended over a year ago is taken for an archive, in which a
+                region is stale only if it lags behind the others.
+
+        Returns:
+            By region: ``skill``, one less the ratio of the absolute errors to
+            the seasonal naive forecast's; ``coverage``; ``age``, the rows
+            begun since that of the last value, so 1 for yesterday's;
+            ``alert``, whether there is any; and ``alerts``, a line of text for
+            each. A score is NaN while there are too few rows for it.
+        """
+        fitted = fitted_model(self)
+        return labelled_monitor(fitted, window, level, max_age, now)
+
     def forecast(
         self,
         horizon: int = 1,
@@ -208,6 +243,9 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
         mean: bool = False,
     ) -> xr.Dataset:
         """Forecast the rows after the last observed one.
+
+        If the data end in the middle of a curve, as in the morning, that is
+        first completed by `finish`, and bands allow for the part not seen.
 
         Args:
             horizon: How many rows.

@@ -12,8 +12,10 @@ from .._checks import check_count, listing, warn
 from .._limits import MOST_DRAWS, MOST_STEPS, require_memory
 from .._numerics.threads import recorded_warnings
 from .._numerics.typing import Seed
+from ..panel import new_regions, with_new_regions
+from ._answers import answer
 from ._record import MEMORY
-from ._results import Query, answer
+from ._results import Query
 from ._state import fitted_model, frozen
 from .uncertainty import PathSampler, Request
 
@@ -76,10 +78,10 @@ def _with_new_regions(
     result, fitted = call(model, query), fitted_model(model)
     data, history = fitted.data, query.history
     panel = None if history is None else data.as_panel(history)
-    if panel is None or not (new := data.new_regions(panel)):
+    if panel is None or not (new := new_regions(data, panel)):
         return result
     # The fitted regions come along, so that a new one can borrow.
-    both = panel if fitted.on_disk else data.with_new_regions(panel)
+    both = panel if fitted.on_disk else with_new_regions(data, panel)
     with recorded_warnings():
         refitted = frozen(fitted.model).fit(both)
         added = call(refitted, replace(query, history=None)).sel(region=new)

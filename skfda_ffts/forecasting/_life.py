@@ -1,6 +1,7 @@
 """Begin a model's life on a panel, and take it on to newer rows."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -93,7 +94,8 @@ def advance(fitted: FittedModel, rows: xr.Dataset) -> FittedModel:
     """Return the model with newer rows; the one given stays as it is."""
     data, first_changed = fitted.data.updated(rows)
     if first_changed is None:
-        return fitted
+        same = data.reading == fitted.data.reading
+        return fitted if same else replace(fitted, data=data)
     if groups := fitted.requirements.groups:
         # They change where their parts have, so the first row stays.
         data, _ = data.updated(groups.extend(data.to_dataset(), data.target))
@@ -103,7 +105,9 @@ def advance(fitted: FittedModel, rows: xr.Dataset) -> FittedModel:
         stops |= {*missed_updates(last, _resumed(data, rows, last), end)}
     if not fitted.requirements.sequential:  # or else each update has a cost
         stops |= {*stops_on_the_way(last, end)}
-    origins = last_life(fitted, tuple(sorted({*fitted.origins, *stops})))
+    # A mask can take the last rows away.
+    kept = sorted(o for o in {*fitted.origins, *stops} if o <= end)
+    origins = last_life(fitted, tuple(kept))
     is_new = origins[0] != fitted.origins[0] or first_changed < origins[0]
     cache = OriginCache() if is_new else fitted.cache.before(first_changed)
     newer = FittedModel(fitted.model, data, origins, cache)

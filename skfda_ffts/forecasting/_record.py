@@ -53,6 +53,25 @@ def by_date(
     return combine(list(predictions.values()), arrange)
 
 
+def put_by_date(
+    arrays: dict[str, Floats],
+    found: Mapping[str, Floats],
+    origins: Sequence[int],
+    dates: range,
+    horizon: int,
+) -> None:
+    """Write arrays by origin into those by the date forecast."""
+    for name, values in found.items():
+        n_levels, n_steps, n_regions, _, width = values.shape
+        if name not in arrays:
+            shape = (n_levels, horizon, n_regions, len(dates), width)
+            arrays[name] = np.full(shape, np.nan)
+        for h in range(n_steps):
+            rows = np.array(origins) - dates.start + h
+            rows = rows[rows < len(dates)]
+            arrays[name][:, h][:, :, rows] = values[:, h, :, : len(rows)]
+
+
 @dataclass(frozen=True)
 class ForecastRecord:
     """Predictions by step and by the date forecast, with what happened.

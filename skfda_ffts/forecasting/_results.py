@@ -1,30 +1,25 @@
-"""Forecast from a fitted model: each part of the regions, and then all."""
+"""One part's forecast from one origin, with its record and its repairs."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._checks import TooFewRowsError, check_count, warn
-from .._limits import MOST_STEPS, require_memory
+from .._checks import TooFewRowsError
 from .._numerics.threads import recorded_warnings
 from .._numerics.typing import Floats
-from ..panel import PanelArrays, count_observed, select, show_time
+from ..panel import PanelArrays, Variable, show_time
 from ._explanation import Explanation
 from ._fit import Fit
 from ._lags import check_lags, rows_needed
 from ._life import report_fit
 from ._prediction import Prediction, combine
 from ._record import MEMORY, ForecastRecord
-from ._regions import FittedModel
 from ._rolling import RollingFit
-from ._state import fitted_model, predictor
 from .repairs import Report, ended_regions, silent_rows
-from .uncertainty import finished, require_errors
 
 
 @dataclass(frozen=True)
@@ -91,6 +86,7 @@ class Query:
         explain: Whether to add the explanation.
         simulate: Whether to draw the model's own paths.
         finish: Whether to forecast the rest of the last row instead.
+        unfinished: Whether the data end in the middle of a curve.
         end: The rows that ``history`` has observed in any region.
         model: The estimator to call, if not the fit's own.
     """
@@ -102,94 +98,27 @@ class Query:
     explain: bool = False
     simulate: bool = False
     finish: bool = False
+    unfinished: bool = False
     end: int | None = None
     model: Any = None
 
 
-def answer(estimator: Any, query: Query) -> ForecastResult:
-    """Forecast with a fitted estimator, and warn of the repairs."""
-    fitted, given = fitted_model(estimator), query.history
-    data, horizon = fitted.data, query.horizon
-    check_count(horizon, "horizon", maximum=MOST_STEPS)
-    # A band compares every step on every date.
-    rows = horizon * (10 + 2 * horizon * query.calibrate)
-    require_memory(rows * data.y.n_values, f"horizon={horizon}", "Lower it.")
-    with_groups = partial(fitted.requirements.with_groups, target=data.target)
-    future = data.as_future(query.future)
-    query = replace(
-        query,
-        future=None if future is None else with_groups(future),
-        model=query.model or predictor(estimator),
-    )
-    if given is not None:
-        history = with_groups(data.as_panel(given))
-        query = replace(query, history=history, end=_end(fitted, history))
-    # Workers pay where each part has yet to be fitted, or to be backtested.
-    done = fitted.cache.table("calibrated", horizon)
-    backtests = query.calibrate or query.finish
-    heavy = fitted.on_disk or (backtests and not done.find(0))
-    parts = fitted.map(partial(_answer, query), parallel=heavy)
-    if backtests:
-        done.put(0, value=True)
-    result = ForecastResult.join(parts, fitted.join)
-    last, origin = result.origin, data.times[data.n_observed - 1]
-    if query.finish:
-        last = result.times[0]
-        if not any(part.is_finished for part in parts):
-            raise ValueError(
-                f"The last curve of {data.target!r}, of {show_time(last)}, is "
-                "complete. Use forecast() for the next."
-            )
-    # Bare curves are numbered from 0, which says nothing of their dates.
-    if isinstance(given, xr.Dataset | xr.DataArray) and last < origin:
-        warn(
-            f"history ends on {show_time(last)}, but the model was fitted on "
-            f"data up to {show_time(origin)}: it has seen what it now "
-            "forecasts. Use backtest to judge past forecasts."
-        )
-    result.report.warn()
-    return result
-
-
-def _end(fitted: FittedModel, history: xr.Dataset) -> int | None:
-    """Count a history's rows up to the last value in any of our regions."""
-    if not fitted.parts:
-        return None
-    target = select(history, [fitted.data.target])[fitted.data.target]
-    if "region" in target.dims:
-        ours = target.get_index("region").isin(fitted.data.y.regions)
-        target = target.isel(region=ours)
-    return count_observed(target) or None
-
-
-def _answer(query: Query, part: RollingFit) -> ForecastResult:
-    past = part.data
-    if query.history is not None:
-        past = past.like(query.history, query.end)
-    if not query.finish:
-        return _forecast(query, part, past, past.n_observed)
-    row = past.n_observed - 1
-    if past.y.complete[:, row].all() and not query.calibrate:
-        dates = past.times[[row]], past.times[row - 1]
-        seen = Prediction(past.y.values[:, [row]])
-        return ForecastResult(seen, *dates, Report(), report_fit(part))
-    result = _forecast(replace(query, calibrate=True), part, past, row)
-    assert result.record is not None
-    require_errors(result.record, 1)
-    trusted = part.current.strictest.observations(past, past.target)
-    record = finished(result.record, past.y.values[:, row], trusted[:, row])
-    return replace(
-        result,
-        prediction=Prediction(record.issued(record.n_origins - 1).point),
-        record=record,
-        is_finished=not past.y.complete[:, row].all(),
-    )
-
-
-def _forecast(
-    query: Query, part: RollingFit, past: PanelArrays, origin: int
+def forecast_from(
+    query: Query,
+    part: RollingFit,
+    past: PanelArrays,
+    origin: int,
+    last_curves: Floats | None = None,
 ) -> ForecastResult:
-    """Forecast from a row of the fitted panel, or of one like it."""
+    """Forecast from a row of the fitted panel, or of one like it.
+
+    Args:
+        query: What is asked.
+        part: The model.
+        past: The panel.
+        origin: The number of its rows to go by.
+        last_curves: Estimates ``(region, point)`` for the gaps in the last.
+    """
     fit, horizon = part.current, query.horizon
     if query.model is not None:
         fit = replace(fit, model=query.model)
@@ -207,7 +136,8 @@ def _forecast(
         future,
         strict=options.missing == "raise",
     )
-    prediction = fit.predict(data, origin, horizon, simulate=query.simulate)
+    given = data if last_curves is None else _completed(data, last_curves)
+    prediction = fit.predict(given, origin, horizon, simulate=query.simulate)
     return ForecastResult(
         prediction,
         data.times[origin : origin + horizon],
@@ -215,8 +145,17 @@ def _forecast(
         _report(part, data, prediction),
         report_fit(part),
         _record(part, data, prediction) if query.calibrate else None,
-        fit.explain(data, origin, horizon) if query.explain else None,
+        fit.explain(given, origin, horizon) if query.explain else None,
     )
+
+
+def _completed(data: PanelArrays, curves: Floats) -> PanelArrays:
+    values, row = data.y.values.copy(), data.n_observed - 1
+    estimated = np.zeros(values.shape, dtype=bool)
+    estimated[:, row] = np.isnan(values[:, row]) & ~np.isnan(curves)
+    np.copyto(values[:, row], curves, where=estimated[:, row])
+    target = Variable(values, data.y.template, estimated)
+    return data.with_variables(data.given | {data.target: target})
 
 
 def _record(

@@ -12,6 +12,7 @@ from ._groups import Groups as Groups
 from ._groups import added_regions as added_regions
 from ._lazy import LazyPanel as LazyPanel
 from ._lazy import is_lazy as is_lazy
+from ._reading import Reading as Reading
 from ._sample_names import sample_names as sample_names
 from ._schema import count_observed as count_observed
 from ._schema import further_dims as further_dims
@@ -20,6 +21,9 @@ from ._schema import is_irregular as is_irregular
 from ._schema import label_of as label_of
 from ._schema import only_name as only_name
 from ._schema import select as select
+from ._updates import new_regions as new_regions
+from ._updates import read_newer_rows as read_newer_rows
+from ._updates import with_new_regions as with_new_regions
 from ._variable import Variable as Variable
 from ._variable import mean_name as mean_name
 from .io import describe_panel as describe_panel

@@ -1,6 +1,6 @@
 """The variables that a forecaster uses, as plain arrays."""
 
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,8 @@ from .._numerics.typing import Bools, Floats, Ints
 from ._attributes import FIXED, held, with_dated_attributes
 from ._calendar import Calendar, Freq, show_time
 from ._categories import categories_of, category_dim, encode, is_text
-from ._dataset import as_dataset, is_undated
+from ._dataset import as_dataset
+from ._reading import Reading
 from ._schema import (
     count_observed,
     further_dims,
@@ -44,6 +45,8 @@ class PanelArrays:
             later ones have been added for a forecast.
         is_part: Whether these are only some of the panel's regions.
         lineage: Work that later versions of these arrays may reuse.
+        reading: How the panel's files were read.
+        unused: The panel's other variables.
     """
 
     target: str
@@ -56,6 +59,8 @@ class PanelArrays:
     supplied: Mapping[str, int] = field(default_factory=dict)
     is_part: bool = False
     lineage: dict[Any, Any] = field(default_factory=dict, repr=False)
+    reading: Reading = field(default_factory=Reading, repr=False)
+    unused: tuple[str, ...] = ()
 
     def __deepcopy__(self, memo: Any) -> "PanelArrays":
         return self  # never changed
@@ -108,7 +113,16 @@ class PanelArrays:
         for name, source in means.items():
             variables[name] = variables[source].mean(name)
         kept = _in_order(whole, panel) if keep_source else None
-        return cls(target, variables, *dates, means, source=kept)
+        unused = [str(n) for n in whole if n not in panel and not keep_source]
+        return cls(
+            target,
+            variables,
+            *dates,
+            means,
+            source=kept,
+            reading=Reading.of(whole),
+            unused=tuple(unused),
+        )
 
     @classmethod
     def outline(
@@ -171,6 +185,10 @@ class PanelArrays:
         means = {n: given[source].mean(n) for n, source in self.means.items()}
         return replace(self, variables={**given, **means}, end=self.n_observed)
 
+    def last_rows(self, count: int) -> Floats:
+        """Return the target's last observed rows."""
+        return self.y.values[:, : self.n_observed][:, -count:]
+
     def in_memory(self) -> "PanelArrays":
         """Return these arrays; those of a lazy panel are read for it."""
         return self
@@ -229,22 +247,11 @@ class PanelArrays:
         times = panel.get_index("time")
         self.calendar.check(times, f"{self.target!r} in history")
         values = {
-            name: variable.align(_on_regions(panel[name], variable), "history")
+            name: variable.align(variable.on_regions(panel[name]), "history")
             for name, variable in self.given.items()
         }
         source = None if self.source is None else _in_order(history, panel)
         return self._with(values, times, end=end, source=source)
-
-    def new_regions(self, panel: xr.Dataset) -> list[Hashable]:
-        """List the regions in which another panel alone has the target."""
-        if self.target not in panel or "region" not in panel[self.target].dims:
-            return []
-        ours, theirs = self.y.regions, panel.get_index("region").tolist()
-        return (
-            []
-            if ours is None
-            else pd.Index(theirs).difference(ours, sort=False).tolist()
-        )
 
     def as_panel(self, data: object, name: str | None = None) -> xr.Dataset:
         """Return more data as a Dataset; bare curves are the target's."""
@@ -260,49 +267,14 @@ class PanelArrays:
                 )
         return panel
 
-    def dated(self, newer_rows: object) -> xr.Dataset:
-        """Read newer rows; those without dates follow the last observed one.
-
-        Undated rows that begin with most of ours are the whole series again.
-        """
-        rows = self.as_panel(newer_rows)
-        if not is_undated(newer_rows):
-            return rows
-        start, count = self.n_observed, rows.sizes["time"]
-        if count >= start and self.target in rows and self.y.values.size:
-            array = select(rows, [self.target])[self.target]
-            values = self.y.align(_on_regions(array, self.y), "the newer rows")
-            if _repeats(values[:, :start], self.y.values[:, :start]):
-                start = 0
-        more = self.calendar.after(self.times, start + count - len(self.times))
-        times = self.times.append(more)[start : start + count]
-        return rows.assign_coords(time=times.rename("time"))
-
-    def with_new_regions(self, rows: xr.Dataset) -> xr.Dataset:
-        """Return the panel with other rows, and their new regions last."""
-        old = self.to_dataset()
-        rows = self.encoded(rows[[name for name in old if name in rows]])
-        described = [n for n in old.coords if old[n].dims == ("region",)]
-        described.remove("region")
-        # xarray cannot align pandas' string dtypes with NumPy's, and would
-        # drop the regions' other coordinates.
-        old, rows = (
-            each.assign_coords(
-                region=pd.Index(each.get_index("region").tolist())
-            ).reset_coords([name for name in described if name in each.coords])
-            for each in (old, rows)
-        )
-        order = [*(self.y.regions or []), *self.new_regions(rows)]
-        both = rows.combine_first(old).reindex(region=pd.Index(order))
-        return both.set_coords(described)
-
     def updated(self, rows: xr.Dataset) -> tuple["PanelArrays", int | None]:
-        """Write in the values of newer rows.
+        """Write in the values of newer rows, and blank those that are masked.
 
         Returns:
             The new arrays, and their first row that differs from these, if
             any does.
         """
+        reading = self.reading.with_masks(Reading.of(rows).masks)
         rows = with_dated_attributes(rows, self._fixed)
         if not (names := [name for name in self.given if name in rows]):
             raise ValueError(
@@ -325,14 +297,15 @@ class PanelArrays:
         for name, variable in self.given.items():
             values[name] = _take(variable.values, kept)
             if name in names:
-                array = _on_regions(newer[name], variable)
+                array = variable.on_regions(newer[name])
                 new = variable.align(array, "the newer rows")
                 new = _take(new, given.get_indexer(times))
                 np.copyto(values[name], new, where=~np.isnan(new))
+            values[name][:, reading.masked(name, times)] = np.nan
         changed = np.arange(len(times)) >= len(self.times)
         for name, variable in self.given.items():
             old, new = variable.values, values[name][:, : len(self.times)]
-            differs = (old != new) & ~np.isnan(new)
+            differs = (old != new) & ~(np.isnan(old) & np.isnan(new))
             changed[: len(self.times)] |= differs.any(axis=(0, 2))
         source = self.source
         if source is not None:
@@ -340,7 +313,8 @@ class PanelArrays:
             source = _in_order(rows, newer).combine_first(earlier)
             changed |= _changed_dates(earlier, source)
         first = int(changed.argmax()) if changed.any() else None
-        return self._with(values, times, end=None, source=source), first
+        arrays = self._with(values, times, end=None, source=source)
+        return replace(arrays, reading=reading), first
 
     def head(
         self, origin: int, horizon: int, known: Collection[str], *, copy: bool
@@ -374,7 +348,7 @@ class PanelArrays:
             rows[variable.values.shape[1] :] = -1
             values = _take(variable.values, rows)
             panel[name] = variable.label(values, self.times)
-        return panel
+        return self.reading.on(panel)
 
     def as_future(self, future: object) -> xr.Dataset | None:
         """Read ``future=``; an array without a name is the first covariate."""
@@ -418,19 +392,6 @@ class PanelArrays:
         return self._with(values, times, supplied=supplied)
 
 
-def _repeats(newer: Floats, ours: Floats) -> bool:
-    """Tell whether most of our curves come again, each in its own place.
-
-    One that we have twice, such as a closed day's, would do so by chance.
-    """
-    newer, ours = (each.reshape(-1, each.shape[2]) for each in (newer, ours))
-    both = ~np.isnan(newer - ours)
-    unique = ~pd.DataFrame(ours).duplicated(keep=False).to_numpy()
-    telling = unique & both.any(axis=1)
-    same = ((newer == ours) | ~both).all(axis=1)
-    return bool(2 * same[telling].sum() > telling.sum())
-
-
 def _in_order(panel: xr.Dataset, checked: xr.Dataset) -> xr.Dataset:
     """Return a copy of a whole panel, sorted and dated as a checked part."""
     times = checked.get_index("time")
@@ -448,16 +409,6 @@ def _changed_dates(old: xr.Dataset, new: xr.Dataset) -> Bools:
             differs &= array != old[name].reindex_like(array)
         changed |= differs.any(set(array.dims) - {"time"}).to_numpy()
     return changed
-
-
-def _on_regions(array: xr.DataArray, fitted: Variable) -> xr.DataArray:
-    """Give other rows the fitted regions, with NaN for those they lack."""
-    if fitted.regions is None or "region" not in array.dims:
-        return array
-    labels = pd.Index(array.get_index("region").tolist())
-    return array.assign_coords(region=labels).reindex(
-        region=pd.Index(fitted.regions)
-    )
 
 
 def _dates(

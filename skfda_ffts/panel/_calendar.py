@@ -137,6 +137,16 @@ class Calendar:
             dates.append(dates[-1] + self.step)
         return pd.Index(dates[1:], name="time").astype(times.dtype)
 
+    def count(self, start: Any, stop: Any) -> int:
+        """Count the steps from one date that do not pass another."""
+        if stop < start:
+            return 0
+        if isinstance(self.step, pd.offsets.Tick):
+            return int((stop - start) // pd.Timedelta(self.step))
+        if not isinstance(start, pd.Timestamp):
+            return int((stop - start) // self.step)
+        return int(np.sum(pd.date_range(start, stop, freq=self.step) > start))
+
     def span(self, times: pd.Index, most: int) -> pd.Index:
         """Return ``times`` with the skipped dates put in, ``most`` at most."""
         added: list[Any] = []

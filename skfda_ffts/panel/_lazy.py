@@ -7,11 +7,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import xarray as xr
 
-from .._numerics.typing import Ints
+from .._numerics.typing import Floats, Ints
 from ._arrays import PanelArrays
 from ._attributes import with_dated_attributes
 from ._calendar import Freq
 from ._schema import count_observed, is_grid, select
+from ._variable import Variable
 
 _REGIONS_AT_A_TIME = 32
 _ADVICE = (
@@ -85,6 +86,17 @@ class LazyPanel(PanelArrays):
         if self.newer is not None:
             data, _ = data.updated(self.newer)
         return replace(data, end=self.end, is_part=is_part)
+
+    def last_rows(self, count: int) -> Floats:
+        """Read the target's last observed rows alone."""
+        times = self.times[: self.n_observed][-count:]
+        rows = self.stored[self.target].sel(time=slice(times[0], times[-1]))
+        values = Variable.read(rows.compute().reindex(time=times)).values
+        if self.newer is None or self.target not in self.newer:
+            return values
+        rows = self.y.on_regions(self.newer[self.target]).reindex(time=times)
+        newer = self.y.align(rows, "the newer rows")
+        return np.where(np.isnan(newer), values, newer)
 
     def in_memory(self) -> PanelArrays:
         """Read all regions."""

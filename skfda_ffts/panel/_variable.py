@@ -158,6 +158,15 @@ class Variable:
         place = self.where(region)
         return f"{error}" if place in str(error) else f"{error} It is{place}."
 
+    def on_regions(self, array: xr.DataArray) -> xr.DataArray:
+        """Give other rows these regions, with NaN for those they lack."""
+        if self.regions is None or "region" not in array.dims:
+            return array
+        labels = pd.Index(array.get_index("region").tolist())
+        return array.assign_coords(region=labels).reindex(
+            region=pd.Index(self.regions)
+        )
+
     def align(self, array: xr.DataArray, source: str) -> Floats:
         """Return more values of this variable, matched to it by label."""
         if set(array.dims) != set(self.template.dims):

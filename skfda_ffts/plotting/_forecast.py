@@ -5,8 +5,10 @@ from collections.abc import Hashable
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from .._checks import check_count
@@ -169,9 +171,16 @@ def _draw_region(axes: Axes, result: xr.Dataset) -> None:
         axes.plot(x, actual, style, color="black", lw=1.2, label="actual")
     if "model" in result.dims:
         for i, label in enumerate(result.get_index("model")):
-            _draw(axes, x, result.sel(model=label), literal(label), f"C{i}")
+            _draw(
+                axes,
+                x,
+                result.sel(model=label),
+                literal(label),
+                f"C{i}",
+                alone=False,
+            )
     else:
-        _draw(axes, x, result, "forecast", BLUE)
+        _draw(axes, x, result, "forecast", BLUE, alone=True)
     if past is not None and (count := past.sizes["time"]):
         curves = past.transpose(grid, "time")
         lines = axes.plot(x[:-1], curves, style, color="0.7", lw=1, zorder=1)
@@ -184,36 +193,51 @@ def _draw_region(axes: Axes, result: xr.Dataset) -> None:
 
 
 def _draw(
-    axes: Axes, x: Any, result: xr.Dataset, label: str, colour: str
+    axes: Axes,
+    x: Any,
+    result: xr.Dataset,
+    label: str,
+    colour: str,
+    *,
+    alone: bool,
 ) -> None:
     values = strung(result["forecast"])
     lone = int(result["forecast"].count()) == 1
     axes.plot(x, values, "o" if lone else "-", color=colour, label=label)
 
-    def fill(low: xr.DataArray, high: xr.DataArray, **style: Any) -> None:
+    shades = _shades(result)
+    for place, (name, low, high) in enumerate(shades, 1):
+        # Shades that lie on each other are opaque, to be those of the legend.
+        style: dict[str, Any] = {"alpha": 0.25, "color": colour}
+        if len(shades) > 1 and alone:
+            share = 0.5 * place / len(shades)
+            style = {"color": 1 - share * (1 - np.array(to_rgb(colour)))}
+        ends = x, strung(low), strung(high)
         if lone:
-            axes.vlines(x, strung(low), strung(high), colour, lw=8, **style)
+            axes.vlines(*ends, lw=8, label=name, zorder=1, **style)
         else:
-            axes.fill_between(
-                x, strung(low), strung(high), color=colour, lw=0, **style
-            )
+            axes.fill_between(*ends, lw=0, label=name, **style)
+    if result.sizes.get("quantile") == 1:
+        name = f"{100 * result['quantile'].item():g}% quantile"
+        quantile = strung(result["quantiles"].squeeze("quantile"))
+        axes.plot(x, quantile, "--", color=colour, label=name)
 
+
+def _shades(result: xr.Dataset) -> list[tuple[str, Any, Any]]:
+    """Return each band's name and ends, the widest first."""
+    shades = []
     if "lower" in result:
         bands = (
             result if "level" in result.dims else result.expand_dims("level")
         )
-        for i, level in enumerate(sorted(bands.get_index("level"))):
+        for level in bands.get_index("level"):
             band, name = bands.sel(level=level), f"{100 * level:g}% band"
-            fill(
-                band["lower"], band["upper"], alpha=0.25 / (1 + i), label=name
-            )
+            shades.append((level, name, band["lower"], band["upper"]))
     if "quantile" in result.dims:
         fan = result["quantiles"].sortby("quantile").transpose("quantile", ...)
-        percents, n_pairs = 100 * fan.get_index("quantile"), len(fan) // 2
-        for i in range(n_pairs):
-            name = f"quantiles {percents[0]:g}% to {percents[-1]:g}%"
-            name = "_" * (i > 0) + name  # one entry in the legend
-            fill(fan[i], fan[-1 - i], alpha=0.55 / (n_pairs + 1), label=name)
-        if len(fan) == 1:
-            name = f"{percents[0]:g}% quantile"
-            axes.plot(x, strung(fan[0]), "--", color=colour, label=name)
+        levels = fan.get_index("quantile")
+        for i in range(len(fan) // 2):
+            low, high = levels[i], levels[-1 - i]
+            name = f"quantiles {100 * low:g}% to {100 * high:g}%"
+            shades.append((high - low, name, fan[i], fan[-1 - i]))
+    return [shade[1:] for shade in sorted(shades, key=lambda s: -s[0])]

@@ -74,7 +74,11 @@ def _tick_labels(times: Any) -> list[str]:
 def _show_dates(axes: Axes) -> None:
     locator = mdates.AutoDateLocator()  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    formatter = mdates.ConciseDateFormatter(locator)  # type: ignore[no-untyped-call]
+    # Ticks that are days name their weekday.
+    formatter.formats[2] = "%a\n%d"
+    formatter.zero_formats[2:4] = ["%a\n%d %b"] * 2
+    axes.xaxis.set_major_formatter(formatter)
 
 
 def lay_out(axes: Axes, result: xr.Dataset) -> Any:

@@ -50,6 +50,7 @@ def to_layers(model: Any) -> dict[str, Any]:
             "step": data.calendar.step,
             "counts_rows": data.calendar.observed,
             "rows": data.to_dataset(),
+            "unused": data.unused,
             "origins": fitted.origins,
             "learnt": [t for t in tables if t["kind"] not in CACHE_VERSIONS],
         },
@@ -139,7 +140,9 @@ def from_layers(stable: Mapping[str, Any], cache: Mapping[str, Any]) -> Any:
         keep_source=tags.whole_panel,
     )
     data = replace(
-        data, calendar=Calendar(stable["step"], stable["counts_rows"])
+        data,
+        calendar=Calendar(stable["step"], stable["counts_rows"]),
+        unused=tuple(stable.get("unused", ())),
     )
     tables, root = list(stable["learnt"]), OriginCache()
     for kind, component in cache.items():

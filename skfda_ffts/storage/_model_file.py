@@ -37,10 +37,10 @@ def _digest(arrays: Mapping[str, Any]) -> str:
 def save_model(model: BaseForecaster, path: str | os.PathLike[str]) -> None:
     """Save a fitted forecaster, so that this and later versions can go on.
 
-    The file holds the arguments, the tuned choices, the rows fitted on and
-    the past errors behind the bands. It is written aside and then moved into
-    place, so a save that fails leaves an earlier file whole. A model that
-    would not load with the same forecasts is refused.
+    The file holds the arguments, the tuned choices, the rows fitted on, how
+    they were read, and the past errors behind the bands. It is written aside
+    and then moved into place, so a save that fails leaves an earlier file
+    whole. A model that would not load with the same forecasts is refused.
 
     Args:
         model: Any fitted `BaseForecaster`. One of your own is fitted again
@@ -67,9 +67,9 @@ def save_model(model: BaseForecaster, path: str | os.PathLike[str]) -> None:
     write_all({Path(path): model_writer(model)})
 
 
-def model_writer(model: BaseForecaster, reading: Any = None) -> Any:
-    """Return a function that writes a model, and how its files are read."""
-    encode, parts = Encoder(), to_layers(model) | {"reading": reading}
+def model_writer(model: BaseForecaster) -> Any:
+    """Return a function that writes a model."""
+    encode, parts = Encoder(), to_layers(model)
     text = json.dumps({name: encode(part) for name, part in parts.items()})
     arrays = encode.arrays() | {_CONTENTS: np.frombuffer(text.encode(), "u1")}
     _check_loads(model, arrays, list(encode.named.values()))
@@ -157,8 +157,19 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     return attrs, arrays
 
 
-def read_model(path: Path, classes: Iterable[Any] = ()) -> tuple[Any, Any]:
-    """Return the model in a file, and how its files are read."""
+def is_model_file(path: Path) -> bool:
+    """Tell whether a file says that it is a saved model."""
+    try:
+        with path.open("rb") as stream:
+            if stream.read(4) != b"\x89HDF":
+                return False
+        with netCDF4.Dataset(path) as file:
+            return str(getattr(file, "format", None)) == FORMAT
+    except (OSError, RuntimeError):
+        return False
+
+
+def _read_model(path: Path, classes: Iterable[Any]) -> Any:
     attrs, arrays = _read(path)
     decode = Decoder(arrays, Classes(classes))
     try:
@@ -173,9 +184,8 @@ def read_model(path: Path, classes: Iterable[Any] = ()) -> tuple[Any, Any]:
         saved = {name: decode(tree) for name, tree in trees.items()}
         with recorded_warnings():  # they were given at the fit
             if is_old:
-                return from_layers(*migrate(saved)), saved["extra"]
-            model = from_layers(saved["stable"], saved["cache"])
-            return model, saved["reading"]
+                return from_layers(*migrate(saved))
+            return from_layers(saved["stable"], saved["cache"])
     except UnknownClassError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:
@@ -213,6 +223,6 @@ def load_model(
         ...     print(load_model(path).origin_)
         2010
     """
-    return read_model(
+    return _read_model(
         Path(path), classes if np.iterable(classes) else [classes]
-    )[0]
+    )

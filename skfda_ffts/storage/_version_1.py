@@ -17,6 +17,7 @@ from ..forecasting import (
     last_life,
     read_arrays,
 )
+from ..panel import Reading
 from ..regression import CurveRegressor
 
 STATE_REVISION = 1  # the only one that was released
@@ -49,12 +50,30 @@ def migrate(saved: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         "covariates": [name for name in data.variables if name != data.target],
         "step": data.calendar.step,
         "counts_rows": data.calendar.observed,
-        "rows": saved["panel"],
+        "rows": _reading(saved["extra"] or {}).on(saved["panel"]),
         "origins": origins,
         "learnt": [table for table in tables if table["kind"] == TUNING],
     }
     networks = [table for table in tables if table["kind"] == NETWORK]
     return stable, {NETWORK: {"version": 1, "tables": networks}}
+
+
+def _reading(flags: Mapping[str, Any]) -> Reading:
+    """Sort the flags of the command's fit, which were all that it kept."""
+    given = {
+        name: value
+        for name, value in flags.items()
+        if value is not None and (value or name == "dayfirst")
+    }
+    asked: dict[str, Any] = {
+        name: given.pop(name)
+        for name in ("horizon", "level", "quantiles")
+        if name in given
+    }
+    if "missing" in given:  # these words were the model's
+        policies = ("fill", "drop", "raise")
+        given["missing"] = [m for m in given["missing"] if m not in policies]
+    return Reading(given, asked=asked)
 
 
 def _learnt(

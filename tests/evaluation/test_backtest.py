@@ -86,7 +86,9 @@ def test_a_regressors_warning_comes_once(panel):
     assert len(caught) == 1
 
 
-def test_progress_bar(panel, capsys):
+def test_a_progress_bar_shows_on_a_terminal_only(panel, capsys, monkeypatch):
+    ffts.backtest(NAIVE, panel, 5)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     run(NAIVE, panel, 5)
     assert not capsys.readouterr().err
     ffts.backtest(NAIVE, panel, 5)

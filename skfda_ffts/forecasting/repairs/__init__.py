@@ -15,4 +15,5 @@ from ._options import Missing as Missing
 from ._options import Outliers as Outliers
 from ._options import PreprocessingOptions as PreprocessingOptions
 from ._preprocessor import Preprocessor as Preprocessor
+from ._report import RepairWarning as RepairWarning
 from ._report import Report as Report

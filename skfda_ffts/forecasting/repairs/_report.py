@@ -13,6 +13,10 @@ from ._holidays import HOLIDAYS, WAS_HOLIDAY, special_days
 from ._preprocessor import Preprocessor, bad_readings
 
 
+class RepairWarning(UserWarning):
+    """It tells of a `Report`, which a backtest gives once for all origins."""
+
+
 def _count(number: int, noun: str) -> str:
     return f"{number} {noun}{'s' * (number > 1)}"
 
@@ -208,7 +212,7 @@ class Report:
     def warn(self) -> None:
         """Give one warning for each kind."""
         for message in self.messages().values():
-            warn(message)
+            warn(message, RepairWarning)
 
 
 def _by_date(

@@ -1,5 +1,6 @@
 """Quantiles, bands and paths, as functions of a record of forecasts."""
 
+from ._finish import after_unfinished as after_unfinished
 from ._finish import finished as finished
 from ._paths import PathSampler as PathSampler
 from ._request import Level as Level

@@ -1,4 +1,4 @@
-"""The rest of a curve, from its errors so far."""
+"""The records of a model that has seen a part of today's curve."""
 
 from dataclasses import replace
 
@@ -7,8 +7,10 @@ from sklearn.linear_model import RidgeCV
 
 from ..._numerics.linalg import reciprocal
 from ..._numerics.typing import Bools, Floats
+from .._prediction import combine
 from .._record import ForecastRecord
 from ._irregular import expected_errors
+from ._sufficiency import log_or_nan
 
 
 def _regress(errors: Floats, seen: Bools) -> Floats:
@@ -81,3 +83,47 @@ def finished(
     log = before.log and not (point[0, :, -1] <= 0).any()
     after = replace(after, bounds=(low, high), log=log, calibrated=False)
     return replace(record, actual=actual, predictions=after)
+
+
+def after_unfinished(
+    record: ForecastRecord, trusted: Floats, point: Floats
+) -> ForecastRecord:
+    """Return the record of forecasts that are issued as early as today's.
+
+    A whole curve revises the forecasts of later ones. A part of it brings
+    as much of that revision as the errors at its points predict. That is exact
+    for a linear model which is given the `finished` curve.
+
+    Args:
+        record: That from the row before, whose first step is today.
+        trusted: Today's readings, ``(region, point)``, without bad ones.
+        point: Today's forecast of the later steps, ``(region, step, point)``.
+    """
+    before, today = record.predictions, record.n_origins - 1
+    on_scale = log_or_nan if before.log else np.asarray
+    forecasts = on_scale(before.point)
+    errors = (on_scale(record.actual) - forecasts[0])[:, : today + 1]
+    errors[:, -1] = on_scale(trusted) - forecasts[0, :, today]
+    shifts = np.zeros(forecasts[1:].shape)
+    for step, region in np.ndindex(shifts.shape[:2]):
+        dates = slice(step + 1, step + today + 2)
+        if (seen := ~np.isnan(errors[region, -1])).any():
+            revisions = forecasts[step, region] - forecasts[step + 1, region]
+            both = np.hstack([errors[region][:, seen], revisions[dates]])
+            given = np.arange(both.shape[1]) < seen.sum()
+            shifts[step, region, dates] = _regress(both, given)[:, ~given]
+    steps = np.arange(len(shifts))
+    present, point = np.s_[steps, :, today + 1 + steps], point.swapaxes(0, 1)
+    shifts[present] = on_scale(point) - forecasts[1:][present]
+    shifts = np.nan_to_num(shifts)  # a morning with gaps revises nothing
+    later = combine([before], lambda arrays: arrays[0][1:])
+    low, high = later.bounds or (-np.inf, np.inf)
+    after = later.map(
+        lambda values: np.clip(
+            values * np.exp(shifts) if before.log else values + shifts,
+            low,
+            high,
+        )
+    )
+    after.point[present] = point
+    return replace(record, predictions=after)

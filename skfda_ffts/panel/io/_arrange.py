@@ -1,7 +1,7 @@
 """From keyed rows to a panel, for tables from pandas and from files alike."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import xarray as xr
 from ..._numerics.typing import Floats, Ints
 from .._calendar import show_time
 from ._limits import Place, check_filling, check_strays
-from ._periods import YEARLY, Periods, duration
+from ._periods import YEARLY, Periods, duration, earlier_step
 from ._series import Curves, Rows, coarsen, cut_even, cut_uneven, even_step
 
 
@@ -22,6 +22,8 @@ class Cutting:
     Attributes:
         zones: Those whose clock changes the stamps may show.
         drop_twins: Whether a row that equals another may be dropped.
+        earlier: As for a `Table`.
+        choices: Likewise.
     """
 
     period: str | None
@@ -30,6 +32,8 @@ class Cutting:
     step: Any = None
     max_gap: Any = None
     drop_twins: bool = False
+    earlier: Mapping[str, Any] = field(default_factory=dict)
+    choices: dict[str, Any] = field(default_factory=dict)
 
 
 def arrange(
@@ -75,11 +79,11 @@ def arrange(
         and unique.dtype.kind == "M"
     )
     if dated and cutting.period in YEARLY:
-        if unique.year.has_duplicates:
-            grid, coords = _cut_years(rows)
+        if unique.year.has_duplicates or "part_of_year" in cutting.earlier:
+            grid, coords = _cut_years(rows, cutting)
     elif dated:
         periods = Periods.of(str(cutting.period), cutting.day_start)
-        if periods.starts(unique).has_duplicates:
+        if periods.starts(unique).has_duplicates or "step" in cutting.earlier:
             curves = _cut(rows, periods, cutting)
             coords = {
                 "time": periods.label(curves.starts),
@@ -119,22 +123,37 @@ def _cut(rows: Rows, periods: Periods, cutting: Cutting) -> Curves:
             "max_gap": cutting.max_gap,
         }.items()
     )
-    try:
-        native_step = even_step(rows)
-    except ValueError:
-        if step is None:
-            raise
-        native_step = None
+    usual = earlier_step(cutting.earlier)
+    if "max_gap" in cutting.earlier:  # its stamps were irregular
+        native_step, step = None, step or usual
+        gap = gap or pd.Timedelta(seconds=cutting.earlier["max_gap"])
+    elif usual and not (np.diff(rows.times) % usual.to_numpy()).any():
+        native_step = usual
+    else:
+        try:
+            native_step = even_step(rows)
+        except ValueError:
+            if step is None:
+                raise
+            native_step = None
+        if usual and not (native_step or step):
+            raise ValueError(
+                f"The stamps were {usual.total_seconds():g} s apart at the "
+                "fit, and are irregular now. Pass step= to interpolate."
+            )
     if native_step is None:
-        return cut_uneven(rows, periods, step, gap)
-    curves = cut_even(rows, periods, native_step, cutting.zones)
+        return cut_uneven(rows, periods, step, gap, cutting.choices)
+    cutting.choices["step"] = native_step.total_seconds()
+    # In an update, the panel so far decides which values are coarse.
+    hold = not cutting.earlier or step not in (None, native_step)
+    curves = cut_even(rows, periods, native_step, cutting.zones, hold=hold)
     if step is None or step == native_step:
         return curves
     rows.notes["averaged"] = f"to steps of {cutting.step}"
     return coarsen(curves, step, native_step)
 
 
-def _cut_years(rows: Rows) -> tuple[Floats, dict[str, Any]]:
+def _cut_years(rows: Rows, cutting: Cutting) -> tuple[Floats, dict[str, Any]]:
     """Key rows by their year, and return their months, weeks or days.
 
     Days are numbered as in a leap year, so that a date keeps its point.
@@ -146,13 +165,15 @@ def _cut_years(rows: Rows) -> tuple[Floats, dict[str, Any]]:
             f"{show_time(times[crowded][0])} shares its day with another "
             "stamp. Read it with period='D', and average over the grid."
         )
-    years, name, points = times.year, "month", times.month
-    if (12 * times.year + times.month).has_duplicates:
-        name = "day of year"
+    name = cutting.earlier.get("part_of_year", "month")
+    if name == "month" and (12 * times.year + times.month).has_duplicates:
+        name = "week" if times.day_of_week.nunique() == 1 else "day of year"
+    cutting.choices["part_of_year"] = name
+    years, points = times.year, times.month
+    if name == "week":
+        years, points = (times.isocalendar()[n] for n in ("year", "week"))
+    elif name == "day of year":
         points = times.day_of_year + ((times.month > 2) & ~times.is_leap_year)
-        if times.day_of_week.nunique() == 1:
-            weeks = times.isocalendar()
-            years, name, points = weeks["year"], "week", weeks["week"]
     starts = (
         (np.asarray(years, int) - 1970)
         .astype("datetime64[Y]")

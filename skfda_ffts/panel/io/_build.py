@@ -49,12 +49,18 @@ def build_panel(table: Table, options: Options) -> xr.Dataset:
         options.step,
         options.max_gap,
         drop_twins=not table.in_memory,
+        earlier=table.earlier,
+        choices=table.choices,
     )
     panel = _arranged(table, times, keys, options, cutting)
+    if table.decimal:
+        table.choices["decimal"] = table.decimal
     was_cut = keys.grid is None and "cut" in panel.attrs
     panel.attrs.pop("cut", None)
     if was_cut and not table.in_memory:
-        panel = panel.ffts.complete()
+        # A few revised days do not show the step between rows.
+        daily = table.earlier and options.period == "D"
+        panel = panel.ffts.complete("D" if daily else None)
     decimal = {"decimal": table.decimal} if table.decimal else {}
     panel.attrs = table.notes | decimal | panel.attrs
     # These go with the time into every forecast, for `to_table`.
@@ -97,14 +103,15 @@ def _series_codes(table: Table, keys: Keys) -> tuple[Ints, Any, list[str]]:
         [np.asarray(labels)[c] for c, labels in parts]
     ).factorize()
     # A number that is the same throughout each kind is a code of that kind.
+    constant = [
+        h
+        for h, c in table.columns.items()
+        if c.dtype.kind in "iuf"
+        and h not in {keys.region, keys.grid, *keys.variables}
+        and c.groupby(kinds).nunique().max() == 1
+    ]
     table.leave_out(
-        [
-            h
-            for h, c in table.columns.items()
-            if c.dtype.kind in "iuf"
-            and h not in {keys.region, keys.grid, *keys.variables}
-            and c.groupby(kinds).nunique().max() == 1
-        ],
+        [h for h in table.settle("codes", constant) if h in constant],
         "the same for each variable",
     )
     return (

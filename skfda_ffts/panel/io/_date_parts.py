@@ -88,6 +88,9 @@ def companions(
     is_date = shown.dtype.kind == "M"
     if is_date and not shown.is_normalized:
         return []
+    first, *parts = table.earlier.get("time", [None])
+    if first == header and parts and {*parts} <= table.columns.keys():
+        return list(parts)
     keys = [shown, *(table.columns[name].to_numpy() for name in taken)]
     if table.in_memory and pd.MultiIndex.from_arrays(keys).is_unique:
         return []  # then a column such as "month" is a covariate
@@ -130,14 +133,18 @@ def _within_hour(table: Table, header: str) -> tuple[Floats, int]:
     """Return each row's slot of its hour, from 0, and the slots in an hour."""
     numbers, _ = read_grid(table, header)
     values = np.unique(numbers)
-    if (
+    counted = (
         np.array_equal(values, np.arange(len(values)) + values[0])
         and 60 % len(values) == 0
         and values[0] in (0, 1)
-    ):
-        return numbers - values[0], len(values)
-    table.refuse(header, (numbers < 0) | (numbers >= 60), "is no minute.")
-    return numbers, 60
+    )
+    first, count = table.settle(
+        "within_hour", [int(values[0]), len(values)] if counted else [0, 60]
+    )
+    odd = (numbers < first) | (numbers >= first + count)
+    why = f"is not from {first} to {first + count - 1}, as at the fit."
+    table.refuse(header, odd, "is no minute." if count == 60 else why)
+    return numbers - first, count
 
 
 def _add_slots(
@@ -147,11 +154,15 @@ def _add_slots(
     count = (
         24
         if headers[0] in table.named(_HOUR)
-        else _slots_in_a_day(numbers, days) or 24
+        else _slots_in_a_day(numbers, days) or table.earlier.get("slots", 24)
     )
+    table.choices["slots"] = count
     first = int(
         numbers.min() >= 1 and numbers.max() >= count * 23 / 24 + (count == 24)
     )
+    if numbers.min() >= 1 and numbers.max() < count:  # which fits either way
+        first = table.settle("first_slot", first)
+    table.choices["first_slot"] = first
     # Counted from 1, the day on which the clock goes back has an hour more.
     odd = (numbers < 0) | (numbers >= first + count + first * count // 24)
     table.refuse(

@@ -4,6 +4,7 @@ import xarray as xr
 
 from ..._checks import listing
 from .._calendar import Calendar, show_time
+from .._reading import READING
 from .._schema import label_of, series_names
 from ._table import plain_name, split_units
 
@@ -39,8 +40,9 @@ def describe_panel(panel: xr.Dataset) -> str:
             f"{float(array.max()):g}{units}, mean {float(array.mean()):g}, "
             f"{int(array.isnull().sum())} of {array.size} missing"
         )
-    if panel.attrs:
+    notes = {key: note for key, note in panel.attrs.items() if key != READING}
+    if notes:
         rows.append("notes:")
-    for key, text in panel.attrs.items():
+    for key, text in notes.items():
         rows.append(f"  {key}: {repr(text) if len(str(text)) == 1 else text}")
     return "\n".join(rows)

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Sequence
 
 from ..._checks import warn
 
@@ -33,14 +34,21 @@ _CODE_PAGES = [
 _SURE_FROM = 100  # letters outside ASCII, in different lines
 
 
-def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str]:
-    """Return text in plain UTF-8, and the encoding that it had."""
+def to_utf8(
+    data: bytes, encoding: str | None, usual: Sequence[str] = ()
+) -> tuple[bytes, str]:
+    """Return text in plain UTF-8, and the encoding that it had.
+
+    Those that earlier files have had are tried before any guess.
+    """
     marked = (name for mark, name in _MARKS.items() if data.startswith(mark))
     name = next(marked, encoding)
     if not name and data[:200].count(0) > len(data[:200]) // 3:
         name = "utf-16-be" if data[0] == 0 else "utf-16-le"
     if name or not data.isascii():
-        name = name or _guess(data)
+        known = [n for n in usual if not n.startswith("utf")]
+        able = (n for n in ["utf-8", *known] if _decodes(data, n))
+        name = name or next(able, None) or _guess(data)
         try:
             data = data.decode(name).encode()
         except (UnicodeError, LookupError) as error:
@@ -61,9 +69,7 @@ def _decodes(data: bytes, name: str) -> bool:
 
 
 def _guess(data: bytes) -> str:
-    """Take UTF-8 or Windows-1252 if they make sense, and else detect."""
-    if _decodes(data, "utf-8"):
-        return "utf-8"
+    """Take Windows-1252 if it makes sense, and else detect."""
     western = "cp1252" if _decodes(data, "cp1252") else "latin-1"
     if b"\0" in data:
         return western

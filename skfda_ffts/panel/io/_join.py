@@ -54,12 +54,17 @@ def _join(name: str, parts: Sequence[Named]) -> xr.DataArray:
     return total
 
 
-def join_panels(panels: Sequence[tuple[str, xr.Dataset]]) -> xr.Dataset:
-    """Join each variable over the files; one on another grid keeps its own."""
+def join_panels(
+    panels: Sequence[tuple[str, xr.Dataset]], *, on_grids: bool = False
+) -> xr.Dataset:
+    """Join each variable over the files; one on another grid keeps its own.
+
+    With ``on_grids``, those have their names already, and no date is added.
+    """
     if len({panel["time"].dtype.kind for _, panel in panels}) > 1:
         raise ValueError("Some of the files have dates, and others numbers.")
     zones = {p.attrs["time_zone"] for _, p in panels if "time_zone" in p.attrs}
-    if len(zones) > 1:
+    if len(zones - {"UTC"} if on_grids else zones) > 1:
         raise ValueError(
             f"The files are in the zones {sorted(zones)}. Pass tz=."
         )
@@ -76,7 +81,7 @@ def join_panels(panels: Sequence[tuple[str, xr.Dataset]]) -> xr.Dataset:
     arrays, grids = [], dict[bytes, str]()
     for name, found in parts.items():
         array = _join(name, found).rename(name)
-        if "grid" in array.dims:
+        if "grid" in array.dims and not on_grids:
             points = array["grid"].to_numpy().astype(float).tobytes()
             dim = grids.setdefault(points, f"grid_{name}" if grids else "grid")
             array = array if dim == "grid" else array.rename(grid=dim)

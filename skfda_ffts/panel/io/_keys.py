@@ -120,6 +120,19 @@ def find_keys(
     table: Table, shown: pd.Index, region: str | None, grid: str | None
 ) -> Keys:
     """Look for the columns of the region, of the grid and of variables."""
+    keys = Keys(*table.earlier.get("keys", [None, None]))
+    headers = {keys.region, keys.grid, *keys.variables} - {None}
+    if headers and headers <= table.columns.keys():
+        keys = Keys(region or keys.region, grid or keys.grid, keys.variables)
+    else:
+        keys = _infer_keys(table, shown, region, grid)
+    table.choices["keys"] = [keys.region, keys.grid, list(keys.variables)]
+    return keys
+
+
+def _infer_keys(
+    table: Table, shown: pd.Index, region: str | None, grid: str | None
+) -> Keys:
     others = [h for h in table.columns if h not in {region, grid}]
     named = [h for h in table.named(IDENTIFIER) if h in others]
     texts = [h for h in others if not is_numeric(table.columns[h])]

@@ -1,6 +1,7 @@
 """From the stamps in a file to the local start of each interval."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from ..._checks import warn
 from . import _clock
 from ._options import Options
+from ._periods import earlier_step
 from ._stamps import Stamps
 from ._table import Table
 from ._zones import zones_that_fit
@@ -27,6 +29,9 @@ def local_starts(
                 "tz= and stamps= need dates, but the time is numbers."
             )
         return times, ()
+    if "clock" in table.earlier:
+        options = _as_earlier(table.earlier, found, options)
+        tz = options.tz
     if options.clock == "local":
         instants = None
     elif instants is None and tz and _is_utc(table, found, options):
@@ -40,8 +45,7 @@ def local_starts(
             if fitting and (times - instants).nunique() > 1
             else None
         )
-    if zone:
-        table.notes["time_zone"] = str(zone)
+    _remember_clock(table, found, instants, zone)
     if instants is not None and tz:
         times = _on_clock(instants, tz)
     lead = _lead(table, found, times, instants, options)
@@ -52,6 +56,58 @@ def local_starts(
             zone
         ]
     return times - lead, () if (instants == times).all() else _clock.ZONES
+
+
+def _remember_clock(
+    table: Table, found: Stamps, instants: pd.DatetimeIndex | None, zone: Any
+) -> None:
+    if zone:
+        table.notes["time_zone"] = str(zone)
+    in_utc = instants is not None and (instants == found.shown).all()
+    table.choices["zone"] = str(zone) if zone else "UTC" if in_utc else None
+    table.choices["clock"] = (
+        ("local" if instants is None else "utc")
+        if found.instants is None
+        else ("offsets ignored" if instants is None else "offsets")
+    )
+
+
+def _as_earlier(
+    earlier: Mapping[str, Any], found: Stamps, options: Options
+) -> Options:
+    """Return the zone and the clock that put stamps on an earlier file's."""
+    zone, clock = earlier["zone"], earlier["clock"]
+    if options.tz and zone and not _same_zone(options.tz, zone):
+        raise ValueError(
+            f"The days were those of {zone} at the fit, so tz={options.tz!r} "
+            "would shift them. To change the zone, fit again."
+        )
+    options = replace(options, tz=options.tz or zone)
+    if options.clock:
+        return options
+    if clock == "offsets ignored":
+        return replace(options, clock="local")
+    if found.instants is not None:
+        if not options.tz and (found.instants == found.shown).all():
+            raise ValueError(
+                "The stamps are in UTC, but were on a local clock at the fit. "
+                "Name its zone in tz=, or pass clock='local' to take them as "
+                "they are."
+            )
+        return options
+    if clock == "offsets" and not (found.is_local and zone != "UTC"):
+        raise ValueError(
+            "The stamps said their zone at the fit, and do not now. Pass "
+            "clock='utc' or clock='local'."
+        )
+    if found.zone or (found.is_local and clock != "utc"):
+        return options  # `_is_utc` holds the two zones against each other
+    return replace(options, clock=clock)
+
+
+def _same_zone(first: Any, second: Any) -> bool:
+    days = pd.date_range("2020", "2030", freq="D")
+    return bool(_on_clock(days, first).equals(_on_clock(days, second)))
 
 
 def _on_clock(instants: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
@@ -109,11 +165,16 @@ def _lead(
 ) -> Any:
     """Return how long before its stamp each row's interval starts."""
     last, said = times.max(), options.stamps == "end" or found.mark_ends
+    usual = earlier_step(table.earlier)
+    table.choices["stamps"] = "start"
+    left_open = "stamps" in table.earlier and not (said or options.stamps)
+    if left_open and not (said := _marked_ends(table)):
+        return _NONE
     if options.stamps == "start" or not (said or last == last.normalize()):
         return _NONE
     even = times if instants is None else instants
     if len(unique := even.unique().sort_values()) < 3:
-        return _NONE
+        return usual if said and usual else _NONE
     gaps, first = pd.Series(unique[1:] - unique[:-1]), times.min()
     if not said:
         whole_days = (
@@ -127,7 +188,30 @@ def _lead(
             "stamps='start'."
         )
     table.notes["stamps_marked"] = "the end of each interval"
+    table.choices["stamps"] = "end"
+    if usual and not _has_longer_step(gaps, usual):
+        return min(usual, gaps.min())
     # The shortest of three steps is the series' own there, and no gap.
     lengths = gaps.dt.total_seconds().rolling(3, min_periods=1).min()
     lengths = pd.to_timedelta(np.append(lengths[0], lengths), "s")
     return lengths[unique.get_indexer(even)]
+
+
+def _marked_ends(table: Table) -> bool:
+    """Tell whether an earlier file's stamps did, if that carries over."""
+    old, new = table.earlier["time"], table.choices["time"]
+    if table.earlier["stamps"] == "end" and old != new:
+        raise ValueError(
+            f"The stamps in {old[0]!r} marked the ends of their intervals at "
+            f"the fit, but this file has {new[0]!r}. Pass stamps='end' or "
+            "stamps='start'."
+        )
+    return bool(table.earlier["stamps"] == "end")
+
+
+def _has_longer_step(gaps: pd.Series, usual: pd.Timedelta) -> bool:
+    """Tell a download on a longer step from a few revised readings."""
+    step = gaps.min()
+    steady = 2 * (gaps == step).sum() > len(gaps)
+    a_day = (len(gaps) + 1) * step >= pd.Timedelta(days=1)
+    return bool(usual < step <= 3 * pd.Timedelta(hours=1) and steady and a_day)

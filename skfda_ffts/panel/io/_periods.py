@@ -1,6 +1,7 @@
 """The stretch of time that makes one curve."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ from ..._numerics.typing import Floats
 
 YEARLY = ("Y", "YS")
 _DAY = pd.Timedelta(days=1)
-_UNITS = {"hour": "h", "minute": "min", "second": "s", "day": "d"}
+UNITS = {"hour": "h", "minute": "min", "second": "s", "day": "d"}
 
 
 def duration(value: Any, name: str) -> pd.Timedelta:
@@ -33,6 +34,12 @@ def duration(value: Any, name: str) -> pd.Timedelta:
         f"{name} must be {named}a fixed length such as '1s' or '12h', got "
         f"{value!r}."
     )
+
+
+def earlier_step(choices: Mapping[str, Any]) -> pd.Timedelta | None:
+    """Return the time between an earlier file's stamps, if it was cut."""
+    seconds = choices.get("step")
+    return pd.Timedelta(round(1e6 * seconds), "us") if seconds else None
 
 
 @dataclass(frozen=True)
@@ -90,4 +97,4 @@ class Periods:
         if self.origin != self.origin.normalize():
             name = f"{unit}s from {self.origin:%H:%M}"
         points = (offsets / pd.Timedelta(1, unit)).to_numpy()
-        return points, {"long_name": name, "units": _UNITS[unit]}
+        return points, {"long_name": name, "units": UNITS[unit]}

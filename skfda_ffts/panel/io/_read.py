@@ -2,21 +2,15 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
+from inspect import signature
 from pathlib import Path
 from typing import Any, Literal
 
 import xarray as xr
 
-from ..._checks import as_list, check_count, listing
-from ._build import build_panel
-from ._fill import filled
-from ._join import join_panels
-from ._keys import REGION
-from ._options import Options
-from ._sources import open_source, table_of
-from ._table import Table, is_named, plain_name, split_units
+from ..._checks import as_list
+from ._files import read_files
+from ._update import read_update
 
 
 def read_panel(
@@ -42,6 +36,7 @@ def read_panel(
     sep: str | None = None,
     header: int | None = None,
     sheet: str | int | None = None,
+    like: Any = None,
 ) -> xr.Dataset:
     r"""Read delimited text, xlsx, Parquet, netCDF or Zarr as a panel.
 
@@ -84,6 +79,12 @@ def read_panel(
         sep: The separator; a space stands for any run of blanks.
         header: The line of the header, counted from 1.
         sheet: The sheet of a workbook that has several.
+        like: A fitted forecaster or an earlier panel, for which this is an
+            update. The file is read as that one's were: with their arguments,
+            and with their date order, decimal mark, clock and stamps wherever
+            it leaves those open. The result has that panel's variables, units
+            and grids, and empty rows for skipped dates. What cannot be
+            converted with certainty is an error.
 
     Returns:
         The panel.
@@ -103,119 +104,17 @@ def read_panel(
         time
         2024-01-31  5.18  3.99
     """
-    options = Options(
-        period,
-        time,
-        region,
-        grid,
-        tz,
-        columns,
-        stamps,
-        clock,
-        day_start,
-        step,
-        max_gap,
-        fill,
-        dayfirst,
-        date_format,
-        decimal,
-        missing,
-    )
-    if sep is not None and len(sep) != 1:
-        raise ValueError(f"sep must be one character, got {sep!r}.")
-    labels = plain_name(split_units(region)[0]) if region else REGION
-    opened = partial(
-        open_source,
-        encoding=encoding,
-        sheet=sheet,
-        is_label=lambda header: is_named(header, labels),
-        parse_iso=date_format is None,
-        sep=sep,
-        decimal=decimal,
-        header=header and check_count(header, "header"),
-    )
+    arguments = locals()
+    given = {
+        name: arguments[name]
+        for name, parameter in signature(read_panel).parameters.items()
+        if name not in ("path", "like")
+        and as_list(arguments[name]) != as_list(parameter.default)
+    }
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
     if not paths:
         raise ValueError("There is no file to read.")
-    panels, found = [], set[Any]()
-    for each in (Path(each).expanduser() for each in paths):
-        try:
-            source, own = opened(each), options
-            if len(paths) > 1:
-                own = _as_far_as_present(source, options)
-                found |= {
-                    *as_list(own.time),
-                    *as_list(own.columns),
-                    own.region,
-                    own.grid,
-                }
-            if own.columns or not options.columns:
-                panels.append((each.name, _read(source, own)))
-        except ValueError as error:
-            raise ValueError(f"{each.name}: {error}") from error
-    asked = [
-        *as_list(time),
-        *as_list(columns),
-        *as_list(region),
-        *as_list(grid),
-    ]
-    if len(paths) > 1 and (
-        absent := [repr(n) for n in asked if n not in found]
-    ):
-        raise ValueError(
-            f"None of the files has the column {listing(absent)}."
-        )
-    return join_panels(panels) if len(panels) > 1 else panels[0][1]
-
-
-def _as_far_as_present(
-    source: Table | xr.Dataset, options: Options
-) -> Options:
-    """Keep those of the columns named that one of several files has."""
-
-    def present(names: Any) -> list[Any]:
-        if isinstance(source, xr.Dataset):
-            return [
-                name for name in as_list(names) if name in source.variables
-            ]
-        return [name for name in as_list(names) if source.has(name)]
-
-    region, grid = (
-        next(iter(present(n)), None) for n in (options.region, options.grid)
-    )
-    time = (
-        options.time
-        if present(options.time) == as_list(options.time)
-        else None
-    )
-    return replace(
-        options,
-        time=time,
-        region=region,
-        grid=grid,
-        columns=present(options.columns),
-    )
-
-
-def _read(source: Table | xr.Dataset, options: Options) -> xr.Dataset:
-    if isinstance(source, Table):
-        return build_panel(source, options)
-    given = {
-        options.time: "time",
-        options.region: "region",
-        options.grid: "grid",
-    }
-    renamed = source.rename({k: v for k, v in given.items() if k and k != v})
-    stored: xr.Dataset = renamed.ffts.validate("observed")
-    if not (options.period and set(stored.dims) <= {"region", "time"}):
-        stored = stored[as_list(options.columns) or list(stored)]
-        return filled(stored, options.fill, along_time=False)
-    frame = stored.reset_coords(drop=True).to_dataframe()
-    headers = {
-        name: f"{name} [{array.attrs['units']}]"
-        for name, array in stored.items()
-        if "units" in array.attrs
-    }
-    region = "region" if "region" in stored.dims else None
-    options = replace(options, time="time", region=region, grid=None)
-    return build_panel(table_of(frame.rename(columns=headers)), options)
+    files = [Path(each).expanduser() for each in paths]
+    if like is None:
+        return read_files(files, given)
+    return read_update(files, given, like)

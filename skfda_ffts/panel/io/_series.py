@@ -195,7 +195,7 @@ def _empty(
 
 
 def cut_even(
-    rows: Rows, periods: Periods, step: pd.Timedelta, zones: Any
+    rows: Rows, periods: Periods, step: pd.Timedelta, zones: Any, *, hold: bool
 ) -> Curves:
     """Put even stamps in their cells; mend the clock and the resolution."""
     rows.merge_repeats(zones)
@@ -209,7 +209,9 @@ def cut_even(
     if np.isnan(flat).any():
         if zones and step <= pd.Timedelta(hours=1):
             _mend_skipped(rows, curves, zones)
-        _hold_coarse(rows, curves)
+        if hold and (held := hold_coarse(curves.series, len(curves.offsets))):
+            first, last = map(show_time, curves.stamps[[min(held), max(held)]])
+            rows.notes["coarse_values_repeated"] = f"from {first} to {last}"
     return curves
 
 
@@ -256,20 +258,20 @@ def _coarse_stretches(seen: Ints, n_points: int) -> Iterator[tuple[Ints, int]]:
                 )
 
 
-def _hold_coarse(rows: Rows, curves: Curves) -> None:
-    """Where a series has a coarser step, repeat values over their span."""
+def hold_coarse(every_series: Floats, n_points: int) -> list[int]:
+    """Where a series has a coarser step, repeat values over their span.
+
+    Returns:
+        The places at which such stretches start and end.
+    """
     held = []
-    for series in curves.series:
+    for series in every_series:
         seen = np.flatnonzero(~np.isnan(series))
-        for stretch, step in _coarse_stretches(seen, len(curves.offsets)):
+        for stretch, step in _coarse_stretches(seen, n_points):
             spans = stretch[:, None] + np.arange(step)
             series[np.minimum(spans, len(series) - 1)] = series[stretch, None]
             held += [stretch[0], stretch[-1]]
-    if held:
-        first, last = (
-            show_time(s) for s in curves.stamps[[min(held), max(held)]]
-        )
-        rows.notes["coarse_values_repeated"] = f"from {first} to {last}"
+    return held
 
 
 def cut_uneven(
@@ -277,18 +279,19 @@ def cut_uneven(
     periods: Periods,
     step: pd.Timedelta | None,
     max_gap: pd.Timedelta | None,
+    choices: dict[str, Any],
 ) -> Curves:
     """Interpolate a sensor's stamps onto an even grid, but not across gaps."""
     rows.merge_repeats((), average=True)
     ticks = rows.times.as_unit("us").asi8
     row_ticks = ticks[rows.codes["time"]]
-    usual = pd.Timedelta(
-        np.median(np.diff(np.sort(row_ticks[rows.codes["region"] == 0]))), "us"
-    )
-    if step is None:
+    if step is None or max_gap is None:
+        gaps = np.diff(np.sort(row_ticks[rows.codes["region"] == 0]))
+        usual = pd.Timedelta(np.median(gaps), "us")
         fitting = _ROUND_STEPS[[not periods.length % s for s in _ROUND_STEPS]]
-        step = fitting[np.abs(np.log(fitting / usual)).argmin()]
-    max_gap = 5 * max(usual, step) if max_gap is None else max_gap
+        step = step or fitting[np.abs(np.log(fitting / usual)).argmin()]
+        max_gap = max_gap or 5 * max(usual, step)
+    choices.update(step=step.total_seconds(), max_gap=max_gap.total_seconds())
     curves, _ = _empty(rows, periods, step, pd.Timedelta(0))
     targets = curves.stamps.as_unit("us").asi8 - ticks[0]
     for variable, region in np.ndindex(curves.values.shape[:2]):

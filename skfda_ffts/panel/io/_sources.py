@@ -1,6 +1,6 @@
 """Open a file as a table, or as the Dataset that it already is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -75,6 +75,7 @@ def open_source(
     path: Path,
     *,
     encoding: str | None,
+    usual_encodings: Sequence[str],
     sheet: str | int | None,
     is_label: Callable[[str], bool],
     **text: Any,
@@ -88,9 +89,10 @@ def open_source(
             (k for s, k in _SIGNATURES.items() if start.startswith(s)), "text"
         )
     if kind == "text":
-        data, encoding = to_utf8(path.read_bytes(), encoding)
+        data, encoding = to_utf8(path.read_bytes(), encoding, usual_encodings)
         table = read_text(data, is_label=is_label, **text)
-        table.notes["encoding"] = encoding
+        table.notes["encoding"] = table.choices["encoding"] = encoding
+        table.choices["ends_line"] = data.endswith((b"\n", b"\r"))
         return table
     if kind == "zarr" and not any(
         (path / n).exists() for n in ("zarr.json", ".zgroup")

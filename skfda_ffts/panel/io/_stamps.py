@@ -140,7 +140,20 @@ def _dates(
     readings = [
         pd.to_datetime(words, format=f, errors="coerce") for f in formats
     ]
-    fitting = [reading for reading in readings if not reading.hasnans]
+    by_order = {
+        form: reading
+        for form, reading in zip(formats, readings, strict=True)
+        if not reading.hasnans
+    }
+    usual = table.earlier.get("date_order")
+    by_order = {
+        form: reading
+        for form, reading in by_order.items()
+        if form[:5] == usual
+    } or by_order
+    if len(by_order) == 1:
+        table.choices["date_order"] = min(by_order)[:5]
+    fitting = list(by_order.values())
     if not fitting:
         best = min(readings, key=lambda reading: reading.isna().sum())
         why = "is no date in the form of the others."

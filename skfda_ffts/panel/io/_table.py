@@ -1,7 +1,7 @@
 """A table with the line that each row came from."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -42,6 +42,9 @@ class Table:
         default_decimal: The one to take if only it occurs, always before
             three digits.
         in_memory: Whether it is a DataFrame, whose names and types are kept.
+        choices: What has been worked out, as plain data to be remembered.
+        earlier: Those of a like file at a model's fit, if this is an update.
+            They settle what this table alone leaves open.
     """
 
     columns: dict[str, pd.Series]
@@ -50,6 +53,12 @@ class Table:
     decimal: str | None = None
     default_decimal: str | None = "."
     in_memory: bool = False
+    choices: dict[str, Any] = field(default_factory=dict)
+    earlier: Mapping[str, Any] = field(default_factory=dict)
+
+    def settle(self, name: str, guess: Any) -> Any:
+        """Make a choice as the earlier file did, or else by a guess."""
+        return self.choices.setdefault(name, self.earlier.get(name, guess))
 
     def place(self, row: int) -> str:
         """Name a row for a message."""

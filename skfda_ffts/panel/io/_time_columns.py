@@ -220,7 +220,9 @@ def _find(
         one := _one_of_several(table, dated, options, taken)
     ):
         return one
-    if len(found := dated or _by_name(table, taken)) == 1:
+    found = dated or _by_name(table, taken)
+    usual = [h for h in table.earlier.get("time", [])[:1] if h in found]
+    if len(found := usual or found) == 1:
         _drop_notes(table, found[0])
         return found[0], _read(table, found[0], options)
     raise ValueError(
@@ -250,6 +252,7 @@ def take_time(table: Table, options: Options, taken: Sequence[str]) -> Stamps:
             _SAYS_END.search(headers[0].replace("_", " "))
         )
     table.notes["time_column"] = ", ".join(headers)
+    table.choices["time"] = headers
     for header in headers:
         del table.columns[header]
     for header in table.named("time_?zone|tz"):

@@ -131,7 +131,9 @@ def read_values(
             values = read_numbers(table, header)
             if marks:
                 values = np.where(np.isin(values, numbers), np.nan, values)
-            if np.isnan(values).all() and not table.in_memory:
+            if np.isnan(values).all() and not (
+                table.in_memory or table.earlier
+            ):
                 table.note("left_out", [f"{header!r} (empty)"])
             else:
                 result[header] = values
@@ -147,6 +149,11 @@ def read_values(
     if result.keys() <= texts.keys():
         raise ValueError("No column of numbers was found besides the time.")
     _warn_of_codes(result)
+    table.choices["rest"] = [
+        plain_name(split_units(header)[0])
+        for header, column in table.columns.items()
+        if header not in result and is_numeric(column)
+    ]
     return result, texts
 
 

@@ -272,7 +272,7 @@ class _Workers:
             unit="fit",
             leave=False,
             delay=2,
-            disable=not model.progress or n_targets == 1,
+            disable=None if model.progress and n_targets > 1 else True,
         )
 
     def __enter__(self) -> Self:

@@ -1,0 +1,104 @@
+"""The panel and the saved model that the flags name."""
+
+from argparse import Namespace
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import skfda_ffts as ffts
+
+from ..panel import Reading, grid_dim, show_times
+from ._arguments import MODEL, READING
+from ._models import make_model
+from ._output import check_destinations, wants_summary
+from ._repairs import POLICIES, masks
+
+# A saved model takes those of its fit as defaults.
+ASKED = ("horizon", "level", "quantiles", "mean")
+_REMEMBERED = (*ASKED, "max_age")
+
+
+def _given(options: Namespace, names: Any) -> dict[str, Any]:
+    values = {name: getattr(options, name, None) for name in names}
+    return {n: v for n, v in values.items() if v is not None and v != []}
+
+
+def flag(name: str) -> str:
+    """Return an argument's."""
+    return f"--{name.replace('_', '-')}"
+
+
+def read(options: Namespace, like: Any = None) -> xr.Dataset:
+    """Read the files, on their own or as a model's update."""
+    arguments = _given(options, READING)
+    arguments["missing"] = [
+        mark for mark in options.missing or () if mark not in POLICIES
+    ]
+    panel = ffts.read_panel(options.files, like=like, **arguments)
+    options.read_attrs = panel.attrs  # for the report
+    return panel
+
+
+def unfitted(options: Namespace) -> tuple[Any, xr.Dataset]:
+    """Return the model, and the panel to give it."""
+    if not options.files:
+        raise ValueError("Give a file, or a saved model with --load.")
+    check_destinations(options)
+    panel = read(options)
+    model = make_model(options, panel)
+    if wants_summary(options) and not any(map(grid_dim, panel.values())):
+        raise ValueError(
+            "Totals and peaks need curves, but the file has none."
+        )
+    reading = replace(Reading.of(panel), asked=_given(options, _REMEMBERED))
+    reading = reading.with_masks(masks(options, panel, model.target))
+    return model, reading.blank(panel)
+
+
+def loaded(options: Namespace) -> Any:
+    """Open the saved model, and take the flags of its fit as defaults."""
+    fixed = [flag(name) for name in _given(options, MODEL)]
+    marks = getattr(options, "missing", None) or ()
+    fixed += [f"--missing {word}" for word in marks if word in POLICIES]
+    if fixed:
+        raise ValueError(
+            f"{fixed[0]} belongs to the model. To change it, fit again."
+        )
+    if not options.files and (unused := _given(options, READING)):
+        raise ValueError(
+            f"{flag(min(unused))} says how to read a file, but none is given."
+        )
+    model = ffts.load_model(options.load)
+    for name, value in Reading.of(model.get_panel()).asked.items():
+        if getattr(options, name, None) is None:
+            setattr(options, name, value)
+    return model
+
+
+def add_rows(model: Any, options: Namespace) -> str:
+    """Update a model with the files and masks; say what has changed."""
+    before = model.get_panel()
+    rows = read(options, model) if options.files else before.isel(time=[-1])
+    if options.mask:
+        dates = before.get_index("time").union(rows.get_index("time"))
+        periods = masks(options, xr.Dataset({"time": dates}), model.target_)
+        rows = Reading(masks=periods).on(rows)
+    after = model.update(rows).get_panel()
+    changes = []
+    for name, new in after.items():
+        old = before[name].reindex_like(new)
+        for kind, cells in [
+            ("new", old.isnull() & new.notnull()),
+            ("revised", abs(old - new) > 0),
+            ("masked", old.notnull() & new.isnull()),
+        ] * (new.dtype.kind == "f"):
+            if count := int(cells.sum()):
+                dated = np.asarray(cells.any(set(cells.dims) - {"time"}))
+                dates = show_times(after.get_index("time")[dated])
+                changes.append(f"{count} {kind} of {name!r} ({dates})")
+    if changes:
+        return f"Values taken in: {'; '.join(changes)}."
+    same = after.equals(before) and Reading.of(after) == Reading.of(before)
+    return "" if same else "No value is new, but the masks or the dates are."

@@ -1,0 +1,126 @@
+"""A saved model in words, and how it is doing."""
+
+import json
+import math
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from .._checks import listing, warn
+from ..forecasting import data_alerts, fitted_model
+from ..panel import describe_panel
+from ._inputs import flag
+
+# The choices in `Reading.files` that a user would want to check.
+_CHOICES = {
+    "time": "time in",
+    "date_order": "dates as",
+    "decimal": "decimal mark",
+    "zone": "zone",
+    "clock": "clock",
+    "stamps": "stamps mark the",
+    "step": "step in seconds",
+    "encoding": "encoding",
+}
+
+
+def _flags(arguments: Any) -> str:
+    words = []
+    for name, value in arguments.items():
+        words.append(flag(f"no-{name}" if value is False else name))
+        if not isinstance(value, bool):
+            words += map(str, value if isinstance(value, list) else [value])
+    return " ".join(words)
+
+
+def describe_model(model: Any) -> str:
+    """Say what a model is, what it holds, and how it reads its updates."""
+    fitted = fitted_model(model)
+    data, reading = fitted.data, fitted.data.reading
+    roles = fitted.requirements.covariates
+    lines = {
+        "model": " ".join(repr(model).split()),
+        "target": data.target,
+        "known in advance": listing((n for n in roles if roles[n]), 25),
+        "known afterwards": listing((n for n in roles if not roles[n]), 25),
+        "unused": listing(data.unused, 25),
+        "last observed": data.date(data.n_observed - 1),
+        "last tuned on": f"the rows up to {data.date(fitted.origins[0] - 1)}",
+        "masks": listing(f"{a} to {b}" for _, a, b in reading.masks),
+        "forecasts with": _flags(reading.asked),
+        "reads with": _flags(reading.given),
+    }
+    for choices in reading.files:
+        lines[f"file of {listing(choices['variables'])}"] = ", ".join(
+            f"{words} {choices[key]!r}"
+            for key, words in _CHOICES.items()
+            if choices.get(key)
+        )
+    head = [f"{name}: {text}" for name, text in lines.items() if text]
+    return "\n".join([*head, describe_panel(model.get_panel())])
+
+
+def warn_of_data(model: Any, max_age: int) -> None:
+    """Warn of the alerts that cost no forecast: stuck, outlying or stale."""
+    fitted, places = fitted_model(model), dict[str, list[str]]()
+    labels = fitted.data.y.regions
+    for region, alerts in enumerate(data_alerts(fitted, max_age)[0]):
+        for alert in alerts:
+            places.setdefault(alert, []).append(
+                repr(labels[region]) if labels else ""
+            )
+    for alert, regions in list(places.items())[:10]:
+        warn(f"In region {listing(regions)}, {alert}" if labels else alert)
+    if len(places) > 10:
+        warn(f"The monitor command lists {len(places) - 10} more alerts.")
+
+
+def _records(status: xr.Dataset) -> list[dict[str, Any]]:
+    if "region" not in status.dims:
+        status = status.expand_dims(region=[None])
+    columns = {n: status[n].values.tolist() for n in ["region", *status]}
+    records = [
+        dict(zip(map(str, columns), row, strict=True))
+        for row in zip(*columns.values(), strict=True)
+    ]
+    for record in records:
+        record["alerts"] = record["alerts"].splitlines()
+    return records
+
+
+def status_as_json(status: xr.Dataset) -> str:
+    """Return the result of ``monitor``, with null for a score that is NaN."""
+    records = [
+        {
+            name: None if isinstance(v, float) and math.isnan(v) else v
+            for name, v in record.items()
+        }
+        for record in _records(status)
+    ]
+    overall = {"alert": bool(status["alert"].any()), "regions": records}
+    return json.dumps({**status.attrs, **overall}, indent=2, default=str)
+
+
+def status_as_table(status: xr.Dataset) -> str:
+    """Return it as a table, followed by the alerts."""
+    records, attrs = _records(status), status.attrs
+    table = pd.DataFrame(records).drop(columns="alert")
+    table["alerts"] = table["alerts"].map(len)
+    named = "region" in status.dims
+    table = table.sort_values("alerts", ascending=False, kind="stable")
+    return "\n".join(
+        [
+            f"{attrs['target']}, {attrs['window']} rows up to "
+            f"{attrs['origin']}: skill against {attrs['baseline']}, and "
+            f"coverage of the {100 * attrs['level']:g}% band",
+            table.iloc[:, 1 - named :].to_string(
+                index=False, float_format="{:.2f}".format
+            ),
+            *(
+                "alert" + f" in {each['region']}" * named + f": {alert}"
+                for each in records
+                for alert in each["alerts"]
+            ),
+        ]
+    )

@@ -1,0 +1,109 @@
+"""Forecast when the last curve is partly seen: its rest, and the next ones."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from .._checks import TooFewRowsError, warn
+from ..panel import PanelArrays, Variable, count_observed, select
+from ._life import report_fit
+from ._prediction import Prediction
+from ._regions import FittedModel
+from ._results import ForecastResult, Query, forecast_from
+from ._rolling import RollingFit
+from .repairs import Report
+from .uncertainty import after_unfinished, finished, require_errors
+
+_USUAL = 14  # earlier rows, which show where a curve ends
+_LEAST_REST = 1 / 8  # of the grid; a shorter one is a gap like any other
+_FEWEST_ERRORS = 10  # with fewer, the preprocessor's estimate is the better
+
+
+def ends_within_curve(
+    fitted: FittedModel, history: xr.Dataset | None = None
+) -> bool:
+    """Tell whether no region has reached the end of the last curve."""
+    data = fitted.data
+    if (
+        data.y.grid is None
+        or data.y.is_irregular
+        or fitted.requirements.preprocessing.missing == "raise"
+    ):
+        return False
+    if history is None:
+        rows = data.last_rows(_USUAL + 1)
+    else:
+        array = select(history, [data.target])[data.target]
+        end = count_observed(array)
+        recent = array.isel(time=slice(max(0, end - _USUAL - 1), end))
+        if not end or set(array.dims) != set(data.y.template.dims):
+            return False  # it is refused when it is read
+        rows = Variable.read(recent).values
+    seen = ~np.isnan(rows).all(axis=0)
+    ends = np.max(seen * np.arange(1, seen.shape[1] + 1), axis=1)
+    if not len(earlier := ends[:-1][ends[:-1] > 0]):
+        return False
+    least = max(2 * data.y.n_axes, _LEAST_REST * seen.shape[1])
+    return bool(np.median(earlier) - ends[-1] >= least)
+
+
+def finish_curve(
+    query: Query, part: RollingFit, past: PanelArrays
+) -> ForecastResult:
+    """Forecast the rest of the last curve."""
+    row = past.n_observed - 1
+    if past.y.complete[:, row].all() and not query.calibrate:
+        dates = past.times[[row]], past.times[row - 1]
+        seen = Prediction(past.y.values[:, [row]])
+        return ForecastResult(seen, *dates, Report(), report_fit(part))
+    result = forecast_from(replace(query, calibrate=True), part, past, row)
+    assert result.record is not None
+    require_errors(result.record, 1)
+    trusted = part.current.strictest.observations(past, past.target)
+    record = finished(result.record, past.y.values[:, row], trusted[:, row])
+    return replace(
+        result,
+        prediction=Prediction(record.issued(record.n_origins - 1).point),
+        record=record,
+        is_finished=not past.y.complete[:, row].all(),
+    )
+
+
+def forecast_after(
+    query: Query, part: RollingFit, past: PanelArrays
+) -> ForecastResult:
+    """Finish the last curve, and forecast the next ones from that.
+
+    Their record is made from that of the row before, with one more step.
+    """
+    origin, curves = past.n_observed, None
+    before = Query(future=query.future, calibrate=True, model=query.model)
+    with suppress(TooFewRowsError):  # the rest is then filled as a gap is
+        rest = finish_curve(before, part, past)
+        if rest.record and rest.record.n_origins > _FEWEST_ERRORS:
+            curves = rest.prediction.point[:, 0]
+    steps = query.horizon + 1
+    late = [
+        n for n, k in part.requirements.late_covariates.items() if k < steps
+    ]
+    if not query.calibrate or late:
+        result = forecast_from(query, part, past, origin, curves)
+        if query.calibrate:
+            warn(
+                f"The last curve is incomplete, but without {late[0]!r} the "
+                "model cannot go one step further to allow for that. Its "
+                "bands are too narrow. Use strategy='direct'."
+            )
+        return result
+    plain = replace(query, calibrate=False)
+    result = forecast_from(plain, part, past, origin, curves)
+    further = replace(before, horizon=steps)
+    record = forecast_from(further, part, past, origin - 1).record
+    assert record is not None
+    trusted = part.current.strictest.observations(past, past.target)
+    record = after_unfinished(
+        record, trusted[:, origin - 1], result.prediction.point
+    )
+    return replace(result, record=record)

@@ -1,0 +1,144 @@
+"""Gather each region's scores, age and alerts."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..._checks import TooFewRowsError, check_count, check_level
+from ..._numerics.linalg import nan_mean
+from ..._numerics.typing import Floats, Ints
+from ...panel import PanelArrays, show_time
+from .._past import record_arrays
+from .._regions import FittedModel
+from .._rolling import RollingFit
+from ..repairs import silent_rows
+from ..uncertainty import Request
+from ._readings import reading_alerts
+from ._scores import (
+    error_ratio,
+    lost_coverage,
+    lost_skill,
+    naive_name,
+)
+
+MAX_AGE = 2  # rows
+_EARLIER = 56  # rows before the window, which show what is usual
+_ARCHIVE = pd.Timedelta(days=365)
+
+
+def _rows_until(data: PanelArrays, now: Any) -> tuple[int, bool]:
+    """Count the rows begun since the last, and tell if any were expected."""
+    last = data.times[data.n_observed - 1]
+    try:
+        if not isinstance(last, pd.Timestamp):
+            moment = last if now is None else int(now)
+            return data.calendar.count(last, moment), True
+        zone = data.y.template["time"].attrs.get("time_zone")
+        moment = pd.Timestamp.now(zone) if now is None else pd.Timestamp(now)
+        count = data.calendar.count(last, moment := moment.tz_localize(None))
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"now must be a time like {show_time(last)}, got {now!r}."
+        ) from error
+    return count, now is not None or moment - last < _ARCHIVE
+
+
+def _check_part(part: RollingFit) -> tuple[Any, Ints]:
+    texts = np.array(["\n".join(each) for each in reading_alerts(part.data)])
+    return texts, silent_rows(part.data, part.data.n_observed)
+
+
+def data_alerts(
+    fitted: FittedModel, max_age: int = MAX_AGE, now: Any = None
+) -> tuple[list[list[str]], Ints]:
+    """Return each region's alerts that need no forecast, and its age."""
+    check_count(max_age, "max_age", 0)
+    data, parts = fitted.data, fitted.map(_check_part)
+    texts, silent = (fitted.join([p[i] for p in parts]) for i in (0, 1))
+    count, expected = _rows_until(data, now)
+    alerts = [text.splitlines() for text in texts.tolist()]
+    unit = "days" if data.calendar.name == "D" else "rows"
+    for region, age in enumerate((silent + count * expected).tolist()):
+        last = data.n_observed - 1 - silent[region]
+        if last < 0:
+            alerts[region].append(f"{data.target!r} has no value at all.")
+        elif age > max_age:
+            since = "ago" if expected else "before the other regions"
+            alerts[region].append(
+                f"{data.target!r} is stale: its last value is of "
+                f"{data.date(last)}, {age} {unit} {since}."
+            )
+    return alerts, silent + count
+
+
+def _by_row(fitted: FittedModel, level: float, size: int) -> Floats:
+    """Return the error, the naive one and the coverage, by region and row."""
+    data = fitted.data
+    try:
+        arrays = record_arrays(fitted, 1, Request(level, None, False), size)
+    except TooFewRowsError:
+        return np.full((3, len(data.y.regions or [None]), 1), np.nan)
+    actual, forecast = arrays["outcome"][0], arrays["forecast"][0]
+    rows = range(data.n_observed - actual.shape[1], data.n_observed)
+    naive = fitted.join(fitted.map(partial(_naive, rows)))
+    errors = np.abs([actual - forecast + 0 * naive, actual - naive])
+    errors[1] += 0 * forecast
+    covered = np.full(actual.shape, np.nan)
+    if "lower" in arrays:
+        low, high = arrays["lower"][0, 0], arrays["upper"][0, 0]
+        covered = ((low <= actual) & (actual <= high)) + 0 * (low + actual)
+    return nan_mean(np.array([*errors, covered]), 3)
+
+
+def _naive(rows: range, part: RollingFit) -> Floats:
+    y = part.current.strictest.observations(part.data, part.data.target)
+    sources = np.array(rows) - (part.data.calendar.season or 1)
+    return np.where(sources[:, None] >= 0, y[:, sources.clip(0)], np.nan)
+
+
+def labelled_monitor(
+    fitted: FittedModel, window: int, level: float, max_age: int, now: Any
+) -> xr.Dataset:
+    """Return what ``monitor`` does."""
+    check_count(window, "window", 3)
+    level, data = check_level(level), fitted.data
+    alerts, ages = data_alerts(fitted, max_age, now)
+    scores, skills = _by_row(fitted, level, window + _EARLIER), []
+    for found, by_row in zip(alerts, scores.swapaxes(0, 1), strict=True):
+        errors, naive, coverage = by_row
+        skills.append(1 - error_ratio(errors[-window:], naive[-window:]))
+        if count := lost_skill(errors, naive, window):
+            ratio = error_ratio(errors[-count:], naive[-count:])
+            found.append(
+                f"The forecast has lost its skill: over the last {count} rows "
+                f"its error was {ratio:.0%} of that from repeating "
+                f"{naive_name(data.calendar)}."
+            )
+        if count := lost_coverage(coverage, level, window):
+            share = np.nanmean(coverage[-count:])
+            found.append(
+                f"The {100 * level:g}% band has lost its coverage: over the "
+                f"last {count} rows it held {share:.0%} of the readings."
+            )
+    columns = {
+        "skill": np.array(skills),
+        "coverage": nan_mean(scores[2, :, -window:], 1),
+        "age": ages,
+        "alert": np.array([bool(found) for found in alerts]),
+        "alerts": np.array(["\n".join(found) for found in alerts]),
+    }
+    attrs = {
+        "target": data.target,
+        "origin": data.date(data.n_observed - 1),
+        "window": min(window, scores.shape[2]),
+        "level": level,
+        "baseline": naive_name(data.calendar),
+    }
+    result = xr.Dataset({n: ("region", v) for n, v in columns.items()})
+    if data.y.regions is None:
+        return result.squeeze("region").assign_attrs(attrs)
+    labels = data.y.template["region"]
+    return result.assign_coords(region=labels).assign_attrs(attrs)

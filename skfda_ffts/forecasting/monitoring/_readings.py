@@ -1,0 +1,121 @@
+"""Faults that show in the newest readings: a stuck meter, or another scale.
+
+Each check takes one region's curves ``(row, point)``, up to its last value.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._numerics.linalg import nan_mean
+from ..._numerics.typing import Floats
+from ...panel import PanelArrays, Variable
+
+_LOOK_BACK = 400  # rows
+_FEWEST_ROWS = 7  # before a run, to show that the series moves
+_LONGER = 1.5  # times the earlier runs
+_RARE_COPIES = 0.02  # the share of curves that may equal the one before
+# The range is that of so many rows, which end a week before the one judged.
+# A fault is thus reported for a week, after which it is part of the past.
+_RANGE_ROWS, _RANGE_LAG, _FEWEST_FOR_RANGE = 90, 7, 21
+_MARGIN = 0.5  # ranges, by which the median point must lie outside
+_WHOLLY = 0.9  # the share of the points that must
+_SHRUNK = 10  # times smaller than any earlier curve
+
+
+def stuck_run(curves: Floats, *, is_target: bool) -> int:
+    """Count the last readings if they are equal, and for unusually long."""
+    series, n_points = curves[~np.isnan(curves)], curves.shape[1]
+    ends = np.append(np.flatnonzero(np.diff(series)), len(series) - 1)
+    *earlier, last = np.diff(ends, prepend=-1).tolist()
+    if last < max(3, n_points / 2) or sum(earlier) < _FEWEST_ROWS * n_points:
+        return 0
+    runs = np.array(earlier)
+    # A dummy, or rain, may stay as it is for any length of time.
+    if not is_target and runs.max() >= n_points:
+        return 0
+    same_value = runs[series[ends[:-1]] == series[-1]].max(initial=0)
+    usual = np.quantile(np.repeat(runs, runs), 0.9)
+    return int(last) if last > _LONGER * max(same_value, usual) else 0
+
+
+def is_copy(curves: Floats) -> bool:
+    """Tell whether the last whole curve repeats the one before, as few do."""
+    whole = curves[~np.isnan(curves[:, -1])]
+    if len(whole) <= _FEWEST_ROWS or len(np.unique(whole[-1])) < 4:
+        return False
+    copies = (whole[1:] == whole[:-1]).all(axis=1)
+    earlier = np.trim_zeros(1 - copies, "b")
+    return bool(
+        copies[-1] and len(earlier) and 1 - earlier.mean() < _RARE_COPIES
+    )
+
+
+def is_outside(curve: Floats, past: Floats) -> bool:
+    """Tell whether a curve lies outside each point's earlier range."""
+    low, high = (f.reduce(past, initial=np.nan) for f in (np.fmin, np.fmax))
+    judged = (high > low) & ~np.isnan(curve)
+    n_rows = np.sum(~np.isnan(past).all(axis=1))
+    if n_rows < _FEWEST_FOR_RANGE or 4 * judged.sum() <= np.sum(high > low):
+        return False
+    curve, low, high = curve[judged], low[judged], high[judged]
+    # A change from kW to MW stays within a range that reaches zero.
+    smallest = np.fmin.reduce(nan_mean(np.abs(past[:, judged]), 1))
+    if len(curve) > 1 and _SHRUNK * np.abs(curve).mean() < smallest:
+        return True
+    return any(
+        np.mean(excess > 0) >= _WHOLLY and np.median(excess) > _MARGIN
+        for excess in np.array([curve - high, low - curve]) / (high - low)
+    )
+
+
+def _faults(
+    data: PanelArrays, variable: Variable, curves: Floats
+) -> Iterator[str]:
+    name, seen = variable.name, np.flatnonzero(~np.isnan(curves).all(axis=1))
+    if not len(seen):
+        return
+    last = int(seen[-1])
+    recent = curves[max(0, last - _LOOK_BACK) : last + 1]
+    if count := stuck_run(recent, is_target=name == data.target):
+        value = curves[last][~np.isnan(curves[last])][-1]
+        yield (
+            f"{name!r} looks stuck: its last {count} readings, up to "
+            f"{data.date(last)}, are all {value:g}."
+        )
+        return
+    if is_copy(recent):
+        yield f"{name!r} looks stuck: its last curve repeats the one before."
+    start = min(last, data.n_observed - 1) - 1
+    stop = max(start + 1 - _RANGE_LAG, 0)
+    past = curves[max(0, stop - _RANGE_ROWS) : stop]
+    for row in seen[seen >= start][::-1].tolist():
+        if is_outside(curves[row], past):
+            yield (
+                f"{name!r} lies wholly outside its past on {data.date(row)}: "
+                f"it is {_span(curves[row])}, and was {_span(past)}. Has its "
+                "unit changed?"
+            )
+            return
+
+
+def _span(values: Floats) -> str:
+    low, high = (f"{f(values):.4g}" for f in (np.nanmin, np.nanmax))
+    return low if low == high else f"{low} to {high}"
+
+
+def reading_alerts(data: PanelArrays) -> list[list[str]]:
+    """Return the faults of each region's variables, and of shared ones."""
+    alerts: list[list[str]] = [[] for _ in data.y.values]
+    for variable in data.given.values():
+        for region, curves in enumerate(variable.values):
+            faults = {
+                fault: None
+                for axis in range(variable.n_axes)
+                for fault in _faults(
+                    data, variable, curves[:, axis :: variable.n_axes]
+                )
+            }
+            for each in [alerts[region]] if variable.regions else alerts:
+                each.extend(faults)
+    return alerts

@@ -1,0 +1,63 @@
+"""Recent skill and coverage, and the rules for a lasting loss of either.
+
+Arrays have one region's mean for each row, up to the last. Each rule has a
+quick form, for a gross fault, and one over the whole window.
+"""
+
+import numpy as np
+
+from ..._numerics.linalg import nan_mean
+from ..._numerics.typing import Floats
+from ...panel import Calendar
+
+_LASTING = 3  # rows
+_FEWEST_EARLIER = 10
+_GROSS = 2.0  # times the earlier median error
+_NO_SKILL = 0.9  # of the naive forecast's error
+_WORSE = 1.5  # times the earlier ratio to that
+# Shares of the nominal coverage: on each of the last rows, on their mean, and
+# over the window.
+_EACH, _MEAN, _WINDOW = 0.75, 0.4, 0.6
+
+
+def naive_name(calendar: Calendar) -> str:
+    """Say what the seasonal naive forecast repeats."""
+    if calendar.week:
+        return "last week's curve"
+    season = calendar.season
+    return f"the curve of {season} rows before" if season else "the last curve"
+
+
+def error_ratio(errors: Floats, naive: Floats) -> float:
+    """Return the sum of some errors over that of the naive forecast's."""
+    total = np.nansum(naive)
+    return float(np.nansum(errors) / total) if total else np.nan
+
+
+def lost_skill(errors: Floats, naive: Floats, window: int) -> int:
+    """Count the last rows over which the skill is gone, if it is."""
+    earlier = errors[:-_LASTING][~np.isnan(errors[:-_LASTING])]
+    last = slice(-_LASTING, None)
+    if (
+        len(earlier) >= _FEWEST_EARLIER
+        and (errors[last] > _GROSS * np.median(earlier)).all()
+        and (errors[last] > _NO_SKILL * naive[last]).all()
+    ):
+        return _LASTING
+    before, last = slice(-window), slice(-window, None)
+    if np.sum(~np.isnan(errors[before])) < _FEWEST_EARLIER:
+        return 0
+    usual = error_ratio(errors[before], naive[before])
+    mostly = np.mean(errors[last] > naive[last]) > 2 / 3
+    ratio = error_ratio(errors[last], naive[last])
+    return window * bool(mostly and ratio > max(1, _WORSE * usual))
+
+
+def lost_coverage(coverage: Floats, level: float, window: int) -> int:
+    """Count the last rows over which the band has failed, if it has."""
+    last = coverage[-_LASTING:] / level
+    if len(last) == _LASTING and last.max() < _EACH and last.mean() < _MEAN:
+        return _LASTING
+    recent = coverage[-window:] / level
+    enough = np.sum(~np.isnan(recent)) >= _FEWEST_EARLIER
+    return window * bool(enough and nan_mean(recent, 0) < _WINDOW)

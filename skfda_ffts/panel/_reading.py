@@ -1,0 +1,80 @@
+"""How a panel was read, so that later downloads can be read alike."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._numerics.typing import Bools
+
+READING = "reading"  # the attribute that holds it
+
+
+@dataclass(frozen=True)
+class Reading:
+    """It travels as JSON in a panel's attributes, and so in a saved model.
+
+    Attributes:
+        given: The arguments of `read_panel` that were passed.
+        files: What was worked out for each layout; see `Table.choices`.
+        masks: The variable, first date and last date of each period whose
+            values are to stay missing.
+        asked: The command's flags for the forecast, which are its defaults.
+    """
+
+    given: Mapping[str, Any] = field(default_factory=dict)
+    files: Sequence[Mapping[str, Any]] = ()
+    masks: Sequence[Sequence[Any]] = ()
+    asked: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, panel: xr.Dataset) -> "Reading":
+        """Return a panel's, which is empty unless it came from a file."""
+        try:
+            return cls(**json.loads(panel.attrs[READING]))
+        except (KeyError, TypeError, ValueError):  # the name may be a user's
+            return cls()
+
+    def __bool__(self) -> bool:
+        return any(vars(self).values())
+
+    def on(self, panel: xr.Dataset) -> xr.Dataset:
+        """Return a panel that has this as its own."""
+        if not self:
+            return panel
+        text = json.dumps(asdict(self), ensure_ascii=False, default=_as_text)
+        return panel.assign_attrs({READING: text})
+
+    def with_masks(self, masks: Sequence[Sequence[Any]]) -> "Reading":
+        """Return this with any of some masks that it lacks."""
+        added = [list(mask) for mask in masks if list(mask) not in self.masks]
+        return replace(self, masks=[*self.masks, *added]) if added else self
+
+    def blank(self, panel: xr.Dataset) -> xr.Dataset:
+        """Return a panel that has this as its own, and its masks as NaN."""
+        for name in {mask[0] for mask in self.masks} & panel.keys():
+            rows = self.masked(name, panel.get_index("time"))
+            kept = xr.DataArray(~rows, dims="time")
+            panel = panel.assign({name: panel[name].where(kept)})
+        return self.on(panel)
+
+    def masked(self, name: str, times: pd.Index) -> Bools:
+        """Tell on which of some sorted dates a variable is masked."""
+        rows = np.zeros(len(times), dtype=bool)
+        for variable, first, last in self.masks:
+            if variable == name:
+                rows[times.slice_indexer(first, last)] = True
+        return rows
+
+
+def _as_text(value: Any) -> Any:
+    """Spell an argument as `read_panel` takes it too."""
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if hasattr(value, "total_seconds"):
+        return f"{round(value.total_seconds() * 1e6)}us"
+    return getattr(value, "freqstr", None) or str(value)

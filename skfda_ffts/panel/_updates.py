@@ -1,0 +1,104 @@
+"""Newer rows as a user gives them, before they are written into the arrays."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._checks import warn
+from .._numerics.typing import Floats
+from ._arrays import PanelArrays
+from ._calendar import show_times
+from ._dataset import is_undated
+from ._reading import Reading
+from ._schema import select
+
+
+def read_newer_rows(data: PanelArrays, given: object) -> xr.Dataset:
+    """Return them with dates, and warn of what does not agree with the fit."""
+    rows = data.as_panel(given)
+    if is_undated(given):
+        rows = _dated(data, rows)
+    for name, variable in data.given.items():
+        units = [
+            each.attrs.get("units")
+            for each in (variable.template, rows.get(name, variable.template))
+        ]
+        if None not in units and units[0] != units[1]:
+            warn(
+                f"{name!r} was in {units[0]} at the fit, but the newer rows "
+                f"say {units[1]}. They were taken as they are; "
+                "read_panel(path, like=model) converts a file's."
+            )
+    if data.reading.masks and data.target in rows:
+        target = select(rows, [data.target])[data.target]
+        times = target.get_index("time")
+        seen = target.notnull().any(set(target.dims) - {"time"}).to_numpy()
+        if len(dates := times[seen & data.reading.masked(data.target, times)]):
+            warn(
+                f"The values of {data.target!r} on {show_times(dates)} were "
+                "left out, as the model masks them. A new fit lifts a mask."
+            )
+    return rows
+
+
+def _dated(data: PanelArrays, rows: xr.Dataset) -> xr.Dataset:
+    """Let rows follow the last observed one.
+
+    Those that begin with most of ours are the whole series again.
+    """
+    start, count = data.n_observed, rows.sizes["time"]
+    if count >= start and data.target in rows and data.y.values.size:
+        array = select(rows, [data.target])[data.target]
+        values = data.y.align(data.y.on_regions(array), "the newer rows")
+        if _repeats(values[:, :start], data.y.values[:, :start]):
+            start = 0
+    more = data.calendar.after(data.times, start + count - len(data.times))
+    times = data.times.append(more)[start : start + count]
+    return rows.assign_coords(time=times.rename("time"))
+
+
+def _repeats(newer: Floats, ours: Floats) -> bool:
+    """Tell whether most of our curves come again, each in its own place.
+
+    One that we have twice, such as a closed day's, would do so by chance.
+    """
+    newer, ours = (each.reshape(-1, each.shape[2]) for each in (newer, ours))
+    both = ~np.isnan(newer - ours)
+    unique = ~pd.DataFrame(ours).duplicated(keep=False).to_numpy()
+    telling = unique & both.any(axis=1)
+    same = ((newer == ours) | ~both).all(axis=1)
+    return bool(2 * same[telling].sum() > telling.sum())
+
+
+def new_regions(data: PanelArrays, panel: xr.Dataset) -> list[Hashable]:
+    """List the regions in which another panel alone has the target."""
+    if data.target not in panel or "region" not in panel[data.target].dims:
+        return []
+    ours, theirs = data.y.regions, panel.get_index("region").tolist()
+    return (
+        []
+        if ours is None
+        else pd.Index(theirs).difference(ours, sort=False).tolist()
+    )
+
+
+def with_new_regions(data: PanelArrays, rows: xr.Dataset) -> xr.Dataset:
+    """Return the panel with other rows, and their new regions last."""
+    reading = data.reading.with_masks(Reading.of(rows).masks)
+    old = data.to_dataset()
+    rows = data.encoded(rows[[name for name in old if name in rows]])
+    described = [n for n in old.coords if old[n].dims == ("region",)]
+    described.remove("region")
+    # xarray cannot align pandas' string dtypes with NumPy's, and would drop
+    # the regions' other coordinates.
+    old, rows = (
+        each.assign_coords(
+            region=pd.Index(each.get_index("region").tolist())
+        ).reset_coords([name for name in described if name in each.coords])
+        for each in (old, rows)
+    )
+    order = [*(data.y.regions or []), *new_regions(data, rows)]
+    both = rows.combine_first(old).reindex(region=pd.Index(order))
+    return reading.blank(both.set_coords(described).drop_attrs(deep=False))

@@ -1,0 +1,42 @@
+"""The conversions of units that leave no doubt."""
+
+import re
+
+_PREFIXES = {"": 1, "k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
+_PREFIXED = re.compile("([kMGT]?)(Wh|W|VAr?|var|J|V|A|Pa)")
+_AMOUNT = re.compile(r"[kKMGT]?Wh|[kMGT]?J|m3|m³|l|L|therms?")
+# Each scale's degree in kelvins, and its reading where water freezes.
+_TEMPERATURES = {"C": (1, 0), "F": (5 / 9, 32), "K": (1, 273.15)}
+_DEGREES = re.compile(r"(?:°|º|deg(?:rees?)?[ _]?)?([CFK])")
+_SPELLINGS = {"€": "EUR", "£": "GBP", "KW": "kW", " ": ""}
+
+
+def is_amount(units: str | None) -> bool:
+    """Tell whether values add up over time, and so depend on their step."""
+    return bool(units and _AMOUNT.fullmatch(units))
+
+
+def _in_base_units(units: str) -> tuple[list[str], float]:
+    for other, usual in _SPELLINGS.items():
+        units = units.replace(other, usual)
+    bases, factor = [], 1.0
+    for place, part in enumerate(units.split("/")):
+        match = _PREFIXED.fullmatch(part)
+        bases.append(match[2] if match else part)
+        factor *= (_PREFIXES[match[1]] if match else 1) ** (-1 if place else 1)
+    return bases, factor
+
+
+def conversion(source: str, target: str) -> tuple[float, float] | None:
+    """Return the factor and then the shift from one unit to another, if known.
+
+    Examples:
+        >>> conversion("EUR/kWh", "€/MWh")
+        (1000.0, 0.0)
+    """
+    first, second = _DEGREES.fullmatch(source), _DEGREES.fullmatch(target)
+    if first and second:
+        old, new = _TEMPERATURES[first[1]], _TEMPERATURES[second[1]]
+        return old[0] / new[0], new[1] - old[1] * old[0] / new[0]
+    (ours, size), (theirs, unit) = map(_in_base_units, (source, target))
+    return (float(f"{size / unit:.12g}"), 0.0) if ours == theirs else None

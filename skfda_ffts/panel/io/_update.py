@@ -1,0 +1,96 @@
+"""Read a download as the files of an earlier panel were read."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from ..._checks import as_list, listing, warn
+from .._reading import READING, Reading
+from ._conform import conformed, continued, implied_choices
+from ._files import Choices, ReadFile, read_each
+from ._join import join_panels
+from ._options import Options
+from ._table import plain_name
+
+_SHAPING = ("period", "day_start")  # no later file can have others
+
+
+def read_update(
+    paths: Sequence[Path], given: Mapping[str, Any], like: Any
+) -> xr.Dataset:
+    """Return newer rows for a panel, or for a fitted forecaster."""
+    panel = like.get_panel() if hasattr(like, "get_panel") else like
+    if not isinstance(panel, xr.Dataset):
+        raise TypeError(
+            "like must be a fitted forecaster or a Dataset, got "
+            f"{type(like).__name__}."
+        )
+    reading = Reading.of(panel)
+    earlier = reading.files or [implied_choices(panel)]
+    files = read_each(paths, _arguments(given, reading), given, earlier)
+    if "columns" not in given:
+        _check_columns(files, reading.files, panel)
+    panels = []
+    for file in files:
+        if file.earlier.get("ends_line") and not file.choices.get(
+            "ends_line", True
+        ):
+            warn(f"{file.name} stops within a line, and may be cut short.")
+        try:
+            rows = conformed(file.panel, panel)
+        except ValueError as error:
+            raise ValueError(f"{file.name}: {error}") from error
+        if not rows.data_vars:
+            raise ValueError(
+                f"{file.name} has no value of {listing(map(repr, panel))}. "
+                f"Its variables are {listing(map(repr, file.panel))}."
+            )
+        rows.attrs.pop(READING, None)
+        panels.append((file.name, rows))
+    rows = join_panels(panels, on_grids=True) if panels[1:] else panels[0][1]
+    freq = None if like is panel else like.__ffts_requirements__(None).freq
+    return continued(rows, panel, freq)
+
+
+def _arguments(given: Mapping[str, Any], reading: Reading) -> dict[str, Any]:
+    """Put the arguments of this call over those of the fit."""
+    for name in given.keys() & _SHAPING if reading.files else ():
+        if given[name] != (
+            old := reading.given.get(name, getattr(Options, name))
+        ):
+            raise ValueError(
+                f"{name}={given[name]!r} would cut other curves than the "
+                f"fit's, for which it was {old!r}. To change it, fit again."
+            )
+    arguments = {**reading.given, **given}
+    if "clock" not in given and reading.files:
+        arguments.pop("clock", None)  # each file's choices have it
+    marks = [as_list(each.get("missing")) for each in (reading.given, given)]
+    return arguments | {"missing": [*marks[0], *marks[1]]}
+
+
+def _check_columns(
+    files: Sequence[ReadFile], remembered: Sequence[Choices], like: xr.Dataset
+) -> None:
+    """Refuse a file that lacks a variable, and has one never seen instead."""
+    known = {*map(plain_name, like)}
+    wanted = known - {n for file in files for n in file.choices["variables"]}
+    known |= {n for old in remembered for n in old["variables"] + old["rest"]}
+    for file in files:
+        lacking = [repr(n) for n in file.earlier["variables"] if n in wanted]
+        names = file.choices["variables"] + file.choices["rest"]
+        unknown = [repr(name) for name in names if name not in known]
+        if not (lacking and unknown):
+            continue
+        fault = (
+            f"{file.name} lacks {listing(lacking)}, and has {listing(unknown)}"
+        )
+        if remembered:
+            raise ValueError(
+                f"{fault}, which no file had at the fit. If a column was "
+                "renamed, give it its old header or fit again. If not, name "
+                "those to read in columns=."
+            )
+        warn(f"{fault}, which is not used. Was a column renamed?")

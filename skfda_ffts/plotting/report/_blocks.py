@@ -1,0 +1,68 @@
+"""What a page is made of."""
+
+import base64
+import io
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib.pyplot as plt
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ...panel import show_time
+
+
+@dataclass(frozen=True)
+class Block:
+    """Each part that it has is shown, in this order.
+
+    Attributes:
+        section: A heading.
+        title: A smaller one.
+        text: A paragraph.
+        alerts: A list that stands out.
+        notes: A plain one.
+        image: A PNG in base 64, its width, and what it shows.
+        table: Rows, of which the first is the header.
+        folded: A line to click on for the table, if it is not shown at once.
+    """
+
+    section: str = ""
+    title: str = ""
+    text: str = ""
+    alerts: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    image: tuple[str, int, str] | None = None
+    table: Sequence[Sequence[object]] = ()
+    folded: str = ""
+
+
+def picture(figure: Figure, shows: str) -> tuple[str, int, str]:
+    """Return a figure as a `Block` holds it, and close it."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=130)
+    plt.close(figure)
+    text = base64.b64encode(buffer.getvalue()).decode()
+    return text, round(100 * figure.get_figwidth()), shows
+
+
+def number(value: float, size: float | None = None) -> str:
+    """Write a value with four digits of some size, by default its own."""
+    if not math.isfinite(value):
+        return "\u2013"
+    size = abs(size if size and math.isfinite(size) else value) or 1
+    decimals = max(0, 3 - math.floor(math.log10(size)))
+    return f"{value:,.{decimals}f}" if decimals < 8 else f"{value:.3g}"
+
+
+def percent(share: float) -> str:
+    """Write a share, or a dash for none."""
+    return f"{share:.0%}" if math.isfinite(share) else "\u2013"
+
+
+def dated(time: Any, *, weekday: bool) -> str:
+    """Write a row's date."""
+    day = f"{time:%a} " if weekday and isinstance(time, pd.Timestamp) else ""
+    return day + show_time(time)

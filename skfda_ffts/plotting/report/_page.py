@@ -1,0 +1,221 @@
+"""Put the page together."""
+
+import os
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import xarray as xr
+
+from ... import __version__
+from ..._checks import TooFewRowsError, listing
+from ..._files import write_all
+from ..._numerics.threads import recorded_warnings
+from ...forecasting import (
+    BaseForecaster,
+    Level,
+    ends_within_curve,
+    fitted_model,
+)
+from ...panel import grid_dim, label_of
+from .._axes import pick
+from ._blocks import Block, dated
+from ._regions import RegionViews, attention_blocks, by_attention
+from ._scores import score_blocks
+
+_LEVEL = 0.8
+_MOST_DRAWN = 12  # regions
+_PATHS = 500
+_MOST_PATH_VALUES = 20_000_000
+_REPAIRS_IN_READING = {
+    "clock_averaged",
+    "clock_interpolated",
+    "error_cells_read_as_missing",
+    "interpolated",
+    "left_out",
+    "repeats_averaged",
+    "repeats_dropped",
+}
+
+
+def _scenarios(
+    model: BaseForecaster, forecast: xr.DataArray, future: Any
+) -> xr.DataArray | None:
+    count = np.clip(_MOST_PATH_VALUES // forecast.size, 100, _PATHS)
+    with suppress(TooFewRowsError):
+        return model.sample_paths(
+            int(count), forecast.sizes["time"], future, random_state=0
+        )
+    return None
+
+
+def _data_blocks(
+    model: BaseForecaster, explanation: xr.Dataset, repairs: Sequence[str]
+) -> Iterator[Block]:
+    data, notes = fitted_model(model).data, []
+    if data.unused:
+        notes.append(
+            f"The model was not given {listing(map(repr, data.unused), 25)}. "
+            "Name a covariate as known or past to use it."
+        )
+    shares = explanation["contribution"]
+    moving = abs(shares).max(set(shares.dims) - {"input"}) > 0
+    inputs = shares.get_index("input")[moving.to_numpy()].astype(str)
+    if idle := [
+        repr(name)
+        for name in data.variables
+        if name != data.target and not inputs.str.startswith(name).any()
+    ]:
+        notes.append(f"{listing(idle, 25)} had no part in this forecast.")
+    text = "" if notes else "Every variable had a part in this forecast."
+    yield Block("Unused variables", text=text, notes=notes)
+    yield Block(
+        "What was repaired in the data",
+        text="Your data were not changed."
+        if repairs
+        else "The model had nothing to repair.",
+        notes=repairs,
+    )
+
+
+def render_report(
+    model: BaseForecaster,
+    horizon: int = 1,
+    future: Any = None,
+    *,
+    result: xr.Dataset | None = None,
+    region: Hashable | None = None,
+    quantiles: Any = None,
+    level: Level = None,
+    read: Mapping[Hashable, Any] | None = None,
+    **monitoring: Any,
+) -> str:
+    """Return the page of `write_report`.
+
+    ``read`` has a file's attrs, and ``monitoring`` goes to ``monitor``.
+    """
+    fitted, panel, texts = fitted_model(model), model.get_panel(), []
+    levels = np.ravel(_LEVEL if level is None else level).tolist()
+    drawn = levels if level is not None or quantiles is None else None
+    with recorded_warnings() as warnings:
+        try:
+            forecast = model.forecast(
+                horizon, future, drawn, quantiles=quantiles
+            )
+        except TooFewRowsError as error:
+            forecast = model.forecast(horizon, future)
+            texts.append(f"There is no band. {error}")
+        pick(forecast, {} if region is None else {"region": region})
+        paths = None
+        if not texts and grid_dim(forecast["forecast"]):
+            paths = _scenarios(model, forecast["forecast"], future)
+        explanation = model.explain(horizon, future)
+        status = model.monitor(level=levels[0], **monitoring)
+    target, calendar = panel[model.target_], fitted.data.calendar
+    headline, scores = score_blocks(fitted, target, horizon, levels, result)
+    regions = by_attention(status) if region is None else [region]
+    if ends_within_curve(fitted):
+        texts.append(
+            "The last curve is incomplete. Its rest was forecast first, and "
+            "the bands allow for that."
+        )
+    if len(regions) > _MOST_DRAWN:
+        texts.append(
+            f"These are the {_MOST_DRAWN} of {len(regions)} regions that need "
+            "attention most."
+        )
+    views = RegionViews(
+        forecast, explanation, paths, panel, calendar, levels[0]
+    )
+    repairs = [
+        note
+        for key, note in forecast.attrs.items()
+        if key not in ("target", "origin", "band")
+    ]
+    repairs += [
+        f"In reading the file, {str(key).replace('_', ' ')}: {note}"
+        for key, note in (read or {}).items()
+        if key in _REPAIRS_IN_READING
+    ]
+    repairs += [message for _, message in warnings]
+    blocks = [
+        *attention_blocks(status),
+        Block("The forecast", text=" ".join(texts)),
+        *(b for each in regions[:_MOST_DRAWN] for b in views.blocks(each)),
+        *scores,
+        *_data_blocks(model, explanation, list(dict.fromkeys(repairs))),
+    ]
+    template = files(__package__).joinpath("page.html.j2").read_text("utf-8")
+    return (
+        jinja2.Environment(autoescape=True)
+        .from_string(template)
+        .render(
+            target=model.target_,
+            label=label_of(target),
+            model=type(model).__name__,
+            origin=dated(model.origin_, weekday=bool(calendar.week)),
+            version=__version__,
+            headline=headline,
+            blocks=blocks,
+        )
+    )
+
+
+def write_report(
+    model: BaseForecaster,
+    path: str | os.PathLike[str],
+    horizon: int = 1,
+    future: Any = None,
+    *,
+    result: xr.Dataset | None = None,
+    region: Hashable | None = None,
+    quantiles: Sequence[float] | None = None,
+    level: Level = None,
+) -> None:
+    """Write one HTML page about a model's next forecast.
+
+    It leads with the error against the best naive forecast, and with the
+    alerts of ``monitor``. Each region drawn has its forecast after a week of
+    history, its numbers, totals and peaks, and its drivers. Then come the
+    scores by horizon, the calibration, the unused variables and the repairs.
+    It has no scripts, and loads nothing.
+
+    Args:
+        model: A fitted forecaster.
+        path: The file to write.
+        horizon: As for ``forecast``.
+        future: Likewise.
+        result: A `backtest` of the model, to take the scores from. By default
+            they are those of the last 60 rows of ``get_record``. So they are
+            for a backtest of several models, which gets a table of its own.
+        region: The one to draw; by default the twelve that need attention
+            most.
+        quantiles: Those of a fan, to draw in place of the default band.
+        level: The coverage of the band, or a list of them; by default 0.8.
+
+    See Also:
+        plot_forecast: The first picture alone.
+
+    Examples:
+        >>> import tempfile
+        >>> from skfda_ffts import NaiveForecaster, load_el_nino
+        >>> model = NaiveForecaster().fit(load_el_nino())
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     write_report(model, f"{folder}/report.html")
+    """
+    if not isinstance(model, BaseForecaster):
+        raise TypeError("write_report takes a forecaster and then a path.")
+    page = render_report(
+        model,
+        horizon,
+        future,
+        result=result,
+        region=region,
+        quantiles=quantiles,
+        level=level,
+    )
+    write_all({Path(path): lambda draft: draft.write_text(page, "utf-8")})

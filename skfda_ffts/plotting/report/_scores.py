@@ -1,0 +1,143 @@
+"""How the model has done, against the best naive forecast."""
+
+from dataclasses import replace
+
+import xarray as xr
+
+from ..._checks import TooFewRowsError
+from ...evaluation import score_forecasts
+from ...forecasting import FittedModel, Request, labelled_record, naive_name
+from ...panel import Calendar, show_time
+from .._distributions import plot_calibration
+from ._blocks import Block, number, percent, picture
+
+_SCORED = 60  # rows
+_QUANTILES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
+_TITLE = "Scores against the naive forecast"
+
+
+def _naive_forecasts(
+    result: xr.Dataset, target: xr.DataArray, calendar: Calendar
+) -> dict[str, xr.DataArray]:
+    """Return each by what it repeats, on the cells that all of them have."""
+    actual, steps = result["actual"], result.get_index("horizon")
+    y = target.combine_first(actual.isel(horizon=0, drop=True))
+    cells = {d: actual[d] for d in y.dims if d in actual.coords}
+    forecasts = {}
+    for name, season in [
+        ("the last curve", 1),
+        (naive_name(calendar), calendar.season or 1),
+    ]:
+        lags = [season * -(-step // season) for step in steps]
+        shifted = [y.shift(time=lag).sel(cells) for lag in lags]
+        forecasts[name] = xr.concat(shifted, steps)
+    if "historical_mean" in result:
+        forecasts["the mean curve"] = result["historical_mean"]
+    scored = result["forecast"].notnull() & actual.notnull()
+    # One that a short history lacks would leave nothing to score.
+    forecasts = {
+        name: forecast
+        for name, forecast in forecasts.items()
+        if 2 * forecast.where(scored).count() > scored.sum()
+    }
+    for forecast in forecasts.values():
+        scored = scored & forecast.notnull()
+    return {n: forecast.where(scored) for n, forecast in forecasts.items()}
+
+
+def _coverage(result: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Return whether each cell lay inside each band, by the band's name."""
+    if "lower" not in result:
+        return {}
+    bands = result if "level" in result.dims else result.expand_dims("level")
+    actual = result["actual"]
+    inside = (bands["lower"] <= actual) & (actual <= bands["upper"])
+    inside = inside.where(bands["lower"].notnull() & actual.notnull())
+    return {
+        f"{100 * level:g}% band": inside.sel(level=level)
+        for level in bands.get_index("level")
+        if inside.count()
+    }
+
+
+def _judged(
+    result: xr.Dataset, target: xr.DataArray, calendar: Calendar
+) -> tuple[str, list[Block]]:
+    naive = _naive_forecasts(result, target, calendar)
+    errors = {
+        name: abs(each - result["actual"]) for name, each in naive.items()
+    }
+    if not errors or not all(each.count() for each in errors.values()):
+        return "", [Block(_TITLE, text="No forecast can be scored yet.")]
+    maes = {name: float(each.mean()) for name, each in errors.items()}
+    best, bands = min(maes, key=maes.__getitem__), _coverage(result)
+    ours = abs(result["forecast"] - result["actual"]) + 0 * errors[best]
+    mae, times = float(ours.mean()), result.get_index("time")
+    size = f"{mae / maes[best]:.0%} of" if maes[best] else "no less than"
+    headline = (
+        f"From {show_time(times[0])} to {show_time(times[-1])}, the mean "
+        f"absolute error was {size} that from repeating {best}, which was the "
+        "best naive forecast."
+    )
+    for name, inside in bands.items():
+        headline += f" The {name} held {float(inside.mean()):.0%}."
+    table = [
+        ["steps ahead", "MAE", "RMSE"]
+        + [f"MAE of {name}" for name in errors]
+        + [f"inside the {name}" for name in bands]
+    ]
+    for step in result.get_index("horizon"):
+        if not (own := ours.sel(horizon=step)).count():
+            continue
+        sizes = [own.mean(), (own**2).mean() ** 0.5]
+        sizes += [each.sel(horizon=step).mean() for each in errors.values()]
+        shares = [each.sel(horizon=step).mean() for each in bands.values()]
+        table.append(
+            [str(step)]
+            + [number(float(each), mae) for each in sizes]
+            + [percent(float(each)) for each in shares]
+        )
+    calibration = Block("Calibration", text="No past forecast has a band.")
+    if "quantiles" in result or result.attrs.get("band") == "pointwise":
+        calibration = Block(
+            "Calibration",
+            text="On those dates, honest quantiles follow the diagonal. A "
+            "flatter line means that the bands were too narrow.",
+            image=picture(plot_calibration(result), "Calibration"),
+        )
+    return headline, [Block(_TITLE, table=table), calibration]
+
+
+def score_blocks(
+    fitted: FittedModel,
+    target: xr.DataArray,
+    horizon: int,
+    levels: list[float],
+    backtest: xr.Dataset | None,
+) -> tuple[str, list[Block]]:
+    """Return the headline, and the sections behind it."""
+    text, others = "These are the scores of the backtest.", []
+    if backtest is not None and backtest.sizes.get("model", 1) > 1:
+        # Its names do not tell which of them, if any, this model is.
+        scores = score_forecasts(backtest, metrics=["mae", "rmse"])
+        rows = [[name, *map(number, row)] for name, row in scores.iterrows()]
+        table = [["model", "MAE", "RMSE"], *rows]
+        others = [Block(title="The models of the backtest", table=table)]
+        backtest = None
+    if backtest is None:
+        text = (
+            "These are the model's own out-of-sample forecasts, each made "
+            "after a whole row, from the rows up to that."
+        )
+        request = Request(levels, _QUANTILES, False)
+        try:
+            backtest = labelled_record(fitted, horizon, request, _SCORED)
+        except TooFewRowsError as error:
+            why = f"There are no past forecasts to score. {error}"
+            return "", [Block(_TITLE, text=why), *others]
+    if "model" in backtest.dims:
+        backtest = backtest.squeeze("model", drop=True)
+    if "horizon" not in backtest.dims:
+        backtest = backtest.expand_dims("horizon")
+    headline, (first, *rest) = _judged(backtest, target, fitted.data.calendar)
+    return headline, [replace(first, text=first.text or text), *others, *rest]
