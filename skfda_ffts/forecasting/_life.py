@@ -21,7 +21,13 @@ from ..panel import (
 from ._cache import ALL_ROWS, RECORD, OriginCache
 from ._regions import FittedModel, has_many_regions
 from ._rolling import RollingFit
-from ._schedule import Origins, lives, missed_updates, stops_on_the_way
+from ._schedule import (
+    Origins,
+    lives,
+    missed_updates,
+    stops_on_the_way,
+    update_size,
+)
 from .repairs import Report
 
 # A smaller panel is loaded, so that the model does not depend on its file.
@@ -100,9 +106,11 @@ def advance(fitted: FittedModel, rows: xr.Dataset) -> FittedModel:
         # They change where their parts have, so the first row stays.
         data, _ = data.updated(groups.extend(data.to_dataset(), data.target))
     last, end = fitted.origins[-1], data.n_observed
-    stops = {end}
-    if end > last + 1:
-        stops |= {*missed_updates(last, _resumed(data, rows, last), end)}
+    stops, size = {end}, fitted.update_size
+    if end > last:
+        n_new = end - _resumed(data, rows, last) if end > last + 1 else 1
+        size = update_size(n_new, size)
+        stops |= {*missed_updates(last, end, size)}
     if not fitted.requirements.sequential:  # or else each update has a cost
         stops |= {*stops_on_the_way(last, end)}
     # A mask can take the last rows away.
@@ -110,7 +118,7 @@ def advance(fitted: FittedModel, rows: xr.Dataset) -> FittedModel:
     origins = last_life(fitted, tuple(kept))
     is_new = origins[0] != fitted.origins[0] or first_changed < origins[0]
     cache = OriginCache() if is_new else fitted.cache.before(first_changed)
-    newer = FittedModel(fitted.model, data, origins, cache)
+    newer = FittedModel(fitted.model, data, origins, cache, update_size=size)
     settle(newer, first_changed, is_new=is_new)
     return newer
 

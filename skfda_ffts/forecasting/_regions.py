@@ -56,6 +56,7 @@ class FittedModel:
         plan: That of the backtest, if this is one.
         n_jobs: That backtest's number of workers.
         once: Whether each part is visited once only, and need not be kept.
+        update_size: The new rows of a usual update, or 0 before the first.
     """
 
     model: Any
@@ -65,6 +66,7 @@ class FittedModel:
     plan: Plan | None = None
     n_jobs: int | None = None
     once: bool = False
+    update_size: int = 0
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self  # an update makes another

@@ -19,6 +19,7 @@ _RENEWALS = tuple(
 )
 _TOO_SOON = 1.05  # times the rows of the fit
 _LONG_UPDATE = 1.25  # likewise, of the last update
+_MOST_MISSED = 14  # updates that one makes up for; each costs a refit
 
 
 def renewals(first: int, last: int) -> Origins:
@@ -56,19 +57,18 @@ def stops_on_the_way(last: int, end: int) -> Origins:
     return renewals(last, end) if end > _LONG_UPDATE * last else ()
 
 
-def missed_updates(last: int, resumed: int, end: int) -> range:
-    """Return the origins of the updates whose rows came blank, or not at all.
+def update_size(n_new: int, usual: int) -> int:
+    """Return the usual rows of an update, if some rows make up for a few."""
+    catches_up = usual and not n_new % usual and n_new <= _MOST_MISSED * usual
+    return usual if catches_up else n_new
 
-    Each is taken to be as long as the one that ends the outage. So late rows
-    find the fits that they would have had on time.
 
-    Args:
-        last: The origin before the outage.
-        resumed: The first row after it.
-        end: The origin of the update that brings that row.
+def missed_updates(last: int, end: int, size: int) -> range:
+    """Return the origins of the updates whose rows came blank, late or never.
+
+    So late rows find the fits that they would have had on time.
     """
-    size = end - resumed
-    return range(resumed, last + size - 1, -size)
+    return range(end - size, last + size - 1, -size)
 
 
 def thinned(origins: Origins, share: float, most: int) -> Origins:

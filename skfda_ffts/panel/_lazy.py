@@ -1,7 +1,8 @@
 """A panel that stays on disk, and is read some regions at a time."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._numerics.typing import Floats, Ints
 from ._arrays import PanelArrays
 from ._attributes import with_dated_attributes
 from ._calendar import Freq
+from ._reading import Reading
 from ._schema import count_observed, is_grid, select
 from ._variable import Variable
 
@@ -19,6 +21,14 @@ _ADVICE = (
     "A model of a large lazy panel reads it again to forecast. Fit again, or "
     "load() the panel before the fit."
 )
+
+
+@contextmanager
+def _from_disk() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise OSError(f"The panel is gone ({error}). {_ADVICE}") from error
 
 
 def is_lazy(panel: xr.Dataset) -> bool:
@@ -55,24 +65,26 @@ class LazyPanel(PanelArrays):
         panel = with_dated_attributes(panel, names)
         labels = PanelArrays.outline(panel, target, freq)
         used = [n for n in names if n in panel or not n.startswith("mean(")]
+        stored = select(panel, [target, *used])
         return cls(
             target,
             labels.variables,
             labels.times,
             labels.calendar,
             end=labels.end,
-            stored=select(panel, [target, *used]),
+            reading=Reading.of(panel),
+            unused=tuple(str(name) for name in panel if name not in stored),
+            stored=stored,
             names=names,
             freq=freq,
         )
 
     def of_regions(self, regions: Ints, *, is_part: bool) -> PanelArrays:
         """Read some regions, with the updates."""
-        try:
+        with _from_disk():
             panel = self.stored.isel(region=regions)
             data = PanelArrays.read(panel, self.target, self.names, self.freq)
-        except OSError as error:
-            raise OSError(f"The panel is gone ({error}). {_ADVICE}") from error
+        data = replace(data, reading=self.reading, unused=self.unused)
         for place, region in enumerate(regions.tolist()):
             checksum = 0
             for variable in data.given.values():
@@ -91,7 +103,8 @@ class LazyPanel(PanelArrays):
         """Read the target's last observed rows alone."""
         times = self.times[: self.n_observed][-count:]
         rows = self.stored[self.target].sel(time=slice(times[0], times[-1]))
-        values = Variable.read(rows.compute().reindex(time=times)).values
+        with _from_disk():
+            values = Variable.read(rows.compute().reindex(time=times)).values
         if self.newer is None or self.target not in self.newer:
             return values
         rows = self.y.on_regions(self.newer[self.target]).reindex(time=times)

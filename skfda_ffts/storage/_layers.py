@@ -52,6 +52,7 @@ def to_layers(model: Any) -> dict[str, Any]:
             "rows": data.to_dataset(),
             "unused": data.unused,
             "origins": fitted.origins,
+            "update_size": fitted.update_size,
             "learnt": [t for t in tables if t["kind"] not in CACHE_VERSIONS],
         },
         "cache": {
@@ -162,6 +163,7 @@ def from_layers(stable: Mapping[str, Any], cache: Mapping[str, Any]) -> Any:
         ):
             is_record = saved["kind"] == RECORD
             table.put(origin, _prediction(value) if is_record else value, rows)
-    adopt(estimator, FittedModel(model, data, tuple(stable["origins"]), root))
+    life, size = tuple(stable["origins"]), stable.get("update_size", 0)
+    adopt(estimator, FittedModel(model, data, life, root, update_size=size))
     vars(estimator).update(stable["attributes"])
     return estimator

@@ -58,16 +58,26 @@ def read_each(
     """
     names = {field.name for field in fields(Options)}
     options = Options(**{n: v for n, v in arguments.items() if n in names})
-    files, found, lenient = [], set[Any](), len(paths) > 1 or bool(earlier)
-    for path in paths:
+    found, lenient = set[Any](), len(paths) > 1 or bool(earlier)
+
+    def read(path: Path, options: Options) -> ReadFile | None:
         try:
             source = _open(path, arguments, earlier)
             own = _as_far_as_present(source, options) if lenient else options
-            found |= {n for key in _NAMING for n in as_list(getattr(own, key))}
-            if own.columns or not options.columns:
-                files.append(_read_file(path.name, source, own, earlier))
+            found.update(n for k in _NAMING for n in as_list(getattr(own, k)))
+            if options.columns and not own.columns:
+                return None
+            return _read_file(path.name, source, own, earlier)
         except ValueError as error:
             raise ValueError(f"{path.name}: {error}") from error
+
+    each = [read(path, options) for path in paths]
+    clocks = [file and file.choices.get("clock") for file in each]
+    # The clock is then named for the files that do not say theirs.
+    for place, clock in enumerate(clocks if "local" in clocks else ()):
+        if clock == "offsets ignored":
+            each[place] = read(paths[place], replace(options, clock=None))
+    files = [file for file in each if file]
     asked = [name for key in _NAMING for name in as_list(required.get(key))]
     if not files:
         asked = as_list(options.columns)

@@ -62,7 +62,8 @@ def read_panel(
         stamps: Whether a stamp marks the ``"start"`` or the ``"end"`` of its
             interval. By default the start, unless the header says "hour
             ending", or days run from 01:00 to midnight.
-        clock: Settles whether the stamps are ``"local"`` or ``"utc"``.
+        clock: Settles whether the stamps are ``"local"`` or ``"utc"``. If
+            only some of the files have offsets, those keep them.
         day_start: When a day starts, such as ``"06:00"`` for gas.
         step: The grid's step. Even stamps are averaged to it, and irregular
             ones interpolated. By default the finest in the file.
