@@ -48,7 +48,7 @@ main(sys.argv[1:])
 def meter_export(load):
     """Return the text of some readings, whose index is each hour's start."""
     ends = load.index.tz_localize(None) + HOUR
-    table = pd.DataFrame({"Zeit": ends, "load [MW]": load.to_numpy()})
+    table = pd.DataFrame({"Hour ending": ends, "load [MW]": load.to_numpy()})
     return table.to_csv(
         index=False, sep=";", decimal=",", date_format="%d/%m/%Y %H:%M"
     )
@@ -60,13 +60,12 @@ class Job:
     ``hours`` has the load and the temperature, on an index in `ZONE`.
     """
 
-    def __init__(self, folder, hours, first_day, flags=""):
+    def __init__(self, folder, hours, first_day):
         self.folder, self.hours = Path(folder), hours
         self.model = self.folder / "model.nc"
         self.files = [self.folder / n for n in ("load.csv", "weather.csv")]
         self.download(first_day, hours.index[0])
-        flags += f" --tz {ZONE} --clock local --stamps end --level 0.8"
-        flags += " --target load --known temperature"
+        flags = f"--tz {ZONE} --target load --known temperature --level 0.8"
         self.run("fit", *self.files, "--save", self.model, *flags.split())
 
     def download(self, day, since):

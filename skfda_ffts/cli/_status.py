@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -12,17 +13,23 @@ from ..forecasting import data_alerts, fitted_model
 from ..panel import describe_panel
 from ._inputs import flag
 
-# The choices in `Reading.files` that a user would want to check.
-_CHOICES = {
-    "time": "time in",
-    "date_order": "dates as",
-    "decimal": "decimal mark",
-    "zone": "zone",
-    "clock": "clock",
-    "stamps": "stamps mark the",
-    "step": "step in seconds",
-    "encoding": "encoding",
-}
+_ORDERS = {"%d %m": "day first", "%m %d": "month first"}
+
+
+def _choices(choices: Mapping[str, Any]) -> str:
+    """Say those of a file's that a user would want to check."""
+    step, clock = choices.get("step"), choices.get("clock")
+    words = {
+        "time in": " and ".join(map(repr, choices["time"])),
+        "dates": _ORDERS.get(choices.get("date_order", "")),
+        "stamps": "with offsets" if clock == "offsets" else clock,
+        "each at its interval's": step and choices.get("stamps"),
+        "every": step and f"{step:g} s",
+        "days of": choices.get("zone"),
+        "decimal mark": (mark := choices.get("decimal")) and repr(mark),
+        "in": choices.get("encoding"),
+    }
+    return ", ".join(f"{key} {text}" for key, text in words.items() if text)
 
 
 def _flags(arguments: Any) -> str:
@@ -38,7 +45,8 @@ def describe_model(model: Any) -> str:
     """Say what a model is, what it holds, and how it reads its updates."""
     fitted = fitted_model(model)
     data, reading = fitted.data, fitted.data.reading
-    roles = fitted.requirements.covariates
+    covariates = fitted.requirements.covariates
+    roles = {n: covariates[n] for n in covariates if n not in data.means}
     lines = {
         "model": " ".join(repr(model).split()),
         "target": data.target,
@@ -52,11 +60,7 @@ def describe_model(model: Any) -> str:
         "reads with": _flags(reading.given),
     }
     for choices in reading.files:
-        lines[f"file of {listing(choices['variables'])}"] = ", ".join(
-            f"{words} {choices[key]!r}"
-            for key, words in _CHOICES.items()
-            if choices.get(key)
-        )
+        lines[f"file of {listing(choices['variables'])}"] = _choices(choices)
     head = [f"{name}: {text}" for name, text in lines.items() if text]
     return "\n".join([*head, describe_panel(model.get_panel())])
 

@@ -21,7 +21,13 @@ from ..panel import (
     select,
 )
 from ._axes import BLUE, figure_and_axes, literal, pick, subtitle
-from ._time_axis import axis_last, clock_times, lay_out, strung
+from ._time_axis import (
+    axis_last,
+    clock_times,
+    is_week_of_days,
+    lay_out,
+    strung,
+)
 
 _MOST_PANELS = 12
 
@@ -157,6 +163,7 @@ def _draw_region(axes: Axes, result: xr.Dataset) -> None:
         grid
         and "actual" in result
         and clock_times(forecast) is None
+        and not is_week_of_days(result.get_index("time"))
         and coming[-1]
         and coming.sum() == 1
     ):

@@ -60,6 +60,13 @@ def clock_times(result: xr.DataArray) -> Any:
     return times.to_numpy()[:, None] + offsets
 
 
+def is_week_of_days(times: pd.Index) -> bool:
+    """Tell whether some rows are days, and enough to show each weekday."""
+    if not isinstance(times, pd.DatetimeIndex) or len(times) <= 7:
+        return False
+    return bool(np.diff(times).min() == pd.Timedelta(days=1))
+
+
 def _tick_labels(times: Any) -> list[str]:
     """Put a time of day above its date, and give each date once."""
     labels, last = [], None
@@ -103,7 +110,11 @@ def lay_out(axes: Axes, result: xr.Dataset) -> Any:
     weights = cell_weights(points)
     within = (closed - points[0] + weights[0] / 2) / weights.sum()
     shown = range(0, len(times), math.ceil(len(times) / 7))
-    axes.set_xticks(np.add(shown, 0.5), _tick_labels(times[shown]))
+    labels = _tick_labels(times[shown])
+    if is_week_of_days(times):
+        shown = range(0, len(times), math.ceil(len(times) / 12))
+        labels = [f"{time:%a\n%d %b}" for time in times[shown]]
+    axes.set_xticks(np.add(shown, 0.5), labels)
     axes.set_xticks(range(len(times) + 1), minor=True)
     axes.tick_params(axis="x", length=0)
     axes.grid(axis="x", which="minor", color="0.85")

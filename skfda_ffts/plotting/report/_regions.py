@@ -65,7 +65,8 @@ def attention_blocks(status: xr.Dataset) -> Iterator[Block]:
     text = (
         f"Skill is the share of the error of {status.attrs['baseline']} that "
         f"the model has removed, over the last {status.attrs['window']} rows. "
-        "Age counts the rows since the last value."
+        "Age counts the rows since the last value. A dash is a score that has "
+        "too few rows so far."
     )
     if len(order) > _MOST_LISTED:
         text += f" The other {len(order) - _MOST_LISTED} regions did no worse."
@@ -127,7 +128,7 @@ class RegionViews:
         ends = [(1 - self.level) / 2, (1 + self.level) / 2]
         summary, grid = summarize_paths(paths, [0.5, *ends]), grid_dim(paths)
         between = f"{100 * self.level:g}% interval"
-        where = f"likeliest {label_of(paths[grid])} of the peak"
+        where = "likeliest place of the peak (its chance)"
         table: list[list[object]] = [
             ["date", "sum over the grid", between, "peak", between, where]
         ]

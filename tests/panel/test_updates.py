@@ -1,0 +1,174 @@
+"""Downloads that are read as an earlier panel's files were."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+
+import skfda_ffts as ffts
+
+# The last day, 3 February, could be read as 2 March.
+HOURS = pd.date_range("2024-01-10", "2024-02-03 23:00", freq="h")
+VALUES = np.random.default_rng(0).integers(1000, 9000, len(HOURS)) / 1000
+VALUES[0] = 1.25  # shows the decimal mark, which later values leave open
+HOUR, LAST = pd.Timedelta("1h"), slice(-24, None)
+
+
+def lines(header, spell, rows):
+    return [header, *map(spell, HOURS[rows], VALUES[rows])]
+
+
+def plain(time, value):
+    return f"{time},{value}"
+
+
+@pytest.fixture
+def fitted(read):
+    return read(lines("time,load [kW]", plain, slice(-24)))
+
+
+LAYOUTS = {
+    "day first": ("time,v", lambda t, v: f"{t:%d/%m/%Y %H:%M},{v}", {}),
+    "month first": ("time,v", lambda t, v: f"{t:%m/%d/%Y %H:%M},{v}", {}),
+    "comma": ("time;v", lambda t, v: f"{t};{v}".replace(".", ","), {}),
+    "ends": ("time,v", lambda t, v: f"{t + HOUR},{v}", {"stamps": "end"}),
+    "hours from 1": (
+        "date,hour,v",
+        lambda t, v: f"{t:%F},{t.hour + 1},{v}",
+        {},
+    ),
+    "utc": (
+        "time,v",
+        lambda t, v: f"{t - HOUR},{v}",
+        {"tz": "Europe/Berlin", "clock": "utc"},
+    ),
+    "offsets": ("time,v", lambda t, v: f"{t}+01:00,{v}", {}),
+}
+
+
+@pytest.mark.parametrize("rows", [LAST, [-20, -19], [-15], [-22, -17, -3]])
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_no_reading_moves_however_few_come(read, layout, rows):
+    header, spell, options = LAYOUTS[layout]
+    panel = read(lines(header, spell, slice(-24)), **options)
+    newer = read(lines(header, spell, rows), like=panel)
+    expected = np.full(24, np.nan)
+    expected[rows] = VALUES[rows]
+    assert_array_equal(newer["time"], HOURS[[-24]])
+    assert_allclose(newer["v"][0], expected)
+
+
+def test_ends_that_the_fit_worked_out_are_remembered(read):
+    header, spell, _ = LAYOUTS["ends"]
+    with pytest.warns(UserWarning, match="end of its interval"):
+        panel = read(lines(header, spell, slice(-24)))
+    newer = read(lines(header, spell, slice(-24, -15)), like=panel)
+    assert_allclose(newer["v"][0, :9], VALUES[-24:-15])
+
+
+def test_a_saved_model_keeps_the_marks_and_takes_more(read, tmp_path):
+    panel = read(lines("time,v", plain, slice(-24)), missing=[-999])
+    ffts.save_model(ffts.NaiveForecaster().fit(panel), tmp_path / "model.nc")
+    model = ffts.load_model(tmp_path / "model.nc")
+    text = ["time,v", *map(plain, HOURS[LAST], [-999, -1, 5])]
+    newer = read(text, like=model, missing=[-1])
+    assert_array_equal(newer["v"][0, :3], [np.nan, np.nan, 5])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "expected"),
+    [
+        ("kW", "MW", 1000 * VALUES[LAST]),
+        ("°C", "°F", (VALUES[LAST] - 32) / 1.8),
+        ("EUR/MWh", "€/kWh", 1000 * VALUES[LAST]),
+    ],
+)
+def test_another_unit_is_converted(read, old, new, expected):
+    panel = read(lines(f"time,v [{old}]", plain, slice(-24)))
+    with pytest.warns(UserWarning, match=f"converted to {old}"):
+        newer = read(lines(f"time,v [{new}]", plain, LAST), like=panel)
+    assert_allclose(newer["v"][0], expected)
+    assert newer["v"].attrs["units"] == old
+
+
+@pytest.mark.parametrize(
+    ("header", "spell", "options", "message"),
+    [
+        ("time,load [kWh]", plain, {}, "in kW at the fit, and is in kWh"),
+        ("time,demand [kW]", plain, {}, "lacks 'load', and has 'demand'"),
+        ("time,load", plain, {"period": "W"}, "would cut other curves"),
+        ("time,load", lambda t, v: f"{t}Z,{v}", {}, "on a local clock"),
+        (
+            "time,load",
+            lambda t, v: f"{t + 700 * HOUR},{v}",
+            {},
+            "supply those from 2024-02-03",
+        ),
+    ],
+)
+def test_a_contradiction_is_refused_by_name(
+    read, fitted, header, spell, options, message
+):
+    with pytest.raises(ValueError, match=message):
+        read(lines(header, spell, LAST), like=fitted, **options)
+
+
+def test_another_step_is_averaged_or_repeated(read, fitted):
+    halves = pd.date_range("2024-02-03", periods=48, freq="30min")
+    with pytest.warns(UserWarning, match="averaged"):
+        finer = read(["time,load", *map(plain, halves, range(48))], like=fitted)
+    assert_allclose(finer["load"][0], np.arange(0.5, 48, 2))
+    with pytest.warns(UserWarning, match="repeated over their span"):
+        coarser = read(
+            lines("time,load", plain, slice(-24, None, 3)), like=fitted
+        )
+    assert_allclose(coarser["load"][0], np.repeat(VALUES[-24::3], 3))
+
+
+def test_amounts_do_not_change_their_step(read):
+    panel = read(lines("time,v [kWh]", plain, slice(-24)))
+    with pytest.raises(ValueError, match="kWh depend on their step"):
+        read(lines("time,v", plain, slice(-24, None, 3)), like=panel)
+
+
+def test_a_revision_of_every_third_hour_leaves_the_others(read, fitted):
+    model = ffts.NaiveForecaster().fit(fitted)
+    text = ["time,load", *(f"{time},7" for time in HOURS[24:48:3])]
+    expected = fitted["load"].copy()
+    expected[1, ::3] = 7
+    model.update(read(text, like=model))
+    assert_array_equal(model.get_panel()["load"], expected)
+
+
+def test_a_skipped_day_is_an_empty_row(read, fitted):
+    with pytest.warns(UserWarning, match="No download has brought 2024-02-02"):
+        newer = read(lines("time,load", plain, LAST), like=fitted.head(time=23))
+    assert_array_equal(newer["load"].count("grid"), [0, 24])
+
+
+def test_a_file_that_stops_within_a_line_is_named(read):
+    panel = read([*lines("time,v", plain, slice(-24)), ""])
+    with pytest.warns(UserWarning, match="may be cut short"):
+        read(lines("time,v", plain, LAST), like=panel)
+
+
+def test_each_file_keeps_its_own_clock(tmp_path):
+    def write(rows):
+        files = {
+            "meter": lines("time,load", plain, rows),
+            "weather": lines("time,wind", lambda t, v: f"{t - HOUR}Z,{v}", rows),
+        }
+        for name, text in files.items():
+            (tmp_path / f"{name}.csv").write_text("\n".join(text), "utf-8")
+        return [tmp_path / f"{name}.csv" for name in files]
+
+    panel = ffts.read_panel(
+        write(slice(-24)), tz="Europe/Berlin", clock="local"
+    )
+    xr.testing.assert_equal(panel["load"], panel["wind"])
+    for path, name in zip(write(LAST), ["load", "wind"], strict=True):
+        newer = ffts.read_panel(path, like=panel)
+        assert_allclose(newer[name], [VALUES[LAST]])
+    with pytest.raises(ValueError, match="would shift them"):
+        ffts.read_panel(path, like=panel, tz="Europe/London")
