@@ -3,8 +3,8 @@
 GEFCom2014's load is served as a meter's export: local hour-ending stamps, the
 day first, decimal commas, and the last three days up to 09:00. The weather has
 a file of its own, in UTC. One job gets them clean, and one with mishaps. Both
-must end with the same readings and the same forecast. The time of a morning
-leaves out the start of Python.
+must end with the same readings and the same forecast. A morning's time is
+that of the processor, without the start of Python.
 """
 
 import argparse
@@ -127,9 +127,9 @@ class Job:
     def live(self, days, mishaps):
         """Yield the seconds and the bytes of each morning."""
         for day, before in zip(days, [None, *days], strict=False):
-            start = time.perf_counter()
+            start = time.process_time()
             self.morning(day, mishaps.get(day))
-            yield time.perf_counter() - start, self.model.stat().st_size
+            yield time.process_time() - start, self.model.stat().st_size
             if mishaps.get(before) == "provisional":
                 self.revise()
 

@@ -31,6 +31,7 @@ FAULTS = {
     "stuck": lambda rows, past: 0 * rows + float(past.median()),
     "copied": lambda rows, past: 0 * rows + past.isel(time=-1, drop=True),
     "unit": lambda rows, past: rows / 1000,
+    "halved": lambda rows, past: rows / 2,
     "noise": noisy,
     "no data": lambda rows, past: rows * np.nan,
     "covariate": lambda rows, past: rows * 1000,
@@ -62,7 +63,7 @@ def rows_to_find(model, task, start, fault):
 
 
 def replay(task, n_rows):
-    """Return the share of region-days with an alert, and the delays."""
+    """Return the number of region-days with an alert, and the delays."""
     end = task.panel.sizes["time"]
     first = end - min(n_rows, task.test_size)
     model = ffts.AutoForecaster(
@@ -75,14 +76,14 @@ def replay(task, n_rows):
             del due[0]
             for fault in FAULTS:
                 if delay := rows_to_find(model, task, row, fault):
-                    delays[fault] = max(delay, delays.get(fault, 0))
+                    delays.setdefault(fault, []).append(delay)
         found.append(alerts(model, task.panel.isel(time=[row])))
     texts = pd.Series(np.ravel(found))
-    shares = {
-        "alerts": (texts != "").mean(),
-        "not for gaps": texts.str.contains("lost|stuck|outside").mean(),
+    counts = {
+        "alerts": (texts != "").sum(),
+        "not for gaps": texts.str.contains("lost|stuck|outside").sum(),
     }
-    return {"region-days": len(texts), **shares, **delays}
+    return {"region-days": len(texts), **counts, **delays}
 
 
 if __name__ == "__main__":
@@ -98,4 +99,4 @@ if __name__ == "__main__":
         task = tasks.load(name)
         task = task.earlier() if options.earlier else task
         result = replay(task, options.rows)
-        print(name, *(f"{k} {v:.4g}" for k, v in result.items()), sep=", ")
+        print(name, *(f"{k} {v}" for k, v in result.items()), sep=", ")

@@ -37,7 +37,7 @@ def test_the_draft_of_a_living_run_stays(path):
 
     write_all({path: write})
     assert path.read_bytes() == b"new"
-    assert sorted(os.listdir(path.parent)) == ["model", "other"]
+    assert set(path.parent.iterdir()) == {path, path.with_name("other")}
 
 
 def test_a_full_disk_is_called_that_and_changes_no_file(path):
@@ -48,7 +48,7 @@ def test_a_full_disk_is_called_that_and_changes_no_file(path):
     with pytest.raises(OSError, match="disk or a quota is full"):
         write_all(writers)
     assert path.read_bytes() == b"old"
-    assert os.listdir(path.parent) == ["model"]
+    assert list(path.parent.iterdir()) == [path]
 
 
 def test_no_update_under_the_lock_is_lost(path):

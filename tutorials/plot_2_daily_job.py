@@ -65,7 +65,8 @@ ffts.save_model(model, folder / "model.nc")
 # update keeps the tuning, so it is quick, and running it twice does no harm.
 model = ffts.load_model(folder / "model.nc")
 with warnings.catch_warnings(action="ignore"):  # those that we saw above
-    model.update(ffts.read_panel(download("today.csv", table["2024-05-29":])))
+    today = download("today.csv", table["2024-05-29":])
+    model.update(ffts.read_panel(today, like=model))
     forecast = model.forecast(level=0.9)
 print(ffts.to_table(forecast).set_index("time")[:3].round(1))
 ffts.save_model(model, folder / "model.nc")

@@ -1,3 +1,4 @@
+import json
 import shutil
 from pathlib import Path
 
@@ -115,3 +116,36 @@ def test_the_report_says_what_the_reader_repaired():
     run("forecast spring.csv --model naive --report r.html")
     page = Path("r.html").read_text(encoding="utf-8")
     assert "clock interpolated: 2024-03-31 02:00" in page
+
+
+def test_monitor_has_a_status_of_its_own_for_an_alert(capsys):
+    run("monitor m.nc")
+    capsys.readouterr()
+    run("monitor --load m.nc --json --now 2023-03-09", 3)
+    status = json.loads(capsys.readouterr().out)
+    expected = ffts.load_model("m.nc").monitor(now="2023-03-09")
+    assert [each["region"] for each in status["regions"]] == ["101", "102"]
+    for name in ("skill", "age"):
+        assert_allclose([r[name] for r in status["regions"]], expected[name])
+    assert "7 days ago" in status["regions"][0]["alerts"][0]
+
+
+def test_inspect_describes_a_saved_model(capsys):
+    run("inspect m.nc")
+    text = capsys.readouterr().out
+    assert "last observed: 2023-03-02" in text
+    assert "forecasts with: --quantiles 0.2 0.8" in text
+    assert "reads with: --region site --grid grid" in text
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_mask_outlasts_the_next_download():
+    run("update a.csv --load m.nc --mask 2023-03-03 2023-03-03")
+    run("update a.csv b.csv --load m.nc")
+    counts = ffts.load_model("m.nc").get_panel()["y"].count(["region", "grid"])
+    assert counts.values[-3:].tolist() == [24, 0, 24]
+
+
+def test_a_log_gets_no_progress_bar(capsys):
+    run("backtest old.csv --region site --grid grid --model naive")
+    assert not capsys.readouterr().err

@@ -8,6 +8,8 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
+import skfda_ffts as ffts
+
 
 @pytest.fixture
 def daily_job(monkeypatch):
@@ -27,19 +29,23 @@ def make_hours(zone):
 
 
 @pytest.mark.slow
-def test_mishaps_leave_no_trace(daily_job, tmp_path_factory):
+@pytest.mark.filterwarnings("ignore:Estimated")
+def test_mishaps_leave_no_trace(daily_job, tmp_path):
     hours = make_hours(daily_job.ZONE).round(1)
     first, *days = pd.date_range("2023-09-25", periods=61, tz=daily_job.ZONE)
     mishaps = daily_job.draw_mishaps(days)
     assert set(mishaps.values()) == set(daily_job.MISHAPS)
-    results = []
-    for each in ({}, mishaps):
-        job = daily_job.Job(tmp_path_factory.mktemp("job"), hours, first)
-        assert len(list(job.live(days, each))) == 60
-        assert not list(job.folder.glob(".draft*"))
-        results.append(job.results())
-    (clean_panel, clean), (panel, forecast) = results
-    xr.testing.assert_equal(panel, clean_panel)
+    job = daily_job.Job(tmp_path, hours, first)
+    twin = ffts.load_model(job.model)
+    assert len(list(job.live(days, mishaps))) == 60
+    assert not list(tmp_path.glob(".draft*"))
+    panel, forecast = job.results()
+
+    for day in days:  # in Python, with clean downloads
+        job.download(day, day - daily_job.DAY)
+        twin.update(ffts.read_panel(job.files, like=twin))
+    xr.testing.assert_equal(panel, twin.get_panel())
+    clean = twin.forecast(level=0.8)
     xr.testing.assert_allclose(forecast, clean, rtol=1e-9)
     assert forecast.get_index("time")[0] == pd.Timestamp("2023-11-25")
 

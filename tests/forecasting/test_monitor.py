@@ -93,7 +93,9 @@ def test_a_week_of_data_has_no_scores_and_no_alert():
 def test_a_saved_model_reports_the_same(model, tmp_path):
     ffts.save_model(model.update(PANEL), tmp_path / "model.nc")
     loaded = ffts.load_model(tmp_path / "model.nc")
-    assert loaded.monitor(now="2023-05").identical(model.monitor(now="2023-05"))
+    assert loaded.monitor(now="2023-05").identical(
+        model.monitor(now="2023-05")
+    )
 
 
 @pytest.mark.parametrize(

@@ -75,8 +75,8 @@ def test_nothing_after_the_cutoff_is_in_view(refit_every):
 
 def test_the_band_lies_between_those_of_the_two_nights():
     panel = make_load(200)
-    panel["y"] += np.random.default_rng(1).normal(0, 3, 2400).cumsum().reshape(
-        200, 12
+    panel["y"] += (
+        np.random.default_rng(1).normal(0, 3, 2400).cumsum().reshape(200, 12)
     )
 
     def width(rows, horizon):

@@ -117,7 +117,9 @@ def test_a_contradiction_is_refused_by_name(
 def test_another_step_is_averaged_or_repeated(read, fitted):
     halves = pd.date_range("2024-02-03", periods=48, freq="30min")
     with pytest.warns(UserWarning, match="averaged"):
-        finer = read(["time,load", *map(plain, halves, range(48))], like=fitted)
+        finer = read(
+            ["time,load", *map(plain, halves, range(48))], like=fitted
+        )
     assert_allclose(finer["load"][0], np.arange(0.5, 48, 2))
     with pytest.warns(UserWarning, match="repeated over their span"):
         coarser = read(
@@ -143,7 +145,9 @@ def test_a_revision_of_every_third_hour_leaves_the_others(read, fitted):
 
 def test_a_skipped_day_is_an_empty_row(read, fitted):
     with pytest.warns(UserWarning, match="No download has brought 2024-02-02"):
-        newer = read(lines("time,load", plain, LAST), like=fitted.head(time=23))
+        newer = read(
+            lines("time,load", plain, LAST), like=fitted.head(time=23)
+        )
     assert_array_equal(newer["load"].count("grid"), [0, 24])
 
 
@@ -157,7 +161,9 @@ def test_each_file_keeps_its_own_clock(tmp_path):
     def write(rows):
         files = {
             "meter": lines("time,load", plain, rows),
-            "weather": lines("time,wind", lambda t, v: f"{t - HOUR}Z,{v}", rows),
+            "weather": lines(
+                "time,wind", lambda t, v: f"{t - HOUR}Z,{v}", rows
+            ),
         }
         for name, text in files.items():
             (tmp_path / f"{name}.csv").write_text("\n".join(text), "utf-8")

@@ -1,3 +1,4 @@
+import html
 import re
 import shutil
 import subprocess
@@ -25,8 +26,8 @@ def page(tmp_path_factory):
 
 def test_the_page_is_whole_and_keeps_text_as_text(page):
     text = page.read_text("utf-8")
-    assert len(re.findall("<h2>", text)) == 5
-    assert re.findall(r'<img src="?(\w+)', text) == ["data"] * 3
+    assert len(re.findall("<h2>", text)) == 6
+    assert re.findall(r'<img src="?(\w+)', text) == ["data"] * 5
     assert "Estimated 3 missing values" in text
     assert "&lt;script&gt;" in text
     assert not re.search("<script|<b>|http://|https://", text)
@@ -46,7 +47,7 @@ def test_a_browser_shows_it_and_runs_nothing(page, tmp_path):
         [browser, *flags, page.as_uri()], text=True, timeout=120
     )
     assert "<title>Forecast of &lt;b&gt;load&lt;/b&gt;</title>" in dom
-    assert dom.count("<img") == 3
+    assert dom.count("<img") == 5
 
 
 def test_a_short_panel_gets_a_page_that_says_what_is_lacking(tmp_path):
@@ -55,3 +56,40 @@ def test_a_short_panel_gets_a_page_that_says_what_is_lacking(tmp_path):
     assert "There is no band. Too few rows" in (
         tmp_path / "report.html"
     ).read_text("utf-8")
+
+
+def report(model, folder, **arguments):
+    ffts.write_report(model, folder / "report.html", **arguments)
+    return html.unescape((folder / "report.html").read_text("utf-8"))
+
+
+def test_the_headline_is_of_this_model_against_the_best_naive(tmp_path):
+    panel = make_load(60).assign(spare=("time", np.ones(60)))
+    panel["y"][2::7] += 40
+    model = ffts.NaiveForecaster("y").fit(panel)
+    rivals = {"auto": ffts.NaiveForecaster("y", lag=7), "other": model}
+    result = ffts.backtest(rivals, panel, 10, progress=False)
+    text = report(model, tmp_path, result=result, level=0.5)
+    y = panel["y"].sel(time=model.get_record()["time"])
+    ours, naive = (abs(y - panel["y"].shift(time=n)).mean() for n in (1, 7))
+    assert f"{ours / naive:.0%} of that from repeating last week's" in text
+    assert "The 50% band held" in text
+    assert "was not given 'spare'" in text
+    assert f"{y[-1, 0]:.2f}" in text  # the forecast's first number
+
+
+def test_regions_that_need_attention_come_first(tmp_path, monkeypatch):
+    monkeypatch.setattr("skfda_ffts.plotting.report._page._MOST_DRAWN", 1)
+    panel = make_load(40, [f"m{i}" for i in range(30)])
+    panel["y"][17, -2:] = 88
+    text = report(ffts.NaiveForecaster().fit(panel), tmp_path)
+    assert "m17: 'y' looks stuck" in text
+    assert re.findall("<h3>(.*?)</h3>", text) == ["m17"]
+
+
+def test_a_week_of_history_has_its_weekdays():
+    panel = make_load(20)
+    forecast = ffts.NaiveForecaster().fit(panel).forecast()
+    (axes,) = ffts.plot_forecast(forecast, panel, n_past=7).axes
+    days = [label.get_text()[:3] for label in axes.get_xticklabels()]
+    assert " ".join(days) == "Sun Mon Tue Wed Thu Fri Sat Sun"

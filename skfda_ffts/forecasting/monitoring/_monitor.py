@@ -18,6 +18,7 @@ from ..repairs import silent_rows
 from ..uncertainty import Request
 from ._readings import reading_alerts
 from ._scores import (
+    error_growth,
     error_ratio,
     lost_coverage,
     lost_skill,
@@ -114,7 +115,8 @@ def labelled_monitor(
             ratio = error_ratio(errors[-count:], naive[-count:])
             found.append(
                 f"The forecast has lost its skill: over the last {count} rows "
-                f"its error was {ratio:.0%} of that from repeating "
+                f"its error was {error_growth(errors, count):.1f} times as "
+                f"large as before, and {ratio:.0%} of that from repeating "
                 f"{naive_name(data.calendar)}."
             )
         if count := lost_coverage(coverage, level, window):

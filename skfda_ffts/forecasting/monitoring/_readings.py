@@ -15,12 +15,12 @@ _LOOK_BACK = 400  # rows
 _FEWEST_ROWS = 7  # before a run, to show that the series moves
 _LONGER = 1.5  # times the earlier runs
 _RARE_COPIES = 0.02  # the share of curves that may equal the one before
-# The range is that of so many rows, which end a week before the one judged.
-# A fault is thus reported for a week, after which it is part of the past.
-_RANGE_ROWS, _RANGE_LAG, _FEWEST_FOR_RANGE = 90, 7, 21
+# A curve is held against so many rows before a jump. That is reported for a
+# week, after which it is part of the past. A drift makes no jump.
+_RANGE_ROWS, _REPORTED, _FEWEST_FOR_RANGE = 90, 7, 21
 _MARGIN = 0.5  # ranges, by which the median point must lie outside
 _WHOLLY = 0.9  # the share of the points that must
-_SHRUNK = 10  # times smaller than any earlier curve
+_SHRUNK = (10, 200)  # times smaller than any earlier curve, and their median
 
 
 def stuck_run(curves: Floats, *, is_target: bool) -> int:
@@ -55,13 +55,12 @@ def is_outside(curve: Floats, past: Floats) -> bool:
     """Tell whether a curve lies outside each point's earlier range."""
     low, high = (f.reduce(past, initial=np.nan) for f in (np.fmin, np.fmax))
     judged = (high > low) & ~np.isnan(curve)
-    n_rows = np.sum(~np.isnan(past).all(axis=1))
-    if n_rows < _FEWEST_FOR_RANGE or 4 * judged.sum() <= np.sum(high > low):
+    if 4 * judged.sum() <= np.sum(high > low):
         return False
     curve, low, high = curve[judged], low[judged], high[judged]
     # A change from kW to MW stays within a range that reaches zero.
-    smallest = np.fmin.reduce(nan_mean(np.abs(past[:, judged]), 1))
-    if len(curve) > 1 and _SHRUNK * np.abs(curve).mean() < smallest:
+    sizes = np.nanquantile(nan_mean(np.abs(past[:, judged]), 1), [0, 0.5])
+    if len(curve) > 1 and 0 < np.abs(curve).mean() < min(sizes / _SHRUNK):
         return True
     return any(
         np.mean(excess > 0) >= _WHOLLY and np.median(excess) > _MARGIN
@@ -86,17 +85,28 @@ def _faults(
         return
     if is_copy(recent):
         yield f"{name!r} looks stuck: its last curve repeats the one before."
-    start = min(last, data.n_observed - 1) - 1
-    stop = max(start + 1 - _RANGE_LAG, 0)
-    past = curves[max(0, stop - _RANGE_ROWS) : stop]
-    for row in seen[seen >= start][::-1].tolist():
-        if is_outside(curves[row], past):
+    for row in seen[seen >= min(last, data.n_observed - 1) - 1][::-1].tolist():
+        if (past := _range_left(curves, row)) is not None:
             yield (
                 f"{name!r} lies wholly outside its past on {data.date(row)}: "
                 f"it is {_span(curves[row])}, and was {_span(past)}. Has its "
                 "unit changed?"
             )
             return
+
+
+def _range_left(curves: Floats, row: int) -> Floats | None:
+    """Return the rows before a recent jump, if a row is still outside them."""
+    start = max(row - _REPORTED - _RANGE_ROWS, 0)
+    seen = start + np.flatnonzero(~np.isnan(curves[start : row + 1]).all(1))
+    for jump in seen[_FEWEST_FOR_RANGE:].tolist():
+        if jump >= row - _REPORTED:
+            past = curves[start:jump]
+            if not is_outside(curves[row], past):
+                break
+            if is_outside(curves[jump], past):
+                return past
+    return None
 
 
 def _span(values: Floats) -> str:

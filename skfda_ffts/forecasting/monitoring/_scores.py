@@ -12,9 +12,11 @@ from ...panel import Calendar
 
 _LASTING = 3  # rows
 _FEWEST_EARLIER = 10
-_GROSS = 2.0  # times the earlier median error
-_NO_SKILL = 0.9  # of the naive forecast's error
-_WORSE = 1.5  # times the earlier ratio to that
+# The last errors' geometric mean over the earlier ones' upper decile. In a
+# rough spell, the naive forecast's errors grow as well, and more is allowed.
+_LARGE, _GROSS = 1.6, 3.0
+_LITTLE_SKILL = 0.6  # of the naive forecast's error
+_WORSE = 1.5  # times the earlier ratio to the naive forecast's error
 # Shares of the nominal coverage: on each of the last rows, on their mean, and
 # over the window.
 _EACH, _MEAN, _WINDOW = 0.75, 0.4, 0.6
@@ -34,16 +36,21 @@ def error_ratio(errors: Floats, naive: Floats) -> float:
     return float(np.nansum(errors) / total) if total else np.nan
 
 
+def error_growth(errors: Floats, count: int) -> float:
+    """Return the mean of the last errors over that of those before."""
+    before, last = (nan_mean(e, 0) for e in np.split(errors, [-count]))
+    return float(last / before) if before else np.inf
+
+
 def lost_skill(errors: Floats, naive: Floats, window: int) -> int:
     """Count the last rows over which the skill is gone, if it is."""
-    earlier = errors[:-_LASTING][~np.isnan(errors[:-_LASTING])]
-    last = slice(-_LASTING, None)
-    if (
-        len(earlier) >= _FEWEST_EARLIER
-        and (errors[last] > _GROSS * np.median(earlier)).all()
-        and (errors[last] > _NO_SKILL * naive[last]).all()
-    ):
-        return _LASTING
+    earlier, newest = np.split(errors, [-_LASTING])
+    earlier = earlier[~np.isnan(earlier)]
+    if len(earlier) >= _FEWEST_EARLIER and (newest > np.median(earlier)).all():
+        rough = error_ratio(newest, naive[-_LASTING:]) < _LITTLE_SKILL
+        limit = (_GROSS if rough else _LARGE) * np.quantile(earlier, 0.9)
+        if newest.prod() ** (1 / _LASTING) > limit:
+            return _LASTING
     before, last = slice(-window), slice(-window, None)
     if np.sum(~np.isnan(errors[before])) < _FEWEST_EARLIER:
         return 0
