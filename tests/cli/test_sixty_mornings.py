@@ -29,7 +29,7 @@ def make_hours(zone):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:Estimated")
+@pytest.mark.filterwarnings("ignore:(Estimated|Left out)")
 def test_mishaps_leave_no_trace(daily_job, tmp_path):
     hours = make_hours(daily_job.ZONE).round(1)
     first, *days = pd.date_range("2023-09-25", periods=61, tz=daily_job.ZONE)

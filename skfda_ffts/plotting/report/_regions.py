@@ -126,7 +126,7 @@ class RegionViews:
 
     def _totals(self, paths: xr.DataArray) -> Block:
         ends = [(1 - self.level) / 2, (1 + self.level) / 2]
-        summary, grid = summarize_paths(paths, [0.5, *ends]), grid_dim(paths)
+        summary = summarize_paths(paths, [0.5, *ends])
         between = f"{100 * self.level:g}% interval"
         where = "likeliest place of the peak (its chance)"
         table: list[list[object]] = [
