@@ -123,9 +123,11 @@ def _asking() -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar=("FIRST", "LAST"),
-        help="treat the target as missing on these dates, from now on; may "
-        "be repeated",
+        help="treat the target as missing on these dates, for good if the "
+        "model is saved; may be repeated",
     )
+    add("--mask-region", action="append", help="mask only this one; likewise")
+    add("--mask-variable", help="mask this covariate, and not the target")
     add("--max-age", **_MAX_AGE)
     add = parser.add_argument_group("the output").add_argument
     add("--output", type=Path, help="write the result to a .csv or .nc file")
@@ -193,7 +195,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     add = command("fit", every, "fit a model, and save it")
     add("--save", type=Path, required=True, help="the model's .nc file")
-    add = command("update", every[:2], "add newer rows to a saved model")
+    add = command("update", every[:2], "add newer rows to a saved model", "*")
     add(
         "--load",
         type=Path,

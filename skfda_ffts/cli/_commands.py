@@ -123,6 +123,8 @@ def update(options: Namespace) -> None:
         options.load = options.files.pop(0)
     if options.load is None:
         raise ValueError("Name the saved model with --load.")
+    if not (options.files or options.mask):
+        raise ValueError("Give a file with newer rows, or --mask.")
     if not options.load.is_file():  # before a lock is left beside it
         raise FileNotFoundError(f"There is no file {options.load}.")
     show = any(getattr(options, name) for name in ASKED)

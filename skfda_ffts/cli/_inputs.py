@@ -9,6 +9,7 @@ import xarray as xr
 
 import skfda_ffts as ffts
 
+from .._spelling import flag
 from ..panel import Reading, grid_dim, show_times
 from ._arguments import MODEL, READING
 from ._models import make_model
@@ -23,11 +24,6 @@ _REMEMBERED = (*ASKED, "max_age")
 def _given(options: Namespace, names: Any) -> dict[str, Any]:
     values = {name: getattr(options, name, None) for name in names}
     return {n: v for n, v in values.items() if v is not None and v != []}
-
-
-def flag(name: str) -> str:
-    """Return an argument's."""
-    return f"--{name.replace('_', '-')}"
 
 
 def read(options: Namespace, like: Any = None) -> xr.Dataset:
@@ -81,9 +77,8 @@ def add_rows(model: Any, options: Namespace) -> str:
     """Update a model with the files and masks; say what has changed."""
     before = model.get_panel()
     rows = read(options, model) if options.files else before.isel(time=[-1])
-    if options.mask:
-        dates = before.get_index("time").union(rows.get_index("time"))
-        periods = masks(options, xr.Dataset({"time": dates}), model.target_)
+    dates = before.get_index("time").union(rows.get_index("time"))
+    if periods := masks(options, before.reindex(time=dates), model.target_):
         rows = Reading(masks=periods).on(rows)
     after = model.update(rows).get_panel()
     changes = []

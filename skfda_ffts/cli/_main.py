@@ -1,52 +1,20 @@
 """Run a command, and report a user's mistake in one line."""
 
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
 
-from ._arguments import READING, make_parser
-
-_ARGUMENTS = "|".join(
-    [
-        *READING,
-        "target",
-        "freq",
-        "test_size",
-        "horizon",
-        "level",
-        "outliers",
-        "bounds",
-        "holidays",
-        "quantiles",
-        "max_age",
-    ]
-)
+from .._spelling import spelt_as_flags
+from ._arguments import make_parser
 
 
-def _in_flags(message: object) -> str:
-    """Put a message on one line, with the flags for the arguments it names."""
-    text = " ".join(str(message).split())
-    text = text.replace(
-        "dayfirst=True or False", "--dayfirst or --no-dayfirst"
-    )
-    text = text.replace(
-        "Add empty rows with panel.ffts.complete(), or count", "Count"
-    )
-    text = text.replace(
-        "Pass it in future=", "Add rows for it to the file, without the target"
-    )
-    text = re.sub(r"missing=\[([^]]*)\]", r"--missing \1", text)
-    return re.sub(
-        rf"\b({_ARGUMENTS})=(?=(['\d])?)",
-        lambda match: f"--{match[1].replace('_', '-')}{' ' * bool(match[2])}",
-        text,
-    )
+def _one_line(message: object) -> str:
+    return " ".join(str(message).split())
 
 
 def _show_warning(message: object, *_: object, **__: object) -> None:
-    print(f"skfda-ffts: warning: {_in_flags(message)}", file=sys.stderr)
+    print(f"skfda-ffts: warning: {_one_line(message)}", file=sys.stderr)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -58,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     status = 0
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), spelt_as_flags():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = _show_warning
             status = _commands.run(options)
@@ -66,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, OSError, ImportError) as error:
-        print(f"skfda-ffts: error: {_in_flags(error)}", file=sys.stderr)
+        print(f"skfda-ffts: error: {_one_line(error)}", file=sys.stderr)
         return 1
     except MemoryError:
         print(

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from .._checks import warn
+from .._checks import check_choice, warn
 from ..panel import show_time
 
 POLICIES = (
@@ -49,9 +49,24 @@ def repair_arguments(options: Namespace, panel: xr.Dataset) -> dict[str, Any]:
     return found
 
 
+def _region(word: str, array: xr.DataArray) -> Any:
+    if "region" not in array.dims:
+        raise ValueError(
+            f"--mask-region is given, but {array.name!r} has none."
+        )
+    labels = {str(each): each for each in array.get_index("region").tolist()}
+    return labels[check_choice(word, "--mask-region", labels)]
+
+
 def masks(options: Namespace, panel: xr.Dataset, target: str) -> list[Any]:
     """Return the periods of ``--mask``, as a `Reading` has them."""
     found, times = [], panel.get_index("time")
+    if (options.mask_region or options.mask_variable) and not options.mask:
+        raise ValueError("Give the dates to mask with --mask.")
+    name = options.mask_variable or target
+    if options.mask_variable:
+        check_choice(name, "--mask-variable", [*map(str, panel)])
+    regions = [_region(w, panel[name]) for w in options.mask_region or ()]
     for period in options.mask:
         try:
             dated = times.dtype.kind == "M"
@@ -72,5 +87,5 @@ def masks(options: Namespace, panel: xr.Dataset, target: str) -> list[Any]:
             )
         if start > times[-1]:
             warn(f"--mask {first} {last} is after the last row so far.")
-        found.append([target, first, last])
+        found.append([name, first, last, *regions])
     return found

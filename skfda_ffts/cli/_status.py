@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from .._checks import listing, warn
+from .._spelling import flag
 from ..forecasting import data_alerts, fitted_model
 from ..panel import describe_panel
-from ._inputs import flag
 
 _ORDERS = {"%d %m": "day first", "%m %d": "month first"}
 
@@ -33,12 +33,7 @@ def _choices(choices: Mapping[str, Any]) -> str:
 
 
 def _flags(arguments: Any) -> str:
-    words = []
-    for name, value in arguments.items():
-        words.append(flag(f"no-{name}" if value is False else name))
-        if not isinstance(value, bool):
-            words += map(str, value if isinstance(value, list) else [value])
-    return " ".join(words)
+    return " ".join(flag(name, value) for name, value in arguments.items())
 
 
 def describe_model(model: Any) -> str:
@@ -55,7 +50,10 @@ def describe_model(model: Any) -> str:
         "unused": listing(data.unused, 25),
         "last observed": data.date(data.n_observed - 1),
         "last tuned on": f"the rows up to {data.date(fitted.origins[0] - 1)}",
-        "masks": listing(f"{a} to {b}" for _, a, b in reading.masks),
+        "masks": listing(
+            f"{name} from {first} to {last}" + f" in {regions}" * bool(regions)
+            for name, first, last, *regions in reading.masks
+        ),
         "forecasts with": _flags(reading.asked),
         "reads with": _flags(reading.given),
     }

@@ -13,6 +13,7 @@ from tqdm.auto import tqdm
 
 from .._checks import check_choice, check_count, listing, warn
 from .._numerics.typing import Bools, Floats, Seed
+from .._spelling import argument
 from ..forecasting import (
     BaseForecaster,
     Level,
@@ -58,8 +59,8 @@ def backtest(
     Origins start just before the last ``test_size`` rows. No value after an
     origin reaches its forecast, except covariates known in advance. The result
     is that of one ``fit``, and then a loop of ``update`` and ``forecast``.
-    The one difference is that an outage at the end of a curve is filled here
-    as any gap is, where ``forecast`` would take it for a ``cutoff``.
+    The one difference is that an outage at the end of most regions' curves is
+    filled here as any gap is, where ``forecast`` takes it for a ``cutoff``.
 
     Args:
         model: A forecaster, or a dict of them by name. It is not changed.
@@ -203,6 +204,8 @@ def backtest(
         {"forecast": data.y.label(spread(points), times, **dims)},
         attrs={"target": data.target, **repairs},
     )
+    if cutoff is not None:
+        result.attrs["cutoff"] = cutoff
     if request:
         by_model = [
             each.bands
@@ -297,14 +300,14 @@ def _test_dates(data: PanelArrays, test_size: int, horizon: int) -> range:
     end = data.n_observed
     if check_count(test_size, "test_size") >= end:
         raise ValueError(
-            f"test_size={test_size} leaves no rows to fit on: "
+            f"{argument('test_size', test_size)} leaves no rows to fit on: "
             f"{data.target!r} has {end}, from {data.date(0)} to "
             f"{data.date(end - 1)}."
         )
     if check_count(horizon, "horizon") > test_size:
         raise ValueError(
-            f"horizon={horizon} needs a test_size of at least as many rows, "
-            f"got {test_size}."
+            f"{argument('horizon', horizon)} needs a test_size of at least as "
+            f"many rows, got {test_size}."
         )
     return range(end - test_size, end)
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from .._checks import check_count, warn
 from .._limits import MOST_STEPS, require_memory
+from .._spelling import argument
 from ..panel import count_observed, select, show_time
 from ._regions import FittedModel
 from ._results import ForecastResult, Query, forecast_from
@@ -23,7 +24,9 @@ def answer(estimator: Any, query: Query) -> ForecastResult:
     check_count(horizon, "horizon", maximum=MOST_STEPS)
     # A band compares every step on every date.
     rows = horizon * (10 + 2 * horizon * query.calibrate)
-    require_memory(rows * data.y.n_values, f"horizon={horizon}", "Lower it.")
+    require_memory(
+        rows * data.y.n_values, argument("horizon", horizon), "Lower it."
+    )
     with_groups = partial(fitted.requirements.with_groups, target=data.target)
     future = data.as_future(query.future)
     query = replace(

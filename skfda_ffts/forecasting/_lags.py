@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from .._spelling import argument, spelt
 from ..panel import PanelArrays, show_times
 
 
@@ -85,14 +86,19 @@ def _explain(
     )
     if row < data.n_observed:
         return (
-            f"{start} but has missing values there. missing='fill' estimates "
-            "those that follow a first value."
+            f"{start} but has missing values there. "
+            f"{argument('missing', 'fill')} estimates those that follow a "
+            "first value."
         )
     if future is None:
         seen = np.flatnonzero(variable.complete[region])
         if len(seen) and seen[-1] < row:
             start += f" but ends on {data.date(seen[-1])}"
-        return f"{start}. Pass it in future=."
+        advice = spelt(
+            "Pass it in future=",
+            "Add rows for it to the file, without the target",
+        )
+        return f"{start}. {advice}."
     if name not in future:
         return f"{start} but is not in future=."
     return (

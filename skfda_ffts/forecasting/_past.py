@@ -13,6 +13,7 @@ from .._checks import TooFewRowsError, check_count
 from .._limits import MOST_STEPS, require_memory
 from .._numerics.threads import recorded_warnings
 from .._numerics.typing import Floats
+from .._spelling import argument
 from ._lags import rows_needed
 from ._record import ForecastRecord, baselines, label_record, put_by_date
 from ._regions import FittedModel
@@ -62,7 +63,7 @@ def record_arrays(
     data = fitted.data
     check_count(horizon, "horizon", maximum=MOST_STEPS)
     n_values = 8 * horizon * data.n_observed * data.y.n_values
-    require_memory(n_values, f"horizon={horizon}", "Lower it.")
+    require_memory(n_values, argument("horizon", horizon), "Lower it.")
     parts = fitted.map(partial(_part_record, horizon), parallel=True)
     records, plain = zip(*parts, strict=True)
     record = (

@@ -11,6 +11,7 @@ import xarray as xr
 from .._checks import TooFewRowsError
 from .._numerics.threads import recorded_warnings
 from .._numerics.typing import Floats
+from .._spelling import argument
 from ..panel import PanelArrays, Variable, show_time
 from ._explanation import Explanation
 from ._fit import Fit
@@ -242,4 +243,5 @@ def _why_blank(fit: Fit, data: PanelArrays, region: int) -> str:
         return "has too few complete rows to fit on"
     if fit.requirements.built_in or fit.preprocessor.options.missing != "drop":
         return "lacks a value that the model needs"
-    return "got NaN from the model; missing='fill' gives its fit no gaps"
+    filling = argument("missing", "fill")
+    return f"got NaN from the model; {filling} gives its fit no gaps"

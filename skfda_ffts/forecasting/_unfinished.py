@@ -17,6 +17,7 @@ from .repairs import Report
 from .uncertainty import after_unfinished, finished, require_errors
 
 _USUAL = 14  # earlier rows, which show where a curve ends
+_ACTIVE = 3  # last rows, in which a region needs a value to count
 _LEAST_REST = 1 / 8  # of the grid; a shorter one is a gap like any other
 _FEWEST_ERRORS = 10  # with fewer, the preprocessor's estimate is the better
 
@@ -24,7 +25,7 @@ _FEWEST_ERRORS = 10  # with fewer, the preprocessor's estimate is the better
 def ends_within_curve(
     fitted: FittedModel, history: xr.Dataset | None = None
 ) -> bool:
-    """Tell whether no region has reached the end of the last curve."""
+    """Tell whether most regions have yet to reach the end of the last curve."""
     data = fitted.data
     if (
         data.y.grid is None
@@ -41,12 +42,14 @@ def ends_within_curve(
         if not end or set(array.dims) != set(data.y.template.dims):
             return False  # it is refused when it is read
         rows = Variable.read(recent).values
-    seen = ~np.isnan(rows).all(axis=0)
-    ends = np.max(seen * np.arange(1, seen.shape[1] + 1), axis=1)
-    if not len(earlier := ends[:-1][ends[:-1] > 0]):
+    ends = np.max(~np.isnan(rows) * np.arange(1, rows.shape[2] + 1), axis=2)
+    usual = ends[:, :-1].max(axis=0)
+    if not len(earlier := usual[usual > 0]):
         return False
-    least = max(2 * data.y.n_axes, _LEAST_REST * seen.shape[1])
-    return bool(np.median(earlier) - ends[-1] >= least)
+    active = ends[:, -_ACTIVE:].any(axis=1)
+    reached = np.quantile(ends[active, -1], 0.5, method="higher")
+    least = max(2 * data.y.n_axes, _LEAST_REST * rows.shape[2])
+    return bool(np.median(earlier) - reached >= least)
 
 
 def finish_curve(

@@ -12,6 +12,7 @@ from ..panel import grid_dim
 
 RADIX = 100_000
 _VERY_OLD = 95  # from here on, a gap ends the table
+_ALWAYS_OPEN, _OLDEST = 90, 120
 _COLUMNS = {
     "mx": "central death rate",
     "ax": "years lived in the interval by those who die in it",
@@ -125,6 +126,10 @@ def _table(mx: Floats, ages: Floats) -> tuple[Floats, ...]:
     oldest[np.isnan(oldest).all(axis=-1)] = 0
     usual = np.nanmedian(oldest, axis=-1, keepdims=True)
     rates = np.where(is_open, np.maximum(rates, usual), rates)
+    # One that is young and long is no open interval: the rates end early.
+    lacking = np.isnan(np.diff(mx, append=0))
+    room = np.where(lacking, _VERY_OLD, _OLDEST) - ages
+    rates[is_open & (ages < _ALWAYS_OPEN) & (rates * room < 1)] = np.nan
     with np.errstate(divide="ignore", invalid="ignore"):
         ax = _years_lived_by_the_dead(
             np.where(beyond, np.nan, rates), ages, widths
@@ -164,7 +169,8 @@ def life_table(rates: xr.DataArray, *, cohort: bool = False) -> xr.Dataset:
     Args:
         rates: Deaths per person-year, with the ages in ``grid``. Other
             dimensions, such as ``path``, are kept. A gap from 95 on ends
-            the table; an earlier one gives NaN and a warning.
+            the table; an earlier one gives NaN and a warning. So do rates
+            that end too young for the last to be an open interval, like 85+.
         cohort: Follow those who have the first age in each year through the
             later years. Only cohorts that reach the last age are returned.
 
@@ -191,8 +197,8 @@ def life_table(rates: xr.DataArray, *, cohort: bool = False) -> xr.Dataset:
     if count := int(np.sum(np.isnan(columns[-1][..., 0]) & has_rates)):
         warn(
             f"{count} of {columns[0][..., 0].size} life tables have NaN, for "
-            "a missing rate below their last age or for no death at all. "
-            "MonotoneSmoother fills such rates."
+            "a missing rate, for rates that end before old age, or for no "
+            "death at all. MonotoneSmoother fills missing rates."
         )
     table = {
         name: (ordered.dims, values, {"long_name": meaning})

@@ -301,7 +301,11 @@ class PanelArrays:
                 new = variable.align(array, "the newer rows")
                 new = _take(new, given.get_indexer(times))
                 np.copyto(values[name], new, where=~np.isnan(new))
-            values[name][:, reading.masked(name, times)] = np.nan
+            if reading.masks:
+                masked = reading.masked(
+                    variable.label(values[name], times).rename(name)
+                )
+                values[name][np.atleast_2d(masked)] = np.nan
         changed = np.arange(len(times)) >= len(self.times)
         for name, variable in self.given.items():
             old, new = variable.values, values[name][:, : len(self.times)]

@@ -11,6 +11,7 @@ import pandas as pd
 from .._checks import check_count, listing
 from .._numerics.threads import recorded_warnings
 from .._numerics.typing import Bools, Ints
+from .._spelling import argument, spelt
 
 Freq: TypeAlias = str | int | pd.DateOffset | None
 _DAY = pd.Timedelta(days=1)
@@ -125,9 +126,12 @@ class Calendar:
         others = f", one of {len(breaks)} breaks" if len(breaks) > 1 else ""
         raise ValueError(
             f"{subject} {fault}: {show_time(before)} is followed by "
-            f"{show_time(found)}{others}, but the step is {self.name}. Add "
-            "empty rows with panel.ffts.complete(), or count rows with "
-            "freq='observed', as for trading days."
+            f"{show_time(found)}{others}, but the step is {self.name}. "
+            + spelt(
+                "Add empty rows with panel.ffts.complete(), or count", "Count"
+            )
+            + f" rows with {argument('freq', 'observed')}, as for trading "
+            "days."
         )
 
     def after(self, times: pd.Index, count: int) -> pd.Index:
@@ -164,7 +168,8 @@ class Calendar:
             if date != times[row + 1]:
                 raise ValueError(
                     f"The gap from {gap} is no whole number of steps of "
-                    f"{self.name}. Correct the dates, or pass freq=."
+                    f"{self.name}. Correct the dates, or pass "
+                    f"{argument('freq')}."
                 )
         return times.union(pd.Index(added, dtype=times.dtype)).rename("time")
 

@@ -6,10 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
-
-from .._numerics.typing import Bools
 
 READING = "reading"  # the attribute that holds it
 
@@ -22,7 +19,7 @@ class Reading:
         given: The arguments of `read_panel` that were passed.
         files: What was worked out for each layout; see `Table.choices`.
         masks: The variable, first date and last date of each period whose
-            values are to stay missing.
+            values are to stay missing, and then its regions unless all.
         asked: The command's flags for the forecast, which are its defaults.
     """
 
@@ -57,18 +54,21 @@ class Reading:
     def blank(self, panel: xr.Dataset) -> xr.Dataset:
         """Return a panel that has this as its own, and its masks as NaN."""
         for name in {mask[0] for mask in self.masks} & panel.keys():
-            rows = self.masked(name, panel.get_index("time"))
-            kept = xr.DataArray(~rows, dims="time")
-            panel = panel.assign({name: panel[name].where(kept)})
+            masked = self.masked(panel[name])
+            panel = panel.assign({name: panel[name].where(~masked)})
         return self.on(panel)
 
-    def masked(self, name: str, times: pd.Index) -> Bools:
-        """Tell on which of some sorted dates a variable is masked."""
-        rows = np.zeros(len(times), dtype=bool)
-        for variable, first, last in self.masks:
-            if variable == name:
-                rows[times.slice_indexer(first, last)] = True
-        return rows
+    def masked(self, array: xr.DataArray) -> xr.DataArray:
+        """Tell where a variable, whose dates are sorted, is masked."""
+        dims = [dim for dim in ("region", "time") if dim in array.dims]
+        cells = xr.DataArray(False, {d: array[d].variable for d in dims}, dims)
+        for name, first, last, *regions in self.masks:
+            if name == array.name:
+                place: dict[str, Any] = {"time": slice(first, last)}
+                if regions and "region" in dims:
+                    place["region"] = array.get_index("region").isin(regions)
+                cells.loc[place] = True
+        return cells
 
 
 def _as_text(value: Any) -> Any:

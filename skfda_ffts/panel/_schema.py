@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from .._checks import listing
+from .._spelling import argument
 from ._calendar import show_time, show_times
 
 # The attrs of a grid whose curves are seen at a few points each.
@@ -50,13 +51,13 @@ def series_names(panel: xr.Dataset) -> list[str]:
     return [str(name) for name in panel if "time" in panel[name].dims]
 
 
-def only_name(panel: xr.Dataset, name: str | None, argument: str) -> str:
+def only_name(panel: xr.Dataset, name: str | None, role: str) -> str:
     """Return ``name``, or else the name of the panel's only variable."""
     names = series_names(panel)
     if name is None and len(names) != 1:
         raise ValueError(
             f"The panel has the variables {listing(map(repr, names), 12)}. "
-            f"Choose one with {argument}=."
+            f"Choose one with {argument(role)}."
         )
     return names[0] if name is None else name
 

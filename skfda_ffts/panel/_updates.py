@@ -13,6 +13,7 @@ from ._calendar import show_times
 from ._dataset import is_undated
 from ._reading import Reading
 from ._schema import select
+from ._twin_labels import with_spellings
 
 
 def read_newer_rows(data: PanelArrays, given: object) -> xr.Dataset:
@@ -20,6 +21,7 @@ def read_newer_rows(data: PanelArrays, given: object) -> xr.Dataset:
     rows = data.as_panel(given)
     if is_undated(given):
         rows = _dated(data, rows)
+    rows = with_spellings(rows, data.y.regions or ())
     for name, variable in data.given.items():
         units = [
             each.attrs.get("units")
@@ -33,9 +35,9 @@ def read_newer_rows(data: PanelArrays, given: object) -> xr.Dataset:
             )
     if data.reading.masks and data.target in rows:
         target = select(rows, [data.target])[data.target]
-        times = target.get_index("time")
-        seen = target.notnull().any(set(target.dims) - {"time"}).to_numpy()
-        if len(dates := times[seen & data.reading.masked(data.target, times)]):
+        lost = target.notnull() & data.reading.masked(target)
+        dated = lost.any(set(target.dims) - {"time"}).to_numpy()
+        if len(dates := target.get_index("time")[dated]):
             warn(
                 f"The values of {data.target!r} on {show_times(dates)} were "
                 "left out, as the model masks them. A new fit lifts a mask."

@@ -135,7 +135,7 @@ def test_inspect_describes_a_saved_model(capsys):
     text = capsys.readouterr().out
     assert "last observed: 2023-03-02" in text
     assert "forecasts with: --quantiles 0.2 0.8" in text
-    assert "reads with: --region site --grid grid" in text
+    assert "reads with: --region 'site' --grid 'grid'" in text
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -149,3 +149,12 @@ def test_a_mask_outlasts_the_next_download():
 def test_a_log_gets_no_progress_bar(capsys):
     run("backtest old.csv --region site --grid grid --model naive")
     assert not capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_mask_may_be_of_one_region_and_come_alone():
+    run("update --load m.nc --mask 2023-03-01 2023-03-03 --mask-region 102")
+    run("update a.csv --load m.nc")
+    counts = ffts.load_model("m.nc").get_panel()["y"].count("grid")
+    assert counts.values[:, -4:].tolist() == [[12] * 4, [12, 0, 0, 0]]
+    run("update --load m.nc --mask 2023-03-01 2023-03-03 --mask-region 7", 1)

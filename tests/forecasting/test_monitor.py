@@ -104,3 +104,32 @@ def test_a_saved_model_reports_the_same(model, tmp_path):
 def test_a_bad_argument_is_named(model, arguments):
     with pytest.raises(ValueError, match=min(arguments)):
         model.monitor(**arguments)
+
+
+def test_a_covariate_that_has_stopped_is_stale(model):
+    rows = PANEL.isel(time=slice(100, None))[["y"]]
+    assert (
+        "'temperature' is stale"
+        in model.update(rows).monitor()["alerts"][0].item()
+    )
+
+
+def test_an_earlier_outage_does_not_hide_the_next():
+    panel = make_load(100)
+    panel["y"][40:45] = panel["y"][-2:] = 0
+    assert (
+        "stuck" in ffts.NaiveForecaster().fit(panel).monitor()["alerts"].item()
+    )
+
+
+def test_a_drift_is_not_a_change_of_unit():
+    panel = make_load(100)
+    panel["y"][-30:] += 2.0 * 1.2 ** np.arange(30)[:, None]
+    status = ffts.NaiveForecaster().fit(panel).monitor()
+    assert "outside" not in status["alerts"].item()
+
+
+def test_a_value_in_the_future_is_an_alert(model):
+    assert (
+        "in the future" in model.monitor(now="2023-03-01")["alerts"][0].item()
+    )

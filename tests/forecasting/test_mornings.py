@@ -127,3 +127,15 @@ def test_missed_updates_leave_no_trace(size):
             model.update(panel.head(time=66 + size * step))
         bands.append(model.forecast(level=0.8))
     xr.testing.assert_allclose(*bands, rtol=1e-10)
+
+
+def test_one_region_that_is_ahead_leaves_the_others_bands():
+    panel = make_load(90, [*"abc"])
+    rows = morning(panel, 90)
+    expected = ridge().fit(rows).forecast(level=0.8)
+    rows["y"][2] = panel["y"][2]
+    found = ridge().fit(rows).forecast(level=0.8)
+    widths = [
+        (each["upper"] - each["lower"])[:2] for each in (found, expected)
+    ]
+    assert_allclose(*widths, rtol=0.05)

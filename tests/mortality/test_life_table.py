@@ -78,3 +78,15 @@ def test_a_chance_low_rate_in_the_open_interval_adds_no_years():
     whole = float(ffts.life_expectancy(rates, 100))
     rates[110] = 1e-6
     assert ffts.life_expectancy(rates, 100) == pytest.approx(whole, abs=0.01)
+
+
+@pytest.mark.parametrize("end", [1, 51, 75])
+def test_rates_that_end_early_give_no_life_of_centuries(end):
+    ages = np.arange(111)
+    rates = xr.DataArray(1e-4 + 3e-5 * np.exp(0.095 * ages), {"grid": ages})
+    with pytest.warns(UserWarning, match="end before old age"):
+        assert ffts.life_expectancy(rates.where(ages < end)).isnull()
+    closed = rates.where(ages < 85, 0.16).where(ages <= 85)  # as for 85+
+    assert_allclose(
+        ffts.life_expectancy(closed), ffts.life_expectancy(closed[:86])
+    )

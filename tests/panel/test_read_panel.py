@@ -126,7 +126,7 @@ def test_binary_formats(tmp_path):
     with pd.ExcelWriter(tmp_path / "b.xlsx") as book:
         for sheet in "ab":
             table.to_excel(book, sheet_name=sheet, index=False)
-    with pytest.raises(ValueError, match="sheets 'a', 'b' with sheet="):
+    with pytest.raises(ValueError, match="pass sheet='a', or sheet='b'"):
         ffts.read_panel(tmp_path / "b.xlsx")
     panel = make_panel()
     panel.to_netcdf(tmp_path / "p.nc")
@@ -309,7 +309,7 @@ def test_labels_units_footers_and_months(read):
         ),
         (
             "a,b,v\n2020-01-01,2024-01-01,1\n2020-01-02,2024-01-02,2",
-            "with time=",
+            "time='a', or time='b'",
             {"time": "B"},
             [1, 2],
         ),
@@ -389,10 +389,6 @@ def test_what_is_no_table(tmp_path, content):
         (
             b"year,a,b\n2020,1,12 EUR\n2021,2,13 EUR\n",
             "Line 2: '12 EUR' in 'b' has units",
-        ),
-        (
-            b"year,region,a\n2020,N,1\n2020,S,1\n2021,n,2\n2021,S,2\n",
-            "Line 4: 'n' in 'region' differs from 'N'",
         ),
         (
             "year,Köln,Zürich\n2020,1,2\n".encode() + b"2021,1,\x96\n",

@@ -86,7 +86,7 @@ def test_clock_changes():
         (
             pd.DataFrame({"a": [1], "b": [2]}),
             {},
-            "Name one of 'a', 'b' with time=",
+            "pass time='a', or time='b'",
         ),
         (pd.DataFrame({"time": ["01/02/24"], "b": [2]}), {}, "dayfirst="),
         (series(5000, "4999s"), {}, "17.28 steps"),

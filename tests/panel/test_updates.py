@@ -178,3 +178,64 @@ def test_each_file_keeps_its_own_clock(tmp_path):
         assert_allclose(newer[name], [VALUES[LAST]])
     with pytest.raises(ValueError, match="would shift them"):
         ffts.read_panel(path, like=panel, tz="Europe/London")
+
+
+@pytest.mark.filterwarnings("ignore:The stamps are on another clock")
+@pytest.mark.parametrize(
+    ("fitted_in", "sent_in"),
+    [
+        ("Europe/London", "Europe/London"),
+        ("Atlantic/Azores", "Atlantic/Azores"),
+        ("Etc/GMT-1", "America/New_York"),
+    ],
+)
+def test_offsets_of_a_winter_do_not_fix_the_zone(read, fitted_in, sent_in):
+    stamps = pd.date_range(
+        "2024-03-10", "2024-04-02 23:00", freq="h", tz=fitted_in
+    )
+    panel = read(["time,v", *(f"{t},{t.hour}" for t in stamps[:480])])
+    sent = (f"{t.tz_convert(sent_in)},{t.hour}" for t in stamps[480:])
+    assert_array_equal(read(["time,v", *sent], like=panel)["v"][-1], range(24))
+
+
+def test_an_interpolation_replaces_no_stored_reading(read):
+    panel = read(lines("time,v", plain, slice(None)), fill=3)
+    assert read(lines("time,v", plain, [-9, -6]), like=panel)["v"].count() == 2
+    newer = read(lines("time,v", plain, [-9, -6]), like=panel.head(time=24))
+    assert newer["v"].count() == 4
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("2024-02-03 01:00;1.500", "may have a decimal mark"),
+        ("2024-02-01;1\n2024-02-02;2", "without a time of day"),
+        ("2024-02-03 01:00;1\n2024-03-02 01:00;2", "jumps from 2024-02-03"),
+    ],
+)
+def test_what_would_be_stored_wrongly_is_refused(read, text, message):
+    header, spell, _ = LAYOUTS["comma"]
+    panel = read(lines(header, spell, slice(-24)))
+    with pytest.raises(ValueError, match=message):
+        read([header, text], like=panel)
+
+
+def test_a_column_that_stays_empty_is_no_new_grid_point(read):
+    text = ["date,1 Yr,2 Yr,5 Yr", "2024-02-01,1,,3", "2024-02-02,2,,4"]
+    assert_array_equal(read(text, like=read(text))["value"], [[1, 3], [2, 4]])
+
+
+def test_a_blank_file_gives_blank_rows(read, fitted):
+    with pytest.warns(UserWarning, match="has dates, but no values"):
+        newer = read(["time,load", "2024-02-03 00:00,"], like=fitted)
+    assert newer["load"].shape == (1, 24)
+    assert not newer["load"].count()
+
+
+def test_a_region_keeps_the_spelling_of_the_fit(read):
+    panel = read(
+        ["year,region,v", "2020,Bern,1", "2020,Genf,2", "2021,Bern,3"]
+    )
+    with pytest.warns(UserWarning, match="'BERN' differs from 'Bern'"):
+        newer = read(["year,region,v", "2022,BERN,5"], like=panel)
+    assert_array_equal(newer["region"], ["Bern"])

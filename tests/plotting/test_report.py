@@ -93,3 +93,12 @@ def test_a_week_of_history_has_its_weekdays():
     (axes,) = ffts.plot_forecast(forecast, panel, n_past=7).axes
     days = [label.get_text()[:3] for label in axes.get_xticklabels()]
     assert " ".join(days) == "Sun Mon Tue Wed Thu Fri Sat Sun"
+
+
+def test_the_naive_forecast_of_a_cutoff_does_not_look_ahead(tmp_path):
+    panel, model = make_load(30), ffts.NaiveForecaster(lag=7)
+    result = ffts.backtest(model, panel, 5, cutoff=0, progress=False)
+    text = report(model.fit(panel), tmp_path, result=result)
+    two_days_old = abs(panel["y"] - panel["y"].shift(time=2))[-5:].mean()
+    cells = re.findall("<td>(.*?)</td>", text.partition("steps ahead")[2])
+    assert float(cells[3]) == pytest.approx(float(two_days_old), abs=0.01)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._checks import TooFewRowsError, listing, warn
 from ..._numerics.typing import Floats
+from ..._spelling import argument
 from ...regression import CurveRegressor, with_params
 from .._cache import TUNING
 from .._explanation import Explanation
@@ -264,7 +265,7 @@ def _warn_of_explosion(forecast: Floats, history: History) -> None:
             f"The recursive forecast of {history.target!r}"
             f"{history.raw.y.where(int(region))} explodes, far beyond all "
             "past values. Use strategy='direct', a regressor that shrinks "
-            "more, or bounds=."
+            f"more, or {argument('bounds')}."
         )
 
 

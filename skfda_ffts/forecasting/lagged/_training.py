@@ -10,6 +10,7 @@ from ..._checks import TooFewRowsError
 from ..._numerics.memo import Memo
 from ..._numerics.sample import Sample
 from ..._numerics.typing import Bools, Floats, Ints
+from ..._spelling import argument
 from .._history import History
 from ._design import Design
 from ._transforms import Transform, Unfitted
@@ -74,7 +75,9 @@ class UsableRows:
         )
         advice = ""
         if gaps and self._missing != "fill":
-            advice = " missing='fill' keeps the rows with gaps."
+            advice = (
+                f" {argument('missing', 'fill')} keeps the rows with gaps."
+            )
         return TooFewRowsError(
             f"{message} {data.target!r}"
             f"{'' if region is None else data.y.where(region)} has {origin} "

@@ -27,6 +27,7 @@ from ._scores import (
 
 MAX_AGE = 2  # rows
 _EARLIER = 56  # rows before the window, which show what is usual
+_MOST_AHEAD = 2  # rows; a market publishes tomorrow's prices today
 _ARCHIVE = pd.Timedelta(days=365)
 
 
@@ -39,7 +40,9 @@ def _rows_until(data: PanelArrays, now: Any) -> tuple[int, bool]:
             return data.calendar.count(last, moment), True
         zone = data.y.template["time"].attrs.get("time_zone")
         moment = pd.Timestamp.now(zone) if now is None else pd.Timestamp(now)
-        count = data.calendar.count(last, moment := moment.tz_localize(None))
+        moment = moment.tz_localize(None)
+        count = data.calendar.count(last, moment)
+        count -= data.calendar.count(moment, last)
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"now must be a time like {show_time(last)}, got {now!r}."
@@ -47,8 +50,9 @@ def _rows_until(data: PanelArrays, now: Any) -> tuple[int, bool]:
     return count, now is not None or moment - last < _ARCHIVE
 
 
-def _check_part(part: RollingFit) -> tuple[Any, Ints]:
-    texts = np.array(["\n".join(each) for each in reading_alerts(part.data)])
+def _check_part(max_age: int, part: RollingFit) -> tuple[Any, Ints]:
+    alerts = reading_alerts(part.data, max_age)
+    texts = np.array(["\n".join(each) for each in alerts])
     return texts, silent_rows(part.data, part.data.n_observed)
 
 
@@ -57,7 +61,7 @@ def data_alerts(
 ) -> tuple[list[list[str]], Ints]:
     """Return each region's alerts that need no forecast, and its age."""
     check_count(max_age, "max_age", 0)
-    data, parts = fitted.data, fitted.map(_check_part)
+    data, parts = fitted.data, fitted.map(partial(_check_part, max_age))
     texts, silent = (fitted.join([p[i] for p in parts]) for i in (0, 1))
     count, expected = _rows_until(data, now)
     alerts = [text.splitlines() for text in texts.tolist()]
@@ -66,6 +70,11 @@ def data_alerts(
         last = data.n_observed - 1 - silent[region]
         if last < 0:
             alerts[region].append(f"{data.target!r} has no value at all.")
+        elif age < -_MOST_AHEAD:
+            alerts[region].append(
+                f"{data.target!r} has a value in the future, on "
+                f"{data.date(last)}."
+            )
         elif age > max_age:
             since = "ago" if expected else "before the other regions"
             alerts[region].append(

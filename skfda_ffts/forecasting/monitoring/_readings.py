@@ -14,6 +14,7 @@ from ...panel import PanelArrays, Variable
 _LOOK_BACK = 400  # rows
 _FEWEST_ROWS = 7  # before a run, to show that the series moves
 _LONGER = 1.5  # times the earlier runs
+_OFTEN, _RECURS = 0.1, 3  # a share of the readings, and a count of runs
 _RARE_COPIES = 0.02  # the share of curves that may equal the one before
 # A curve is held against so many rows before a jump. That is reported for a
 # week, after which it is part of the past. A drift makes no jump.
@@ -32,9 +33,11 @@ def stuck_run(curves: Floats, *, is_target: bool) -> int:
         return 0
     runs = np.array(earlier)
     # A dummy, or rain, may stay as it is for any length of time.
-    if not is_target and runs.max() >= n_points:
+    if not is_target and runs[runs >= n_points].sum() > _OFTEN * runs.sum():
         return 0
-    same_value = runs[series[ends[:-1]] == series[-1]].max(initial=0)
+    # Nights and closed days recur; an earlier fault or two set no standard.
+    same = np.sort(runs[series[ends[:-1]] == series[-1]])
+    same_value = same[-_RECURS] if len(same) >= _RECURS else 0
     usual = np.quantile(np.repeat(runs, runs), 0.9)
     return int(last) if last > _LONGER * max(same_value, usual) else 0
 
@@ -69,12 +72,20 @@ def is_outside(curve: Floats, past: Floats) -> bool:
 
 
 def _faults(
-    data: PanelArrays, variable: Variable, curves: Floats
+    data: PanelArrays, variable: Variable, curves: Floats, max_age: int
 ) -> Iterator[str]:
     name, seen = variable.name, np.flatnonzero(~np.isnan(curves).all(axis=1))
     if not len(seen):
         return
     last = int(seen[-1])
+    silent = data.n_observed - 1 - last
+    longest = np.diff(seen[-_RANGE_ROWS:]).max(initial=1) - 1
+    if name != data.target and silent > max(max_age, longest):
+        yield (
+            f"{name!r} is stale: its last value is of {data.date(last)}, "
+            f"{silent} rows before the target's."
+        )
+        return
     recent = curves[max(0, last - _LOOK_BACK) : last + 1]
     if count := stuck_run(recent, is_target=name == data.target):
         value = curves[last][~np.isnan(curves[last])][-1]
@@ -114,7 +125,7 @@ def _span(values: Floats) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def reading_alerts(data: PanelArrays) -> list[list[str]]:
+def reading_alerts(data: PanelArrays, max_age: int) -> list[list[str]]:
     """Return the faults of each region's variables, and of shared ones."""
     alerts: list[list[str]] = [[] for _ in data.y.values]
     for variable in data.given.values():
@@ -123,7 +134,7 @@ def reading_alerts(data: PanelArrays) -> list[list[str]]:
                 fault: None
                 for axis in range(variable.n_axes)
                 for fault in _faults(
-                    data, variable, curves[:, axis :: variable.n_axes]
+                    data, variable, curves[:, axis :: variable.n_axes], max_age
                 )
             }
             for each in [alerts[region]] if variable.regions else alerts:

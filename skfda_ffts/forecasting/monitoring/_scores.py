@@ -57,7 +57,8 @@ def lost_skill(errors: Floats, naive: Floats, window: int) -> int:
     usual = error_ratio(errors[before], naive[before])
     mostly = np.mean(errors[last] > naive[last]) > 2 / 3
     ratio = error_ratio(errors[last], naive[last])
-    return window * bool(mostly and ratio > max(1, _WORSE * usual))
+    worse = mostly and ratio > max(1, _WORSE * usual)
+    return window * bool(worse or ratio > _GROSS)
 
 
 def lost_coverage(coverage: Floats, level: float, window: int) -> int:

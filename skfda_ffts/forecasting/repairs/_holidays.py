@@ -13,6 +13,7 @@ import xarray as xr
 
 from ..._checks import as_list, listing
 from ..._numerics.typing import Bools, Floats, Ints
+from ..._spelling import argument
 from ...panel import PanelArrays, Variable
 
 HOLIDAYS = "holidays"  # the covariate that has a dummy for each kind of day
@@ -73,8 +74,8 @@ def _calendar(entry: Any) -> Any:
         return holidays.country_holidays(country, part or None)
     except NotImplementedError as error:
         raise ValueError(
-            f"holidays={entry!r} is no code such as 'DE' or 'US-TX': "
-            f"{error}. Give a list of dates instead."
+            f"{argument('holidays', entry)} is no code such as 'DE' or "
+            f"'US-TX': {error}. Give a list of dates instead."
         ) from error
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..._numerics.pace import complete_series
 from ..._numerics.typing import Bools, Floats
+from ..._spelling import argument
 from ...panel import PanelArrays, Variable
 from ...preprocessing import fill_gaps
 from .._prediction import Prediction
@@ -74,8 +75,8 @@ class Preprocessor:
             return cls(options, covariates, False, False, sparse)
         if taken := {HOLIDAYS, WAS_HOLIDAY} & {raw.target, *covariates}:
             raise ValueError(
-                f"holidays= adds a covariate {min(taken)!r}. Rename the "
-                "panel's variable of that name."
+                f"{argument('holidays')} adds a covariate {min(taken)!r}. "
+                "Rename the panel's variable of that name."
             )
         # The user's calendar of the holidays package grows as it is asked.
         options = replace(options, holidays=copy.deepcopy(options.holidays))

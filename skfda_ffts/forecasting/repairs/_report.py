@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..._checks import listing, warn
 from ..._numerics.typing import Bools
+from ..._spelling import argument
 from ...panel import PanelArrays, Variable, show_time, show_times
 from ._holidays import HOLIDAYS, WAS_HOLIDAY, special_days
 from ._preprocessor import Preprocessor, bad_readings
@@ -164,13 +165,14 @@ class Report:
                 f"Replaced {_count(len(self.bad), 'bad reading')}, far "
                 "outside all earlier values, by estimates: "
                 f"{listing(text for _, text in _by_date(self.bad))}. If "
-                "they are real, pass outliers='keep'."
+                f"they are real, pass {argument('outliers', 'keep')}."
             )
         if self.uncovered:
             places = (f"{code} in {y}" for code, y in sorted(self.uncovered))
             found["holidays"] = (
                 f"The calendar has no holidays for {listing(places)}, so all "
-                "days count as ordinary there. Add the dates to holidays=."
+                "days count as ordinary there. Add the dates to "
+                f"{argument('holidays')}."
             )
         if self.irregular:
             grids = (f"{n!r} on {k} points" for n, k in self.irregular.items())

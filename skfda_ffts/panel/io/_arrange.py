@@ -9,10 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from ..._numerics.typing import Floats, Ints
+from ..._spelling import argument
 from .._calendar import show_time
+from ._advice import RefusalError, each
 from ._limits import Place, check_filling, check_strays
 from ._periods import YEARLY, Periods, duration, earlier_step
-from ._series import Curves, Rows, coarsen, cut_even, cut_uneven, even_step
+from ._series import Curves, Rows, coarsen, cut_even, even_step
+from ._uneven import cut_uneven, is_needlessly_fine
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Cutting:
     Attributes:
         zones: Those whose clock changes the stamps may show.
         drop_twins: Whether a row that equals another may be dropped.
+        on_change: Whether each irregular reading holds until the next.
         earlier: As for a `Table`.
         choices: Likewise.
     """
@@ -32,6 +36,7 @@ class Cutting:
     step: Any = None
     max_gap: Any = None
     drop_twins: bool = False
+    on_change: bool = False
     earlier: Mapping[str, Any] = field(default_factory=dict)
     choices: dict[str, Any] = field(default_factory=dict)
 
@@ -43,7 +48,7 @@ def arrange(
     columns: dict[str, Floats],
     place: Place,
     cutting: Cutting,
-    differing: Callable[[int, int], list[str]],
+    differing: Callable[[int, int], dict[str, bool]],
 ) -> xr.Dataset:
     """Put each row's values in their cell.
 
@@ -54,7 +59,7 @@ def arrange(
         columns: The values by name.
         place: Names a row.
         cutting: What to do where it does not.
-        differing: Names the columns in which two rows differ.
+        differing: Tells for each column whether two rows differ in it.
 
     Returns:
         The panel, with repairs in its attributes.
@@ -137,12 +142,17 @@ def _cut(rows: Rows, periods: Periods, cutting: Cutting) -> Curves:
                 raise
             native_step = None
         if usual and not (native_step or step):
-            raise ValueError(
+            raise RefusalError(
                 f"The stamps were {usual.total_seconds():g} s apart at the "
-                "fit, and are irregular now. Pass step= to interpolate."
+                "fit, and are irregular now.",
+                each("step", [f"{usual.total_seconds():g}s"]),
             )
+        if native_step and is_needlessly_fine(native_step, rows, periods):
+            native_step = None
     if native_step is None:
-        return cut_uneven(rows, periods, step, gap, cutting.choices)
+        return cut_uneven(
+            rows, periods, step, gap, cutting.choices, hold=cutting.on_change
+        )
     cutting.choices["step"] = native_step.total_seconds()
     # In an update, the panel so far decides which values are coarse.
     hold = not cutting.earlier or step not in (None, native_step)
@@ -161,9 +171,9 @@ def _cut_years(rows: Rows, cutting: Cutting) -> tuple[Floats, dict[str, Any]]:
     times, when = rows.times, rows.codes["time"]
     if (crowded := times.normalize().duplicated()).any():
         raise ValueError(
-            "period='Y' takes one value a day at most, but "
+            f"{argument('period', 'Y')} takes one value a day at most, but "
             f"{show_time(times[crowded][0])} shares its day with another "
-            "stamp. Read it with period='D', and average over the grid."
+            "stamp. Cut it into days, and average over the grid."
         )
     name = cutting.earlier.get("part_of_year", "month")
     if name == "month" and (12 * times.year + times.month).has_duplicates:

@@ -1,6 +1,5 @@
 """From a table to a panel, for files and DataFrames alike."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,19 +9,20 @@ import xarray as xr
 
 from ..._checks import as_list, listing
 from ..._numerics.typing import Ints
+from ..._spelling import argument
+from ._ages import age_column, drop_totals
 from ._arrange import Cutting, arrange, stack_columns
 from ._fill import filled
 from ._keys import GRID, Keys, find_keys, read_grid, read_labels
 from ._labels import grid_points
 from ._local_time import local_starts
-from ._numbers import distinct
+from ._numbers import OUTAGES, is_numeric
 from ._options import Options
-from ._table import Table, split_units
-from ._time_columns import TOTAL, drop_subtotals, has_time, take_time
+from ._table import Table, is_named, split_units
+from ._time_columns import has_time, take_time
+from ._typical_year import in_one_year
 from ._values import read_values, variable_names
 from ._wide import curve_columns, melt_periods, name_bare_columns, point_label
-
-_UNKNOWN_AGE = re.compile("unk(nown)?|not stated|ns", re.I)
 
 
 def build_panel(table: Table, options: Options) -> xr.Dataset:
@@ -37,11 +37,14 @@ def build_panel(table: Table, options: Options) -> xr.Dataset:
             "grid": options.grid,
         }.items()
     )
+    if not (grid or table.named(GRID) or table.in_memory):
+        grid = None if (ages := age_column(table)) == region else ages
     for header in [grid] if grid else table.named(GRID):
-        _drop_totals(table, header)
+        drop_totals(table, header)
     stamps = take_time(table, options, [key for key in (region, grid) if key])
-    times, zones = local_starts(table, stamps, options)
-    keys = find_keys(table, times, region, grid)
+    times, zones = local_starts(table, in_one_year(table, stamps), options)
+    chosen = [table.find(name, "columns") for name in as_list(options.columns)]
+    keys = find_keys(table, times, region, grid, chosen)
     cutting = Cutting(
         options.period,
         zones,
@@ -49,6 +52,7 @@ def build_panel(table: Table, options: Options) -> xr.Dataset:
         options.step,
         options.max_gap,
         drop_twins=not table.in_memory,
+        on_change=table.settle("on_change", _is_logged_on_change(table)),
         earlier=table.earlier,
         choices=table.choices,
     )
@@ -70,24 +74,19 @@ def build_panel(table: Table, options: Options) -> xr.Dataset:
     return filled(panel, options.fill, along_time=was_cut)
 
 
-def _drop_totals(table: Table, header: str) -> None:
-    """Drop the rows of all ages together, and of unknown ages."""
-    if (column := table.columns[header]).dtype.kind == "O":
-        codes, cells = distinct(column)
-        odd = [
-            i
-            for i, c in enumerate(cells)
-            if TOTAL.fullmatch(c) or _UNKNOWN_AGE.fullmatch(c)
-        ]
-        table.note(
-            "left_out",
-            [f"the rows with {cells[i]!r} in {header!r}" for i in odd],
-        )
-        table.keep(~np.isin(codes, odd))
-    drop_subtotals(table, table.columns[header].isna().to_numpy())
+def _is_logged_on_change(table: Table) -> bool:
+    """Tell so by the time's header, or by numbers that mark their outages."""
+    if is_named(table.choices["time"][0], ".*changed?(_at)?"):
+        return True
+    return any(
+        c.dtype == object and is_numeric(c) and c.eq(OUTAGES[0]).any()
+        for c in table.columns.values()
+    )
 
 
-def _series_codes(table: Table, keys: Keys) -> tuple[Ints, Any, list[str]]:
+def _series_codes(
+    table: Table, keys: Keys, times: pd.Index
+) -> tuple[Ints, Any, list[str]]:
     """Give each pair of a region and a further key a number.
 
     Returns:
@@ -95,10 +94,10 @@ def _series_codes(table: Table, keys: Keys) -> tuple[Ints, Any, list[str]]:
     """
     codes, regions = np.zeros(len(table.lines), dtype=int), None
     if keys.region:
-        codes, regions = read_labels(table, keys.region)
+        codes, regions = read_labels(table, keys.region, times)
     if not keys.variables:
         return codes, regions, []
-    parts = [read_labels(table, header) for header in keys.variables]
+    parts = [read_labels(table, header, times) for header in keys.variables]
     kinds, found = pd.MultiIndex.from_arrays(
         [np.asarray(labels)[c] for c, labels in parts]
     ).factorize()
@@ -153,7 +152,7 @@ def _arranged(
     options: Options,
     cutting: Cutting,
 ) -> xr.Dataset:
-    codes, regions, kinds = _series_codes(table, keys)
+    codes, regions, kinds = _series_codes(table, keys, times)
     points, grid_attrs = _points(table, keys.grid)
     roles = {
         "region": [keys.region],
@@ -169,11 +168,12 @@ def _arranged(
         table, as_list(options.columns), as_list(options.missing)
     )
 
-    def differing(first: int, second: int) -> list[str]:
-        cells = {h: c.iloc[[first, second]] for h, c in table.columns.items()}
-        return [
-            h for h, pair in cells.items() if pair.nunique(dropna=False) > 1
-        ]
+    def differing(first: int, second: int) -> dict[str, bool]:
+        rows = [first, second]
+        return {
+            header: column.iloc[rows].nunique(dropna=False) > 1
+            for header, column in table.columns.items()
+        }
 
     labels = np.arange(codes.max() + 1) if kinds else regions
     panel = arrange(
@@ -224,7 +224,7 @@ def _as_curves(
         if len(units := {split_units(header)[1] for header in headers}) > 1:
             raise ValueError(
                 "The columns are points of one curve, but their units differ: "
-                f"{listing(headers)}. Choose some with columns=."
+                f"{listing(headers)}. Choose some with {argument('columns')}."
             )
         if unit := units.pop():
             parts[-1][name].attrs["units"] = unit

@@ -4,7 +4,10 @@ As is usual for power markets, the hour that occurs twice is averaged, and the
 one that is skipped is interpolated between its neighbours.
 """
 
+from datetime import datetime
+from itertools import islice
 from typing import Any
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
@@ -39,6 +42,20 @@ def doubled(stamps: pd.DatetimeIndex, zone: Any) -> Bools:
         zone, ambiguous="NaT", nonexistent="shift_forward"
     )
     return np.asarray(local.isna())
+
+
+def zones_that_double(stamp: Any) -> list[str]:
+    """Return a zone in which a stamp occurs twice, if there is any."""
+    if not isinstance(stamp, pd.Timestamp):
+        return []
+    zones = sorted(available_timezones())
+    found = (z for z in zones if _is_doubled(stamp.to_pydatetime(False), z))
+    return [*islice(found, 1)]
+
+
+def _is_doubled(time: datetime, zone: str) -> bool:
+    early, late = (time.replace(tzinfo=ZoneInfo(zone), fold=f) for f in (0, 1))
+    return early.timestamp() < late.timestamp()
 
 
 def skipped(stamps: pd.DatetimeIndex, zone: Any) -> Bools:

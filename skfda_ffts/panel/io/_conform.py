@@ -1,5 +1,6 @@
 """Give a later download the names, units, grids and dates of a panel."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..._checks import describe_grid, warn
 from ..._numerics.typing import Floats
 from .._calendar import Calendar, Freq, show_time, show_times
 from .._schema import grid_dim, is_irregular
+from .._twin_labels import with_spellings
 from ._periods import UNITS
 from ._series import hold_coarse
 from ._table import plain_name
@@ -17,6 +19,7 @@ from ._units import conversion, is_amount
 
 # Rows. A day and a month that have changed places jump by at least 27.
 _LONGEST_SKIP = 21
+_MOST_STRAYS = 3  # rows
 _RECENT = 28  # rows that show a variable's own step
 
 
@@ -40,11 +43,14 @@ def conformed(panel: xr.Dataset, like: xr.Dataset) -> xr.Dataset:
     if "region" in panel.dims and "region" in like.dims:
         labels = {str(label): label for label in like.get_index("region")}
         found = panel.get_index("region")
-        regions = pd.Index([labels.get(str(each), each) for each in found])
-        panel = panel.assign_coords(region=regions)
-    arrays = {}
+        regions = [labels.get(str(each), each) for each in found]
+        panel = panel.assign_coords(region=pd.Index(regions))
+        panel = with_spellings(panel, [*labels.values()])
+    arrays, blank = {}, not any(array.count() for array in panel.values())
     for name, array in panel.items():
         ours = name if name in like else names.get(plain_name(name))
+        if ours and blank:
+            arrays[ours] = like[ours].head(time=0).reindex(time=panel["time"])
         if ours is None or not array.notnull().any():
             continue
         array = array.rename(ours)
@@ -79,6 +85,7 @@ def _on_grid(array: xr.DataArray, fitted: xr.DataArray) -> xr.DataArray:
     array = array.rename({own: dim}) if own != dim else array
     grid = fitted[dim].reset_coords(drop=True)
     in_time = array[dim].attrs.get("units") in UNITS.values()
+    array = array if in_time else array.dropna(dim, how="all")
     points, found = (each[dim].to_numpy().round(9) for each in (grid, array))
     count, rest = divmod(len(found), len(points))
     if np.isin(found, points).all():
@@ -159,6 +166,19 @@ def _own_step(fitted: xr.DataArray, dim: str) -> int:
     return int(np.gcd.reduce([*changes, values.shape[1]]))
 
 
+def _refuse_strays(panel: xr.Dataset, last: Any, calendar: Calendar) -> None:
+    """Refuse a few rows that lie far after the others."""
+    counts = sum(a.count(set(a.dims) - {"time"}) for a in panel.values())
+    dates = panel.get_index("time")[np.asarray(counts) > 0]
+    for before, stray in pairwise(dates[-_MOST_STRAYS - 1 :]):
+        if calendar.count(max(before, last), stray) > _LONGEST_SKIP + 1:
+            raise ValueError(
+                f"The download jumps from {show_time(before)} to "
+                f"{show_time(stray)}. Check that date. If it is right, send "
+                "its rows on their own."
+            )
+
+
 def continued(panel: xr.Dataset, like: xr.Dataset, freq: Freq) -> xr.Dataset:
     """Add empty rows for the dates that were skipped since a panel's last."""
     old, new = like.get_index("time"), panel.get_index("time")
@@ -166,6 +186,7 @@ def continued(panel: xr.Dataset, like: xr.Dataset, freq: Freq) -> xr.Dataset:
     counts_rows = calendar.observed or calendar.breaks(old)
     if counts_rows or (old.dtype.kind == "M") != (new.dtype.kind == "M"):
         return panel
+    _refuse_strays(panel, old[-1], calendar)
     later = old[-1:].append(new[new > old[-1]])
     skipped = calendar.span(later, 100_000).difference(later)
     if not len(skipped):

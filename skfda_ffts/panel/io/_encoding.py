@@ -2,9 +2,11 @@
 
 import codecs
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ..._checks import warn
+from ..._spelling import argument
+from ._advice import RefusalError, each
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -20,6 +22,14 @@ _GARBLED = re.compile(
     "|[^\x00-\x7f]{4,20}|[\xa4\xa6\xa8\xaf\xb8][\xa1-\xff]"
     "|[\xa3\xa5\xb3\xb9][\xc0-\xff]|[a-z][\xa3\xb3\xb9\xbf][a-z]"
 )
+# The accented letters of some languages. The Eastern ones' bytes are letters
+# in Windows-1252 too, but in places where Western words hardly have them.
+_WESTERN = "äöüßé àâæçéèêëîïôœùûü áéíóúñüçàèòï áâãàçéêíóôõú àèéìòù æøåéäö"
+_EASTERN = {
+    "cp1250": "áčďéěíňóřšťúůýžäôľĺŕ ąćęłńóśźż áéíóöőúüű čćđšž ăâîşţ",
+    "cp1254": "çğıöşüâîû",
+}
+_NOT_WESTERN = re.compile("[ìù][a-z]|[ðþýÝÞ]|[èÈ][aeiouáí]|ø\\w*[áí]")
 # In the order in which a tie is broken.
 _CODE_PAGES = [
     "cp932",
@@ -52,8 +62,9 @@ def to_utf8(
         try:
             data = data.decode(name).encode()
         except (UnicodeError, LookupError) as error:
-            raise ValueError(
-                f"The text is not in {name} ({error}). Pass encoding=."
+            raise RefusalError(
+                f"The text is not in {name} ({error}).",
+                each("encoding", ["utf-8", "cp1252", *_CODE_PAGES[:2]]),
             ) from error
     if b"\0" in data:
         raise ValueError("This is not text, nor xlsx, Parquet or netCDF.")
@@ -81,6 +92,16 @@ def _guess(data: bytes) -> str:
     )
     mixed = _stray_line(data)
     if not (mixed or _GARBLED.search(words.decode(western))):
+        eastern = _page_of_alphabet(words, _EASTERN)
+        if not eastern or words.decode(eastern, "replace") == words.decode(
+            western
+        ):
+            return western
+        if _NOT_WESTERN.search(words.decode(western)):
+            _warn_of_guess(words, eastern, western)
+            return eastern
+        if not _page_of_alphabet(words, {western: _WESTERN}):
+            _warn_of_guess(words, western, eastern)
         return western
     from charset_normalizer import from_bytes
 
@@ -94,21 +115,37 @@ def _guess(data: bytes) -> str:
     sample = b"\n".join(list(lines)[:200])
     matches = list(from_bytes(sample, cp_isolation=able)) if able else []
     if mixed and not (matches and matches[0].multi_byte_usage and mixed[1]):
-        raise ValueError(
+        raise RefusalError(
             f"The text is UTF-8, but line {mixed[0]} has a byte that is not. "
-            "Correct it, or pass encoding=."
+            "Correct it.",
+            each("encoding", [western]),
         )
     name = matches[0].encoding if matches else western
     letters = re.findall(r"[^\x00-\x7f]", words.decode(name, "replace"))
     if not (
         matches and len(letters) >= _SURE_FROM and matches[0].coherence > 0.3
     ):
-        warn(
-            f"The file is not UTF-8, and was read as {name}, which gives "
-            f"{''.join(letters[:8])!r}. Its names may be garbled. Pass "
-            "encoding=, such as 'cp932', 'gbk' or 'cp1251'."
-        )
+        _warn_of_guess(words, name, "cp932" if name != "cp932" else "gbk")
     return name
+
+
+def _warn_of_guess(words: bytes, name: str, other: str) -> None:
+    letters = re.findall(r"[^\x00-\x7f]", words.decode(name, "replace"))
+    warn(
+        f"The file is not UTF-8, and was read as {name}, which gives "
+        f"{''.join(letters[:8])!r}. Its names may be garbled. Pass "
+        f"{argument('encoding', other)}, or another, if they are."
+    )
+
+
+def _page_of_alphabet(words: bytes, pages: Mapping[str, str]) -> str | None:
+    """Find a code page in which all accented letters are one language's."""
+    for page, alphabets in pages.items():
+        text = words.decode(page, "replace")
+        letters = {c for c in text.lower() if c > "\x7f" and c.isalpha()}
+        if any(letters <= set(own) for own in alphabets.split()):
+            return page
+    return None
 
 
 def _stray_line(data: bytes) -> tuple[int, bool] | None:

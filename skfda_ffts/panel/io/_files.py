@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..._checks import as_list, check_count, listing
 from .._reading import Reading
+from ._advice import in_file
 from ._build import build_panel
 from ._fill import filled
 from ._join import join_panels
@@ -61,15 +62,13 @@ def read_each(
     found, lenient = set[Any](), len(paths) > 1 or bool(earlier)
 
     def read(path: Path, options: Options) -> ReadFile | None:
-        try:
+        with in_file(path.name):
             source = _open(path, arguments, earlier)
             own = _as_far_as_present(source, options) if lenient else options
             found.update(n for k in _NAMING for n in as_list(getattr(own, k)))
             if options.columns and not own.columns:
                 return None
             return _read_file(path.name, source, own, earlier)
-        except ValueError as error:
-            raise ValueError(f"{path.name}: {error}") from error
 
     each = [read(path, options) for path in paths]
     clocks = [file and file.choices.get("clock") for file in each]
@@ -132,7 +131,6 @@ def _read_file(
         choices = {"variables": [*map(plain_name, source)], "rest": []}
         return ReadFile(name, source, choices, {"variables": []})
     source.earlier = _most_alike(source, earlier)
-    source.decimal = source.decimal or source.earlier.get("decimal")
     panel = build_panel(source, options)
     source.choices["variables"] = [*map(plain_name, panel)]
     return ReadFile(name, panel, source.choices, source.earlier)

@@ -6,7 +6,7 @@ import xarray as xr
 from ..._checks import check_count
 from ..._numerics.typing import Floats
 from .._schema import grid_dim
-from ._series import interpolate
+from ._uneven import interpolate
 
 
 def _fill_row(row: Floats, points: Floats, most: int) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from .._schema import check_values, select
+from ._advice import Arguments, read_with_advice
 from ._build import build_panel
 from ._options import Options
 from ._table import Table
@@ -68,8 +70,13 @@ def to_panel(
         >>> dict(panel.sizes)
         {'time': 3, 'grid': 24}
     """
-    frame = _as_pandas(frame)
-    settings = Options(period, time, region, grid, **options)
+    given = {"period": period, "time": time, "region": region, "grid": grid}
+    read = partial(_from_frame, _as_pandas(frame))
+    return read_with_advice(read, given | options)
+
+
+def _from_frame(frame: pd.DataFrame, arguments: Arguments) -> xr.Dataset:
+    settings = Options(**arguments)
     columns, index_time = _columns(frame, settings)
     table = Table(
         columns,
@@ -77,7 +84,7 @@ def to_panel(
         decimal=settings.decimal,
         in_memory=True,
     )
-    if time is None and index_time:
+    if settings.time is None and index_time:
         settings = replace(settings, time=index_time)
     panel = build_panel(table, settings)
     notes = {key: v for key, v in panel.attrs.items() if key not in _OF_FILES}

@@ -1,16 +1,48 @@
 """The first lines of delimited text: its separator and its header."""
 
 import csv
+import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 
+from ._advice import RefusalError, each
 from ._numbers import clean, is_missing, is_number
 from ._stamps import looks_like_clock, looks_like_date
+from ._units import is_unit
 from ._wide import is_period_label
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
+# What loggers write below a column's name: its type, or how it was sampled.
+_TYPE = re.compile(
+    r"\d+[dns]|analog|counter|status|digital|avg|smp|min|max|tot|std"
+    r"|string|text|(u?int|float)\d*|integer|double|number|numeric|datetime",
+    re.I,
+)
+_FORM_OF_TIME = re.compile(r"ts|utc|[\[(]?(yy|dd|mm|hh)[ymdhst\W]*", re.I)
 Rows = list[list[str]]
+
+
+@dataclass(frozen=True)
+class Head:
+    """The rows above a table's body, counted from 0.
+
+    Attributes:
+        names: That of the header, if there is one.
+        start: The first of the body.
+        units: That of the units, if they stand apart.
+    """
+
+    names: int | None
+    start: int
+    units: int | None = None
+
+    @property
+    def skipped(self) -> list[int]:
+        """Those below the header that are neither units nor data."""
+        first = self.start if self.names is None else self.names + 1
+        return [row for row in range(first, self.start) if row != self.units]
 
 
 def split_lines(lines: Sequence[str], sep: str) -> Rows:
@@ -46,9 +78,10 @@ def find_separator(lines: Sequence[str]) -> str:
         )
         ranks[sep] = (whole, 2 * widths.total() > len(rows), headed)
     if not ranks:
-        raise ValueError(
-            "No table of two or more columns was found. If there is one, "
-            "pass sep=."
+        signs = Counter(re.findall(r"[^\w\s.+-]", "".join(lines)))
+        raise RefusalError(
+            "No table of two or more columns was found.",
+            each("sep", [*_SEPARATORS, *dict(signs.most_common(3))]),
         )
     return max(ranks, key=ranks.__getitem__)
 
@@ -66,6 +99,7 @@ def _kind(cell: str) -> str:
 def column_kinds(rows: Rows) -> list[str]:
     """Return what each column mostly holds, in the later half of the rows."""
     filled = [row for row in rows if sum(map(bool, row)) > 1]
+    filled = filled if filled[1:] else [row for row in rows if row[1:]]
     kinds = []
     for cells in zip_longest(*filled[len(filled) // 2 :], fillvalue=""):
         counts = Counter(map(_kind, cells))
@@ -92,15 +126,16 @@ def _has_periods_across(row: list[str]) -> bool:
     )
 
 
-def find_header(rows: Rows, kinds: list[str]) -> tuple[int | None, int]:
-    """Return the row of the header, if any, and the first row of data.
+def find_header(rows: Rows, kinds: list[str]) -> Head:
+    """Find the body, and from there the header.
 
     Data starts where the first column of dates, or else of numbers, starts
-    to hold them. The header is the last full row before that.
+    to hold them. The header is the last full row before that which is not one
+    of settings, types or units.
     """
     for i, row in enumerate(rows[:40]):
         if _has_periods_across(row):
-            return i, i + 1
+            return Head(i, i + 1)
     wanted = "date" if "date" in kinds else "number"
     if wanted not in kinds:
         raise ValueError("No rows with dates or numbers were found.")
@@ -115,35 +150,83 @@ def find_header(rows: Rows, kinds: list[str]) -> tuple[int | None, int]:
     for i, row in enumerate(rows[: data[len(data) // 2] + 1]):
         if i in data and (heads or any(_kind(c) == "number" for c in row)):
             break
-        if i not in data and len(row) > 1 and sum(map(bool, row)) >= enough:
+        # Units and types may be blank, below a full row.
+        below = heads[-1:] == [i - 1] and len(row) == len(rows[i - 1])
+        least = 1 if below and _is_annotation(row, key) else enough
+        if i not in data and len(row) > 1 and sum(map(bool, row)) >= least:
             heads.append(i)
     if not heads:
-        return None, data[0]
+        return Head(None, data[0])
+    named = [head for head in heads if any(rows[head][key : key + 1])]
+    if named and _are_settings(rows[named[-1] + 1 : i], rows[i:]):
+        return Head(named[-1], i)
     return _split_heads(rows, heads, key)
 
 
-def _split_heads(rows: Rows, heads: list[int], key: int) -> tuple[int, int]:
-    """Tell the header from a row of units, or of faulty data, below it."""
-    last = heads[-1]
-    if len(heads) == 1:
-        return last, last + 1
-    before, cell = heads[-2], "".join(rows[last][key : key + 1])
-    if any(char.isdigit() for char in cell):
-        return before, last  # a first row of data whose date is faulty
-    units = not cell or all(entry[0] in "[(" for entry in rows[last] if entry)
-    paired = before == last - 1 and len(rows[before]) == len(rows[last])
-    return before if units and paired else last, last + 1
+def _is_annotation(row: list[str], key: int) -> bool:
+    cells = [cell for i, cell in enumerate(row) if cell and i != key]
+    return all(is_unit(cell) or _TYPE.fullmatch(cell) for cell in cells)
+
+
+def _are_settings(undated: Rows, body: Rows) -> bool:
+    """Tell whether rows have numbers, and each a text that no reading has."""
+    texts = {cell for row in body for cell in row}
+    return any(is_number(cell) for row in undated for cell in row) and all(
+        any(_kind(cell) == "text" and cell not in texts for cell in row)
+        for row in undated
+        if any(row)
+    )
+
+
+def _split_heads(rows: Rows, heads: list[int], key: int) -> Head:
+    """Tell the header from rows of units, types or faulty data below it."""
+    *above, row = heads
+    start, units = row + 1, None
+    while above:
+        cell = "".join(rows[row][key : key + 1])
+        others = [c for i, c in enumerate(rows[row]) if c and i != key]
+        paired = above[-1] == row - 1 and len(rows[row - 1]) == len(rows[row])
+        is_last = row == heads[-1]
+        if paired and all(map(_TYPE.fullmatch, filter(None, rows[row]))):
+            pass
+        elif is_last and _is_faulty_data(rows[row : row + 2], key):
+            start = row  # a first row of data whose date is faulty
+        elif paired and units is None and _are_units(cell, others, is_last):
+            units = row
+        else:
+            break
+        row = above.pop()
+    return Head(row, start, units)
+
+
+def _is_faulty_data(pair: Rows, key: int) -> bool:
+    """Tell whether a row is like the next, but for its date."""
+    if cell := "".join(pair[0][key : key + 1]):
+        return any(char.isdigit() for char in cell)
+    kinds = [[_kind(c) for i, c in enumerate(r) if i != key] for r in pair]
+    return (
+        kinds[0] == kinds[-1] and "text" in kinds[0] and "number" in kinds[0]
+    )
+
+
+def _are_units(key: str, others: list[str], is_last: bool) -> bool:
+    if all(cell[0] in "[(" for cell in [key, *others] if cell):
+        return True
+    if not key and is_last:
+        return True
+    timed = not key or _FORM_OF_TIME.fullmatch(key)
+    return bool(timed and 3 * sum(map(is_unit, others)) >= len(others))
 
 
 def column_names(
-    rows: Rows, header: int | None, start: int, kinds: list[str], sep: str
+    rows: Rows, head: Head, kinds: list[str], sep: str
 ) -> list[str]:
     """Return the headers, each with any units that stand below it."""
-    if header is None:
+    if head.names is None:
         return [f"column {i}" for i in range(1, len(kinds) + 1)]
-    names = list(rows[header])
-    if start == header + 2:
-        pairs = zip(names, rows[header + 1], strict=False)
+    names = list(rows[head.names])
+    if head.units is not None:
+        pairs = zip(names, rows[head.units], strict=False)
         names = [
             f"{n} [{u.strip('[()]')}]" if u and n else n for n, u in pairs
         ]

@@ -1,11 +1,13 @@
 """Make one panel of those of several files."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 
 from .._calendar import show_time
+from .._twin_labels import with_spellings
+from ._advice import RefusalError, each
 
 Named = tuple[str, xr.DataArray]  # a file's name, and its part of a variable
 
@@ -29,11 +31,7 @@ def _on_finest_grid(parts: Sequence[Named]) -> list[Named]:
 def _join(name: str, parts: Sequence[Named]) -> xr.DataArray:
     (first, total), *others = _on_finest_grid(parts)
     for file, part in others:
-        units = {
-            each.attrs["units"]
-            for each in (total, part)
-            if "units" in each.attrs
-        }
+        units = {a.attrs["units"] for a in (total, part) if "units" in a.attrs}
         if set(part.dims) != set(total.dims) or len(units) > 1:
             raise ValueError(
                 f"{name!r} has other dimensions or units in {file} than in "
@@ -54,6 +52,18 @@ def _join(name: str, parts: Sequence[Named]) -> xr.DataArray:
     return total
 
 
+def _spelt_alike(
+    panels: Sequence[tuple[str, xr.Dataset]],
+) -> Iterator[tuple[str, xr.Dataset]]:
+    """Give each file's regions the spellings of the earlier files'."""
+    regions: list[Hashable] = []
+    for file, panel in panels:
+        yield file, (respelt := with_spellings(panel, regions))
+        regions = [
+            *dict.fromkeys([*regions, *respelt.indexes.get("region", ())])
+        ]
+
+
 def join_panels(
     panels: Sequence[tuple[str, xr.Dataset]], *, on_grids: bool = False
 ) -> xr.Dataset:
@@ -65,12 +75,13 @@ def join_panels(
         raise ValueError("Some of the files have dates, and others numbers.")
     zones = {p.attrs["time_zone"] for _, p in panels if "time_zone" in p.attrs}
     if len(zones - {"UTC"} if on_grids else zones) > 1:
-        raise ValueError(
-            f"The files are in the zones {sorted(zones)}. Pass tz=."
+        raise RefusalError(
+            f"The files are in the zones {sorted(zones)}.",
+            each("tz", sorted(zones)),
         )
     parts: dict[str, list[Named]] = {}
     attrs: dict[str, str] = {}
-    for file, panel in panels:
+    for file, panel in _spelt_alike(panels):
         for name, array in panel.items():
             parts.setdefault(str(name), []).append((file, array))
         for key, note in panel.attrs.items():

@@ -1,5 +1,6 @@
 """Which columns tell apart the rows of one time."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._numerics.typing import Floats, Ints
+from .._twin_labels import first_spellings, warn_of_spelling
 from ._labels import grid_points, unreadable
 from ._numbers import distinct, is_numeric, read_numbers
 from ._table import Table, split_units
@@ -44,29 +46,34 @@ def read_grid(table: Table, header: str) -> tuple[Floats, dict[str, str]]:
         header, np.isin(codes, unreadable(cells)), "is no grid point."
     )
     points, label_attrs = grid_points(cells)
-    return points[codes], label_attrs | attrs
+    unnamed = re.fullmatch(r"column \d+", header)
+    return points[codes], label_attrs | ({} if unnamed else attrs)
 
 
-def read_labels(table: Table, header: str) -> tuple[Ints, Any]:
-    """Return each row's label as a number, and the labels in file order."""
+def read_labels(
+    table: Table, header: str, times: pd.Index
+) -> tuple[Ints, Any]:
+    """Return each row's label as a number, and the labels in file order.
+
+    Spellings of one label are joined, unless they have rows at the same time.
+    """
     if table.in_memory:
         codes, labels = pd.factorize(table.columns[header])
         table.refuse_empty(header, codes < 0)
-        return codes, labels
-    codes, cells = distinct(table.columns[header])
-    if "" in cells:
-        table.refuse_empty(header, np.equal(cells, "")[codes])
-    merged, labels = pd.factorize(np.array(cells, dtype=object))
-    spellings: dict[str, str] = {}
-    for code, cell in enumerate(cells):
-        if (first := spellings.setdefault(cell.casefold(), cell)) != cell:
-            table.refuse(
-                header,
-                codes == code,
-                f"differs from {first!r} in letter case only. Spell them "
-                "alike, or rename one.",
-            )
-    return merged[codes], labels
+    else:
+        codes, cells = distinct(table.columns[header])
+        if "" in cells:
+            table.refuse_empty(header, np.equal(cells, "")[codes])
+        merged, labels = pd.factorize(np.array(cells, dtype=object))
+        codes = codes if len(labels) == len(cells) else merged[codes]
+    firsts = first_spellings(labels)
+    for twin in np.flatnonzero(firsts != np.arange(len(labels))):
+        first = firsts[twin]
+        apart = times[codes == twin].isin(times[codes == first]).any()
+        warn_of_spelling(labels[twin], labels[first], joined=not apart)
+        firsts[twin] = twin if apart else first
+    kept, places = np.unique(firsts, return_inverse=True)
+    return codes if len(kept) == len(labels) else places[codes], labels[kept]
 
 
 def _share_repeated(
@@ -105,6 +112,21 @@ def _separate_series(table: Table, shown: pd.Index, header: str) -> bool:
     return bool(in_blocks or repeats > 0.001 or (breaks > 0 * breaks).all())
 
 
+def _describes(
+    table: Table, shown: pd.Index, header: str, chosen: Sequence[str]
+) -> bool:
+    """Tell whether a text remarks on readings, with a row for each remark."""
+    values = chosen or [h for h, c in table.columns.items() if is_numeric(c)]
+    if header in table.named(IDENTIFIER) or not values:
+        return False
+    if _share_repeated(table, shown, values) < _share_repeated(
+        table, shown, []
+    ):
+        return False
+    cells = table.columns[header].nunique() * shown.nunique()
+    return bool(len(shown) < 0.6 * cells)
+
+
 def _further_keys(
     table: Table, shown: pd.Index, keys: list[str | None], among: list[str]
 ) -> list[str]:
@@ -117,7 +139,11 @@ def _further_keys(
 
 
 def find_keys(
-    table: Table, shown: pd.Index, region: str | None, grid: str | None
+    table: Table,
+    shown: pd.Index,
+    region: str | None,
+    grid: str | None,
+    chosen: Sequence[str],
 ) -> Keys:
     """Look for the columns of the region, of the grid and of variables."""
     keys = Keys(*table.earlier.get("keys", [None, None]))
@@ -125,13 +151,17 @@ def find_keys(
     if headers and headers <= table.columns.keys():
         keys = Keys(region or keys.region, grid or keys.grid, keys.variables)
     else:
-        keys = _infer_keys(table, shown, region, grid)
+        keys = _infer_keys(table, shown, region, grid, chosen)
     table.choices["keys"] = [keys.region, keys.grid, list(keys.variables)]
     return keys
 
 
 def _infer_keys(
-    table: Table, shown: pd.Index, region: str | None, grid: str | None
+    table: Table,
+    shown: pd.Index,
+    region: str | None,
+    grid: str | None,
+    chosen: Sequence[str],
 ) -> Keys:
     others = [h for h in table.columns if h not in {region, grid}]
     named = [h for h in table.named(IDENTIFIER) if h in others]
@@ -153,7 +183,11 @@ def _infer_keys(
         )
         return Keys(region or next(apart, None), grid)
     grid = grid or next((h for h in table.named(GRID) if h in others), None)
-    among = [header for header in among if header != grid]
+    among = [
+        h
+        for h in among
+        if h != grid and not _describes(table, shown, h, chosen)
+    ]
     usual = [h for h in table.named(REGION) if h in others]
     if region is None and len(usual) == 1:
         region = usual[0]

@@ -15,6 +15,12 @@ _IN_YEARS = {
     "m|mos?|mths?|months?": 12,
     "y|yrs?|years?": 1,
 }
+YEARS = "years?|yrs?|jahre?n?|jährige|ans?|años?|anni|anos?|jaar|år"
+_UNDER = "<|under|less than|y_lt|unter|moins de|moins d'|menos de"
+_AND_OVER = (
+    "(?:and|or) (?:over|older|more)|(?:und|oder) (?:mehr|älter)"
+    "|(?:et|ou) plus|[yo] más"
+)
 _MONTHS = pd.date_range("2024", periods=12, freq="MS").month_name().str.lower()
 
 
@@ -29,11 +35,10 @@ def _read(label: str) -> tuple[float, str] | None:
     if any(months):
         return months.index(True) + 1, "month"
     # A class such as 5-9 or 110+ stands for its start.
-    ending = (
-        r"(?: ?\+| ?[-\u2013] ?\d*| to \d+| (?:and|or) (?:over|older|more))"
-    )
-    years = r"(?: ?(?:years?|yrs?|y)(?: old)?)"
-    if re.fullmatch(rf"(?:< ?|under |less than |y_lt)\d+{years}?", text):
+    to = "to|bis|bis unter|à|a"
+    ending = rf"(?: ?\+| ?[-\u2013] ?\d*| (?:{to}) \d+| (?:{_AND_OVER}))"
+    years = rf"(?:[ -]?(?:{YEARS}|y)(?: old)?)"
+    if re.fullmatch(rf"(?:{_UNDER}) ?\d+{years}?", text):
         return 0, "age"
     forms = [
         (rf"{_NUMBER}{ending}?", 1, ""),
@@ -44,6 +49,7 @@ def _read(label: str) -> tuple[float, str] | None:
             (rf"{_NUMBER}[ -]?(?:{u})", n, "maturity")
             for u, n in _IN_YEARS.items()
         ),
+        (rf"(?:de )?{_NUMBER}{ending}?{years}", 1, "age"),
     ]
     for pattern, divisor, kind in forms:
         if match := re.fullmatch(pattern, text):

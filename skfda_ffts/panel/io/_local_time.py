@@ -2,18 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import timedelta, timezone
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._checks import warn
+from ..._spelling import argument
 from . import _clock
+from ._advice import RefusalError, each
 from ._options import Options
 from ._periods import earlier_step
 from ._stamps import Stamps
 from ._table import Table
-from ._zones import zones_that_fit
+from ._zones import end_offsets, zones_that_fit, zones_with
 
 _NONE = pd.Timedelta(0)
 
@@ -26,7 +29,8 @@ def local_starts(
     if times.dtype.kind != "M":
         if tz or options.stamps:
             raise ValueError(
-                "tz= and stamps= need dates, but the time is numbers."
+                f"{argument('tz')} and {argument('stamps')} need dates, but "
+                "the time is numbers."
             )
         return times, ()
     if "clock" in table.earlier:
@@ -65,6 +69,8 @@ def _remember_clock(
         table.notes["time_zone"] = str(zone)
     in_utc = instants is not None and (instants == found.shown).all()
     table.choices["zone"] = str(zone) if zone else "UTC" if in_utc else None
+    if instants is not None and found.has_offsets and not zone:
+        table.choices["offsets"] = end_offsets(instants, found.shown)
     table.choices["clock"] = (
         ("local" if instants is None else "utc")
         if found.instants is None
@@ -76,33 +82,62 @@ def _as_earlier(
     earlier: Mapping[str, Any], found: Stamps, options: Options
 ) -> Options:
     """Return the zone and the clock that put stamps on an earlier file's."""
-    zone, clock = earlier["zone"], earlier["clock"]
+    zone = earlier["zone"]
+    if (offsets := earlier.get("offsets")) and found.instants is not None:
+        # They show a clock, but not its zone.
+        if options.tz and str(options.tz) in zones_with(offsets):
+            return options
+        if not (options.tz or options.clock):
+            return replace(options, tz=_fixed_zone(offsets, found))
+        zone = options.tz and timezone(timedelta(seconds=offsets[-1][1]))
     if options.tz and zone and not _same_zone(options.tz, zone):
         raise ValueError(
-            f"The days were those of {zone} at the fit, so tz={options.tz!r} "
-            "would shift them. To change the zone, fit again."
+            f"The days were those of {zone} at the fit, so "
+            f"{argument('tz', options.tz)} would shift them. To change the "
+            "zone, fit again."
         )
-    options = replace(options, tz=options.tz or zone)
+    return _with_clock(earlier, found, replace(options, tz=options.tz or zone))
+
+
+def _with_clock(
+    earlier: Mapping[str, Any], found: Stamps, options: Options
+) -> Options:
+    zone, clock = earlier["zone"], earlier["clock"]
     if options.clock:
         return options
     if clock == "offsets ignored":
         return replace(options, clock="local")
     if found.instants is not None:
         if not options.tz and (found.instants == found.shown).all():
-            raise ValueError(
+            raise RefusalError(
                 "The stamps are in UTC, but were on a local clock at the fit. "
-                "Name its zone in tz=, or pass clock='local' to take them as "
-                "they are."
+                f"Name that clock's zone in {argument('tz')}.",
+                each("clock", ["local"]),
             )
         return options
     if clock == "offsets" and not (found.is_local and zone != "UTC"):
-        raise ValueError(
-            "The stamps said their zone at the fit, and do not now. Pass "
-            "clock='utc' or clock='local'."
+        raise RefusalError(
+            "The stamps said their zone at the fit, and do not now.",
+            each("clock", ["utc", "local"]),
         )
     if found.zone or (found.is_local and clock != "utc"):
         return options  # `_is_utc` holds the two zones against each other
     return replace(options, clock=clock)
+
+
+def _fixed_zone(earlier: list[list[int]], found: Stamps) -> timezone | None:
+    """Return the earlier offset, unless the stamps are on the same clock."""
+    later, usual = end_offsets(found.instants, found.shown), earlier[-1][1]
+    if all(offset == usual for _, offset in later):
+        return None
+    if next(zones_with([*earlier, *later]), None):
+        return None
+    zone = timezone(timedelta(seconds=usual))
+    warn(
+        "The stamps are on another clock than at the fit, and were moved to "
+        f"{zone}."
+    )
+    return zone
 
 
 def _same_zone(first: Any, second: Any) -> bool:
@@ -126,9 +161,9 @@ def _is_utc(table: Table, found: Stamps, options: Options) -> bool:
             != times[:1].tz_localize(tz, True, "shift_forward")
         ).any()
     ):
-        raise ValueError(
-            f"The stamps are in the time of {found.zone}, not of {tz}. Leave "
-            "out tz=, or pass clock='local' to take them as they are."
+        raise RefusalError(
+            f"The stamps are in the time of {found.zone}, not of {tz}.",
+            [{"tz": str(found.zone)}, {"clock": "local"}],
         )
     if found.is_local or found.mark_ends or times.is_normalized:
         return False
@@ -137,8 +172,9 @@ def _is_utc(table: Table, found: Stamps, options: Options) -> bool:
     if signs == {None}:
         warn(
             f"Nothing says whether the stamps are UTC or local. They were "
-            f"taken as UTC, and moved to {tz}. Pass clock='local' to leave "
-            "them, or clock='utc' if that is right."
+            f"taken as UTC, and moved to {tz}. Pass "
+            f"{argument('clock', 'local')} to leave them, or "
+            f"{argument('clock', 'utc')} if that is right."
         )
     return True not in signs
 
@@ -180,12 +216,16 @@ def _lead(
         whole_days = (
             first - first.normalize() == gaps[0] < pd.Timedelta(hours=12)
         )
-        if not (whole_days and options.period == "D"):
+        # Whole days as they are written only look so on another clock.
+        written = found.shown.min()
+        if written == written.normalize() or not (
+            whole_days and options.period == "D"
+        ):
             return _NONE
         warn(
             f"The stamps run from {first:%H:%M} to midnight, so each is "
             "read as the end of its interval. If it is the start, pass "
-            "stamps='start'."
+            f"{argument('stamps', 'start')}."
         )
     table.notes["stamps_marked"] = "the end of each interval"
     table.choices["stamps"] = "end"
@@ -201,10 +241,10 @@ def _marked_ends(table: Table) -> bool:
     """Tell whether an earlier file's stamps did, if that carries over."""
     old, new = table.earlier["time"], table.choices["time"]
     if table.earlier["stamps"] == "end" and old != new:
-        raise ValueError(
+        raise RefusalError(
             f"The stamps in {old[0]!r} marked the ends of their intervals at "
-            f"the fit, but this file has {new[0]!r}. Pass stamps='end' or "
-            "stamps='start'."
+            f"the fit, but this file has {new[0]!r}.",
+            each("stamps", ["end", "start"]),
         )
     return bool(table.earlier["stamps"] == "end")
 

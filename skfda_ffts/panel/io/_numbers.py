@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._numerics.typing import Floats
+from ._advice import each
 from ._table import Table
 
 _MARKS = (
@@ -17,6 +18,10 @@ _MARKS = (
     "|#div/0!|#value!|#ref!|#num!|#name?|#null!"
 )
 MISSING = frozenset(_MARKS.split("|"))
+# A log says these when its sensor goes off, until the next number.
+OUTAGES = ("unavailable", "unknown")
+_FLAG = re.compile(r"(?<=[\d:]) ?[bcdefinprsuzE]{1,3}$")  # as p, provisional
+_MOST_MARKS = 5
 
 
 def _pattern(decimal: str) -> re.Pattern[str]:
@@ -38,7 +43,7 @@ def clean(text: object) -> str:
 
 def is_missing(text: str) -> bool:
     """Tell whether a cleaned cell is one of the usual marks for no value."""
-    return text.casefold() in MISSING
+    return text.casefold() in MISSING or text in OUTAGES
 
 
 def _unadorned(text: str) -> str:
@@ -87,6 +92,23 @@ def is_numeric(column: pd.Series) -> bool:
     return 5 * sum(map(is_number, cells)) >= len(cells)
 
 
+def drop_flags(table: Table, header: str, most: float) -> None:
+    """Drop the letters after numbers, unless more than a share has them."""
+    if (column := table.columns[header]).dtype.kind != "O":
+        return
+    codes, cells = distinct(column)
+    bare = [_FLAG.sub("", cell) for cell in cells]
+    flagged = np.array(
+        [
+            new != old and (is_number(new) or is_missing(new))
+            for new, old in zip(bare, cells, strict=True)
+        ]
+    )[codes]
+    if 0 < flagged.mean() <= most:
+        table.columns[header] = column.mask(flagged, np.array(bare)[codes])
+        table.notes["flags"] = "letters after the numbers were dropped"
+
+
 def settle_decimal(table: Table, headers: Iterable[str]) -> None:
     """Find the decimal mark from all numbers that are still text."""
     texts = [h for h in headers if table.columns[h].dtype.kind == "O"]
@@ -98,7 +120,10 @@ def settle_decimal(table: Table, headers: Iterable[str]) -> None:
     )
     if table.decimal:
         return
-    doubtful = {".", ","} - {table.default_decimal}
+    usual = table.earlier.get("decimal")
+    doubtful = {".", ","} - {usual or table.default_decimal}
+    if table.earlier.get("grouped"):  # its thousands had the other mark
+        doubtful = set()
     for header, (codes, spellings) in cells.items():
         unclear = [
             is_number(c) and not doubtful.isdisjoint(c) for c in spellings
@@ -107,9 +132,10 @@ def settle_decimal(table: Table, headers: Iterable[str]) -> None:
             header,
             np.array(unclear)[codes],
             "may have a decimal mark or a thousands separator, and no other "
-            "number tells. Pass decimal='.' or decimal=','.",
+            "number tells.",
+            each("decimal", ".,"),
         )
-    table.decimal = "."
+    table.decimal = usual or "."
 
 
 def _check_currency(
@@ -135,15 +161,25 @@ def read_numbers(table: Table, header: str) -> Floats:
         codes, cells = distinct(column)
         numbers = np.full(len(cells), np.nan)
         _check_currency(table, header, codes, cells)
+        other = "," if mark == "." else "."
+        if any(other in cell and is_number(cell) for cell in cells):
+            table.choices["grouped"] = True
         for code, cell in enumerate(cells):
             if _NUMBER[mark].fullmatch(bare := _unadorned(cell)):
                 numbers[code] = float(bare.translate(plain))
             elif not is_missing(cell):
+                words = [
+                    c for c in cells if not (is_number(c) or is_missing(c))
+                ]
                 table.refuse(
                     header,
                     codes == code,
                     f"is no number with the decimal mark {mark!r}. Correct "
-                    "it, list it in missing=, or choose other columns=.",
+                    "it.",
+                    [
+                        {"missing": words[:_MOST_MARKS] or [cell]},
+                        table.without(header),
+                    ],
                 )
         values = numbers[codes]
     if not table.in_memory:  # there, the panel's check names the date

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from inspect import signature
 from pathlib import Path
 from typing import Any, Literal
@@ -9,6 +10,8 @@ from typing import Any, Literal
 import xarray as xr
 
 from ..._checks import as_list
+from ._advice import read_with_advice
+from ._doubts import find_doubt
 from ._files import read_files
 from ._update import read_update
 
@@ -117,5 +120,5 @@ def read_panel(
         raise ValueError("There is no file to read.")
     files = [Path(each).expanduser() for each in paths]
     if like is None:
-        return read_files(files, given)
-    return read_update(files, given, like)
+        return read_with_advice(partial(read_files, files), given, find_doubt)
+    return read_with_advice(partial(read_update, files, like=like), given)

@@ -2,31 +2,20 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from ..._checks import listing
 from ..._numerics.typing import Floats, Ints
+from ..._spelling import argument
 from .._calendar import show_time
 from . import _clock
+from ._advice import RefusalError, each
 from ._limits import MOST_POINTS, Place, check_size
 from ._periods import Periods
 
-_ROUND_STEPS = pd.to_timedelta(
-    [
-        f"{n}{unit}"
-        for unit in ("us", "ms")
-        for n in (1, 2, 4, 5, 10, 20, 25, 40, 50, 100, 200, 250, 500)
-    ]
-    + [
-        f"{n}{unit}"
-        for unit in ("s", "min")
-        for n in (1, 2, 5, 10, 15, 20, 30)
-    ]
-    + [f"{n}h" for n in (1, 2, 3, 4, 6, 12, 24)]
-)
 _LASTING = 28  # periods at a coarser step, between others at the fine one
 
 
@@ -39,7 +28,7 @@ class Rows:
         codes: By dimension, the number of each row's label.
         values: A column for each variable.
         place: Names a row.
-        differing: Names the columns in which two rows differ.
+        differing: Tells for each column whether two rows differ in it.
         drop_twins: Whether a row that equals another may be dropped.
         notes: What has been repaired.
     """
@@ -48,7 +37,7 @@ class Rows:
     codes: dict[str, Ints]
     values: Floats
     place: Place
-    differing: Callable[[int, int], list[str]]
+    differing: Callable[[int, int], dict[str, bool]]
     drop_twins: bool
     notes: dict[str, Any] = field(default_factory=dict)
 
@@ -56,6 +45,30 @@ class Rows:
         """Record the times at which something was repaired."""
         if len(stamps):
             self.notes[key] = listing(map(show_time, sorted(set(stamps))), 100)
+
+    def _refuse_repeat(self, same: list[int], stamp: Any) -> NoReturn:
+        first, *others = same
+        second = max(
+            others, key=lambda row: sum(self.differing(first, row).values())
+        )
+        columns = self.differing(first, second)
+        names = [name for name, differs in columns.items() if differs]
+        agreed = [name for name in columns if name not in names]
+        why = f"They differ in {listing(map(repr, names))}. " * bool(names)
+        raise RefusalError(
+            f"The table repeats time {show_time(stamp)}, in "
+            f"{self.place(first)} and {self.place(second)}. {why}Drop one.",
+            [
+                {"clock": "local"},
+                *each("region", names[:2]),
+                *each("grid", names[:2]),
+                *each("columns", [agreed, *([n] for n in agreed[::-1][:6])]),
+                *(
+                    {"tz": zone, "clock": "local"}
+                    for zone in _clock.zones_that_double(stamp)
+                ),
+            ],
+        )
 
     def merge_repeats(self, zones: Any, *, average: bool = False) -> None:
         """Leave one row for each cell.
@@ -84,23 +97,7 @@ class Rows:
                 self.notes["clock_rules"] = zone
         if (bad := (differs | (not self.drop_twins)) & ~allowed).any():
             same = rows[cells[rows] == cells[rows[bad.argmax()]]].tolist()
-            second = max(
-                same[1:], key=lambda row: len(self.differing(same[0], row))
-            )
-            names = listing(map(repr, self.differing(same[0], second)))
-            advice = "Drop one"
-            if names:
-                advice = (
-                    f"They differ in {names}. Name a column that tells them "
-                    "apart in region= or grid=, choose columns= on which they "
-                    "agree, or drop one"
-                )
-            raise ValueError(
-                f"The table repeats time {show_time(stamps[bad.argmax()])}, "
-                f"in {self.place(same[0])} and {self.place(second)}. "
-                f"{advice}. If the clock changed there, pass tz= and "
-                "clock='local'."
-            )
+            self._refuse_repeat(same, stamps[bad.argmax()])
         self.note(
             "repeats_averaged" if average else "clock_averaged",
             stamps[allowed],
@@ -134,10 +131,11 @@ def even_step(rows: Rows) -> pd.Timedelta | None:
     phases = pd.Series(rows.times.as_unit("us").asi8 % step)
     odd = int(np.argmax(phases != phases.mode()[0]))
     row = int(np.argmax(rows.codes["time"] == odd))
-    raise ValueError(
+    raise RefusalError(
         f"{rows.place(row).capitalize()}: {show_time(rows.times[odd])} is out "
         f"of step with the other stamps, which are {step / 1e6:g} s apart. "
-        "Correct it, or pass step= to interpolate."
+        "Correct it.",
+        each("step", [f"{step / 1e6:g}s"]),
     )
 
 
@@ -170,17 +168,17 @@ class Curves:
         )
 
 
-def _empty(
+def empty_curves(
     rows: Rows, periods: Periods, step: pd.Timedelta, phase: pd.Timedelta
 ) -> tuple[Curves, Ints]:
     """Return curves of NaN, and the period of each time."""
     count, rest = divmod(periods.length, step)
     if rest or count > MOST_POINTS:
-        raise ValueError(
+        raise RefusalError(
             f"A period of {periods.length.total_seconds():g} s has "
             f"{periods.length / step:,.2f} steps of {step.total_seconds():g} "
-            f"s, but needs a whole number up to {MOST_POINTS:,}. Pass another "
-            "period= or step=."
+            f"s, but needs a whole number up to {MOST_POINTS:,}.",
+            [*each("step", ["1min", "1h"]), *each("period", ["1h", "W"])],
         )
     which, starts = pd.factorize(periods.starts(rows.times))
     shape = (
@@ -189,7 +187,9 @@ def _empty(
         len(starts),
         count,
     )
-    check_size(np.prod(shape, dtype=float), "Pass a longer step=")
+    check_size(
+        np.prod(shape, dtype=float), f"Pass a longer {argument('step')}"
+    )
     offsets = pd.timedelta_range(phase, periods=count, freq=step)
     return Curves(np.full(shape, np.nan), starts, offsets), which
 
@@ -200,7 +200,7 @@ def cut_even(
     """Put even stamps in their cells; mend the clock and the resolution."""
     rows.merge_repeats(zones)
     within = rows.times - periods.starts(rows.times)
-    curves, which = _empty(rows, periods, step, within[0] % step)
+    curves, which = empty_curves(rows, periods, step, within[0] % step)
     places = (which * len(curves.offsets) + np.asarray(within // step))[
         rows.codes["time"]
     ]
@@ -272,58 +272,6 @@ def hold_coarse(every_series: Floats, n_points: int) -> list[int]:
             series[np.minimum(spans, len(series) - 1)] = series[stretch, None]
             held += [stretch[0], stretch[-1]]
     return held
-
-
-def cut_uneven(
-    rows: Rows,
-    periods: Periods,
-    step: pd.Timedelta | None,
-    max_gap: pd.Timedelta | None,
-    choices: dict[str, Any],
-) -> Curves:
-    """Interpolate a sensor's stamps onto an even grid, but not across gaps."""
-    rows.merge_repeats((), average=True)
-    ticks = rows.times.as_unit("us").asi8
-    row_ticks = ticks[rows.codes["time"]]
-    if step is None or max_gap is None:
-        gaps = np.diff(np.sort(row_ticks[rows.codes["region"] == 0]))
-        usual = pd.Timedelta(np.median(gaps), "us")
-        fitting = _ROUND_STEPS[[not periods.length % s for s in _ROUND_STEPS]]
-        step = step or fitting[np.abs(np.log(fitting / usual)).argmin()]
-        max_gap = max_gap or 5 * max(usual, step)
-    choices.update(step=step.total_seconds(), max_gap=max_gap.total_seconds())
-    curves, _ = _empty(rows, periods, step, pd.Timedelta(0))
-    targets = curves.stamps.as_unit("us").asi8 - ticks[0]
-    for variable, region in np.ndindex(curves.values.shape[:2]):
-        mine = (rows.codes["region"] == region) & ~np.isnan(
-            rows.values[:, variable]
-        )
-        order = np.argsort(row_ticks[mine])
-        curves.values[variable, region].flat[:] = interpolate(
-            targets,
-            row_ticks[mine][order] - ticks[0],
-            rows.values[mine, variable][order],
-            max_gap / pd.Timedelta(1, "us"),
-        )
-    rows.notes["interpolated"] = (
-        f"irregular stamps to every {step.total_seconds():g} s, across gaps "
-        f"of up to {max_gap.total_seconds():g} s"
-    )
-    return curves
-
-
-def interpolate(
-    targets: Any, known: Any, values: Floats, longest: float
-) -> Floats:
-    """Join known points by lines, but leave NaN outside and in long gaps."""
-    if not len(known):
-        return np.full(len(targets), np.nan)
-    after = np.searchsorted(known, targets).clip(0, len(known) - 1)
-    gap = known[after] - known[np.maximum(after - 1, 0)]
-    result = np.interp(targets, known, values, left=np.nan, right=np.nan)
-    return np.where(
-        (gap <= longest) | (known[after] == targets), result, np.nan
-    )
 
 
 def coarsen(

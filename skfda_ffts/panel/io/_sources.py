@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ..._checks import listing
+from ._advice import RefusalError, each
 from ._encoding import to_utf8
 from ._limits import check_size
 from ._numbers import clean
@@ -59,9 +60,10 @@ def _sheet_as_text(
                 if len(pd.read_excel(book, n, nrows=50, **options).columns) > 1
             ]
             if len(used) != 1:
-                raise ValueError(
-                    "Choose one of the sheets "
-                    f"{listing(map(repr, book.sheet_names))} with sheet=."
+                raise RefusalError(
+                    "It is unclear which of the sheets "
+                    f"{listing(map(repr, book.sheet_names))} to read.",
+                    each("sheet", used),
                 )
             sheet = used[0]
         cells = pd.read_excel(book, sheet, **options)

@@ -2,12 +2,14 @@
 
 import datetime
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ._advice import each
 from ._numbers import clean, is_numeric, read_numbers
 from ._table import Table
 from ._zones import OFFSETS, zone_named
@@ -19,12 +21,13 @@ _CLOCK = (
 _ZONE = r"z|utc|gmt|(?:utc|gmt)? ?[-+]\d\d(?::?\d\d)?"
 _DATE = (
     r"\d{1,4}[-./] ?\d{1,2}[-./] ?\d{1,4}\.?"
-    r"|\d{4}[-/m]\d{1,2}|\d{1,2}[-/]\d{4}|\d{8}(?=[ t])"
+    r"|\d{4}[-/m]\d{1,2}|\d{1,2}[-/]\d{4}|\d{8}(?=[ t:_])"
     r"|(?:\d{1,2}\.?[- ]?)?[a-z]{3,9}\.?[- ](?:\d{1,2},? )?\d{2,4}"
 )
 _STAMP = re.compile(
     rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?P<date>{_DATE})"
-    rf"(?:(?:,? |t|_)(?P<clock>{_CLOCK}|\d\d?\.\d\d(?:\.\d\d)?)"
+    rf"(?:(?:,? |t|_|:)(?P<clock>{_CLOCK}|\d\d?\.\d\d(?:\.\d\d)?"
+    r"|(?<=\d{8}.)\d{4}(?:\d\d)?)"
     rf" ?(?P<zone>{_ZONE})?)?"
     # The name of a local time, and an interval's end.
     r"(?: ?\(?(?P<name>[a-z]{1,3}[sd]?t)\)?)?"
@@ -76,6 +79,7 @@ class Stamps:
         mark_ends: Whether they are known to mark the ends of intervals.
         is_local: Whether something says that they are on a local clock.
         zone: That clock's zone, if it is known.
+        has_offsets: Whether they end as in +00:00, which may be London's.
     """
 
     shown: pd.Index
@@ -83,6 +87,7 @@ class Stamps:
     mark_ends: bool = False
     is_local: bool = False
     zone: Any = None
+    has_offsets: bool = False
 
 
 def _factorize(table: Table, header: str) -> tuple[Any, pd.Index]:
@@ -102,8 +107,8 @@ def read_clock(table: Table, header: str) -> pd.TimedeltaIndex:
 def _clock_times(cells: Any) -> pd.TimedeltaIndex:
     codes, unique = pd.factorize(pd.Series(cells, dtype=object).fillna("0:00"))
     pattern = (
-        r"(?i)^(\d\d?)(?:[:.]([0-5]\d)|(?= ?[-\u2013ap]))"
-        r"(?:[:.]([0-5]\d(?:[.,]\d+)?))? ?([ap])?"
+        r"(?i)^(\d\d?)(?:[:.]?([0-5]\d)|(?= ?[-\u2013ap]))"
+        r"(?:[:.]?([0-5]\d(?:[.,]\d+)?))? ?([ap])?"
     )
     hour, minute, second, half = (
         c for _, c in pd.Series(unique).str.extract(pattern).items()
@@ -163,7 +168,8 @@ def _dates(
             header,
             (other != fitting[0])[cell_codes][codes],
             "can be read in two ways, and no other date tells the day from "
-            "the month. Pass dayfirst=True or False, or date_format=.",
+            "the month.",
+            each("dayfirst", [True, False]),
         )
     return fitting[0][cell_codes]
 
@@ -176,8 +182,12 @@ def _from_text(table: Table, header: str, dayfirst: bool | None) -> Stamps:
         except ValueError:
             pass
     matches = [_STAMP.fullmatch(clean(cell)) for cell in cells.tolist()]
-    why = "is no date. Correct it, or pass date_format=."
-    table.refuse(header, np.array([not m for m in matches])[codes], why)
+    table.refuse(
+        header,
+        np.array([not match for match in matches])[codes],
+        "is no date. Correct it.",
+        each("date_format", _formats_like(clean(cells[0]))),
+    )
     parts = pd.DataFrame(
         [m.groups() for m in matches if m],
         columns=["date", "clock", "zone", "name"],
@@ -205,6 +215,16 @@ def _from_text(table: Table, header: str, dayfirst: bool | None) -> Stamps:
         if not np.isnan(hours).any():
             stamps.instants = (shown - pd.to_timedelta(hours, "h"))[codes]
     return stamps
+
+
+def _formats_like(cell: str) -> Iterator[str]:
+    """Yield formats with a cell's own signs between the usual fields."""
+    for order in ("YmdHMS", "dmYHMS", "mdYHMS", "HMdmY", "YjHM"):
+        form = cell.replace("%", "%%")
+        for code in order:
+            digits = {"Y": "4", "j": "3"}.get(code, "1,2")
+            form = re.sub(rf"\d{{{digits}}}", f"%{code}", form, count=1)
+        yield form
 
 
 def _minutes(zone: str) -> int:
@@ -250,8 +270,8 @@ def _from_numbers(table: Table, header: str, *, seconds: bool) -> Stamps:
     table.refuse(
         header,
         values % 1 != 0,
-        "is no whole number. If these are seconds, pass a period such as "
-        "period='1s'.",
+        "is no whole number, but may count seconds.",
+        each("period", ["1s", "1min"]),
     )
     return Stamps(pd.Index(values.astype("int64")))
 

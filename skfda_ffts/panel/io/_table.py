@@ -1,7 +1,7 @@
 """A table with the line that each row came from."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +10,8 @@ import pandas as pd
 
 from ..._checks import listing
 from ..._numerics.typing import Ints
+from ..._spelling import argument
+from ._advice import Arguments, RefusalError
 
 
 def plain_name(header: object) -> str:
@@ -79,7 +81,7 @@ class Table:
             place = self.place(int(np.argmax(empty))).capitalize()
             raise ValueError(f"{place} has values, but nothing in {header!r}.")
 
-    def find(self, name: object, argument: str) -> str:
+    def find(self, name: object, role: str) -> str:
         """Return the header that the user means, in any letter case."""
         for simplify in (
             str,
@@ -92,7 +94,7 @@ class Table:
             if len(found) == 1:
                 return found[0]
         raise ValueError(
-            f"{argument}={name!r} is not among the columns "
+            f"{argument(role, name)} is not among the columns "
             f"{listing(map(repr, self.columns), 12)}."
         )
 
@@ -108,21 +110,37 @@ class Table:
         """Return the headers for which `is_named` holds."""
         return [header for header in self.columns if is_named(header, pattern)]
 
+    def without(self, header: str) -> Arguments:
+        """Return the advice to read the other columns that are numbers."""
+        others = [
+            h
+            for h, column in self.columns.items()
+            if h != header and column.dtype.kind in "fiu"
+        ]
+        return {"columns": others} if others else {}
+
     def keep(self, rows: Any) -> None:
         """Drop all other rows."""
         if not np.all(rows):
             self.columns = {h: c[rows] for h, c in self.columns.items()}
             self.lines = self.lines[rows]
 
-    def refuse(self, header: str, faulty: Any, why: str) -> None:
+    def refuse(
+        self,
+        header: str,
+        faulty: Any,
+        why: str,
+        advice: Iterable[Arguments] = (),
+    ) -> None:
         """Raise an error for a column's first faulty cell, if there is one."""
         if not np.any(faulty):
             return
         row = int(np.argmax(faulty))
         value = self.columns[header].iloc[row]
         shown = repr(value) if isinstance(value, str) else str(value)
-        raise ValueError(
-            f"{self.place(row).capitalize()}: {shown} in {header!r} {why}"
+        raise RefusalError(
+            f"{self.place(row).capitalize()}: {shown} in {header!r} {why}",
+            advice,
         )
 
     def note(self, key: str, items: Sequence[object]) -> None:

@@ -9,7 +9,10 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from ._advice import RefusalError, each
+from ._epw import PREAMBLE, epw_names
 from ._header import (
+    Head,
     column_kinds,
     column_names,
     find_header,
@@ -48,15 +51,18 @@ def read_text(
         parse_iso: Let pandas parse a lone column of plain ISO dates as it
             reads them, which is much faster.
     """
-    head = re.split(r"\r\n|\n|\r", data[:1_000_000].decode(errors="ignore"))
-    lines = head[: _SAMPLE_LINES + (header or 0)]
+    text = re.split(r"\r\n|\n|\r", data[:1_000_000].decode(errors="ignore"))
+    lines = text[: _SAMPLE_LINES + (header or 0)]
     sep = sep or find_separator(lines[(header or 1) - 1 :])
     rows = split_lines(lines, sep)
     kinds = column_kinds(rows[header or 0 :])
-    row, start = (header - 1, header) if header else find_header(rows, kinds)
-    if not kinds or start >= len(rows):
+    if fixed := None if header else epw_names(rows):
+        head = Head(None, PREAMBLE)
+    else:
+        head = Head(header - 1, header) if header else find_header(rows, kinds)
+    if not kinds or (start := head.start) >= len(rows):
         raise ValueError("The table has no rows below its header.")
-    names = column_names(rows, row, start, kinds, sep)
+    names = fixed or column_names(rows, head, kinds, sep)
     width = max(len(names), *map(len, rows[start:]))
     names += [""] * (width - len(names))
     numeric = [
@@ -84,7 +90,8 @@ def read_text(
         decimal,
         default_decimal="." if sep in ", " else None,
     )
-    _add_columns(table, frame, names)
+    table.note("left_out", [f"line {i + 1}" for i in head.skipped])
+    _add_columns(table, frame, names, start)
     return table
 
 
@@ -189,7 +196,9 @@ def _distinct_names(names: list[str]) -> list[str]:
     return found
 
 
-def _add_columns(table: Table, frame: pd.DataFrame, names: list[str]) -> None:
+def _add_columns(
+    table: Table, frame: pd.DataFrame, names: list[str], start: int
+) -> None:
     present, distinct = frame.notna().to_numpy(), _distinct_names(names)
     table.note(
         "twin_headers_renamed", [repr(n) for n in distinct if n not in names]
@@ -198,11 +207,15 @@ def _add_columns(table: Table, frame: pd.DataFrame, names: list[str]) -> None:
         if not name and not present[:, i].any():
             continue
         if not name and table.columns and is_numeric(frame[i].dropna()):
-            raise ValueError(
+            raise RefusalError(
                 f"Line {table.lines[present[:, i].argmax()]} has a value in "
                 f"column {i + 1}, which has no header. Is a separator, such "
-                "as a decimal comma, inside a value? Or pass header= or sep=. "
-                "A layout with records of several kinds is not supported."
+                "as a decimal comma, inside a value? A layout with records of "
+                "several kinds is not supported.",
+                [
+                    *each("header", range(start + 1, 0, -1)[:8]),
+                    *each("sep", "\t;,|"),
+                ],
             )
         name = name or f"column {i + 1}"
         if name in table.columns:

@@ -8,8 +8,9 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from ..._checks import as_list, listing
+from ..._checks import as_list, listing, warn
 from ..._numerics.typing import Bools
+from ._advice import RefusalError, each
 from ._date_parts import (
     add_parts,
     companions,
@@ -40,7 +41,7 @@ def _is_footer(table: Table, header: str, row: int) -> bool:
     cell = table.columns[header].iloc[row]
     text = "" if pd.isna(cell) else clean(cell)
     alone = sum(pd.notna(c.iloc[row]) for c in table.columns.values()) == 1
-    if not text or re.fullmatch(r"-[\d.-]*", text):
+    if re.fullmatch(r"-[\d.-]*|[\W_]*", text):
         return bool(alone)
     worded = re.search(r"[^\W\d]{3}", text) and not looks_like_date(text)
     return bool(worded and (alone or not re.search(r"\d", text)))
@@ -86,11 +87,13 @@ def _read(table: Table, header: str, options: Options) -> Stamps:
         date_format=options.date_format,
         seconds=options.counts_seconds,
     )
+    first = str(table.columns[header].iloc[0])
+    stamps.has_offsets = bool(re.search(r":\S+ ?[-+]\d\d(:?\d\d)?$", first))
     return _as_labelled(stamps, header)
 
 
 def _as_labelled(stamps: Stamps, header: str) -> Stamps:
-    words = header.replace("_", " ")
+    words = re.sub(r"_|(?<=[a-z\d])(?=UTC|GMT|Utc)", " ", header)
     if stamps.shown.dtype.kind != "M" or stamps.instants is not None:
         return stamps
     if match := SAYS_UTC.search(words):
@@ -225,12 +228,35 @@ def _find(
     if len(found := usual or found) == 1:
         _drop_notes(table, found[0])
         return found[0], _read(table, found[0], options)
-    raise ValueError(
-        "It is unclear which column holds the time. Name one of "
-        f"{listing(map(repr, dated or table.columns), 12)} with time=."
+    raise RefusalError(
+        "It is unclear which of "
+        f"{listing(map(repr, dated or table.columns), 12)} holds the time."
         + " If none does, this layout is not supported."
-        * (not dated)
+        * (not dated),
+        each("time", dated or found or table.columns),
     )
+
+
+def _check_times_of_day(table: Table, header: str, stamps: Stamps) -> None:
+    """Keep a day's value from replacing the reading at its midnight."""
+    step, first = (
+        table.earlier.get("step", np.inf),
+        table.columns[header].iloc[0],
+    )
+    if (
+        step >= _DAY.total_seconds()
+        or not isinstance(first, str)
+        or ":" in first
+    ):
+        return
+    if stamps.shown.dtype.kind == "M" and stamps.shown.is_normalized:
+        fault = (
+            f"{header!r} has dates without a time of day, but the readings "
+            f"were {step:g} s apart at the fit."
+        )
+        if stamps.shown.nunique() > 1:
+            raise ValueError(f"{fault} Give each value its full stamps.")
+        warn(f"{fault} They were taken as those of 00:00.")
 
 
 def take_time(table: Table, options: Options, taken: Sequence[str]) -> Stamps:
@@ -251,11 +277,13 @@ def take_time(table: Table, options: Options, taken: Sequence[str]) -> Stamps:
         stamps.mark_ends |= bool(
             _SAYS_END.search(headers[0].replace("_", " "))
         )
+    if len(headers) == 1:
+        _check_times_of_day(table, headers[0], stamps)
     table.notes["time_column"] = ", ".join(headers)
     table.choices["time"] = headers
     for header in headers:
         del table.columns[header]
-    for header in table.named("time_?zone|tz"):
+    for header in table.named("(time_?zone|tz)(_cd|_code)?"):
         if not is_numeric(column := table.columns[header]):
             names = " ".join(map(str, column.unique()[:5]))
             stamps = _as_labelled(stamps, names)

@@ -8,7 +8,17 @@ _AMOUNT = re.compile(r"[kKMGT]?Wh|[kMGT]?J|m3|m³|l|L|therms?")
 # Each scale's degree in kelvins, and its reading where water freezes.
 _TEMPERATURES = {"C": (1, 0), "F": (5 / 9, 32), "K": (1, 273.15)}
 _DEGREES = re.compile(r"(?:°|º|deg(?:rees?)?[ _]?)?([CFK])")
+_UNIT = re.compile(
+    r"[kmg](wh?|var?h?)|wh|[hk]pa|m?bar|mm|cm|km|m[23³]|volts?|percent|%|°.?"
+    r"|deg(rees?)?([ _].*|[cf])?|\S{1,5}/\S{1,5}|[\[(].*[\])]",
+    re.I,
+)
 _SPELLINGS = {"€": "EUR", "£": "GBP", "KW": "kW", " ": ""}
+
+
+def is_unit(text: str) -> bool:
+    """Tell whether a cell is a common unit, and hardly a name."""
+    return bool(_UNIT.fullmatch(text))
 
 
 def is_amount(units: str | None) -> bool:

@@ -7,9 +7,12 @@ from typing import Any
 import xarray as xr
 
 from ..._checks import as_list, listing, warn
+from ..._spelling import argument
 from .._reading import READING, Reading
+from ._advice import in_file
 from ._conform import conformed, continued, implied_choices
 from ._files import Choices, ReadFile, read_each
+from ._fill import filled
 from ._join import join_panels
 from ._options import Options
 from ._table import plain_name
@@ -38,15 +41,20 @@ def read_update(
             "ends_line", True
         ):
             warn(f"{file.name} stops within a line, and may be cut short.")
-        try:
+        with in_file(file.name):
             rows = conformed(file.panel, panel)
-        except ValueError as error:
-            raise ValueError(f"{file.name}: {error}") from error
         if not rows.data_vars:
             raise ValueError(
                 f"{file.name} has no value of {listing(map(repr, panel))}. "
                 f"Its variables are {listing(map(repr, file.panel))}."
             )
+        if not any(array.count() for array in rows.values()):
+            warn(f"{file.name} has dates, but no values.")
+        if most := given.get("fill", reading.given.get("fill")):
+            # An interpolation must not replace a stored reading.
+            full = filled(rows, most, along_time="step" in file.choices)
+            stored = panel[list(rows)].reindex_like(rows).notnull()
+            rows = rows.fillna(full.where(~stored)).assign_attrs(full.attrs)
         rows.attrs.pop(READING, None)
         panels.append((file.name, rows))
     rows = join_panels(panels, on_grids=True) if panels[1:] else panels[0][1]
@@ -61,12 +69,14 @@ def _arguments(given: Mapping[str, Any], reading: Reading) -> dict[str, Any]:
             old := reading.given.get(name, getattr(Options, name))
         ):
             raise ValueError(
-                f"{name}={given[name]!r} would cut other curves than the "
-                f"fit's, for which it was {old!r}. To change it, fit again."
+                f"{argument(name, given[name])} would cut other curves than "
+                f"the fit's, for which it was {old!r}. To change it, fit "
+                "again."
             )
     arguments = {**reading.given, **given}
-    if "clock" not in given and reading.files:
-        arguments.pop("clock", None)  # each file's choices have it
+    arguments.pop("fill", None)
+    for name in {"clock", "decimal"} - given.keys() if reading.files else ():
+        arguments.pop(name, None)  # each file's choices have it
     marks = [as_list(each.get("missing")) for each in (reading.given, given)]
     return arguments | {"missing": [*marks[0], *marks[1]]}
 
@@ -91,6 +101,6 @@ def _check_columns(
             raise ValueError(
                 f"{fault}, which no file had at the fit. If a column was "
                 "renamed, give it its old header or fit again. If not, name "
-                "those to read in columns=."
+                f"those to read in {argument('columns')}."
             )
         warn(f"{fault}, which is not used. Was a column renamed?")

@@ -10,9 +10,12 @@ import xarray as xr
 
 from ..._checks import listing, warn
 from ..._numerics.typing import Floats
+from ..._spelling import argument
+from .._twin_labels import first_spellings, warn_of_spelling
 from ._numbers import (
     clean,
     distinct,
+    drop_flags,
     has_units,
     is_missing,
     is_numeric,
@@ -23,6 +26,11 @@ from ._table import Table, plain_name, split_units
 
 _INTEGER_LIMITS = (-32768, -32767, 32767, 65535, 2147483647, -2147483648)
 
+_ID = (
+    "(.*_|zone|station|site|meter)?id|(.*_)?(no|nr|number|code)"
+    "|station|site|meter|sensor|minute"
+)
+
 
 class Categories:
     """A column of text as numbers, so that it can be arranged as the others.
@@ -32,6 +40,11 @@ class Categories:
 
     def __init__(self, column: pd.Series) -> None:
         codes, labels = pd.factorize(column)
+        firsts = first_spellings(labels)
+        for label, first in zip(labels, labels[firsts], strict=True):
+            if label != first:
+                warn_of_spelling(label, first, joined=True)
+        codes = np.append(firsts, -1)[codes]
         self._labels = np.array([*map(str, labels), None], dtype=object)
         self._numbers = np.sort(np.random.default_rng(0).random(len(labels)))
         self.values = np.append(self._numbers, np.nan)[codes]
@@ -60,8 +73,8 @@ def _describe_text(table: Table, header: str) -> str:
         table.refuse(
             header,
             np.isin(codes, amounts),
-            "has units beside the number. Move them to the header, or choose "
-            "other columns=.",
+            "has units beside the number. Move them to the header.",
+            [table.without(header)],
         )
     return f"always {min(texts)!r}" if len(texts) == 1 else "text"
 
@@ -99,11 +112,31 @@ def _warn_of_codes(columns: dict[str, Floats]) -> None:
             if len(others) > 4 and _is_code(value, others, int(same.sum())):
                 found.setdefault(value, []).append(header)
     for value, headers in found.items():
+        code = int(value) if value.is_integer() else value
         warn(
             f"{value:g} in {listing(map(repr, headers))} lies far from all "
             "other values, and may be a code for no value. It was kept. To "
-            f"drop it, pass missing=[{value:g}]."
+            f"drop it, pass {argument('missing', [code])}."
         )
+
+
+def _drop_ids(
+    table: Table, columns: dict[str, Floats], chosen: list[Any]
+) -> None:
+    """Leave out the numbers that only name the source, in every row alike."""
+    if chosen or table.in_memory:
+        return
+    fitted = table.earlier.get("variables", ())
+    ids = [
+        header
+        for header in table.named(_ID)
+        if header in columns
+        and plain_name(split_units(header)[0]) not in fitted
+        and np.ptp(columns[header]) == 0
+    ]
+    for header in ids if len(ids) < len(columns) else ():
+        table.note("left_out", [f"{header!r} (always the same)"])
+        del columns[header]
 
 
 def read_values(
@@ -123,6 +156,8 @@ def read_values(
     numeric = [
         header for header in headers if is_numeric(table.columns[header])
     ]
+    for header in numeric:
+        drop_flags(table, header, 0.5)
     settle_decimal(table, numeric)
     numbers = pd.to_numeric(pd.Series([*marks], dtype=object), errors="coerce")
     result, texts = {}, {}
@@ -148,6 +183,7 @@ def read_values(
             table.note("left_out", [f"{header!r} ({why})"])
     if result.keys() <= texts.keys():
         raise ValueError("No column of numbers was found besides the time.")
+    _drop_ids(table, result, chosen)
     _warn_of_codes(result)
     table.choices["rest"] = [
         plain_name(split_units(header)[0])
@@ -179,7 +215,7 @@ def variable_names(
         if twins := [h for h, (taken, _) in result.items() if taken == name]:
             raise ValueError(
                 f"The columns {twins[0]!r} and {header!r} would both be named "
-                f"{name!r}. Rename one, or choose with columns=."
+                f"{name!r}. Rename one, or choose with {argument('columns')}."
             )
         attrs = {"long_name": text} if text.strip().casefold() != name else {}
         result[header] = name, attrs | ({"units": units} if units else {})

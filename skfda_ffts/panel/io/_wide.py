@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from string import ascii_letters
 
 import numpy as np
 import pandas as pd
 
 from ._labels import are_points, grid_points, unreadable
-from ._numbers import clean
+from ._numbers import clean, drop_flags, is_missing, is_number
 from ._stamps import looks_like_date
 from ._table import Table, split_units
 
@@ -17,7 +18,7 @@ _SUMMARY = re.compile(
     r"|all( ages)?",
     re.I,
 )
-_FLAGS = re.compile(r"(?<=[\d:]) [a-z]{1,3}$")  # as in "79.0 p", provisional
+_DATE_PARTS = [("month", 12), ("day", 31), ("hour", 25)]  # and their largest
 _MONTHS = list(pd.date_range("2024", periods=12, freq="MS").month_name())
 
 
@@ -30,7 +31,7 @@ def is_period_label(cell: str) -> bool:
 
 
 def name_bare_columns(table: Table) -> None:
-    """Take a table without a header to be years and months, if it can be."""
+    """Take a table without a header to start with the date, if it can."""
     headers = list(table.columns)
     if headers[:1] != ["column 1"] or headers[1:2] != ["column 2"]:
         return
@@ -49,6 +50,15 @@ def name_bare_columns(table: Table) -> None:
     if len(used) == len(_MONTHS):
         names |= dict(zip(used, _MONTHS, strict=True))
         table.notes["columns_read_as"] = "the year and its twelve months"
+    repeats = first[years].duplicated().any()
+    for header, (name, most) in zip(
+        used, _DATE_PARTS * bool(repeats), strict=False
+    ):
+        numbers = pd.to_numeric(table.columns[header][years], errors="coerce")
+        if header in names or not numbers.isin(range(most + 1)).all():
+            break
+        names[header] = name
+        table.notes["columns_read_as"] = ", ".join(names.values())
     table.columns = {names.get(h, h): c for h, c in table.columns.items()}
 
 
@@ -69,7 +79,11 @@ def melt_periods(table: Table) -> None:
     periods = [header for header in table.columns if is_period_label(header)]
     if len(periods) < 2:
         return
-    filled = np.any([table.columns[h].notna() for h in periods], axis=0)
+    # Rows of units and footnotes have none.
+    filled = np.zeros(len(table.lines), dtype=bool)
+    for column in (table.columns[header] for header in periods):
+        open_rows = ~filled & column.notna().to_numpy()
+        filled[open_rows] = column[open_rows].map(_is_value)
     table.note(
         "left_out", [*map(table.place, np.flatnonzero(~filled).tolist())]
     )
@@ -84,9 +98,7 @@ def melt_periods(table: Table) -> None:
         texts = values.map(clean, na_action="ignore")
         if table.decimal == ",":
             texts = texts.mask(parsed, texts.str.replace(".", ","))
-        values = texts.str.replace(_FLAGS, "", regex=True)
-        if (values.fillna("") != texts.fillna("")).any():
-            table.notes["flags"] = "letters after the numbers were dropped"
+        values = texts
     labels = [split_units(header)[0] for header in periods]
     table.columns = {
         **{
@@ -97,6 +109,16 @@ def melt_periods(table: Table) -> None:
         "value": values,
     }
     table.lines = np.tile(table.lines, len(periods))
+    drop_flags(table, "value", 1)
+
+
+def _is_value(cell: object) -> bool:
+    text = clean(cell)
+    return (
+        is_missing(text)
+        or text[:1] == ":"
+        or is_number(text.rstrip(ascii_letters + " "))
+    )
 
 
 def curve_columns(headers: Sequence[str]) -> dict[str, list[str]]:

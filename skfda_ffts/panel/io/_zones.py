@@ -1,7 +1,10 @@
 """What a file's words and offsets say of its time zone."""
 
 import re
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
 from typing import Any
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
@@ -62,3 +65,24 @@ def zones_that_fit(
         if ((local.normalize() if by_day else local) == shown[rows]).all():
             found.append(zone)
     return found
+
+
+def end_offsets(instants: pd.DatetimeIndex, shown: Any) -> list[list[int]]:
+    """Return the first and last instant with their offsets, in seconds."""
+    ends = [instants.argmin(), instants.argmax()]
+    offsets = (shown[ends] - instants[ends]).total_seconds()
+    return [
+        [round(instant.timestamp()), round(offset)]
+        for instant, offset in zip(instants[ends], offsets, strict=True)
+    ]
+
+
+def zones_with(offsets: Sequence[Sequence[int]]) -> Iterator[str]:
+    """Yield all zones that had some offsets at their instants."""
+    for zone in sorted(available_timezones()):
+        if all(
+            datetime.fromtimestamp(instant, ZoneInfo(zone)).utcoffset()
+            == timedelta(seconds=offset)
+            for instant, offset in offsets
+        ):
+            yield zone

@@ -67,7 +67,7 @@ def _data_blocks(
     inputs = shares.get_index("input")[moving.to_numpy()].astype(str)
     if idle := [
         repr(name)
-        for name in data.variables
+        for name in data.given
         if name != data.target and not inputs.str.startswith(name).any()
     ]:
         notes.append(f"{listing(idle, 25)} had no part in this forecast.")

@@ -23,14 +23,15 @@ def _naive_forecasts(
     actual, steps = result["actual"], result.get_index("horizon")
     y = target.combine_first(actual.isel(horizon=0, drop=True))
     cells = {d: actual[d] for d in y.dims if d in actual.coords}
-    forecasts = {}
-    for name, season in [
-        ("the last curve", 1),
-        (naive_name(calendar), calendar.season or 1),
-    ]:
-        lags = [season * -(-step // season) for step in steps]
+    forecasts = (
+        {"the last curve": result["naive"]} if "naive" in result else {}
+    )
+    if (season := calendar.season or 1) > 1:
+        # With a cut-off, the origin's own row is not there to be repeated.
+        ahead = steps + ("cutoff" in result.attrs)
+        lags = [season * -(-step // season) for step in ahead]
         shifted = [y.shift(time=lag).sel(cells) for lag in lags]
-        forecasts[name] = xr.concat(shifted, steps)
+        forecasts[naive_name(calendar)] = xr.concat(shifted, steps)
     if "historical_mean" in result:
         forecasts["the mean curve"] = result["historical_mean"]
     scored = result["forecast"].notnull() & actual.notnull()

@@ -1,0 +1,246 @@
+"""The layouts of meters, loggers, weather services and statistical offices."""
+
+import ast
+import unicodedata
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import skfda_ffts as ffts
+
+HOURS = pd.date_range("2024-01-13", periods=48, freq="h")
+COUNT = np.arange(48).reshape(2, 24)
+BODY = [f"{time},{i},{-i}" for i, time in enumerate(HOURS)]
+
+
+@pytest.mark.parametrize(
+    ("head", "units"),
+    [
+        (["time,flow,level", "16d,8n,8n"], None),
+        (["time,flow,level", "UTC,m3/s,cm"], "m3/s"),
+        (["time,flow,level", "TS,m3/s,", ",Avg,Smp"], "m3/s"),
+        (
+            [
+                ",Unit 7,Unit 7",
+                ",flow,level",
+                ",Counter,Analog",
+                "dd.MM.yy,l/s,",
+            ],
+            "l/s",
+        ),
+    ],
+)
+def test_rows_of_types_and_units_are_not_the_header(read, head, units):
+    panel = read([*head, *BODY, "", "flow: litres (l/s)", "***"])
+    assert list(panel) == ["flow", "level"]
+    assert_array_equal(panel["flow"], COUNT)
+    assert panel["flow"].attrs.get("units") == units
+
+
+def test_settings_and_a_constant_id_are_left_out(read):
+    body = [f"{time},reading,{i},4711" for i, time in enumerate(HOURS)]
+    panel = read(
+        ["time,event,v,meter_id", ",high,180,4711", ",low,70,4711", *body]
+    )
+    assert list(panel) == ["v"]
+    assert_array_equal(panel["v"], COUNT)
+    assert "line 2, line 3" in panel.attrs["left_out"]
+    with pytest.raises(ValueError, match="Line 2 has values, but nothing"):
+        read(["time,event,v,meter_id", ",reading,180,4711", *body])
+
+
+@pytest.mark.parametrize(
+    "form", ["%Y%m%d:%H%M", "%Y%m%dT%H%M%SZ", "%Y%m%d_%H%M"]
+)
+def test_compact_stamps(read, form):
+    rows = (f"{time:{form}},{i}" for i, time in enumerate(HOURS))
+    assert_array_equal(read(["time,v", *rows])["v"], COUNT)
+
+
+def test_a_table_without_a_header_starts_with_its_date(read):
+    rows = (f"{t:%Y;%m;%d};{t.hour + 1};{i};" for i, t in enumerate(HOURS))
+    assert_array_equal(read(["PRICES;", *rows, "*"])["column_5"], COUNT)
+
+
+def test_an_energyplus_file_has_fixed_columns(read):
+    head = ["LOCATION,Town", *["COMMENTS,none"] * 6, "DATA PERIODS,1,1"]
+    rows = (
+        f"{t:%Y,%m,%d},{t.hour + 1},60,?9?9,{i},{-i}" + ",1" * 27
+        for i, t in enumerate(HOURS)
+    )
+    panel = read([*head, *rows])
+    assert_array_equal(panel["dew_point"], -COUNT)
+    assert "minute" not in panel
+
+
+def test_the_months_of_a_typical_year_follow_each_other(read):
+    days = pd.date_range("2001-01-30", "2001-04-02")
+    years = {1: 1997, 2: 1988, 3: 1988, 4: 2003}
+    rows = [
+        f"{day:%m/%d}/{years[day.month]},{hour + 1:02}:00,{24 * i + hour}"
+        for i, day in enumerate(days)
+        for hour in range(24)
+    ]
+    with pytest.warns(UserWarning, match="given the year 1997"):
+        panel = read(["date,time,v", *rows])
+    assert_array_equal(panel["v"].values.ravel(), range(len(rows)))
+    assert panel.get_index("time")[-1] == pd.Timestamp("1997-04-02")
+
+
+def test_a_reading_logged_on_change_holds_until_the_next(read):
+    log = {
+        "00:00": 1,
+        "00:40": 2,
+        "09:10": "unavailable",
+        "10:30": 5,
+        "11:07": 6,
+    }
+    rows = (f"2024-01-13 {time},{value}" for time, value in log.items())
+    found = read(["time,v", *rows], step="1h")["v"][0, :13]
+    assert_array_equal(found, [1, *[2] * 9, np.nan, 5, np.nan])
+
+
+@pytest.mark.parametrize("gaps", [[1, 1, 1], [7, 11, 4] * 40])
+def test_a_burst_of_stamps_does_not_set_the_grid(read, gaps):
+    burst = HOURS[-1] + pd.to_timedelta(np.cumsum(gaps), "s")
+    rows = (f"{time},{i}" for i, time in enumerate(HOURS.append(burst)))
+    assert_allclose(read(["time,v", *rows])["v"], COUNT)
+
+
+@pytest.mark.parametrize(
+    "ages",
+    [
+        ["unter 1 Jahr", "1-Jährige", "2 Jahre und mehr", "Insgesamt"],
+        ["Moins de 1 an", "1 an", "2 ans ou plus", "Total"],
+        ["0 years", "1 year", "2 years and over", "Median age"],
+        ["0 years", "1 year", "2 years and over", "0 to 1 years"],
+    ],
+)
+def test_ages_down_and_years_across(read, ages):
+    rows = [f"{age};{i};{i}p;{i} b" for i, age in enumerate(ages)]
+    panel = read(["Group;2020;2021;2022", ";Persons;;", *rows, "1;A note;;"])
+    assert dict(panel.sizes) == {"time": 3, "grid": 3}
+    assert_array_equal(panel["value"], [[0, 1, 2]] * 3)
+
+
+def test_a_utc_column_gives_way_to_its_local_twin(read):
+    rows = (f"{t - pd.Timedelta('1h')},{t},{i}" for i, t in enumerate(HOURS))
+    assert_array_equal(read(["HourUTC,HourDK,v", *rows])["v"], COUNT)
+
+
+def test_whole_utc_days_keep_their_hours(read):
+    rows = (f"{time}Z,{time.hour + 1}" for time in HOURS)
+    panel = read(["time,v", *rows], tz="Europe/Berlin")
+    assert_array_equal(panel["v"][1, 1:], range(1, 24))
+
+
+def test_a_remark_on_a_repeated_reading_is_no_region(read):
+    rows = [
+        f"{time},{'abcdef'[(i + k) % 6]},{i}"
+        for i, time in enumerate(HOURS)
+        for k in range(1 + i % 2)
+    ]
+    assert_array_equal(read(["time,sky,v", *rows])["v"], COUNT)
+
+
+@pytest.mark.parametrize(
+    "other", ["Zürich ", "ZÜRICH", unicodedata.normalize("NFD", "Zürich")]
+)
+def test_spellings_of_a_label_are_one_unless_they_overlap(other):
+    table = pd.DataFrame(
+        {"year": [1, 2], "region": ["Zürich", other], "v": 1.0}
+    )
+    with pytest.warns(UserWarning, match="taken as one"):
+        panel = ffts.to_panel(table, region="region")
+    assert_array_equal(panel["region"], ["Zürich"])
+    with pytest.warns(UserWarning, match="kept apart"):
+        panel = ffts.to_panel(table.assign(year=1), region="region")
+    assert panel.sizes["region"] == 2
+
+
+def test_spellings_are_joined_across_files_and_in_categories(tmp_path):
+    for year, name in [(2020, "Bern"), (2021, "BERN")]:
+        text = f"year,region,v\n{year},{name},1\n{year},Genf,2"
+        (tmp_path / f"{year}.csv").write_text(text, "utf-8")
+    with pytest.warns(UserWarning, match="taken as one"):
+        panel = ffts.read_panel(sorted(tmp_path.glob("*.csv")))
+    assert_array_equal(panel["v"], [[1, 1], [2, 2]])
+    table = pd.DataFrame({"year": [1, 2], "sky": ["Clear", "clear"], "v": 1.0})
+    with pytest.warns(UserWarning, match="taken as one"):
+        assert_array_equal(ffts.to_panel(table)["sky"], ["Clear"] * 2)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "towns"),
+    [
+        ("cp1250", ["Plzeň", "České Budějovice"]),
+        ("cp1254", ["İzmir", "Muğla"]),
+        ("cp1252", ["Tromsø", "Besançon", "Cádiz", "Forlì", "Zürich"]),
+        ("cp1252", ["Genève", "Nîmes"]),
+    ],
+)
+@pytest.mark.filterwarnings(
+    "ignore:The file is not UTF-8, and was read as cp125[04]"
+)
+def test_code_pages_of_latin_letters(tmp_path, encoding, towns):
+    text = "\n".join(["year,region,v", *(f"2020,{town},1" for town in towns)])
+    (tmp_path / "a.csv").write_bytes(text.encode(encoding))
+    assert_array_equal(ffts.read_panel(tmp_path / "a.csv")["region"], towns)
+
+
+@pytest.mark.parametrize(
+    ("lines", "sign"),
+    [
+        (["time,kW,MW", *BODY], "like numbers or units"),
+        (
+            [
+                "time,v",
+                *(f"{t},1" for t in HOURS[:3]),
+                *(
+                    f"{t},"
+                    for t in pd.date_range("2024-01-14", periods=99, freq="h")
+                ),
+            ],
+            "Only",
+        ),
+        (
+            ["year,group,v", *(f"2020,{n} years of life,1" for n in range(4))],
+            "look like ages",
+        ),
+    ],
+)
+def test_a_panel_that_looks_misread_is_warned_of(read, lines, sign):
+    with pytest.warns(UserWarning, match=sign):
+        read(lines)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["time,v,w", "2024|01|13 00h00,1,2", "2024|01|13 01h00,2,3"],
+        ["date,v", "01/02/2024,1", "02/02/2024,off", "03/02/2024,3"],
+        ["time;v", "2024-01-13;1,500", "2024-01-14;2,500"],
+        ["time,v,w", *BODY, f"{HOURS[5]},5,9"],
+        ["time,v,w", *BODY[:20], "2024-01-13 19:07:00,1,1", *BODY[20:]],
+        ["time~v", "2024-01-13~1", "2024-01-14~2"],
+    ],
+)
+def test_all_advice_works(read, lines):
+    with pytest.raises(ValueError, match="It reads if you pass") as caught:
+        read(lines)
+    for offer in (
+        str(caught.value)[:-1].partition("you pass ")[2].split(", or ")
+    ):
+        call = ast.parse(
+            f"f({offer.replace(' and ', ', ')})", mode="eval"
+        ).body
+        given = {k.arg: ast.literal_eval(k.value) for k in call.keywords}
+        assert read(lines, **given).data_vars
+
+
+def test_advice_that_fails_is_not_given(read):
+    with pytest.raises(ValueError, match="is no date") as caught:
+        read(["time,v,w", *BODY[:9], "soon,1,2", *BODY[9:]])
+    assert "=" not in str(caught.value)
