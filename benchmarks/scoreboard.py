@@ -142,9 +142,9 @@ def row_of(name, options):
     row = dict(ffts.score_forecasts(ours, metrics=names).iloc[0])
     if not options.develop:
         row["MAE / published"] = row["mae"] / tasks.PUBLISHED.get(name, np.nan)
-        row["SQL / Chronos-2"] = row["sql"] / tasks.FEV["Chronos-2"].get(
-            name, np.nan
-        )
+        for rival in ("Chronos-2", "TiRex-2", "TimesFM-3", "Timestral-123M"):
+            theirs = tasks.FEV[rival].get(name, np.nan)
+            row[f"SQL / {rival}"] = row["sql"] / theirs
     if name in tasks.MARKETS and not options.develop:
         row["p against DNN"] = against_published(ours, name)
     lacking = ours["actual"].notnull() & ours["lower"].isnull()

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise, zip_longest
 
 from ._advice import RefusalError, each
@@ -86,6 +87,7 @@ def find_separator(lines: Sequence[str]) -> str:
     return max(ranks, key=ranks.__getitem__)
 
 
+@lru_cache(4096)
 def _kind(cell: str) -> str:
     if is_missing(cell):
         return "missing"

@@ -81,15 +81,14 @@ def _share_repeated(
 ) -> float:
     """Return the share of rows whose time and keys an earlier row has."""
     # Rows from all over the table, but all of those that share their time.
-    ticks = shown.to_numpy()
-    rows = (
-        np.isin(ticks, ticks[:: len(ticks) // 200][:201])
-        if len(ticks) > 20_000
-        else slice(None)
-    )
+    ticks = shown.to_numpy().view("int64")
+    rows: Any = slice(None)
+    if len(ticks) > 20_000:
+        some = ticks[:: len(ticks) // 200][:201]
+        rows = np.flatnonzero(pd.Series(ticks, copy=False).isin(some))
     columns = [
         ticks[rows],
-        *(table.columns[h][rows].to_numpy() for h in keys if h),
+        *(table.columns[h].iloc[rows].to_numpy() for h in keys if h),
     ]
     return float(pd.DataFrame(dict(enumerate(columns))).duplicated().mean())
 

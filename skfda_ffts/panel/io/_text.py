@@ -116,7 +116,7 @@ def _parse(
         offset = match.end()
     # Skipping spaces slows pandas by a third. Any that this look misses are
     # trimmed with the cells of text.
-    start_of_rows = data[offset : offset + 1_000_000]
+    start_of_rows = data[offset : offset + 100_000]
     padded = re.search(rf'(?m)(^|{re.escape(sep)}|") '.encode(), start_of_rows)
     stream = io.BytesIO(data)
     stream.seek(offset)

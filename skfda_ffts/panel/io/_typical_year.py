@@ -10,18 +10,19 @@ from ._stamps import Stamps
 from ._table import Table
 
 _DAY = np.timedelta64(1, "D")
+_MOST_ROWS = 366 * 1440
 
 
 def in_one_year(table: Table, stamps: Stamps) -> Stamps:
     """Give each month the first row's year, if the days then follow on."""
     shown = stamps.shown
-    if shown.dtype.kind != "M" or abs(shown[-1].month - shown[0].month) < 1:
+    if shown.dtype.kind != "M" or len(shown) > _MOST_ROWS:
         return stamps
     gaps = np.diff(shown.to_numpy())
     breaks = np.flatnonzero(np.abs(gaps) > _DAY) + 1
     jumps = gaps[np.abs(gaps) > 300 * _DAY]
     # A single jump ahead is an outage.
-    if not (0 < len(breaks) < 12 and (len(jumps) > 1 or (jumps < 0).any())):
+    if len(breaks) > 11 or not (len(jumps) > 1 or (jumps < 0 * _DAY).any()):
         return stamps
     starts = shown[breaks]
     if (starts.day != 1).any():

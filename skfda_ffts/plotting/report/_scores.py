@@ -7,7 +7,7 @@ import xarray as xr
 from ..._checks import TooFewRowsError
 from ...evaluation import score_forecasts
 from ...forecasting import FittedModel, Request, labelled_record, naive_name
-from ...panel import Calendar, show_time
+from ...panel import Calendar, grid_dim, show_time
 from .._distributions import plot_calibration
 from ._blocks import Block, number, percent, picture
 
@@ -23,15 +23,20 @@ def _naive_forecasts(
     actual, steps = result["actual"], result.get_index("horizon")
     y = target.combine_first(actual.isel(horizon=0, drop=True))
     cells = {d: actual[d] for d in y.dims if d in actual.coords}
-    forecasts = (
-        {"the last curve": result["naive"]} if "naive" in result else {}
-    )
-    if (season := calendar.season or 1) > 1:
-        # With a cut-off, the origin's own row is not there to be repeated.
-        ahead = steps + ("cutoff" in result.attrs)
-        lags = [season * -(-step // season) for step in ahead]
-        shifted = [y.shift(time=lag).sel(cells) for lag in lags]
-        forecasts[naive_name(calendar)] = xr.concat(shifted, steps)
+
+    def repeated(season: int, late: int) -> xr.DataArray:
+        lags = [season * -(-(step + late) // season) for step in steps]
+        return xr.concat([y.shift(time=lag).sel(cells) for lag in lags], steps)
+
+    forecasts = {}
+    for name, season in [
+        ("the last curve", 1),
+        (naive_name(calendar), calendar.season or 1),
+    ]:
+        forecasts[name] = repeated(season, 0)
+        if (cutoff := result.attrs.get("cutoff")) is not None:
+            early = y[grid_dim(y)] < cutoff
+            forecasts[name] = forecasts[name].where(early, repeated(season, 1))
     if "historical_mean" in result:
         forecasts["the mean curve"] = result["historical_mean"]
     scored = result["forecast"].notnull() & actual.notnull()
