@@ -120,6 +120,10 @@ def diebold_mariano(
         True
 
     References:
+        Diebold, F. X. and Mariano, R. S. (1995). Comparing predictive
+        accuracy. Journal of Business & Economic Statistics 13(3).
+        https://doi.org/10.1080/07350015.1995.10524599
+
         Lazarus, E., Lewis, D. J., Stock, J. H. and Watson, M. W. (2018). HAR
         inference: recommendations for practice. Journal of Business & Economic
         Statistics 36(4). https://doi.org/10.1080/07350015.2018.1506926
@@ -167,6 +171,11 @@ def giacomini_white(
         >>> result = ffts.backtest(model, ffts.load_el_nino(), test_size=30)
         >>> list(giacomini_white(result))
         ['difference', 'statistic', 'p_value']
+
+    References:
+        Giacomini, R. and White, H. (2006). Tests of conditional predictive
+        ability. Econometrica 74(6), 1545-1578.
+        https://doi.org/10.1111/j.1468-0262.2006.00718.x
     """
     return _compare(
         _loss_statistics.giacomini_white, result, model, baseline, loss, by

@@ -125,6 +125,11 @@ def white_noise_test(
         >>> from skfda_ffts import make_far
         >>> white_noise_test(make_far(random_state=0).panel).p_value
         0.001
+
+    References:
+        Kokoszka, P., Rice, G. and Shang, H. L. (2017). Inference for the
+        autocovariance of a functional time series under conditional
+        heteroscedasticity. Journal of Multivariate Analysis 162, 32-50.
     """
     scores = _scores(data, name, check_count(n_lags, "n_lags"))
     rng = np.random.default_rng(random_state)
@@ -162,6 +167,10 @@ def stationarity_test(
         >>> warming = load_el_nino()["temperature"]
         >>> stationarity_test(warming + 0.1 * warming["time"]).p_value < 0.01
         True
+
+    References:
+        Horváth, L., Kokoszka, P. and Rice, G. (2014). Testing stationarity of
+        functional time series. Journal of Econometrics 179(1), 66-82.
     """
     rng = np.random.default_rng(random_state)
     count = check_count(n_draws, "n_draws")

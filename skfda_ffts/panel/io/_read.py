@@ -71,7 +71,7 @@ def read_panel(
         step: The grid's step. Even stamps are averaged to it, and irregular
             ones interpolated. By default the finest in the file.
         max_gap: The longest gap to interpolate irregular stamps across; by
-            default five steps.
+            default five steps, or a period in a log of changes.
         fill: Interpolate gaps of up to so many points. That uses the value
             after the gap, which a backtest should not know.
         dayfirst: Whether the day stands before the month.

@@ -74,6 +74,7 @@ class SieveRegression(CurveRegressor):
 
     See Also:
         plot_selection: Draw what was kept.
+        TikhonovRegression: A free kernel in place of a convolution.
 
     Examples:
         >>> from skfda_ffts import make_pfar
@@ -86,7 +87,8 @@ class SieveRegression(CurveRegressor):
     References:
         Chen, Y., Koch, T. and Xu, X. Regularized partially functional
         autoregressive model with application to high-resolution natural gas
-        forecasting in Germany. ZIB-Report, Zuse Institute Berlin.
+        forecasting in Germany. ZIB-Report, Zuse Institute Berlin, ISSN
+        2192-7782.
     """
 
     def __init__(
