@@ -2,9 +2,9 @@
 
 GEFCom2014's load is served as a meter's export: local hour-ending stamps, the
 day first, decimal commas, and the last three days up to 09:00. The weather has
-a file of its own, in UTC. One job gets them clean, and one with mishaps. Both
-must end with the same readings and the same forecast. A morning's time is
-that of the processor, without the start of Python.
+a file of its own, in UTC. The job gets them with mishaps, and must end with the
+readings and the forecast of a model that got them clean, in Python. A
+morning's time is the processor's, without the start of Python.
 """
 
 import argparse
@@ -67,6 +67,7 @@ class Job:
         self.download(first_day, hours.index[0])
         flags = f"--tz {ZONE} --target load --known temperature --level 0.8"
         self.run("fit", *self.files, "--save", self.model, *flags.split())
+        self.twin = ffts.load_model(self.model)
 
     def download(self, day, since):
         """Write the load up to 09:00, and the weather up to tomorrow's end."""
@@ -138,6 +139,13 @@ class Job:
         forecast = xr.load_dataset(self.folder / "tomorrow.nc")
         return ffts.load_model(self.model).get_panel(), forecast
 
+    def clean_results(self, days):
+        """Return those of a model in Python, whose downloads are sound."""
+        for day in days:
+            self.download(day, day - DAY)
+            self.twin.update(ffts.read_panel(self.files, like=self.twin))
+        return self.twin.get_panel(), self.twin.forecast(level=0.8)
+
 
 def draw_mishaps(days, seed=0):
     """Give one to every third day or so; each kind comes as often."""
@@ -161,25 +169,25 @@ def real_hours():
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--mornings", type=int, default=365)
-    parser.add_argument("--history", type=int, default=60, help="in days")
+    parser.add_argument("--history", type=int, default=56, help="in days")
     options = parser.parse_args()
     hours = real_hours()
     first = hours.index[0].normalize() + options.history * DAY
     days = list(pd.date_range(first + DAY, periods=options.mornings))
-    results = []
-    for mishaps in ({}, draw_mishaps(days)):
-        with tempfile.TemporaryDirectory() as folder:
-            job = Job(folder, hours, first)
-            costs = pd.DataFrame(job.live(days, mishaps), columns=["s", "B"])
-            results.append(job.results())
-        if not mishaps:
-            costs["rows"] = options.history + 2 + costs.index
-            months = costs.groupby(costs.index * 12 // len(costs))
-            table = months.mean().assign(longest=months["s"].max())
-            print(table.round(2).to_string(), flush=True)
-            growth = table.iloc[-1] / table.iloc[0]
-            print(f"last month over first:\n{growth.round(2).to_string()}")
-    (panel, forecast), (other_panel, other) = results
+    mishaps = draw_mishaps(days)
+    warnings.simplefilter("ignore")
+    with tempfile.TemporaryDirectory() as folder:
+        job = Job(folder, hours, first)
+        costs = pd.DataFrame(job.live(days, mishaps), columns=["s", "bytes"])
+        costs["rows"] = options.history + 2 + costs.index
+        plain = costs[[day not in mishaps for day in days]]
+        months = plain.groupby(plain.index * 12 // len(costs))
+        table = months.mean().assign(longest=months["s"].max())
+        print(table.round(2).to_string())
+        growth = (table.iloc[-1] / table.iloc[0]).round(2)
+        print("last month over first:", growth.to_dict(), flush=True)
+        panel, forecast = job.results()
+        other_panel, other = job.clean_results(days)
     print("mishaps:", pd.Series(mishaps).value_counts().to_dict())
     print("same readings:", panel.equals(other_panel))
     print("largest difference:", abs(forecast - other).max().to_pandas())

@@ -130,6 +130,7 @@ def white_noise_test(
         Kokoszka, P., Rice, G. and Shang, H. L. (2017). Inference for the
         autocovariance of a functional time series under conditional
         heteroscedasticity. Journal of Multivariate Analysis 162, 32-50.
+        https://doi.org/10.1016/j.jmva.2017.08.004
     """
     scores = _scores(data, name, check_count(n_lags, "n_lags"))
     rng = np.random.default_rng(random_state)

@@ -8,8 +8,6 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
-import skfda_ffts as ffts
-
 
 @pytest.fixture
 def daily_job(monkeypatch):
@@ -36,16 +34,11 @@ def test_mishaps_leave_no_trace(daily_job, tmp_path):
     mishaps = daily_job.draw_mishaps(days)
     assert set(mishaps.values()) == set(daily_job.MISHAPS)
     job = daily_job.Job(tmp_path, hours, first)
-    twin = ffts.load_model(job.model)
     assert len(list(job.live(days, mishaps))) == 60
     assert not list(tmp_path.glob(".draft*"))
     panel, forecast = job.results()
-
-    for day in days:  # in Python, with clean downloads
-        job.download(day, day - daily_job.DAY)
-        twin.update(ffts.read_panel(job.files, like=twin))
-    xr.testing.assert_equal(panel, twin.get_panel())
-    clean = twin.forecast(level=0.8)
+    clean_panel, clean = job.clean_results(days)
+    xr.testing.assert_equal(panel, clean_panel)
     xr.testing.assert_allclose(forecast, clean, rtol=1e-9)
     assert forecast.get_index("time")[0] == pd.Timestamp("2023-11-25")
 
