@@ -2,8 +2,8 @@
 
 GEFCom2014's load is served as a meter's export: local hour-ending stamps, the
 day first, decimal commas, and the last three days up to 09:00. The weather has
-a file of its own, in UTC. The job gets them with mishaps, and must end with the
-readings and the forecast of a model that got them clean, in Python. A
+a file of its own, in UTC. The job gets them with mishaps, and must end with
+the readings and the forecast of a model that got them clean, in Python. A
 morning's time is the processor's, without the start of Python.
 """
 

@@ -25,7 +25,7 @@ _FEWEST_ERRORS = 10  # with fewer, the preprocessor's estimate is the better
 def ends_within_curve(
     fitted: FittedModel, history: xr.Dataset | None = None
 ) -> bool:
-    """Tell whether most regions have yet to reach the end of the last curve."""
+    """Tell whether most regions have yet to reach the last curve's end."""
     data = fitted.data
     if (
         data.y.grid is None

@@ -12,7 +12,7 @@ from ..panel import grid_dim
 
 RADIX = 100_000
 _VERY_OLD = 95  # from here on, a gap ends the table
-_ALWAYS_OPEN, _OLDEST = 90, 120
+_OLDEST, _LONGEST_OPEN = 100, 25  # an open interval keeps to either
 _COLUMNS = {
     "mx": "central death rate",
     "ax": "years lived in the interval by those who die in it",
@@ -127,9 +127,8 @@ def _table(mx: Floats, ages: Floats) -> tuple[Floats, ...]:
     usual = np.nanmedian(oldest, axis=-1, keepdims=True)
     rates = np.where(is_open, np.maximum(rates, usual), rates)
     # One that is young and long is no open interval: the rates end early.
-    lacking = np.isnan(np.diff(mx, append=0))
-    room = np.where(lacking, _VERY_OLD, _OLDEST) - ages
-    rates[is_open & (ages < _ALWAYS_OPEN) & (rates * room < 1)] = np.nan
+    longest = np.maximum(_OLDEST - ages, _LONGEST_OPEN)
+    rates[is_open & (ages < _VERY_OLD) & (rates * longest < 1)] = np.nan
     with np.errstate(divide="ignore", invalid="ignore"):
         ax = _years_lived_by_the_dead(
             np.where(beyond, np.nan, rates), ages, widths
@@ -170,7 +169,8 @@ def life_table(rates: xr.DataArray, *, cohort: bool = False) -> xr.Dataset:
         rates: Deaths per person-year, with the ages in ``grid``. Other
             dimensions, such as ``path``, are kept. A gap from 95 on ends
             the table; an earlier one gives NaN and a warning. So do rates
-            that end too young for the last to be an open interval, like 85+.
+            that end early: if the open interval would last over 25 years, and
+            to beyond the age of 100.
         cohort: Follow those who have the first age in each year through the
             later years. Only cohorts that reach the last age are returned.
 

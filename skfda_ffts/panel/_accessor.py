@@ -9,6 +9,7 @@ import xarray as xr
 from .._checks import as_list, check_choice
 from ._calendar import Calendar, Freq, show_time
 from ._dataset import as_dataset
+from ._reading import period_mask
 from ._schema import (
     check_values,
     further_dims,
@@ -114,21 +115,19 @@ class PanelAccessor:
             region: The region, or a list of them; by default all.
         """
         panel = self._panel.sortby("time")
-        period = slice(start, start if stop is None else stop)
-        masked = panel["time"].isin(panel["time"].sel(time=period))
+        stop, regions = start if stop is None else stop, as_list(region)
+        labels = panel.indexes.get("region", ())
+        if absent := [each for each in regions if each not in labels]:
+            raise ValueError(f"The panel has no region {absent[0]!r}.")
+        masked = period_mask(panel, start, stop, regions)
+        if region is not None and not regions:
+            return panel
         if not masked.any():
             first, last = map(show_time, panel.get_index("time")[[0, -1]])
             raise ValueError(
-                f"No date lies from {period.start} to {period.stop}: the "
-                f"panel runs from {first} to {last}."
+                f"No date lies from {start} to {stop}: the panel runs from "
+                f"{first} to {last}."
             )
-        if region is not None:
-            labels = (
-                panel.get_index("region") if "region" in panel.dims else []
-            )
-            if absent := [r for r in as_list(region) if r not in labels]:
-                raise ValueError(f"The panel has no region {absent[0]!r}.")
-            masked = masked & panel["region"].isin(as_list(region))
         every = series_names(panel)
         for name in as_list(names) or every:
             array = panel[check_choice(name, "names", every)]

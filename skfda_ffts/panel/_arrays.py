@@ -305,7 +305,8 @@ class PanelArrays:
                 masked = reading.masked(
                     variable.label(values[name], times).rename(name)
                 )
-                values[name][np.atleast_2d(masked)] = np.nan
+                cells = masked.transpose(..., "time").to_numpy()[..., None]
+                np.copyto(values[name], np.nan, where=cells)
         changed = np.arange(len(times)) >= len(self.times)
         for name, variable in self.given.items():
             old, new = variable.values, values[name][:, : len(self.times)]

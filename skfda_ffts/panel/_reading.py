@@ -1,7 +1,7 @@
 """How a panel was read, so that later downloads can be read alike."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -60,15 +60,20 @@ class Reading:
 
     def masked(self, array: xr.DataArray) -> xr.DataArray:
         """Tell where a variable, whose dates are sorted, is masked."""
-        dims = [dim for dim in ("region", "time") if dim in array.dims]
-        cells = xr.DataArray(False, {d: array[d].variable for d in dims}, dims)
+        cells = xr.zeros_like(array["time"], bool)
         for name, first, last, *regions in self.masks:
             if name == array.name:
-                place: dict[str, Any] = {"time": slice(first, last)}
-                if regions and "region" in dims:
-                    place["region"] = array.get_index("region").isin(regions)
-                cells.loc[place] = True
+                cells = period_mask(array, first, last, regions) | cells
         return cells
+
+
+def period_mask(
+    panel: Any, first: Any, last: Any, regions: Sequence[Hashable]
+) -> xr.DataArray:
+    """Tell which sorted dates lie in a period, in any regions named."""
+    times = panel["time"]
+    cells: xr.DataArray = times.isin(times.sel(time=slice(first, last)))
+    return panel["region"].isin(regions) & cells if regions else cells
 
 
 def _as_text(value: Any) -> Any:

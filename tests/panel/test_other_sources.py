@@ -19,6 +19,7 @@ BODY = [f"{time},{i},{-i}" for i, time in enumerate(HOURS)]
     ("head", "units"),
     [
         (["time,flow,level", "16d,8n,8n"], None),
+        (["Site,Oslo,Blindern", "datetime,flow,level"], None),
         (["time,flow,level", "UTC,m3/s,cm"], "m3/s"),
         (["time,flow,level", "TS,m3/s,", ",Avg,Smp"], "m3/s"),
         (
@@ -98,7 +99,7 @@ def test_a_reading_logged_on_change_holds_until_the_next(read):
         "11:07": 6,
     }
     rows = (f"2024-01-13 {time},{value}" for time, value in log.items())
-    found = read(["time,v", *rows], step="1h")["v"][0, :13]
+    found = read(["last_changed,v", *rows], step="1h")["v"][0, :13]
     assert_array_equal(found, [1, *[2] * 9, np.nan, 5, np.nan])
 
 
@@ -118,6 +119,7 @@ def test_a_burst_of_stamps_does_not_set_the_grid(read, gaps):
         ["0 years", "1 year", "2 years and over", "0 to 1 years"],
     ],
 )
+@pytest.mark.filterwarnings("ignore:The letters b, p after numbers")
 def test_ages_down_and_years_across(read, ages):
     rows = [f"{age};{i};{i}p;{i} b" for i, age in enumerate(ages)]
     panel = read(["Group;2020;2021;2022", ";Persons;;", *rows, "1;A note;;"])
@@ -193,7 +195,7 @@ def test_code_pages_of_latin_letters(tmp_path, encoding, towns):
 @pytest.mark.parametrize(
     ("lines", "sign"),
     [
-        (["time,kW,MW", *BODY], "like numbers or units"),
+        (["Meter 7", "time,kW,MW", *BODY], "like numbers or units"),
         (
             [
                 "time,v",
@@ -244,3 +246,35 @@ def test_advice_that_fails_is_not_given(read):
     with pytest.raises(ValueError, match="is no date") as caught:
         read(["time,v,w", *BODY[:9], "soon,1,2", *BODY[9:]])
     assert "=" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["year,v", "2020,£1.05", "2021,£1.10", "2022,95p"],
+        ["key,2020,2021,2022", "A,1,2,3", "B,12*,13*,14*"],
+    ],
+)
+def test_a_marked_number_is_neither_stripped_nor_dropped(read, lines):
+    with pytest.raises(ValueError, match="is no number"):
+        read(lines)
+
+
+def test_ages_that_are_named_as_regions_stay_so(read):
+    rows = (f"2020,{age} years,1" for age in ("0-17", "18-64", "65+"))
+    assert read(["year,band,v", *rows], region="band").sizes["region"] == 3
+
+
+def test_a_short_day_alone_has_its_hours_counted_from_one(read):
+    rows = (f"2024-03-31,{hour},{hour}" for hour in range(1, 24))
+    assert_array_equal(
+        read(["date,hour,v", *rows])["v"][0, :4], [1, 2, 2.5, 3]
+    )
+
+
+def test_the_step_does_not_depend_on_which_sensor_comes_first(read):
+    times = HOURS + pd.to_timedelta(np.arange(48) ** 2 % 50, "s")
+    rows = [f"a,{times[3]},7", *(f"b,{time},1" for time in times)]
+    panel = read(["entity_id,last_changed,state", *rows])
+    assert panel.sizes["grid"] == 24
+    assert panel["state"].sel(region="a").count() == 24  # held for a day

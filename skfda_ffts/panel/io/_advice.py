@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from itertools import islice
 from typing import Any
 
 import xarray as xr
@@ -13,7 +12,17 @@ from ..._spelling import argument
 
 Arguments = Mapping[str, Any]
 _MOST_OFFERED, _MOST_TRIED = 3, 24
-_MOST_STEPS = 3  # refusals in a row that one piece of advice may get past
+# Advice may go on from these. Guesses at the keys would add up to nonsense.
+_SAFE = {
+    "dayfirst",
+    "decimal",
+    "encoding",
+    "missing",
+    "period",
+    "sep",
+    "sheet",
+    "step",
+}
 
 
 class RefusalError(ValueError):
@@ -50,10 +59,35 @@ def _merged(given: Arguments, more: Arguments) -> dict[str, Any]:
     )
 
 
+def _working(
+    refusal: RefusalError,
+    given: Arguments,
+    is_sound: Callable[[Arguments], bool],
+) -> list[Arguments]:
+    """Try some advice; and further arguments only where no fewer will do."""
+    open_ends, found, n_tried = [(given, refusal)], list[Arguments](), 0
+    while open_ends and not found:
+        base, fault = open_ends.pop(0)
+        for advice in fault.advice:
+            arguments, n_tried = _merged(base, advice), n_tried + 1
+            if n_tried > _MOST_TRIED or len(found) == _MOST_OFFERED:
+                return found
+            try:
+                found += [arguments] * is_sound(arguments)
+            except RefusalError as error:
+                if str(error) != str(fault) and advice.keys() <= _SAFE:
+                    open_ends.append((arguments, error))
+            except ValueError:
+                continue
+    return found
+
+
 def read_with_advice(
     read: Callable[[Arguments], xr.Dataset],
     given: Arguments,
-    doubt: Callable[[xr.Dataset], RefusalError | None] = lambda _: None,
+    doubt: Callable[[xr.Dataset, Arguments], RefusalError | None] = (
+        lambda *_: None
+    ),
 ) -> xr.Dataset:
     """Read a table; of a refusal or a doubt, pass on the advice that works.
 
@@ -62,33 +96,19 @@ def read_with_advice(
         given: The user's.
         doubt: Tells what makes a panel look misread, if anything does.
     """
-    budget = iter(range(_MOST_TRIED))
 
-    def working(
-        refusal: RefusalError, base: Arguments, n_steps: int
-    ) -> Iterator[Arguments]:
-        for advice, _ in zip(refusal.advice, budget, strict=False):
-            if (arguments := _merged(base, advice)) == base:
-                continue
-            try:
-                with recorded_warnings():
-                    sound = doubt(read(arguments)) is None
-            except ValueError as error:
-                sound = False
-                if isinstance(error, RefusalError) and n_steps > 1:
-                    yield from working(error, arguments, n_steps - 1)
-            if sound:
-                yield arguments
+    def is_sound(arguments: Arguments) -> bool:
+        with recorded_warnings():
+            return not doubt(read(arguments), arguments)
 
     def message(refusal: RefusalError) -> str:
-        found = islice(working(refusal, given, _MOST_STEPS), _MOST_OFFERED)
         offers = dict.fromkeys(
             " and ".join(
                 argument(name, value)
                 for name, value in arguments.items()
                 if name not in given or value != given[name]
             )
-            for arguments in found
+            for arguments in _working(refusal, given, is_sound)
         )
         advice = f" It reads if you pass {', or '.join(offers)}."
         return str(refusal) + advice * bool(offers)
@@ -97,6 +117,6 @@ def read_with_advice(
         panel = read(given)
     except RefusalError as error:
         raise RefusalError(message(error), error.advice) from None
-    if refusal := doubt(panel):
+    if refusal := doubt(panel, given):
         warn(message(refusal))
     return panel

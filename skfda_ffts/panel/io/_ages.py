@@ -2,39 +2,40 @@
 
 import math
 import re
+from contextlib import suppress
 
 import numpy as np
 
-from ._labels import grid_points, unreadable
+from ._labels import AND_OVER, TOTAL, grid_points, unreadable
 from ._numbers import distinct
 from ._table import Table
-from ._time_columns import TOTAL, drop_subtotals
+from ._time_columns import drop_subtotals
 
 _NO_AGE = re.compile(
-    r"(age |alter )?(unk(nown)?|unbekannt|not stated|ns)"
+    r"(age |alter )?(unk(nown)?|unbekannt|not stated|ns)|y_open"
     r"|(median|mean|average) age|durchschnittsalter|(tous|todas) .*",
     re.I,
 )
-_OPEN = re.compile(r"\+|>=|_ge|over|older|more|mehr|älter|plus|más", re.I)
+_OPEN = re.compile(rf"\+|>=|_ge|{AND_OVER}", re.I)
 
 
 def _is_summary(label: str) -> bool:
     return bool(TOTAL.fullmatch(label) or _NO_AGE.fullmatch(label))
 
 
-def age_column(table: Table) -> str | None:
-    """Find the column of text whose labels are ages, whatever its header."""
+def age_columns(table: Table, region: str | None) -> list[str]:
+    """Find a file's columns whose labels are ages, whatever their headers."""
+    found = []
     for header, column in table.columns.items():
-        if column.dtype.kind == "O" and column[:2000].nunique() < 400:
-            cells = distinct(column[:: 1 + len(column) // 2000])[1]
-            labels = [c for c in cells if c and not _is_summary(c)]
-            if len(labels) > 2 and not unreadable(labels):
-                try:
-                    if grid_points(labels)[1].get("long_name") == "age":
-                        return header
-                except ValueError:  # they are of several kinds
-                    continue
-    return None
+        if table.in_memory or header == region or column.dtype.kind != "O":
+            continue
+        cells = distinct(column.iloc[:: 1 + len(column) // 2000])[1]
+        labels = [cell for cell in cells if cell and not _is_summary(cell)]
+        if len(labels) > 2 and not any(unreadable([each]) for each in labels):
+            with suppress(ValueError):  # they may be of several kinds
+                kind = grid_points(labels)[1].get("long_name")
+                found += [header] * (kind == "age")
+    return found
 
 
 def _wider_classes(labels: list[str]) -> list[str]:
@@ -52,12 +53,13 @@ def _wider_classes(labels: list[str]) -> list[str]:
             last -= 1
         end = math.inf if _OPEN.search(label) else max(start, last)
         spans[label] = start, end if start % 1 == 0 else start
-    # It takes two parts to make a whole.
-    return [
-        label
-        for label, (start, end) in spans.items()
-        if sum(start <= a <= b <= end for a, b in {*spans.values()}) > 2
-    ]
+
+    def is_wider(start: float, end: float) -> bool:
+        others = {*spans.values()} - {(start, end)}
+        n_parts = sum(start <= a <= b <= end for a, b in others)
+        return n_parts + any(a < start <= b < end for a, b in others) > 1
+
+    return [label for label, span in spans.items() if is_wider(*span)]
 
 
 def drop_totals(table: Table, header: str) -> None:

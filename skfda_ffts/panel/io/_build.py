@@ -7,16 +7,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._checks import as_list, listing
+from ..._checks import as_list, listing, warn
 from ..._numerics.typing import Ints
 from ..._spelling import argument
-from ._ages import age_column, drop_totals
+from ._ages import age_columns, drop_totals
 from ._arrange import Cutting, arrange, stack_columns
 from ._fill import filled
 from ._keys import GRID, Keys, find_keys, read_grid, read_labels
 from ._labels import grid_points
 from ._local_time import local_starts
-from ._numbers import OUTAGES, is_numeric
 from ._options import Options
 from ._table import Table, is_named, split_units
 from ._time_columns import has_time, take_time
@@ -37,9 +36,11 @@ def build_panel(table: Table, options: Options) -> xr.Dataset:
             "grid": options.grid,
         }.items()
     )
-    if not (grid or table.named(GRID) or table.in_memory):
-        grid = None if (ages := age_column(table)) == region else ages
-    for header in [grid] if grid else table.named(GRID):
+    if region and region == grid:
+        raise ValueError(f"{region!r} cannot be both the region and the grid.")
+    for header in (
+        [grid] if grid else table.named(GRID) or age_columns(table, region)
+    ):
         drop_totals(table, header)
     stamps = take_time(table, options, [key for key in (region, grid) if key])
     times, zones = local_starts(table, in_one_year(table, stamps), options)
@@ -52,7 +53,7 @@ def build_panel(table: Table, options: Options) -> xr.Dataset:
         options.step,
         options.max_gap,
         drop_twins=not table.in_memory,
-        on_change=table.settle("on_change", _is_logged_on_change(table)),
+        on_change=is_named(table.choices["time"][0], ".*changed?(_at)?"),
         earlier=table.earlier,
         choices=table.choices,
     )
@@ -72,16 +73,6 @@ def build_panel(table: Table, options: Options) -> xr.Dataset:
         if key in panel.attrs:
             panel["time"].attrs[key] = panel.attrs[key]
     return filled(panel, options.fill, along_time=was_cut)
-
-
-def _is_logged_on_change(table: Table) -> bool:
-    """Tell so by the time's header, or by numbers that mark their outages."""
-    if is_named(table.choices["time"][0], ".*changed?(_at)?"):
-        return True
-    return any(
-        c.dtype == object and is_numeric(c) and c.eq(OUTAGES[0]).any()
-        for c in table.columns.values()
-    )
 
 
 def _series_codes(
@@ -185,6 +176,12 @@ def _arranged(
         cutting,
         differing,
     )
+    if lost := [
+        repr(h)
+        for h in values
+        if not panel[h].count() and not np.isnan(values[h]).all()
+    ]:
+        warn(f"No reading of {listing(lost)} is near enough to a grid point.")
     if "grid" in panel.dims and not keys.grid:
         panel.attrs["cut"] = True
     for header, categories in texts.items():

@@ -58,6 +58,13 @@ def _is_doubled(time: datetime, zone: str) -> bool:
     return early.timestamp() < late.timestamp()
 
 
+def is_short_day(days: pd.Index) -> bool:
+    """Tell whether some dates are all one on which an hour is skipped."""
+    night = pd.date_range(days[0], periods=4, freq="h")
+    springs = (skipped(night, zone).any() for zone in _COUNTED_IN)
+    return days.nunique() == 1 and any(springs)
+
+
 def skipped(stamps: pd.DatetimeIndex, zone: Any) -> Bools:
     """Tell which local stamps never occur."""
     first = np.ones(len(stamps), dtype=bool)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._numerics.typing import Floats
-from ._clock import count_slots
+from ._clock import count_slots, is_short_day
 from ._keys import GRID, IDENTIFIER, read_grid
 from ._numbers import clean, is_missing, is_numeric
 from ._stamps import Stamps, looks_like_clock, read_clock
@@ -17,6 +17,7 @@ from ._table import Table
 _HOUR = (
     "(delivery_|opr_)?(hours?|hr)(_?ending|_of_day)?|he|stunde|heure|hora|ora"
 )
+_DAY = "day|dy"
 _WITHIN_HOUR = "(.*_)?(interval|quarter|minute|min)"
 _SLOTS = (24, 48, 96, 144, 288)  # in a day
 _HOUR_RANGE = re.compile(r"(\d\d?) ?[-\u2013] ?(\d\d?)")
@@ -81,6 +82,13 @@ def slot_column(
     return None
 
 
+def _moves_stamps(table: Table, header: str) -> bool:
+    """Tell whether a column varies, or is a minute such as 30 throughout."""
+    values = table.columns[header].dropna().unique()
+    is_minute = header in table.named("minute")
+    return len(values) > 1 or (is_minute and {*values} <= {*range(2, 60)})
+
+
 def companions(
     table: Table, header: str, shown: pd.Index, taken: Sequence[str]
 ) -> list[str]:
@@ -100,7 +108,7 @@ def companions(
 
     found = []
     if header in table.named("year|yr") and not is_date:
-        found = free([*table.named("month|mon"), *table.named("day")])
+        found = free([*table.named("month|mon|mo"), *table.named(_DAY)])
         if not found:
             return free(table.named("(iso_)?week"))
     clocks = free(mostly(table, _is_time_of_day))
@@ -110,7 +118,7 @@ def companions(
     found += (clocks or hours)[:1]
     if hours and not clocks:
         within = free(table.named(_WITHIN_HOUR))
-        found += [h for h in within if table.columns[h].nunique() > 1][:1]
+        found += [h for h in within if _moves_stamps(table, h)][:1]
     return found
 
 
@@ -160,7 +168,9 @@ def _add_slots(
     first = int(
         numbers.min() >= 1 and numbers.max() >= count * 23 / 24 + (count == 24)
     )
-    if numbers.min() >= 1 and numbers.max() < count:  # which fits either way
+    if count == 24 and {*numbers} == {*range(1, 24)} and is_short_day(days):
+        first = 1
+    elif numbers.min() >= 1 and numbers.max() < count:  # which fits either way
         first = table.settle("first_slot", first)
     table.choices["first_slot"] = first
     # Counted from 1, the day on which the clock goes back has an hour more.
@@ -185,7 +195,7 @@ def add_parts(
     """Add columns of months, days, hours, slots or times of day to dates."""
     clocks = mostly(table, _is_time_of_day)
     for place, header in enumerate(headers):
-        if shown.dtype.kind != "M" or header in table.named("day"):
+        if shown.dtype.kind != "M" or header in table.named(_DAY):
             shown = _add_to_date(table, shown, header)
         elif header in clocks and not is_numeric(table.columns[header]):
             clock = read_clock(table, header)

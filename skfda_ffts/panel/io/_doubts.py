@@ -6,17 +6,18 @@ import numpy as np
 import xarray as xr
 
 from ..._checks import listing
-from ._advice import RefusalError, each
+from ._advice import Arguments, RefusalError, each
 from ._labels import YEARS
 from ._units import is_unit
 
 _LEAST_FILLED = 0.05  # of the fullest variable's cells
 _AGE = re.compile(rf"\d.*\b({YEARS})\b|\bage\b.*\d|^\d\d? ?[-\u2013] ?\d\d?$")
+_NUMBER = re.compile(r"\d+(_\d\d?)?")
 _STEPS = ("1min", "15min", "1h")
 _HEADER_LINES = range(1, 16)
 
 
-def find_doubt(panel: xr.Dataset) -> RefusalError | None:
+def find_doubt(panel: xr.Dataset, arguments: Arguments) -> RefusalError | None:
     """Return the first sign, with the arguments that might remove it."""
     if "time_column" not in panel.attrs:  # it was stored as a panel
         return None
@@ -29,12 +30,17 @@ def find_doubt(panel: xr.Dataset) -> RefusalError | None:
             each("step", _STEPS),
         )
     names = [str(name) for name in panel]
-    if all(re.fullmatch(r"\d+(_\d\d?)?", n) or is_unit(n) for n in names):
+    # Units will do as names where no line stands above them.
+    titled = "header_line" in panel.attrs
+    odd = [n for n in names if _NUMBER.fullmatch(n) or (titled and is_unit(n))]
+    if 2 * len(odd) > len(names):
         return RefusalError(
             f"The variables are named {listing(map(repr, names))}, like "
             "numbers or units. The header may be another line.",
             each("header", _HEADER_LINES),
         )
+    if "region" in arguments:
+        return None
     labels = [*map(str, panel.indexes.get("region", ()))]
     if 2 * sum(bool(_AGE.search(n.lower())) for n in labels) > len(labels) > 2:
         return RefusalError(

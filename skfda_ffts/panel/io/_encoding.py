@@ -24,12 +24,17 @@ _GARBLED = re.compile(
 )
 # The accented letters of some languages. The Eastern ones' bytes are letters
 # in Windows-1252 too, but in places where Western words hardly have them.
-_WESTERN = "äöüßé àâæçéèêëîïôœùûü áéíóúñüçàèòï áâãàçéêíóôõú àèéìòù æøåéäö"
+_WESTERN = (
+    "äöüßé àâæçéèêëîïôœùûü áéíóúñüçàèòï áâãàçéêíóôõú àèéìòù æøåéäö áðéíóúæö"
+)
 _EASTERN = {
     "cp1250": "áčďéěíňóřšťúůýžäôľĺŕ ąćęłńóśźż áéíóöőúüű čćđšž ăâîşţ",
     "cp1254": "çğıöşüâîû",
 }
-_NOT_WESTERN = re.compile("[ìù][a-z]|[ðþýÝÞ]|[èÈ][aeiouáí]|ø\\w*[áí]")
+_NOT_WESTERN = re.compile(
+    r"[ìù][a-z]|[þýÝÞ]|ð(?![aiu])|[èÈ][aeiouáí]|ø\w*[áí]|eò|õ[a-df-z]"
+    r"|£[a-zó]|[a-z][³¹][a-z]"
+)
 # In the order in which a tie is broken.
 _CODE_PAGES = [
     "cp932",
@@ -91,17 +96,17 @@ def _guess(data: bytes) -> str:
         dict.fromkeys(re.findall(rb"[^\d,;\t\n\"]+", b"\n".join(lines)))
     )
     mixed = _stray_line(data)
-    if not (mixed or _GARBLED.search(words.decode(western))):
-        eastern = _page_of_alphabet(words, _EASTERN)
-        if not eastern or words.decode(eastern, "replace") == words.decode(
-            western
-        ):
-            return western
-        if _NOT_WESTERN.search(words.decode(western)):
+    text, eastern = words.decode(western), _page_of_alphabet(words, _EASTERN)
+    if eastern and not mixed and words.decode(eastern, "replace") != text:
+        if _NOT_WESTERN.search(text):
             _warn_of_guess(words, eastern, western)
             return eastern
-        if not _page_of_alphabet(words, {western: _WESTERN}):
+        if not (
+            _GARBLED.search(text)
+            or _page_of_alphabet(words, {western: _WESTERN})
+        ):
             _warn_of_guess(words, western, eastern)
+    if not (mixed or _GARBLED.search(text)):
         return western
     from charset_normalizer import from_bytes
 

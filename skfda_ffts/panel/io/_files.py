@@ -70,13 +70,13 @@ def read_each(
                 return None
             return _read_file(path.name, source, own, earlier)
 
-    each = [read(path, options) for path in paths]
-    clocks = [file and file.choices.get("clock") for file in each]
+    opened = [read(path, options) for path in paths]
+    clocks = [file and file.choices.get("clock") for file in opened]
     # The clock is then named for the files that do not say theirs.
     for place, clock in enumerate(clocks if "local" in clocks else ()):
         if clock == "offsets ignored":
-            each[place] = read(paths[place], replace(options, clock=None))
-    files = [file for file in each if file]
+            opened[place] = read(paths[place], replace(options, clock=None))
+    files = [file for file in opened if file]
     asked = [name for key in _NAMING for name in as_list(required.get(key))]
     if not files:
         asked = as_list(options.columns)

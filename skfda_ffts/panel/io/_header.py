@@ -18,7 +18,7 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 # What loggers write below a column's name: its type, or how it was sampled.
 _TYPE = re.compile(
     r"\d+[dns]|analog|counter|status|digital|avg|smp|min|max|tot|std"
-    r"|string|text|(u?int|float)\d*|integer|double|number|numeric|datetime",
+    r"|string|text|(u?int|float)\d*|integer|double|number|numeric",
     re.I,
 )
 _FORM_OF_TIME = re.compile(r"ts|utc|[\[(]?(yy|dd|mm|hh)[ymdhst\W]*", re.I)
@@ -121,7 +121,7 @@ def _has_periods_across(row: list[str]) -> bool:
         return len(set(labels)) == len(labels) > 3
     steps = {int(b) - int(a) for a, b in pairwise(labels)}
     return (
-        bool(keys)
+        bool(keys or not row[0])
         and "date" not in map(_kind, keys)
         and len(steps) == 1
         and 0 < abs(min(steps)) <= 10
@@ -189,11 +189,16 @@ def _split_heads(rows: Rows, heads: list[int], key: int) -> Head:
         others = [c for i, c in enumerate(rows[row]) if c and i != key]
         paired = above[-1] == row - 1 and len(rows[row - 1]) == len(rows[row])
         is_last = row == heads[-1]
-        if paired and all(map(_TYPE.fullmatch, filter(None, rows[row]))):
+        if paired and _are_types(cell, others):
             pass
         elif is_last and _is_faulty_data(rows[row : row + 2], key):
             start = row  # a first row of data whose date is faulty
-        elif paired and units is None and _are_units(cell, others, is_last):
+        elif (
+            paired
+            and units is None
+            and _are_units(cell, others, is_last)
+            and not (cell and any(map(is_number, rows[row - 1])))
+        ):
             units = row
         else:
             break
@@ -209,6 +214,12 @@ def _is_faulty_data(pair: Rows, key: int) -> bool:
     return (
         kinds[0] == kinds[-1] and "text" in kinds[0] and "number" in kinds[0]
     )
+
+
+def _are_types(key: str, others: list[str]) -> bool:
+    unnamed = not key or (key[0].isdigit() and _TYPE.fullmatch(key))
+    n_types = sum(bool(_TYPE.fullmatch(cell)) for cell in others)
+    return bool(unnamed and 2 * n_types > len(others))
 
 
 def _are_units(key: str, others: list[str], is_last: bool) -> bool:

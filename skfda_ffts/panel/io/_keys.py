@@ -163,8 +163,10 @@ def _infer_keys(
     chosen: Sequence[str],
 ) -> Keys:
     others = [h for h in table.columns if h not in {region, grid}]
-    named = [h for h in table.named(IDENTIFIER) if h in others]
     texts = [h for h in others if not is_numeric(table.columns[h])]
+    if len(others) == len(texts) + 1:  # the only numbers, such as "state"
+        others = texts
+    named = [h for h in table.named(IDENTIFIER) if h in others]
     among = sorted(
         dict.fromkeys([*texts, *named]),
         key=lambda h: (

@@ -15,9 +15,14 @@ _IN_YEARS = {
     "m|mos?|mths?|months?": 12,
     "y|yrs?|years?": 1,
 }
+TOTAL = re.compile(
+    r"(sub|grand )?totals?|all( ages)?|sum|summe|gesamt|insgesamt|ensemble"
+    r"|totaal|totale",
+    re.I,
+)
 YEARS = "years?|yrs?|jahre?n?|jährige|ans?|años?|anni|anos?|jaar|år"
 _UNDER = "<|under|less than|y_lt|unter|moins de|moins d'|menos de"
-_AND_OVER = (
+AND_OVER = (
     "(?:and|or) (?:over|older|more)|(?:und|oder) (?:mehr|älter)"
     "|(?:et|ou) plus|[yo] más"
 )
@@ -36,7 +41,7 @@ def _read(label: str) -> tuple[float, str] | None:
         return months.index(True) + 1, "month"
     # A class such as 5-9 or 110+ stands for its start.
     to = "to|bis|bis unter|à|a"
-    ending = rf"(?: ?\+| ?[-\u2013] ?\d*| (?:{to}) \d+| (?:{_AND_OVER}))"
+    ending = rf"(?: ?\+| ?[-\u2013] ?\d*| (?:{to}) \d+| (?:{AND_OVER}))"
     years = rf"(?:[ -]?(?:{YEARS}|y)(?: old)?)"
     if re.fullmatch(rf"(?:{_UNDER}) ?\d+{years}?", text):
         return 0, "age"

@@ -216,9 +216,10 @@ def _lead(
         whole_days = (
             first - first.normalize() == gaps[0] < pd.Timedelta(hours=12)
         )
-        # Whole days as they are written only look so on another clock.
-        written = found.shown.min()
-        if written == written.normalize() or not (
+        # Whole days of UTC only look so on another clock.
+        own = found.instants is not None and not found.has_offsets
+        starts = [found.shown.min(), *[even.min()] * own]
+        if any(start == start.normalize() for start in starts) or not (
             whole_days and options.period == "D"
         ):
             return _NONE

@@ -15,12 +15,10 @@ from ._table import Table
 _MARKS = (
     "|-|--|---|.|..|...|:|?|\u2013|\u2014|na|n/a|n.a.|n.a|n/e|nan|null|none|nil"
     "|missing|#n/a|#na|#nv|<na>|nd|n.d.|k.a.|not available|not applicable"
+    "|unavailable|unknown"
     "|#div/0!|#value!|#ref!|#num!|#name?|#null!"
 )
 MISSING = frozenset(_MARKS.split("|"))
-# A log says these when its sensor goes off, until the next number.
-OUTAGES = ("unavailable", "unknown")
-_FLAG = re.compile(r"(?<=[\d:]) ?[bcdefinprsuzE]{1,3}$")  # as p, provisional
 _MOST_MARKS = 5
 
 
@@ -43,7 +41,7 @@ def clean(text: object) -> str:
 
 def is_missing(text: str) -> bool:
     """Tell whether a cleaned cell is one of the usual marks for no value."""
-    return text.casefold() in MISSING or text in OUTAGES
+    return text.casefold() in MISSING
 
 
 def _unadorned(text: str) -> str:
@@ -90,23 +88,6 @@ def is_numeric(column: pd.Series) -> bool:
     _, cells = distinct(column.iloc[:: 1 + len(column) // 2000])
     cells = [cell for cell in cells if not is_missing(cell)]
     return 5 * sum(map(is_number, cells)) >= len(cells)
-
-
-def drop_flags(table: Table, header: str, most: float) -> None:
-    """Drop the letters after numbers, unless more than a share has them."""
-    if (column := table.columns[header]).dtype.kind != "O":
-        return
-    codes, cells = distinct(column)
-    bare = [_FLAG.sub("", cell) for cell in cells]
-    flagged = np.array(
-        [
-            new != old and (is_number(new) or is_missing(new))
-            for new, old in zip(bare, cells, strict=True)
-        ]
-    )[codes]
-    if 0 < flagged.mean() <= most:
-        table.columns[header] = column.mask(flagged, np.array(bare)[codes])
-        table.notes["flags"] = "letters after the numbers were dropped"
 
 
 def settle_decimal(table: Table, headers: Iterable[str]) -> None:

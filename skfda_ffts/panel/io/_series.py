@@ -129,7 +129,12 @@ def even_step(rows: Rows) -> pd.Timedelta | None:
         return None
     step = gaps[1:][steady].min()
     phases = pd.Series(rows.times.as_unit("us").asi8 % step)
-    odd = int(np.argmax(phases != phases.mode()[0]))
+    strays = (phases != phases.mode()[0]).to_numpy()
+    # Events, such as meals, have rows of their own between the readings.
+    absent = np.isnan(rows.values[strays[rows.codes["time"]]]).any(axis=0)
+    if (absent & (np.isnan(rows.values).mean(axis=0) < 0.5)).any():
+        return None
+    odd = int(strays.argmax())
     row = int(np.argmax(rows.codes["time"] == odd))
     raise RefusalError(
         f"{rows.place(row).capitalize()}: {show_time(rows.times[odd])} is out "
@@ -178,7 +183,10 @@ def empty_curves(
             f"A period of {periods.length.total_seconds():g} s has "
             f"{periods.length / step:,.2f} steps of {step.total_seconds():g} "
             f"s, but needs a whole number up to {MOST_POINTS:,}.",
-            [*each("step", ["1min", "1h"]), *each("period", ["1h", "W"])],
+            [
+                *each("step", ["1min", "1h"]),
+                *each("period", ["1s", "1h", "W"]),
+            ],
         )
     which, starts = pd.factorize(periods.starts(rows.times))
     shape = (

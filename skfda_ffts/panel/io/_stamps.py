@@ -224,7 +224,8 @@ def _formats_like(cell: str) -> Iterator[str]:
         for code in order:
             digits = {"Y": "4", "j": "3"}.get(code, "1,2")
             form = re.sub(rf"\d{{{digits}}}", f"%{code}", form, count=1)
-        yield form
+        if "%Y" in form:
+            yield form
 
 
 def _minutes(zone: str) -> int:

@@ -115,7 +115,9 @@ class Table:
         others = [
             h
             for h, column in self.columns.items()
-            if h != header and column.dtype.kind in "fiu"
+            if h != header
+            and column.dtype.kind in "fiu"
+            and column.nunique() > 1
         ]
         return {"columns": others} if others else {}
 

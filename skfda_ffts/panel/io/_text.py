@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ._advice import RefusalError, each
-from ._epw import PREAMBLE, epw_names
+from ._epw import PREAMBLE, epw_names, without_codes
 from ._header import (
     Head,
     column_kinds,
@@ -91,6 +91,10 @@ def read_text(
         default_decimal="." if sep in ", " else None,
     )
     table.note("left_out", [f"line {i + 1}" for i in head.skipped])
+    if head.names:
+        table.notes["header_line"] = head.names + 1
+    if fixed:
+        frame = without_codes(frame)
     _add_columns(table, frame, names, start)
     return table
 

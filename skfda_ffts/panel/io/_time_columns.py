@@ -18,6 +18,7 @@ from ._date_parts import (
     slot_column,
     undot_clocks,
 )
+from ._labels import TOTAL
 from ._numbers import clean, is_numeric
 from ._options import Options
 from ._stamps import Stamps, looks_like_date, read_stamps
@@ -27,9 +28,6 @@ from ._zones import SAYS_UTC, says_local, zone_named, zones_that_fit
 TIME = (
     "time|date|datetime|timestamp|t|ds|year|yr|yyyymm(dd)?|day|period|datum"
     "|jahr|time_period"
-)
-TOTAL = re.compile(
-    r"(sub|grand )?totals?|all( ages)?|sum|summe|gesamt|insgesamt", re.I
 )
 _SAYS_END = re.compile(r"(hour|interval|period|time) ?end(ing)?\b", re.I)
 _LONGEST_FOOTER = 200
@@ -203,6 +201,7 @@ def _candidates(table: Table, taken: Sequence[str]) -> list[str]:
 
 def _by_name(table: Table, taken: Sequence[str]) -> list[str]:
     found = [h for h in table.named(TIME) if h not in taken]
+    found = found or table.named(".*_(datum|date|time|timestamp)")[:1]
     if len(found) > 1:  # such as year and day
         found = [
             header for header in found if header in table.named("year|yr")
@@ -233,7 +232,12 @@ def _find(
         f"{listing(map(repr, dated or table.columns), 12)} holds the time."
         + " If none does, this layout is not supported."
         * (not dated),
-        each("time", dated or found or table.columns),
+        each(
+            "time",
+            dated
+            or found
+            or [h for h, c in table.columns.items() if c.nunique() > 1],
+        ),
     )
 
 

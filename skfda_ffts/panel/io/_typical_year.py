@@ -20,9 +20,8 @@ def in_one_year(table: Table, stamps: Stamps) -> Stamps:
         return stamps
     gaps = np.diff(shown.to_numpy())
     breaks = np.flatnonzero(np.abs(gaps) > _DAY) + 1
-    jumps = gaps[np.abs(gaps) > 300 * _DAY]
-    # A single jump ahead is an outage.
-    if len(breaks) > 11 or not (len(jumps) > 1 or (jumps < 0 * _DAY).any()):
+    # Jumps that all go ahead may be those between real campaigns.
+    if len(breaks) > 11 or not (gaps < -300 * _DAY).any():
         return stamps
     starts = shown[breaks]
     if (starts.day != 1).any():

@@ -27,9 +27,9 @@ _GAP = 5  # steps, across which readings are joined
 _FAR_FINER = 20  # times the step that covers most of the time
 
 
-def _prevailing_gap(times: Any, periods: Periods) -> pd.Timedelta:
+def _prevailing_gap(gaps: Any, periods: Periods) -> pd.Timedelta:
     """Return the median time between stamps, weighted by its length."""
-    gaps = np.sort(np.diff(times))
+    gaps = np.sort(gaps)
     gaps = gaps[gaps <= _LONGEST_STEP * periods.length]
     if not len(gaps):
         return pd.Timedelta(0)
@@ -41,9 +41,9 @@ def is_needlessly_fine(
     step: pd.Timedelta, rows: Rows, periods: Periods
 ) -> bool:
     """Tell whether a step is that of a few close stamps only."""
-    times = rows.times.to_numpy()
-    brief = np.sum(np.diff(times) == step) * step < periods.length / 8
-    return bool(brief and _prevailing_gap(times, periods) > _FAR_FINER * step)
+    gaps = np.diff(rows.times.to_numpy())
+    brief = np.sum(gaps == step) * step < _LONGEST_STEP * periods.length
+    return bool(brief and _prevailing_gap(gaps, periods) > _FAR_FINER * step)
 
 
 def cut_uneven(
@@ -60,10 +60,17 @@ def cut_uneven(
     ticks = rows.times.as_unit("us").asi8
     row_ticks = ticks[rows.codes["time"]]
     if step is None or max_gap is None:
-        first = np.sort(row_ticks[rows.codes["region"] == 0]).astype("M8[us]")
-        usual = pd.Timedelta(np.median(np.diff(first)))
+        order = np.lexsort((row_ticks, rows.codes["region"]))
+        within = np.diff(rows.codes["region"][order]) == 0
+        gaps = (
+            np.diff(row_ticks[order])[within]
+            if within.any()
+            else np.diff(ticks)
+        )
+        gaps = gaps.astype("m8[us]")
+        usual = pd.Timedelta(np.median(gaps))
         # A burst of readings has most of the rows, and little of the time.
-        if (prevailing := _prevailing_gap(first, periods)) > _GAP * usual:
+        if (prevailing := _prevailing_gap(gaps, periods)) > _GAP * usual:
             usual = prevailing
         fitting = _ROUND_STEPS[[not periods.length % s for s in _ROUND_STEPS]]
         step = step or fitting[np.abs(np.log(fitting / usual)).argmin()]
@@ -77,13 +84,15 @@ def cut_uneven(
     for variable, region in np.ndindex(curves.values.shape[:2]):
         mine = (rows.codes["region"] == region) & ~skipped[:, variable]
         order = np.argsort(row_ticks[mine])
-        curves.values[variable, region].flat[:] = interpolate(
+        curves.values[variable, region].flat[:] = (
+            _held if hold else interpolate
+        )(
             targets,
             row_ticks[mine][order] - ticks[0],
             rows.values[mine, variable][order],
             max_gap / pd.Timedelta(1, "us"),
-            hold=hold,
         )
+    curves.series[:, targets > ticks[-1] - ticks[0]] = np.nan
     rows.notes["interpolated"] = (
         f"irregular stamps to every {step.total_seconds():g} s, across gaps "
         f"of up to {max_gap.total_seconds():g} s"
@@ -93,22 +102,22 @@ def cut_uneven(
     return curves
 
 
+def _held(targets: Any, known: Any, values: Floats, longest: float) -> Floats:
+    """Give each target the last known value, unless that is too old."""
+    before = np.searchsorted(known, targets, "right") - 1
+    ages = targets - np.append(known, -np.inf)[before]
+    return np.where(ages <= longest, np.append(values, np.nan)[before], np.nan)
+
+
 def interpolate(
-    targets: Any,
-    known: Any,
-    values: Floats,
-    longest: float,
-    *,
-    hold: bool = False,
+    targets: Any, known: Any, values: Floats, longest: float
 ) -> Floats:
-    """Join known points by lines or steps; NaN outside and in long gaps."""
+    """Join known points by lines, but leave NaN outside and in long gaps."""
     if not len(known):
         return np.full(len(targets), np.nan)
     after = np.searchsorted(known, targets).clip(0, len(known) - 1)
     gap = known[after] - known[np.maximum(after - 1, 0)]
-    exact = known[after] == targets
-    result = (
-        values[after - ~exact] if hold else np.interp(targets, known, values)
+    result = np.interp(targets, known, values, left=np.nan, right=np.nan)
+    return np.where(
+        (gap <= longest) | (known[after] == targets), result, np.nan
     )
-    inside = (known[0] <= targets) & (targets <= known[-1])
-    return np.where(inside & ((gap <= longest) | exact), result, np.nan)

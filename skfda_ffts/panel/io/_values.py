@@ -15,7 +15,6 @@ from .._twin_labels import first_spellings, warn_of_spelling
 from ._numbers import (
     clean,
     distinct,
-    drop_flags,
     has_units,
     is_missing,
     is_numeric,
@@ -26,10 +25,8 @@ from ._table import Table, plain_name, split_units
 
 _INTEGER_LIMITS = (-32768, -32767, 32767, 65535, 2147483647, -2147483648)
 
-_ID = (
-    "(.*_|zone|station|site|meter)?id|(.*_)?(no|nr|number|code)"
-    "|station|site|meter|sensor|minute"
-)
+# A minute that is not part of the stamps is the same in each hour.
+_ID = "(.*_|zone|station|site|meter)?id|.*_(no|nr|number|code)|station|minute"
 
 
 class Categories:
@@ -156,8 +153,6 @@ def read_values(
     numeric = [
         header for header in headers if is_numeric(table.columns[header])
     ]
-    for header in numeric:
-        drop_flags(table, header, 0.5)
     settle_decimal(table, numeric)
     numbers = pd.to_numeric(pd.Series([*marks], dtype=object), errors="coerce")
     result, texts = {}, {}

@@ -2,22 +2,22 @@
 
 import re
 from collections.abc import Sequence
-from string import ascii_letters
 
 import numpy as np
 import pandas as pd
 
-from ._labels import are_points, grid_points, unreadable
-from ._numbers import clean, drop_flags, is_missing, is_number
+from ..._checks import listing, warn
+from ._labels import TOTAL, are_points, grid_points, unreadable
+from ._numbers import clean, is_missing
 from ._stamps import looks_like_date
 from ._table import Table, split_units
 
 _YEAR = r"(1[6-9]|2[01])\d\d"
 _SUMMARY = re.compile(
-    r"(sub|grand |annual )?totals?|sum|mean|average|avg|annual|ann|min|max"
-    r"|all( ages)?",
-    re.I,
+    rf"(annual )?({TOTAL.pattern})|mean|average|avg|annual|ann|min|max", re.I
 )
+# As in "79.0 p" or "79.0p", provisional.
+_FLAGGED = r"^([-\d., ]*\d|:)( [a-z]{1,3}|[bcdefinprsuzE]{1,3})$"
 _DATE_PARTS = [("month", 12), ("day", 31), ("hour", 25)]  # and their largest
 _MONTHS = list(pd.date_range("2024", periods=12, freq="MS").month_name())
 
@@ -98,7 +98,7 @@ def melt_periods(table: Table) -> None:
         texts = values.map(clean, na_action="ignore")
         if table.decimal == ",":
             texts = texts.mask(parsed, texts.str.replace(".", ","))
-        values = texts
+        values = _without_flags(table, texts)
     labels = [split_units(header)[0] for header in periods]
     table.columns = {
         **{
@@ -109,16 +109,25 @@ def melt_periods(table: Table) -> None:
         "value": values,
     }
     table.lines = np.tile(table.lines, len(periods))
-    drop_flags(table, "value", 1)
 
 
 def _is_value(cell: object) -> bool:
+    """Tell a number, however it is marked, from units and notes."""
     text = clean(cell)
-    return (
-        is_missing(text)
-        or text[:1] == ":"
-        or is_number(text.rstrip(ascii_letters + " "))
-    )
+    numeral = re.search(r"[\d:]", text) and not re.search(r"[^\W\d]{4}", text)
+    return is_missing(text) or bool(numeral)
+
+
+def _without_flags(table: Table, texts: pd.Series) -> pd.Series:
+    parts = texts.str.extract(_FLAGGED)
+    if letters := sorted(parts[1].dropna().str.strip().unique()):
+        table.notes["flags"] = "letters after the numbers were dropped"
+    if (parts[1].str[0].str.isalpha()).any():  # they may be units
+        warn(
+            f"The letters {listing(letters)} after numbers were taken as "
+            "flags, and dropped."
+        )
+    return parts[0].fillna(texts)
 
 
 def curve_columns(headers: Sequence[str]) -> dict[str, list[str]]:
