@@ -84,7 +84,7 @@ def test_clock_changes():
         (series(4), {"region": "zone"}, "region='zone' is not among"),
         (series(4), {"period": "M"}, "period must be"),
         (
-            pd.DataFrame({"a": [1], "b": [2]}),
+            pd.DataFrame({"a": [1, 2], "b": [2, 3]}),
             {},
             "pass time='a', or time='b'",
         ),

@@ -47,7 +47,7 @@ def is_copy(curves: Floats) -> bool:
     whole = curves[~np.isnan(curves[:, -1])]
     if len(whole) <= _FEWEST_ROWS or len(np.unique(whole[-1])) < 4:
         return False
-    copies = (whole[1:] == whole[:-1]).all(axis=1)
+    copies = np.isclose(whole[1:], whole[:-1], 0, 0, equal_nan=True).all(1)
     earlier = np.trim_zeros(1 - copies, "b")
     return bool(
         copies[-1] and len(earlier) and 1 - earlier.mean() < _RARE_COPIES
@@ -57,7 +57,8 @@ def is_copy(curves: Floats) -> bool:
 def is_outside(curve: Floats, past: Floats) -> bool:
     """Tell whether a curve lies outside each point's earlier range."""
     low, high = (f.reduce(past, initial=np.nan) for f in (np.fmin, np.fmax))
-    judged = (high > low) & ~np.isnan(curve)
+    # The zeros of a night are the same in any unit.
+    judged = (high > low) & ~np.isnan(curve) & ((curve != 0) | (low != 0))
     if 4 * judged.sum() <= np.sum(high > low):
         return False
     curve, low, high = curve[judged], low[judged], high[judged]
