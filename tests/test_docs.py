@@ -58,6 +58,7 @@ def tutorial(name):
     return runpy.run_path(str(ROOT / f"tutorials/plot_{name}.py"))
 
 
+@pytest.mark.longest
 @pytest.mark.slow
 def test_the_first_forecast_is_good():
     scores = ffts.score_forecasts(tutorial("1_first_forecast")["result"])

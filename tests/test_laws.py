@@ -70,6 +70,7 @@ def auto():
     return ffts.AutoForecaster("price", "load", "temperature", progress=False)
 
 
+LONGEST = ("reconciled automatic", "trees")
 QUICK = {
     "naive": ffts.NaiveForecaster(
         "price", 2, missing="fill", outliers="limit", holidays="DE"
@@ -178,7 +179,13 @@ def test_short_lives(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.longest] * (name in LONGEST))
+        for name in MODELS
+    ],
+)
 def test_long_lives(name):
     panel = deaths() if hasattr(MODELS[name], "exposure") else prices()
     hold_to_the_laws(MODELS[name], panel, LIVES, 2)
@@ -194,6 +201,7 @@ def in_blocks(monkeypatch):
     monkeypatch.setattr(_training, "_MOST_CELLS", 160)
 
 
+@pytest.mark.longest
 @pytest.mark.slow
 @pytest.mark.usefixtures("in_blocks")
 @pytest.mark.parametrize("on_disk", [False, True])

@@ -119,6 +119,7 @@ def test_mean_over_regions_as_a_covariate(regional):
 
 
 @pytest.mark.usefixtures("data_folder")
+@pytest.mark.longest
 @pytest.mark.slow
 def test_auto_on_german_prices():
     # The benchmark with fewer refits; the best published figure is 3.29.
