@@ -120,9 +120,10 @@ def _is_value(cell: object) -> bool:
 
 def _without_flags(table: Table, texts: pd.Series) -> pd.Series:
     parts = texts.str.extract(_FLAGGED)
-    if letters := sorted(parts[1].dropna().str.strip().unique()):
+    if flags := set(parts[1].dropna()):
         table.notes["flags"] = "letters after the numbers were dropped"
-    if (parts[1].str[0].str.isalpha()).any():  # they may be units
+    if any(flag.isalpha() for flag in flags):  # glued on, they may be units
+        letters = sorted({flag.strip() for flag in flags})
         warn(
             f"The letters {listing(letters)} after numbers were taken as "
             "flags, and dropped."
