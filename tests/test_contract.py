@@ -272,6 +272,7 @@ def forecast(model, panel, horizon=2):
     return model.fit(hidden).forecast(horizon)["forecast"]
 
 
+@slow_if_costly
 def test_forecaster_leaves_its_input_and_survives_pickle(forecaster):
     panel = make_panel()
     past, future = panel.isel(time=slice(-2)), panel.isel(time=slice(-2, None))
@@ -289,6 +290,7 @@ def test_forecaster_keeps_the_exported_contract(forecaster):
     ffts.check_forecaster(forecaster, make_panel())
 
 
+@slow_if_costly
 def test_fitted_forecaster_can_be_displayed_and_has_residuals(forecaster):
     panel = make_panel()
     assert "forecast" in dir(forecaster)
@@ -302,6 +304,7 @@ def test_fitted_forecaster_can_be_displayed_and_has_residuals(forecaster):
     assert np.isfinite(residuals).all()
 
 
+@slow_if_costly
 def test_forecaster_is_saved_and_explained(forecaster, tmp_path):
     panel = make_panel()
     forecaster.fit(panel.isel(time=slice(66))).update(panel.isel(time=[66]))

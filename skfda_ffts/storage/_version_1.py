@@ -52,6 +52,7 @@ def migrate(saved: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         "counts_rows": data.calendar.observed,
         "rows": _reading(saved["extra"] or {}).on(saved["panel"]),
         "origins": origins,
+        "update_size": given[-1] - given[-2:][0],
         "learnt": [table for table in tables if table["kind"] == TUNING],
     }
     networks = [table for table in tables if table["kind"] == NETWORK]

@@ -32,6 +32,7 @@ def coverage(band, panel):
 
 
 @METHODS
+@pytest.mark.slow
 def test_a_known_covariate_gives_the_target_months_ahead(method):
     panel = weather(500)
     model = ffts.CovariateForecaster("load", "heat", method=method)
@@ -59,6 +60,7 @@ def test_unknown_weather_comes_from_the_same_time_of_year(method):
 @pytest.mark.parametrize(
     "kind", [ffts.CovariateForecaster, ffts.AutoForecaster]
 )
+@pytest.mark.slow
 def test_a_missing_known_covariate_widens_that_day_alone(kind):
     panel = weather(103)
     model = kind("load", "heat").fit(panel.isel(time=slice(100)))

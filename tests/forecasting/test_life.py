@@ -81,6 +81,7 @@ def test_the_automatic_model_chooses_again_by_the_rows_alone():
     [RIDGE, auto(), ffts.EnsembleForecaster([RIDGE, ffts.NaiveForecaster()])],
     ids=lambda model: type(model).__name__,
 )
+@pytest.mark.slow
 def test_a_backtest_is_a_loop_of_updates_across_a_renewal(model):
     panel, options = make_load(60), {"level": 0.8, "simultaneous": True}
     result = ffts.backtest(

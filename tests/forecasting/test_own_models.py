@@ -120,6 +120,7 @@ class Duck:
 
 
 @pytest.mark.parametrize("refit_every", [1, None])
+@pytest.mark.slow
 def test_any_object_with_fit_and_forecast_gets_cut_panels(panel, refit_every):
     result = run(Duck(), panel, horizon=2, refit_every=refit_every, level=0.8)
     expected = (panel["price"] + panel["temperature"])[65:69]

@@ -163,6 +163,7 @@ def test_a_register_never_falls():
 
 
 @pytest.mark.parametrize("n_rows", [28, 207])
+@pytest.mark.slow
 def test_a_week_ahead_is_as_good_as_a_copy_after_a_step(n_rows):
     days = pd.date_range("2024", periods=n_rows + 7)
     sizes = np.where(days.day_of_week < 5, 1, 0.5)

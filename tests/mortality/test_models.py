@@ -137,6 +137,7 @@ def test_a_shock_passes_if_it_is_named():
 
 
 @pytest.mark.filterwarnings(EXTENDS)
+@pytest.mark.slow
 def test_paths_give_a_widening_fan_of_life_expectancy():
     panel = in_groups(country(60))
     past = panel.sel(time=slice(1999))

@@ -35,6 +35,7 @@ def test_one_row_of_disaster_does_not_decide_the_tuning(data):
     assert model.best_params_["roughness"] == pytest.approx(calm, rel=0.5)
 
 
+@pytest.mark.slow
 def test_the_default_degree_is_two(data):
     model = ffts.TriangulatedRegression(roughness=0.05, penalty="none")
     sizes = [
