@@ -47,7 +47,8 @@ def is_copy(curves: Floats) -> bool:
     whole = curves[~np.isnan(curves[:, -1])]
     if len(whole) <= _FEWEST_ROWS or len(np.unique(whole[-1])) < 4:
         return False
-    copies = np.isclose(whole[1:], whole[:-1], 0, 0, equal_nan=True).all(1)
+    same = np.isclose(whole[1:], whole[:-1], 0, 0, equal_nan=True)
+    copies = np.asarray(same.all(axis=1))
     earlier = np.trim_zeros(1 - copies, "b")
     return bool(
         copies[-1] and len(earlier) and 1 - earlier.mean() < _RARE_COPIES
