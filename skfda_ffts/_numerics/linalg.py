@@ -33,6 +33,13 @@ def nan_mean(values: Floats, axis: int | tuple[int, ...]) -> Floats:
     return np.asarray(np.nansum(values, axis) / np.where(count, count, np.nan))
 
 
+def running_mean(values: Floats) -> Floats:
+    """Return the `nan_mean` up to each place along the second axis."""
+    counts = np.cumsum(~np.isnan(values), axis=1)
+    sums = np.nancumsum(values, axis=1)
+    return np.asarray(sums / np.where(counts, counts, np.nan))
+
+
 def places_of(counts: Sequence[int]) -> list[slice]:
     """Return the columns of blocks so wide that stand side by side."""
     return [slice(*ends) for ends in pairwise([0, *accumulate(counts)])]

@@ -13,12 +13,18 @@ from .typing import Floats
 _BARTLETT_SQUARE = 2 / 3  # the integral of the kernel's square
 
 
-def _weighted_sum(centred: Floats, weights: Floats) -> Floats:
+def autocovariance_sum(centred: Floats, weights: Floats) -> Floats:
     """Sum the autocovariances, with weights for lags from 0 up and down."""
     window = np.concatenate([weights[:0:-1], weights])[:, None]
     smoothed = fftconvolve(centred, window, "same", axes=0)
     total = centred.T @ smoothed / len(centred)
     return np.asarray((total + total.T) / 2)
+
+
+def bartlett_sum(centred: Floats, bandwidth: float) -> Floats:
+    """Sum them with weights that fall in a line, which keeps it positive."""
+    lags = np.arange(min(np.ceil(bandwidth), len(centred)))
+    return autocovariance_sum(centred, 1 - lags / bandwidth)
 
 
 def plug_in_bandwidth(centred: Floats) -> float:
@@ -29,8 +35,8 @@ def plug_in_bandwidth(centred: Floats) -> float:
     n = len(centred)
     lags = np.arange(int(n**0.2) + 1)
     flat_top = (2 - 2 * lags / n**0.2).clip(0, 1)
-    covariance = _weighted_sum(centred, flat_top)
-    bias = np.sum(_weighted_sum(centred, flat_top * lags) ** 2)
+    covariance = autocovariance_sum(centred, flat_top)
+    bias = np.sum(autocovariance_sum(centred, flat_top * lags) ** 2)
     variance = np.sum(covariance**2) + covariance.trace() ** 2
     ratio = 2 * bias / (_BARTLETT_SQUARE * variance) if variance else 0
     return float(np.clip((ratio * n) ** (1 / 3), 1, n))
@@ -52,7 +58,5 @@ def long_run_axes(
         return variances, basis, bandwidth or 1.0
     scores = centred @ basis
     bandwidth = bandwidth or plug_in_bandwidth(scores)
-    lags = np.arange(min(np.ceil(bandwidth), len(scores)))
-    covariance = _weighted_sum(scores, 1 - lags / bandwidth)
-    values, vectors = leading_eigenpairs(covariance)
+    values, vectors = leading_eigenpairs(bartlett_sum(scores, bandwidth))
     return values, basis @ vectors, bandwidth

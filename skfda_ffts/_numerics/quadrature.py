@@ -22,6 +22,14 @@ def cell_weights(grid: Floats) -> Floats:
     return np.asarray(np.gradient(np.asarray(grid, dtype=float)))
 
 
+def gauss_rule(breaks: Floats, n_nodes: int) -> tuple[Floats, Floats]:
+    """Return Gauss-Legendre nodes and weights, so many between two breaks."""
+    nodes, weights = np.polynomial.legendre.leggauss(n_nodes)
+    half = np.diff(breaks)[:, None] / 2
+    points = breaks[:-1, None] + half * (1 + nodes)
+    return points.ravel(), (half * weights).ravel()
+
+
 def same_grid(first: Floats, second: Floats) -> bool:
     """Tell whether two grids differ by no more than rounding."""
     return first.shape == second.shape and bool(

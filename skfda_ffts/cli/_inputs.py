@@ -4,13 +4,12 @@ from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 import skfda_ffts as ffts
 
 from .._spelling import flag
-from ..panel import Reading, grid_dim, show_times
+from ..panel import Reading, any_by_date, grid_dim, show_times
 from ._arguments import MODEL, READING
 from ._models import make_model
 from ._output import check_destinations, wants_summary
@@ -90,7 +89,7 @@ def add_rows(model: Any, options: Namespace) -> str:
             ("masked", old.notnull() & new.isnull()),
         ] * (new.dtype.kind == "f"):
             if count := int(cells.sum()):
-                dated = np.asarray(cells.any(set(cells.dims) - {"time"}))
+                dated = any_by_date(cells)
                 dates = show_times(after.get_index("time")[dated])
                 changes.append(f"{count} {kind} of {name!r} ({dates})")
     if changes:

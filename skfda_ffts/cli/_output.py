@@ -11,7 +11,7 @@ import xarray as xr
 
 from .._checks import warn
 from ..forecasting import MAX_AGE, summarize_paths
-from ..panel import further_dims, grid_dim, to_table
+from ..panel import as_columns, further_dims, grid_dim, to_table
 
 _SUFFIXES = {
     "output": (".csv", ".nc"),
@@ -186,11 +186,7 @@ def _as_text(value: Any) -> Any:
 
 def long_table(result: xr.Dataset) -> pd.DataFrame:
     """Return a row for each cell of a result."""
-    result = result.drop_vars("naive_scale", errors="ignore")
-    if "quantiles" in result:  # a column for each
-        columns = result["quantiles"].to_dataset("quantile")
-        named = {f"q{level:g}": columns[level] for level in columns}
-        result = result.drop_dims("quantile").assign(named)
+    result = as_columns(result)
     dims = max((array.dims for array in result.values()), key=len)
     return result.reset_coords(drop=True).to_dataframe(dims)
 

@@ -31,7 +31,7 @@ from ..panel import PanelArrays, as_dataset, show_times
 from ._bands import calibrated
 from ._cutoff import check_cutoff, replay_mornings
 from ._faulty_regions import without_faulty_regions
-from ._rollout import Advance, Rollout, Schedule, follow_schedule
+from ._rollout import Advance, Rollout, Schedule, follow_schedule, no_progress
 
 
 def backtest(
@@ -171,7 +171,7 @@ def backtest(
         regions = list(range(len(data.y.regions or [None])))
         grouped = any(m.__ffts_requirements__(None).groups for m in models)
         if errors == "warn" and len(regions) > 1 and not grouped:
-            alone = partial(follow, 1, float)
+            alone = partial(follow, 1, no_progress)
             rollouts, regions = without_faulty_regions(
                 run, alone, dataset, schedule, data.y
             )

@@ -32,7 +32,7 @@ from ..panel import (
     mean_name,
     select,
 )
-from ._rollout import Advance, Rollout, Schedule
+from ._rollout import Advance, Rollout, Schedule, no_progress
 
 
 def check_cutoff(cutoff: Any, target: Variable) -> None:
@@ -152,7 +152,7 @@ def replay_mornings(
         cutoff=cutoff,
         request=request,
         random_state=random_state,
-        advance=advance if here else float,
+        advance=advance if here else no_progress,
     )
     tasks = (partial(replay, model) for model in models)
     rollouts = list(run_tasks(tasks, 1 if here else n_jobs))

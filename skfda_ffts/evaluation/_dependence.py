@@ -8,6 +8,7 @@ import numpy as np
 from scipy import signal, stats
 
 from .._numerics.linalg import solve_normal
+from .._numerics.long_run_covariance import bartlett_sum
 from .._numerics.typing import Floats
 
 _MOST_COMPONENTS = 15
@@ -78,14 +79,9 @@ def _long_run_eigenvalues(scores: Floats) -> Floats:
     roots, vectors = np.linalg.eig(operator)
     roots = roots / np.maximum(np.abs(roots) / (1 - n**-0.5), 1)
     operator = ((vectors * roots) @ np.linalg.pinv(vectors)).real
-    shocks = now - past @ operator
-    width = int(n**0.2)
-    total = shocks.T @ shocks
-    for lag in range(1, width):
-        product = shocks[lag:].T @ shocks[:-lag]
-        total += (1 - lag / width) * (product + product.T)
+    covariance = bartlett_sum(now - past @ operator, int(n**0.2))
     gain = np.linalg.inv(np.eye(len(operator)) - operator)
-    return np.asarray(np.linalg.eigvalsh(gain.T @ total @ gain / (n - 1)))
+    return np.asarray(np.linalg.eigvalsh(gain.T @ covariance @ gain))
 
 
 def cusum_test(

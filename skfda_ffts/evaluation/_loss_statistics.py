@@ -4,6 +4,7 @@ import numpy as np
 from scipy import stats
 
 from .._numerics.long_run import slowest_cosines
+from .._numerics.long_run_covariance import autocovariance_sum, bartlett_sum
 from .._numerics.typing import Floats
 
 
@@ -13,11 +14,9 @@ def _long_run(terms: Floats, lags: int) -> Floats:
     Errors h steps ahead are correlated over h - 1 dates. If the plain sum is
     not positive, Bartlett's weights make it so.
     """
-    sums = [terms[k:].T @ terms[: len(terms) - k] for k in range(lags + 1)]
-    both = np.array([sums[0], *(s + s.T for s in sums[1:])]) / len(terms)
-    if np.linalg.eigvalsh(both.sum(axis=0))[0] > 0:
-        return np.asarray(both.sum(axis=0))
-    return np.tensordot(1 - np.arange(lags + 1) / (lags + 1), both, 1)
+    plain = autocovariance_sum(terms, np.ones(lags + 1))
+    positive = np.linalg.eigvalsh(plain)[0] > 0
+    return plain if positive else bartlett_sum(terms, lags + 1)
 
 
 def diebold_mariano(

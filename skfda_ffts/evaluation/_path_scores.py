@@ -9,6 +9,7 @@ from scipy.spatial.distance import pdist
 
 from .._checks import check_number, require_rows
 from .._numerics.typing import Floats
+from ..panel import check_paths
 
 _MOST_PAIRED = 1000  # paths, among which all pairs are compared
 Score = Callable[[Floats, Floats], float]  # of ``(path, point)`` and the truth
@@ -63,8 +64,7 @@ def score_vectors(
 
 
 def _score_all(score: Score, paths: object, actual: object) -> float:
-    if not isinstance(paths, xr.DataArray) or "path" not in paths.dims:
-        raise ValueError("paths must be the result of sample_paths.")
+    paths = check_paths(paths)
     over = [dim for dim in paths.dims if dim != "path"]
     if not isinstance(actual, xr.DataArray) or set(actual.dims) != set(over):
         raise ValueError(f"actual must be a DataArray on {tuple(over)}.")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -69,6 +69,22 @@ class Schedule:
         return sorted({*refits, *self.tunings})
 
 
+class RecordStart(NamedTuple):
+    """A record, as far as it goes before the first origin that it serves.
+
+    Attributes:
+        fitted_at: The origin of its fit.
+        predictions: The earlier ones, by origin.
+        actual: The outcomes, from the first of those on.
+        day_types: Those of the same dates.
+    """
+
+    fitted_at: int
+    predictions: dict[int, Prediction]
+    actual: Floats
+    day_types: Ints
+
+
 @dataclass
 class Rollout:
     """What a model gave from some origins.
@@ -77,9 +93,7 @@ class Rollout:
         predictions: By origin.
         dropped: The training rows that any fit left out, by region and date.
         warnings: Each distinct one.
-        records: Where a record begins, by the first origin that it serves: the
-            origin of its fit, the earlier predictions, and the outcomes and
-            types of day from the first of those on.
+        records: Where a record begins, by the first origin that it serves.
         report: The repairs.
         baselines: What happened, and the plain forecasts that scores need.
         hierarchy: The model's groups of regions.
@@ -89,9 +103,7 @@ class Rollout:
     predictions: dict[int, Prediction]
     dropped: Bools = field(default_factory=lambda: np.zeros((0, 0), bool))
     warnings: Warnings = field(default_factory=dict)
-    records: dict[int, tuple[int, dict[int, Prediction], Floats, Ints]] = (
-        field(default_factory=dict)
-    )
+    records: dict[int, RecordStart] = field(default_factory=dict)
     report: Report = field(default_factory=Report)
     baselines: dict[str, Floats] = field(default_factory=dict)
     hierarchy: Hierarchy | None = None
@@ -118,13 +130,13 @@ class Rollout:
             join([part.dropped for part in parts]),
             {warning: None for part in parts for warning in part.warnings},
             {
-                start: (
-                    first,
-                    joined([part.records[start][1] for part in parts]),
-                    join([part.records[start][2] for part in parts]),
-                    join([part.records[start][3] for part in parts]),
+                start: RecordStart(
+                    record.fitted_at,
+                    joined([p.records[start].predictions for p in parts]),
+                    join([p.records[start].actual for p in parts]),
+                    join([p.records[start].day_types for p in parts]),
                 )
-                for start, (first, *_) in parts[0].records.items()
+                for start, record in parts[0].records.items()
             },
             Report.join(part.report for part in parts),
             {
@@ -162,7 +174,7 @@ def _roll(
             earlier |= {
                 o: part.predict(o, horizon) for o in range(first, start)
             }
-            rollout.records[start] = (
+            rollout.records[start] = RecordStart(
                 first,
                 earlier,
                 actual[:, min(earlier) :].copy(),
@@ -196,7 +208,7 @@ def _report(part: RollingFit, start: int) -> Report:
     return report
 
 
-def _ignore(count: float) -> None:
+def no_progress(count: float) -> None:
     """Stand in for a progress bar, which a worker cannot reach."""
 
 
@@ -210,7 +222,7 @@ def _run(
         more = origins.stop in fitted.origins[1:2]
         return rollout, fitted.cache.without_fits() if more else OriginCache()
     here, share = fitted.n_workers == 1, 1 / len(fitted.parts)
-    tell = (lambda count: advance(count * share)) if here else _ignore
+    tell = (lambda count: advance(count * share)) if here else no_progress
     parts = fitted.map(partial(_roll, schedule, origins, tell), parallel=True)
     advance(0 if here else len(origins))
     rollout = Rollout.join(parts, fitted.join)
@@ -267,7 +279,7 @@ def follow_schedule(
 
         # Those that come in parts share out the parts instead.
         whole = (job[1:] for job in jobs if not job[1].parts)
-        tell, caches = advance if here else _ignore, []
+        tell, caches = advance if here else no_progress, []
         done = run_tasks((task(*job, tell) for job in whole), n_jobs)
         for place, fitted, origins in jobs:
             if fitted.parts:

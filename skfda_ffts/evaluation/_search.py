@@ -196,10 +196,7 @@ class _Winner(FitDetails):
         return self.member.explain(history.raw, len(history), history.horizon)
 
     def validation(self, horizon: int) -> range:
-        fitted = self.member.at(0)
-        return (fitted.part(0) if fitted.parts else fitted.whole).validation(
-            horizon
-        )
+        return self.member.validation(horizon)
 
     def predict_validation(self, origin: int, horizon: int) -> Prediction:
         return self.member.predict(origin, horizon)

@@ -12,6 +12,7 @@ from .._numerics.threads import recorded_warnings
 from ..panel import (
     LazyPanel,
     PanelArrays,
+    any_by_date,
     as_dataset,
     is_lazy,
     is_text,
@@ -126,7 +127,7 @@ def advance(fitted: FittedModel, rows: xr.Dataset) -> FittedModel:
 def _resumed(data: PanelArrays, rows: xr.Dataset, start: int) -> int:
     """Return the first row from one on for which some have a target."""
     target = select(rows, [data.target])[data.target]
-    seen = target.notnull().any(set(target.dims) - {"time"}).to_numpy()
+    seen = any_by_date(target.notnull())
     places = data.times.get_indexer(target.get_index("time")[seen])
     return int(places[places >= start].min())
 

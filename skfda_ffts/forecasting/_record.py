@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from .._numerics.hierarchy import Hierarchy
+from .._numerics.linalg import running_mean
 from .._numerics.typing import Floats, Ints
 from ..panel import Variable
 from ._prediction import Prediction, combine
@@ -214,9 +215,7 @@ def baselines(y: Floats, dates: range, horizon: int) -> dict[str, Floats]:
     last_seen = np.maximum(dates - np.arange(1, horizon + 1)[:, None], 0)
 
     def mean_so_far(values: Floats) -> Floats:
-        counts = np.cumsum(~np.isnan(values), axis=1)
-        means = np.nancumsum(values, 1) / np.where(counts, counts, np.nan)
-        return np.asarray(means[:, last_seen].swapaxes(0, 1))
+        return running_mean(values)[:, last_seen].swapaxes(0, 1)
 
     return {
         "actual": np.stack([y[:, dates]] * horizon),

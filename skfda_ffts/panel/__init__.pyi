@@ -14,6 +14,8 @@ from ._lazy import LazyPanel as LazyPanel
 from ._lazy import is_lazy as is_lazy
 from ._reading import Reading as Reading
 from ._sample_names import sample_names as sample_names
+from ._schema import any_by_date as any_by_date
+from ._schema import check_paths as check_paths
 from ._schema import count_observed as count_observed
 from ._schema import further_dims as further_dims
 from ._schema import grid_dim as grid_dim
@@ -26,8 +28,10 @@ from ._updates import read_newer_rows as read_newer_rows
 from ._updates import with_new_regions as with_new_regions
 from ._variable import Variable as Variable
 from ._variable import mean_name as mean_name
+from .io import as_columns as as_columns
 from .io import describe_panel as describe_panel
 from .io import find_variable as find_variable
 from .io import read_panel as read_panel
+from .io import time_offsets as time_offsets
 from .io import to_panel as to_panel
 from .io import to_table as to_table

@@ -18,6 +18,7 @@ from ._categories import categories_of, category_dim, encode, is_text
 from ._dataset import as_dataset
 from ._reading import Reading
 from ._schema import (
+    any_by_date,
     count_observed,
     further_dims,
     grid_dim,
@@ -412,7 +413,7 @@ def _changed_dates(old: xr.Dataset, new: xr.Dataset) -> Bools:
         differs = array.notnull()
         if name in old:
             differs &= array != old[name].reindex_like(array)
-        changed |= differs.any(set(array.dims) - {"time"}).to_numpy()
+        changed |= any_by_date(differs)
     return changed
 
 

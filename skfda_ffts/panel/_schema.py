@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from .._checks import listing
+from .._numerics.typing import Bools
 from .._spelling import argument
 from ._calendar import show_time, show_times
 
@@ -171,6 +172,18 @@ def count_observed(array: xr.DataArray) -> int:
             seen = np.flatnonzero(rest.count(set(rest.dims) - {"time"}))
             end += int(seen.max(initial=-1)) + 1
     return end
+
+
+def any_by_date(cells: xr.DataArray) -> Bools:
+    """Tell on which dates any of some cells is true."""
+    return np.asarray(cells.any(set(cells.dims) - {"time"}))
+
+
+def check_paths(paths: object) -> xr.DataArray:
+    """Return scenarios, if they are such."""
+    if not isinstance(paths, xr.DataArray) or "path" not in paths.dims:
+        raise ValueError("paths must be the result of sample_paths.")
+    return paths
 
 
 def place_of(array: xr.DataArray, position: Iterable[int]) -> str:

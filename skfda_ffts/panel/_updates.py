@@ -12,7 +12,7 @@ from ._arrays import PanelArrays
 from ._calendar import show_times
 from ._dataset import is_undated
 from ._reading import Reading
-from ._schema import select
+from ._schema import any_by_date, select
 from ._twin_labels import with_spellings
 
 
@@ -36,7 +36,7 @@ def read_newer_rows(data: PanelArrays, given: object) -> xr.Dataset:
     if data.reading.masks and data.target in rows:
         target = select(rows, [data.target])[data.target]
         lost = target.notnull() & data.reading.masked(target)
-        dated = lost.any(set(target.dims) - {"time"}).to_numpy()
+        dated = any_by_date(lost)
         if len(dates := target.get_index("time")[dated]):
             warn(
                 f"The values of {data.target!r} on {show_times(dates)} were "

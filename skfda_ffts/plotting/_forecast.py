@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from .._checks import check_count
 from ..panel import (
+    any_by_date,
     as_dataset,
     grid_dim,
     is_irregular,
@@ -157,7 +158,7 @@ def _small_multiples(result: xr.Dataset) -> Figure:
 
 def _draw_region(axes: Axes, result: xr.Dataset) -> None:
     forecast, grid = result["forecast"], grid_dim(result["forecast"])
-    coming = forecast.notnull().any(set(forecast.dims) - {"time"}).to_numpy()
+    coming = any_by_date(forecast.notnull())
     past, style = None, "." if is_irregular(forecast) else "-"
     if (
         grid

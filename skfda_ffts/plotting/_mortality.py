@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter
 
 from .._checks import check_level, check_number, require_rows
 from ..mortality import life_expectancy
-from ..panel import as_dataset, grid_dim, label_of, only_name
+from ..panel import as_dataset, check_paths, grid_dim, label_of, only_name
 from ._axes import figure_and_axes, literal, pick, subtitle
 
 
@@ -49,8 +49,7 @@ def plot_life_expectancy(
         >>> plot_life_expectancy(paths, panel["rate"]).axes[0].get_ylabel()
         'life expectancy at 0 [years]'
     """
-    if not isinstance(paths, xr.DataArray) or "path" not in paths.dims:
-        raise ValueError("paths must be the result of sample_paths.")
+    check_paths(paths)
     future, past = (
         life_expectancy(each, age)
         if each is not None and grid_dim(each)

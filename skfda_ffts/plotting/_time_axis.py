@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from .._numerics.quadrature import cell_weights
-from ..panel import further_dims, grid_dim, label_of, show_time
+from ..panel import further_dims, grid_dim, label_of, show_time, time_offsets
 from ._axes import literal
 
 _UNITS = {"h": "h", "hour": "h", "hours": "h", "min": "min", "s": "s"}
@@ -53,7 +53,7 @@ def clock_times(result: xr.DataArray) -> Any:
         unit = "h"
     if unit is None or len(times) < 2:
         return None
-    offsets = pd.to_timedelta(points, unit=unit).to_numpy()
+    offsets = time_offsets(result[grid], unit)
     steps = np.diff(times)
     if steps.min() < offsets[-1] - offsets[0] or steps.min() > 3 * offsets[-1]:
         return None

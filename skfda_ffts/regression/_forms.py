@@ -5,11 +5,11 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from numpy.polynomial.legendre import leggauss
 from skfda.representation import FDataBasis, FDataGrid
 from skfda.representation.basis import Basis, BSplineBasis
 from sklearn.pipeline import Pipeline
 
+from .._numerics.quadrature import gauss_rule
 from .._numerics.sample import Sample
 from .._numerics.typing import Floats
 from ..representation import Layout, Term
@@ -90,12 +90,10 @@ class _Hats(BSplineBasis):
     """
 
     def inner_product_matrix(self, other: Any = None) -> Floats:
-        knots, (nodes, weights) = np.array(self.knots), leggauss(8)
-        halves = np.diff(knots)[:, None] / 2
-        points = (knots[:-1, None] + halves * (1 + nodes)).ravel()
+        points, weights = gauss_rule(np.array(self.knots), 8)
         ours = self(points)[..., 0]
         theirs = ours if other is None else other(points)[..., 0]
-        return np.asarray(ours * (halves * weights).ravel() @ theirs.T)
+        return np.asarray(ours * weights @ theirs.T)
 
 
 def _in_basis(term: Term, values: Floats, basis: Basis | None) -> Any:

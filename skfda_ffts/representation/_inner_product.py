@@ -10,22 +10,20 @@ from typing import Any
 import numpy as np
 from skfda.representation import FData, FDataGrid
 
+from .._numerics.quadrature import gauss_rule
 from .._numerics.typing import Floats
 
 _FEWEST_CELLS = 100  # along each side
 _NODES = 3
 
 
-def _gauss_rule(
+def _side_rule(
     ends: tuple[float, float], kinks: Sequence[Floats]
 ) -> tuple[Floats, Floats]:
     """Return composite Gauss-Legendre nodes and weights along one side."""
     even = np.linspace(*ends, _FEWEST_CELLS + 1)
     breaks = np.unique(np.concatenate([even, *kinks]).clip(*ends))
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    half = np.diff(breaks)[:, None] / 2
-    points = breaks[:-1, None] + half * (1 + nodes)
-    return points.ravel(), (half * weights).ravel()
+    return gauss_rule(breaks, _NODES)
 
 
 def _kinks(surface: Any) -> Sequence[Floats]:
@@ -45,7 +43,7 @@ def surface_inner_product(
             f"{first.domain_range} and {second.domain_range}."
         )
     (u, u_weights), (v, v_weights) = (
-        _gauss_rule(ends, kinks)
+        _side_rule(ends, kinks)
         for ends, *kinks in zip(
             first.domain_range, _kinks(first), _kinks(second), strict=True
         )

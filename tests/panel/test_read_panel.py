@@ -441,6 +441,8 @@ def test_a_workbook_error_is_missing_and_noted(tmp_path):
 def test_another_code_page_is_not_garbled_silently(label, encoding, tmp_path):
     text = f"region,year,x\n{label},2020,1\n{label},2021,2\nb,2020,3\nb,2021,4"
     (path := tmp_path / "a.csv").write_text(text, encoding=encoding)
-    with pytest.warns(UserWarning, match="may be garbled. Pass encoding="):
-        ffts.read_panel(path)
+    with pytest.warns(UserWarning, match="garbled. Pass encoding=") as given:
+        guessed = ffts.read_panel(path)["region"][0]
+    offered = str(given[0].message).split("encoding=")[1].split("'")[1]
+    assert ffts.read_panel(path, encoding=offered)["region"][0] != guessed
     assert ffts.read_panel(path, encoding=encoding)["region"][0] == label

@@ -1,5 +1,6 @@
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -134,3 +135,15 @@ def test_acf_bars_and_bound(panel):
     (bound,) = set(ax.lines[0].get_ydata())
     assert len(heights) == 5
     assert heights[0] > bound > 0
+
+
+def test_a_gas_day_is_drawn_from_its_own_start():
+    hours = pd.date_range("2024-03-01 06:00", periods=24 * 5, freq="h")
+    readings = pd.Series(np.arange(len(hours), dtype=float), hours)
+    panel = ffts.to_panel(readings, day_start="06:00")
+    forecast = ffts.NaiveForecaster().fit(panel).forecast()
+    actual, coming = ffts.plot_forecast(forecast, panel).axes[0].lines
+    assert actual.get_xdata()[0] == np.datetime64("2024-03-03T06:00")
+    assert actual.get_ydata()[0] == readings["2024-03-03 06:00"]
+    first = np.isfinite(coming.get_ydata()).argmax()
+    assert coming.get_xdata()[first] == np.datetime64("2024-03-06T06:00")

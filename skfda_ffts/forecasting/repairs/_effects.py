@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..._numerics.linalg import reciprocal
+from ..._numerics.linalg import reciprocal, running_mean
 from ..._numerics.typing import Bools, Floats
 from ._holidays import SpecialDays, on_day_of_month
 
@@ -35,10 +35,7 @@ class _RegionEffects:
         ordinary = np.where(self._special[:, None], np.nan, y)
         squares = (ordinary[:, season:] - ordinary[:, :-season]) ** 2
         changes[:, season:] = 0.65 * squares.mean(axis=2)
-        counts = np.cumsum(~np.isnan(changes), axis=1)
-        self._noise = np.nancumsum(changes, 1) / np.where(
-            counts, counts, np.nan
-        )
+        self._noise = running_mean(changes)
         self._plain, self.adjusted = y.copy(), y.copy()
         for i, row in enumerate(self._rows.tolist()):
             departure = y[:, row] - self._usual(row, row)

@@ -21,7 +21,7 @@ from ._irregular import pooled_along_curve
 from ._normal_scores import NormalScores
 from ._scale import conditional_scale, known_effects
 from ._sparse import RARE, SPARSE, poisson_quantiles, sparsity
-from ._sufficiency import log_or_nan, pools
+from ._sufficiency import error_scale, pools
 from ._support import limits, to_support
 
 GRID = np.linspace(-3.3, 3.3, 67)  # normal scores, for a whole distribution
@@ -52,7 +52,7 @@ class ConformityScores:
         self._record, self._step, self._n_known = record, step, record.n_known
         prediction = combine([record.predictions], lambda a: a[0][step - 1])
         self._prediction, self._actual = prediction, record.actual
-        self._on_scale = log_or_nan if prediction.log else np.asarray
+        self._on_scale = error_scale(prediction)
         self._centre = self._on_scale(prediction.point)
         self._normal, self._evidence = None, None
         latent = latent_range(record.actual, prediction)

@@ -10,7 +10,7 @@ from ..._numerics.typing import Bools, Floats
 from .._prediction import combine
 from .._record import ForecastRecord
 from ._irregular import expected_errors
-from ._sufficiency import log_or_nan
+from ._sufficiency import error_scale
 
 
 def _regress(errors: Floats, seen: Bools) -> Floats:
@@ -100,7 +100,7 @@ def after_unfinished(
         point: Today's forecast of the later steps, ``(region, step, point)``.
     """
     before, today = record.predictions, record.n_origins - 1
-    on_scale = log_or_nan if before.log else np.asarray
+    on_scale = error_scale(before)
     forecasts = on_scale(before.point)
     errors = (on_scale(record.actual) - forecasts[0])[:, : today + 1]
     errors[:, -1] = on_scale(trusted) - forecasts[0, :, today]

@@ -14,7 +14,7 @@ from ._analogues import analogues
 from ._calibration import GRID, ConformityScores
 from ._copula import GaussianField, Ranking, draw_copula
 from ._irregular import with_estimates
-from ._sufficiency import extended, log_or_nan, pools, require_errors
+from ._sufficiency import error_scale, extended, pools, require_errors
 from ._support import consistent, limits, to_support
 
 # The templates' share in the detail of the margins, where errors are not of
@@ -35,7 +35,7 @@ class PathSampler:
             record = extended(record)
             require_errors(record, 1)
         self._record = record
-        self._on_scale = log_or_nan if record.predictions.log else np.asarray
+        self._on_scale = error_scale(record.predictions)
         parts, self._order = pools(record)
         self._pools = [
             [
@@ -143,7 +143,7 @@ def _with_detail(
     timing: Floats,
 ) -> Floats:
     """Move the margins towards the templates', point against point."""
-    on_scale = log_or_nan if today.log else np.asarray
+    on_scale = error_scale(today)
     low, high = limits(today)
     quantiles = ranking.quantiles(ndtr(GRID))
     quantiles = np.exp(quantiles) if today.log else quantiles

@@ -1,15 +1,16 @@
 """What to do where a record has too few errors: extend, pool or refuse."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..._checks import TooFewRowsError, listing, warn
 from ..._numerics.linalg import nan_mean, reciprocal
 from ..._numerics.typing import Floats, Ints
-from .._prediction import combine
+from .._prediction import Prediction, combine
 from .._record import ForecastRecord
 from ._conformal import POOL_BELOW
 from ._sparse import sparsity
@@ -26,7 +27,7 @@ def extended(record: ForecastRecord) -> ForecastRecord:
     errors grow. A model's own quantiles already grow, and are not scaled.
     """
     known = np.s_[:, :, : record.n_known]
-    on_scale = log_or_nan if record.predictions.log else np.asarray
+    on_scale = error_scale(record.predictions)
     actual = on_scale(record.actual[None][known])
     errors = actual - on_scale(record.predictions.point[known])
     dates = (~np.isnan(errors)).any(axis=3).sum(axis=2).max(axis=1)
@@ -130,7 +131,12 @@ def pools(record: ForecastRecord) -> tuple[Iterator[ForecastRecord], Ints]:
     return parts, np.argsort(np.concatenate(groups))
 
 
-def log_or_nan(values: Floats) -> Floats:
+def error_scale(prediction: Prediction) -> Callable[[Any], Floats]:
+    """Return the map to the scale on which a prediction's errors add."""
+    return _log_or_nan if prediction.log else np.asarray
+
+
+def _log_or_nan(values: Floats) -> Floats:
     """Return the log of what is positive."""
     return np.log(np.where(values > 0, values, np.nan))
 
@@ -140,7 +146,7 @@ def _growth(errors: Floats) -> Floats:
 
     It is shrunk towards a random walk's 1/2, which few steps leave it near.
     """
-    sizes = log_or_nan(nan_mean(np.abs(errors), (2, 3)))
+    sizes = _log_or_nan(nan_mean(np.abs(errors), (2, 3)))
     steps = np.log(np.arange(1, len(errors) + 1))[:, None]
     weights = np.exp(steps) * ~np.isnan(sizes)  # the later steps tell most
     centred = steps - np.sum(weights * steps, 0) * reciprocal(weights.sum(0))

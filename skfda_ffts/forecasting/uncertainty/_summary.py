@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...panel import grid_dim
+from ...panel import check_paths, grid_dim
 from ._request import read_levels
 
 
@@ -51,8 +51,7 @@ def summarize_paths(
         >>> summary["exceedance"].values.round(2).item()
         0.67
     """
-    if not isinstance(paths, xr.DataArray) or "path" not in paths.dims:
-        raise ValueError("paths must be the result of sample_paths.")
+    check_paths(paths)
     grid: Any = grid_dim(paths)
     if grid is None:
         raise ValueError(

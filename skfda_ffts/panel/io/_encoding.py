@@ -99,13 +99,13 @@ def _guess(data: bytes) -> str:
     text, eastern = words.decode(western), _page_of_alphabet(words, _EASTERN)
     if eastern and not mixed and words.decode(eastern, "replace") != text:
         if _NOT_WESTERN.search(text):
-            _warn_of_guess(words, eastern, western)
+            _warn_of_guess(data, words, eastern, [western])
             return eastern
         if not (
             _GARBLED.search(text)
             or _page_of_alphabet(words, {western: _WESTERN})
         ):
-            _warn_of_guess(words, western, eastern)
+            _warn_of_guess(data, words, western, [eastern])
     if not (mixed or _GARBLED.search(text)):
         return western
     from charset_normalizer import from_bytes
@@ -130,16 +130,25 @@ def _guess(data: bytes) -> str:
     if not (
         matches and len(letters) >= _SURE_FROM and matches[0].coherence > 0.3
     ):
-        _warn_of_guess(words, name, "cp932" if name != "cp932" else "gbk")
+        _warn_of_guess(data, words, name, [*able, western])
     return name
 
 
-def _warn_of_guess(words: bytes, name: str, other: str) -> None:
-    letters = re.findall(r"[^\x00-\x7f]", words.decode(name, "replace"))
+def _warn_of_guess(
+    data: bytes, words: bytes, name: str, others: Sequence[str]
+) -> None:
+    """Offer the first of some other encodings that gives another text."""
+    text = words.decode(name, "replace")
+    letters = "".join(re.findall(r"[^\x00-\x7f]", text)[:8])
+    offers = [
+        argument("encoding", other)
+        for other in others
+        if _decodes(data, other) and words.decode(other, "replace") != text
+    ]
     warn(
         f"The file is not UTF-8, and was read as {name}, which gives "
-        f"{''.join(letters[:8])!r}. Its names may be garbled. Pass "
-        f"{argument('encoding', other)}, or another, if they are."
+        f"{letters!r}. Its names may be garbled."
+        + (f" Pass {offers[0]}, or another, if they are." if offers else "")
     )
 
 

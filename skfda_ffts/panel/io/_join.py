@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from .._calendar import show_time
+from .._schema import any_by_date
 from .._twin_labels import with_spellings
 from ._advice import RefusalError, each
 
@@ -40,9 +41,7 @@ def _join(name: str, parts: Sequence[Named]) -> xr.DataArray:
         old, new = xr.align(total, part, join="outer")
         clash = old.notnull() & new.notnull() & (old != new)
         if clash.any():
-            date = clash["time"][
-                clash.any(set(clash.dims) - {"time"})
-            ].to_index()[0]
+            date = clash.get_index("time")[any_by_date(clash)][0]
             raise ValueError(
                 f"{file} and an earlier file give {name!r} different values "
                 f"on {show_time(date)}. Leave one out, or give each a column "

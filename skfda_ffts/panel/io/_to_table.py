@@ -14,6 +14,18 @@ from ._options import check_zone
 _UNITS = {"h": "h", "min": "min", "s": "s", "d": "D"}
 
 
+def time_offsets(grid: xr.DataArray, unit: str) -> Any:
+    """Return how long after its row's time each point of a curve starts."""
+    points = grid.to_numpy().astype(float)
+    if unit == "h" and points[-1] == 24:  # hours numbered by their end
+        points = points - points[0]
+    offsets = pd.to_timedelta(points, unit).round("us")
+    name = grid.attrs.get("long_name", "")
+    if start := re.search(r"from (\d\d:\d\d)", name):
+        offsets += pd.Timedelta(f"{start[1]}:00")
+    return offsets.to_numpy()
+
+
 def _moments(times: Any, grid: xr.DataArray) -> Any:
     """Return the local start of each point, or None if it is no time."""
     points, name = (
@@ -42,16 +54,8 @@ def _moments(times: Any, grid: xr.DataArray) -> Any:
         unit = "h"
     if unit is None:
         return None
-    if (
-        unit == "h" and points[-1] == 24
-    ):  # hours that are numbered by their end
-        points = points - points[0]
-    offsets = pd.to_timedelta(points, unit).round("us")
-    if start := re.search(r"from (\d\d:\d\d)", name):
-        offsets += pd.Timedelta(f"{start[1]}:00")
-    return pd.DatetimeIndex(
-        np.add.outer(times.to_numpy(), offsets.to_numpy()).ravel()
-    )
+    offsets = time_offsets(grid, unit)
+    return pd.DatetimeIndex(np.add.outer(times.to_numpy(), offsets).ravel())
 
 
 def _on_the_clock(table: pd.DataFrame, zone: Any) -> pd.DataFrame:
@@ -64,6 +68,16 @@ def _on_the_clock(table: pd.DataFrame, zone: Any) -> pd.DataFrame:
     twice = (first != second) & first.notna()
     parts = [table.assign(time=first), table.assign(time=second)[twice]]
     return pd.concat(parts).dropna(subset="time")
+
+
+def as_columns(result: xr.Dataset) -> xr.Dataset:
+    """Return a variable for each column of a table, and so each quantile."""
+    result = result.drop_vars("naive_scale", errors="ignore")
+    if "quantile" not in result.dims or "quantiles" not in result:
+        return result
+    columns = result["quantiles"].to_dataset("quantile")
+    named = {f"q{level:g}": columns[level] for level in columns}
+    return result.drop_dims("quantile").assign(named)
 
 
 def to_table(
@@ -99,12 +113,7 @@ def to_table(
         2 2024-10-27 02:00:00+02:00    2.0
         3 2024-10-27 02:00:00+01:00    2.0
     """
-    data = as_dataset(result).drop_vars("naive_scale", errors="ignore")
-    if "quantile" in data.dims and "quantiles" in data:
-        columns = data["quantiles"].to_dataset("quantile")
-        data = data.drop_dims("quantile").assign(
-            {f"q{q:g}": columns[q] for q in columns}
-        )
+    data = as_columns(as_dataset(result))
     grids = {str(dim) for array in data.values() if (dim := grid_dim(array))}
     if len(grids) > 1:
         raise ValueError(
