@@ -162,6 +162,41 @@ def test_spellings_of_a_label_are_one_unless_they_overlap(other):
     assert panel.sizes["region"] == 2
 
 
+@pytest.mark.parametrize(
+    ("head", "years_first"),
+    [
+        (
+            ["Place,Aaa", "Sex,m,,,,f,,,", "Age{years}{years}", ",Persons"],
+            False,
+        ),
+        ([",2020,,2021,,2022,,2023,", "Age" + ",m,f" * 4], True),
+        (["Title", ",m,m,m,m,f,f,f,f,", "{years}{years},"], False),
+        (
+            ["Age" + "".join(f",{y} (m),{y} (f)" for y in range(2020, 2024))],
+            True,
+        ),
+    ],
+)
+def test_sexes_and_years_across(head, years_first, tmp_path):
+    counts = np.arange(32).reshape(2, 4, 4)  # by sex, year and age
+    across = counts.swapaxes(0, 1) if years_first else counts
+    ages = [
+        "0 to 4 years",
+        "5 to 9 years",
+        "10 to 14 years",
+        "15 years and over",
+    ]
+    lines = [line.format(years=",2020,2021,2022,2023") for line in head]
+    for age, values in zip(ages, across.reshape(8, 4).T, strict=True):
+        lines.append(",".join([age, *map(str, values)]))
+    (path := tmp_path / "a.csv").write_text("\n".join(lines))
+    panel = ffts.read_panel(path)
+    assert panel["region"].values.tolist() == ["m", "f"]
+    assert_array_equal(panel["time"], range(2020, 2024))
+    assert_array_equal(panel["grid"], [0, 5, 10, 15])
+    assert_array_equal(panel["value"], counts)
+
+
 def test_spellings_are_joined_across_files_and_in_categories(tmp_path):
     for year, name in [(2020, "Bern"), (2021, "BERN")]:
         text = f"year,region,v\n{year},{name},1\n{year},Genf,2"

@@ -33,17 +33,20 @@ class Head:
         names: That of the header, if there is one.
         start: The first of the body.
         units: That of the units, if they stand apart.
+        groups: Those that tell apart the columns of one period, as by sex.
     """
 
     names: int | None
     start: int
     units: int | None = None
+    groups: Sequence[int] = ()
 
     @property
     def skipped(self) -> list[int]:
-        """Those below the header that are neither units nor data."""
+        """Those below the header that name nothing, and are no data."""
         first = self.start if self.names is None else self.names + 1
-        return [row for row in range(first, self.start) if row != self.units]
+        used = {self.units, *self.groups}
+        return [row for row in range(first, self.start) if row not in used]
 
 
 def split_lines(lines: Sequence[str], sep: str) -> Rows:
@@ -128,6 +131,31 @@ def _has_periods_across(row: list[str]) -> bool:
     )
 
 
+def _spanned(rows: Rows, numbers: Sequence[int]) -> list[tuple[str, ...]]:
+    """Return each column's labels in some rows; a blank continues its left."""
+    chosen = [rows[number] for number in numbers]
+    labels, last = [], ("",) * len(chosen)
+    for cells in zip_longest(*chosen, fillvalue=""):
+        last = tuple(new or old for new, old in zip(cells, last, strict=True))
+        labels.append(last if any(cells) else cells)
+    return labels
+
+
+def _group_rows(rows: Rows, periods: int) -> list[int]:
+    """Find the rows of labels without which a row's periods would repeat."""
+    first = [*map(is_period_label, rows[periods])].index(True)
+    near = range(max(periods - 3, 0), min(periods + 3, len(rows)))
+    groups = [
+        number
+        for number in near
+        if len(labels := {*rows[number][first:]} - {""}) > 1
+        and {*map(_kind, labels)} == {"text"}
+    ]
+    columns = [c for c in _spanned(rows, [periods, *groups])[first:] if any(c)]
+    repeat = len({period for period, *_ in columns}) < len(columns)
+    return groups if repeat and len(set(columns)) == len(columns) else []
+
+
 def find_header(rows: Rows, kinds: list[str]) -> Head:
     """Find the body, and from there the header.
 
@@ -136,8 +164,10 @@ def find_header(rows: Rows, kinds: list[str]) -> Head:
     of settings, types or units.
     """
     for i, row in enumerate(rows[:40]):
-        if _has_periods_across(row):
-            return Head(i, i + 1)
+        periods = _has_periods_across(list(dict.fromkeys(row)))
+        groups = _group_rows(rows, i) if periods else []
+        if groups or _has_periods_across(row):
+            return Head(i, max([i, *groups]) + 1, groups=groups)
     wanted = "date" if "date" in kinds else "number"
     if wanted not in kinds:
         raise ValueError("No rows with dates or numbers were found.")
@@ -238,6 +268,12 @@ def column_names(
     if head.names is None:
         return [f"column {i}" for i in range(1, len(kinds) + 1)]
     names = list(rows[head.names])
+    if head.groups:  # `melt_periods` makes a column of them
+        columns = _spanned(rows, [head.names, *head.groups])
+        names += [""] * (len(columns) - len(names))
+        for place, (period, *group) in enumerate(columns):
+            if is_period_label(period):
+                names[place] = f"{period} [{' '.join(group)}]"
     if head.units is not None:
         pairs = zip(names, rows[head.units], strict=False)
         names = [

@@ -99,13 +99,19 @@ def melt_periods(table: Table) -> None:
         if table.decimal == ",":
             texts = texts.mask(parsed, texts.str.replace(".", ","))
         values = _without_flags(table, texts)
-    labels = [split_units(header)[0] for header in periods]
+    labels, groups = zip(*map(split_units, periods), strict=True)
+    across = {"time": labels}
+    if len(set(labels)) < len(labels):  # as in "2020 (male)", "2020 (female)"
+        across["group"] = groups
     table.columns = {
         **{
             n: pd.concat([c] * len(periods), ignore_index=True)
             for n, c in keys.items()
         },
-        "time": pd.Series(np.repeat(labels, len(table.lines)), dtype=object),
+        **{
+            name: pd.Series(np.repeat(cells, len(table.lines)), dtype=object)
+            for name, cells in across.items()
+        },
         "value": values,
     }
     table.lines = np.tile(table.lines, len(periods))
