@@ -197,6 +197,13 @@ def test_sexes_and_years_across(head, years_first, tmp_path):
     assert_array_equal(panel["value"], counts)
 
 
+@pytest.mark.parametrize("body", ["", ",Persons\n", "Total,1,2,3\n"])
+def test_years_across_need_a_row_of_values(body, tmp_path):
+    (path := tmp_path / "a.csv").write_text(f"Age,2020,2021,2022\n{body}")
+    with pytest.raises(ValueError, match="no row of values below its header"):
+        ffts.read_panel(path)
+
+
 def test_spellings_are_joined_across_files_and_in_categories(tmp_path):
     for year, name in [(2020, "Bern"), (2021, "BERN")]:
         text = f"year,region,v\n{year},{name},1\n{year},Genf,2"

@@ -42,6 +42,8 @@ def build_panel(table: Table, options: Options) -> xr.Dataset:
         [grid] if grid else table.named(GRID) or age_columns(table, region)
     ):
         drop_totals(table, header)
+    if not len(table.lines):
+        raise ValueError("The table has no row of values below its header.")
     stamps = take_time(table, options, [key for key in (region, grid) if key])
     times, zones = local_starts(table, in_one_year(table, stamps), options)
     chosen = [table.find(name, "columns") for name in as_list(options.columns)]
