@@ -63,6 +63,7 @@ def test_mint_is_that_of_hierarchicalforecast(n_dates):
     errors = rng.normal(size=(n_dates, 4)) @ summing.T * [1, 2, 1, 3, 1, 1, 2]
     errors += rng.normal(size=errors.shape)
     errors -= errors.mean(axis=0)  # as theirs are
+    errors = np.asfortranarray(errors)  # their older releases need it
     base = rng.normal(size=(7, 3))
     expected = MinTrace("mint_shrink", mint_shr_ridge=0).fit_predict(
         S=summing,
