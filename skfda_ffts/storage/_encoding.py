@@ -14,6 +14,7 @@ import xarray as xr
 
 from .._checks import check_choice
 from ..forecasting import OPTIONS, BaseForecaster
+from ._added_arguments import ADDED_ARGUMENTS
 from ._classes import Classes, name_of
 
 _CONTAINERS: dict[str, Any] = {"list": list, "tuple": tuple, "set": set}
@@ -230,7 +231,8 @@ class Decoder:
         return values.astype(str if is_text else object).reshape(shape)
 
     def _object(self, name: str, encoded: Any) -> Any:
-        kind, arguments = self._classes[name], self(encoded)
+        kind = self._classes[name]
+        arguments = ADDED_ARGUMENTS.get(name, {}) | self(encoded)
         if name.startswith("sklearn."):
             arguments |= {n: None for n in _PATH_ARGUMENTS if n in arguments}
         if not issubclass(kind, BaseForecaster):
