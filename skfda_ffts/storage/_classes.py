@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ._text_arguments import restricted
+
 # Estimators, bases and splitters are taken from these modules, and no others.
 _MODULES = {
     "skfda_ffts": ["", ".regression"],
@@ -46,7 +48,12 @@ def _classes_of(package: str) -> dict[str, Any]:
     if package == "sklearn":
         from sklearn.utils import all_estimators
 
-        classes += [kind for _, kind in all_estimators()]
+        # Those that extract features from text can open files.
+        classes += [
+            kind
+            for _, kind in all_estimators()
+            if "feature_extraction" not in kind.__module__
+        ]
     known = list(filter(inspect.isclass, classes))
     if package == "skfda":
         from skfda.misc import kernels
@@ -56,7 +63,14 @@ def _classes_of(package: str) -> dict[str, Any]:
 
 
 class UnknownClassError(ValueError):
-    """A file names something that the caller has not vouched for."""
+    """A saved model names a class or a function that is not known.
+
+    If you trust it, pass it to `load_model` in ``classes=``.
+
+    Examples:
+        >>> issubclass(UnknownClassError, ValueError)
+        True
+    """
 
 
 class Classes:
@@ -67,10 +81,10 @@ class Classes:
 
     def __getitem__(self, name: str) -> Any:
         known = _classes_of(name.rpartition(".")[0])
-        if (found := self._given.get(name, known.get(name))) is None:
+        if (code := self._given.get(name, known.get(name))) is None:
             raise UnknownClassError(
                 f"The model uses {name!r}, which is not a known class. If you "
                 "trust it, import it and pass it as in "
                 f"load_model(path, classes=[{name.rpartition('.')[2]}])."
             )
-        return found
+        return restricted(code) if inspect.isclass(code) else code

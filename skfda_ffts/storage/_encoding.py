@@ -16,10 +16,9 @@ from .._checks import check_choice
 from ..forecasting import OPTIONS, BaseForecaster
 from ._added_arguments import ADDED_ARGUMENTS
 from ._classes import Classes, name_of
+from ._text_arguments import unrestricted
 
 _CONTAINERS: dict[str, Any] = {"list": list, "tuple": tuple, "set": set}
-# With these, scikit-learn would unpickle from a place that the file names.
-_PATH_ARGUMENTS = ("memory",)
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _DATES = (datetime.date, np.datetime64)
@@ -108,6 +107,7 @@ class Encoder:
         return ["object", [self._name(type(value)), self(_arguments(value))]]
 
     def _name(self, thing: Any) -> str:
+        thing = unrestricted(thing)
         name = name_of(thing)
         if self.named.setdefault(name, thing) != thing:
             raise ValueError(
@@ -233,8 +233,6 @@ class Decoder:
     def _object(self, name: str, encoded: Any) -> Any:
         kind = self._classes[name]
         arguments = ADDED_ARGUMENTS.get(name, {}) | self(encoded)
-        if name.startswith("sklearn."):
-            arguments |= {n: None for n in _PATH_ARGUMENTS if n in arguments}
         if not issubclass(kind, BaseForecaster):
             return kind(**arguments)
         # Its constructor need not take the repairs.
