@@ -114,7 +114,7 @@ class Job:
         if mishap == "killed":
             command = [sys.executable, "-c", KILLED, *update]
             subprocess.run(command, capture_output=True, check=False)
-            if not any(self.folder.glob(".draft*")):
+            if not any(self.folder.glob(".*-draft.*")):
                 raise RuntimeError("The run was not killed while it wrote.")
             return
         self.run(*update, "--output", output, status=int(mishap in REFUSED))

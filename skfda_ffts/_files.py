@@ -1,58 +1,60 @@
-"""Write files whole or not at all, and one process at a time."""
+"""Write files whole or not at all, and one writer at a time."""
 
 import errno
 import os
 import shutil
-import time
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from filelock import FileLock, Timeout
 
-_DRAFTS = f".draft{'[a-z0-9_]' * 8}"  # as `tempfile` names them
-_WRITER = ".writer"  # in a draft's folder; locked while its process lives
-_ABANDONED = 86_400  # seconds
+Writer = Callable[[Path], object]
+# The netCDF and HDF5 libraries crash if two threads use them at once.
+NETCDF_LOCK = threading.RLock()
 _LONGEST_WAIT = 900  # seconds
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
-def write_all(writers: Mapping[Path, Callable[[Path], object]]) -> None:
-    """Write every file aside, and only then move them into place.
+def write_all(writers: Mapping[Path, Writer]) -> None:
+    """Write all files, or change none.
 
-    A link is followed, and a file that is replaced keeps its permissions.
+    Each is written to a draft beside it, and then the drafts are moved into
+    place in the order given. If a move fails, the earlier ones are undone from
+    copies in memory, so the largest and most valuable file should come last.
+
+    A link is followed. A file that is replaced keeps its permissions, and its
+    owner and group as far as this user may set them.
     """
     with ExitStack() as stack:
-        drafts = {}
-        for given, write in writers.items():
-            path = Path(os.path.realpath(given))
-            if path.is_dir() or not path.parent.is_dir():
-                raise OSError(
-                    f"{given} must name a file in a folder that exists."
-                )
-            _clear_drafts(path.parent)
-            draft = None
-            try:
-                aside = stack.enter_context(_draft_folder(path.parent))
-                draft = drafts[path] = aside / given.name
-                write(draft)
-                with draft.open("rb+") as file:
-                    os.fsync(file.fileno())
-            except (OSError, RuntimeError) as error:  # the second is netCDF's
-                cause = _refusal_to_grow(draft) or error
-                raise _write_error(given, cause) from error
-            if path.exists():
-                shutil.copymode(path, draft)
-        for path, draft in drafts.items():
-            draft.replace(path)
+        # One order of locking for all writers rules out a deadlock.
+        drafts = {
+            path: stack.enter_context(_reserved_draft(path))
+            for path in sorted(writers, key=os.path.realpath)
+        }
+        for path, write in writers.items():
+            _write_draft(path, drafts[path], write)
+        with ExitStack() as undo:
+            for count, path in enumerate(writers, 1):
+                with _naming_failure(path):
+                    is_kept = count < len(writers) and path.exists()
+                    contents = path.read_bytes() if is_kept else None
+                    drafts[path].replace(path.resolve())
+                undo.callback(_restore, path, drafts[path], contents)
+            undo.pop_all()
 
 
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
     """Wait for a file's lock, which has its name with ``.lock`` added."""
-    real = Path(os.path.realpath(path))
-    lock = FileLock(f"{real}.lock", _LONGEST_WAIT)
+    with _holding(Path(f"{os.path.realpath(path)}.lock"), path):
+        yield
+
+
+@contextmanager
+def _holding(lock_file: Path, path: Path) -> Iterator[None]:
+    lock = FileLock(lock_file, _LONGEST_WAIT)
     try:
         lock.acquire()
     except Timeout:
@@ -63,40 +65,69 @@ def locked(path: Path) -> Iterator[None]:
     except OSError as error:
         raise _write_error(path, error) from error
     try:
-        _clear_drafts(real.parent)
         yield
     finally:
         lock.release()
 
 
 @contextmanager
-def _draft_folder(parent: Path) -> Iterator[Path]:
-    with TemporaryDirectory(prefix=".draft", dir=parent) as name:
-        lock = FileLock(Path(name, _WRITER), 1)
-        # Where the file system has no locks, a draft goes by its age alone.
-        with suppress(NotImplementedError, OSError):
-            lock.acquire()
-        if not lock.is_locked:
-            Path(name, _WRITER).unlink(missing_ok=True)
+def _reserved_draft(path: Path) -> Iterator[Path]:
+    """Yield the name of a file's draft, which no other writer may use.
+
+    The name is fixed, so the next write replaces what a killed one has left.
+    It ends in the file's suffix, from which writers take the format.
+    """
+    target = Path(os.path.realpath(path))
+    if target.is_dir() or not target.parent.is_dir():
+        raise OSError(f"{path} must name a file in a folder that exists.")
+    draft = target.with_name(f".{target.name}.skfda-ffts-draft{path.suffix}")
+    lock_file = target.with_name(f".{target.name}.skfda-ffts-lock")
+    with _holding(lock_file, path):
         try:
-            yield Path(name)
+            yield draft
         finally:
-            lock.release()
+            for leftover in (draft, lock_file):
+                with suppress(OSError):
+                    leftover.unlink()
 
 
-def _clear_drafts(parent: Path) -> None:
-    """Remove those whose writers were killed."""
-    for folder in parent.glob(_DRAFTS):
-        # Its writer may be alive, or another user.
-        with suppress(NotImplementedError, OSError):
-            names = {each.name for each in folder.iterdir()}
-            # A writer takes its lock before it begins the file.
-            if _WRITER in names and len(names) > 1:
-                with FileLock(folder / _WRITER, 0):
-                    pass
-            elif time.time() - folder.stat().st_mtime < _ABANDONED:
-                continue
-            shutil.rmtree(folder)
+def _write_draft(path: Path, draft: Path, write: Writer) -> None:
+    with _naming_failure(path, draft):
+        draft.unlink(missing_ok=True)
+        # The new contents of a private file are private from the start.
+        draft.touch(0o600 if path.exists() else 0o666, exist_ok=False)
+        write(draft)
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        if path.exists():
+            _copy_ownership(path, draft)
+            shutil.copymode(path, draft)
+
+
+def _copy_ownership(path: Path, draft: Path) -> None:
+    """Copy the group and the owner; only root may give a file away."""
+    if hasattr(os, "chown"):
+        status = path.stat()
+        with suppress(OSError):
+            os.chown(draft, -1, status.st_gid)
+            os.chown(draft, status.st_uid, -1)
+
+
+def _restore(path: Path, draft: Path, contents: bytes | None) -> None:
+    """Put a file's former contents back, or remove it if it is new."""
+    if contents is None:
+        path.resolve().unlink()
+    else:
+        _write_draft(path, draft, lambda file: file.write_bytes(contents))
+        draft.replace(path.resolve())
+
+
+@contextmanager
+def _naming_failure(path: Path, draft: Path | None = None) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RuntimeError) as error:  # the second is netCDF's
+        raise _write_error(path, _refusal_to_grow(draft) or error) from error
 
 
 def _refusal_to_grow(draft: Path | None) -> OSError | None:

@@ -2,7 +2,9 @@ import errno
 import os
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
@@ -24,10 +26,64 @@ def path(tmp_path):
 
 def test_the_draft_of_a_killed_run_goes_with_the_next(path):
     subprocess.run([sys.executable, "-c", DYING_WRITER, path], check=False)
-    assert len(list(path.parent.glob(".draft*"))) == 1
+    assert list(path.parent.glob(".*draft*"))
     assert path.read_bytes() == b"old"
+    write_all({path: lambda draft: draft.write_bytes(b"new")})
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_nothing_of_the_users_is_removed(path):
+    names = [".draft20240101", ".model.draft", "model.tmp"]
+    for name in names:
+        path.with_name(name).mkdir()
+        os.utime(path.with_name(name), (0, 0))
     with locked(path):
-        assert not list(path.parent.glob(".draft*"))
+        write_all({path: lambda draft: draft.touch()})
+    assert all(path.with_name(name).is_dir() for name in names)
+
+
+def test_writers_of_one_file_take_turns(path):
+    def save(letter):
+        def write(draft):
+            for _ in range(20):
+                with draft.open("a") as file:
+                    file.write(letter)
+                time.sleep(0)
+
+        write_all({path: write})
+        return path.read_text()
+
+    with ThreadPoolExecutor(4) as pool:
+        for text in pool.map(save, "abcdefgh"):
+            assert text == 20 * text[0]
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_move_that_fails_undoes_the_earlier_ones(path, monkeypatch):
+    new, busy, replace = path.with_name("a"), path.with_name("b"), os.replace
+
+    def held_open(source, target):
+        if Path(target).name == busy.name:
+            raise PermissionError(errno.EACCES, "In use")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", held_open)
+    with pytest.raises(OSError, match=r"Could not write .*b: .*In use"):
+        write_all(dict.fromkeys([path, new, busy], Path.touch))
+    assert path.read_bytes() == b"old"
+    assert list(path.parent.iterdir()) == [path]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs owners and modes")
+def test_a_replaced_file_keeps_its_owner_and_stays_private(path):
+    if os.geteuid() == 0:
+        os.chown(path, 1234, 5678)
+    path.chmod(0o640)
+    before, modes = path.stat(), []
+    write_all({path: lambda draft: modes.append(draft.stat().st_mode & 0o777)})
+    assert modes == [0o600]
+    for field in ("st_uid", "st_gid", "st_mode"):
+        assert getattr(path.stat(), field) == getattr(before, field)
 
 
 def test_the_draft_of_a_living_run_stays(path):

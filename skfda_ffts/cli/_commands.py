@@ -1,7 +1,14 @@
-"""The commands, as calls to the library."""
+"""The commands, as calls to the library.
 
+An error means that no file was changed. So each command writes its files last,
+after everything that can fail, printing included.
+"""
+
+import os
 import sys
 from argparse import Namespace
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +17,7 @@ from joblib import parallel_config
 import skfda_ffts as ffts
 
 from .._checks import warn
-from .._files import locked, write_all
+from .._files import Writer, locked, write_all
 from ..forecasting import Request, ends_within_curve, fitted_model
 from ..panel import describe_panel
 from ..storage import is_model_file, model_writer
@@ -33,7 +40,16 @@ from ._status import (
 
 
 def _say(text: str) -> None:
-    print(text, file=sys.stderr)
+    """Print a remark, whose loss is no failure."""
+    with suppress(OSError):
+        print(text, file=sys.stderr)
+
+
+def _print_result(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _asked(options: Namespace) -> dict[str, Any]:
@@ -49,21 +65,22 @@ def _asked(options: Namespace) -> dict[str, Any]:
     }
 
 
-def _forecast(model: Any, options: Namespace, writers: dict[Any, Any]) -> None:
-    """Forecast the next curves, and write those files along with others."""
+def _forecast(model: Any, options: Namespace) -> dict[Path, Writer]:
+    """Print the next curves, and return the writers of the outputs."""
     if ends_within_curve(fitted_model(model)):
         _say("The last curve is incomplete; its rest is forecast first.")
     result = model.forecast(**_asked(options))
+    writers = {}
     if wants_summary(options):
         n_paths = 1000 if options.paths is None else options.paths
         paths = model.sample_paths(
             n_paths, result.sizes["time"], random_state=0
         )
-        writers = writers | summary_writers(options, paths)
-    outputs = output_writers(options, result, model, model.get_panel())
-    write_all(writers | outputs)
+        writers = summary_writers(options, paths)
+    writers |= output_writers(options, result, model, model.get_panel())
     table = long_table(result)
-    print(table.to_string(max_rows=200, float_format="{:.6g}".format))
+    _print_result(table.to_string(max_rows=200, float_format="{:.6g}".format))
+    return writers
 
 
 def _prepare(model: Any, options: Namespace) -> None:
@@ -89,9 +106,9 @@ def _keep(
         writers[options.save] = model_writer(model)
     outputs = options.output, options.plot, options.report
     if show or any(outputs) or wants_summary(options):
-        _forecast(model, options, writers)
-    else:
-        write_all(writers)
+        # The model is replaced last.
+        writers = _forecast(model, options) | writers
+    write_all(writers)
     state = "was saved to" if changed else "had these rows, and stays in"
     _say(f"The model {state} {options.save}.")
 
@@ -104,9 +121,9 @@ def inspect(options: Namespace) -> None:
         raise ValueError("Give a file, or a saved model.")
     model = loaded(options) if options.load else None
     if options.files:
-        print(describe_panel(read(options, model)))
+        _print_result(describe_panel(read(options, model)))
     else:
-        print(describe_model(model))
+        _print_result(describe_model(model))
 
 
 def fit(options: Namespace) -> None:
@@ -153,7 +170,7 @@ def forecast(options: Namespace) -> None:
         model.fit(panel)
         if options.max_age is not None:
             warn_of_data(model, max_age(options))
-    _forecast(model, options, {})
+    write_all(_forecast(model, options))
 
 
 def monitor(options: Namespace) -> int:
@@ -169,7 +186,7 @@ def monitor(options: Namespace) -> int:
         max_age=max_age(options),
         **{n: value for n, value in arguments.items() if value is not None},
     )
-    print((status_as_json if options.json else status_as_table)(status))
+    _print_result((status_as_json if options.json else status_as_table)(status))
     return ALERT if status["alert"].any() else 0
 
 
@@ -202,10 +219,11 @@ def backtest(options: Namespace) -> None:
                 time=slice(-1)
             )
         )
-    write_all(writers | output_writers(options, result, model, panel))
+    writers |= output_writers(options, result, model, panel)
     by = [dim for dim in ("region", "horizon") if dim in result.dims]
     scores = ffts.score_forecasts(result, by)
-    print(scores.to_string(float_format="{:.4g}".format))
+    _print_result(scores.to_string(float_format="{:.4g}".format))
+    write_all(writers)
 
 
 def run(options: Namespace) -> int:

@@ -1,6 +1,5 @@
 """Run a command, and report a user's mistake in one line."""
 
-import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -24,15 +23,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    status = 0
     try:
         with warnings.catch_warnings(), spelt_as_flags():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = _show_warning
-            status = _commands.run(options)
-            sys.stdout.flush()
-    except BrokenPipeError:  # the reader, such as head, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return _commands.run(options)
     except (ValueError, OSError, ImportError) as error:
         print(f"skfda-ffts: error: {_one_line(error)}", file=sys.stderr)
         return 1
@@ -43,4 +38,3 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         return 130
-    return status

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from .._checks import warn
+from .._files import NETCDF_LOCK
 from ..forecasting import MAX_AGE, summarize_paths
 from ..panel import as_columns, further_dims, grid_dim, to_table
 
@@ -194,7 +195,8 @@ def long_table(result: xr.Dataset) -> pd.DataFrame:
 def write_result(result: xr.Dataset, path: Path, *, timestamps: bool) -> None:
     """Write netCDF, or a long table as CSV."""
     if path.suffix.lower() == ".nc":
-        result.to_netcdf(path)
+        with NETCDF_LOCK:
+            result.to_netcdf(path)
         return
     table = (
         to_table(result) if timestamps else long_table(result).reset_index()

@@ -3,16 +3,18 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import netCDF4
 import numpy as np
+from xarray.backends.locks import HDF5_LOCK
 
 from .. import __version__
 from .._checks import warn
-from .._files import write_all
+from .._files import NETCDF_LOCK, write_all
 from .._numerics.threads import recorded_warnings
 from ..forecasting import BaseForecaster
 from ._classes import Classes, UnknownClassError, name_of
@@ -24,6 +26,15 @@ from ._version_1 import STATE_REVISION, migrate
 FORMAT = "skfda-ffts model"
 FORMAT_VERSION = 2
 _CONTENTS = "contents"  # the variable that holds the JSON
+
+
+@contextmanager
+def _opened(
+    path: Path, mode: Literal["r", "w"] = "r"
+) -> Iterator[netCDF4.Dataset]:
+    """Open a file while no thread of ours or of xarray's uses netCDF."""
+    with NETCDF_LOCK, HDF5_LOCK, netCDF4.Dataset(path, mode) as file:
+        yield file
 
 
 def _digest(arrays: Mapping[str, Any]) -> str:
@@ -82,7 +93,7 @@ def model_writer(model: BaseForecaster) -> Any:
     }
 
     def write(path: Path) -> None:
-        with netCDF4.Dataset(path, "w") as file:
+        with _opened(path, "w") as file:
             file.setncatts(attrs)
             for name, values in arrays.items():
                 size = file.createDimension(f"n_{name}", len(values))
@@ -131,7 +142,7 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         raise FileNotFoundError(f"There is no file {path}.")
     damaged = f"{path} is damaged, or is no saved model"
     try:
-        with netCDF4.Dataset(path) as file:
+        with _opened(path) as file:
             file.set_auto_maskandscale(False)
             attrs = {name: file.getncattr(name) for name in file.ncattrs()}
             ours = str(attrs.get("format")) == FORMAT
@@ -163,7 +174,7 @@ def is_model_file(path: Path) -> bool:
         with path.open("rb") as stream:
             if stream.read(4) != b"\x89HDF":
                 return False
-        with netCDF4.Dataset(path) as file:
+        with _opened(path) as file:
             return str(getattr(file, "format", None)) == FORMAT
     except (OSError, RuntimeError):
         return False
@@ -201,7 +212,8 @@ def load_model(
     """Open a model that `save_model` wrote, ready to update and forecast.
 
     No code is run from the file. It can name this package's, scikit-fda's and
-    scikit-learn's estimators, and NumPy's ufuncs. Regressions are refitted
+    scikit-learn's estimators, and NumPy's ufuncs. It cannot give them a
+    folder: a loaded ``Pipeline`` has no ``memory``. Regressions are refitted
     with the saved tuning, and a network keeps its weights.
 
     Args:

@@ -35,7 +35,7 @@ def test_mishaps_leave_no_trace(daily_job, tmp_path):
     assert set(mishaps.values()) == set(daily_job.MISHAPS)
     job = daily_job.Job(tmp_path, hours, first)
     assert len(list(job.live(days, mishaps))) == 60
-    assert not list(tmp_path.glob(".draft*"))
+    assert not list(tmp_path.glob(".*skfda-ffts*"))
     panel, forecast = job.results()
     clean_panel, clean = job.clean_results(days)
     xr.testing.assert_equal(panel, clean_panel)

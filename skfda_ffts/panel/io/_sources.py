@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ..._checks import listing
+from ..._files import NETCDF_LOCK
 from ._advice import RefusalError, each
 from ._encoding import to_utf8
 from ._limits import check_size
@@ -127,7 +128,7 @@ def open_source(
 def _load(path: Path, options: dict[str, Any]) -> xr.Dataset:
     if options:
         import zarr  # noqa: F401  (for a plain ImportError if it is absent)
-    with xr.open_dataset(path, **options) as dataset:
+    with NETCDF_LOCK, xr.open_dataset(path, **options) as dataset:
         check_size(
             sum(a.size for a in dataset.values()), "Open it lazily with xarray"
         )
