@@ -8,6 +8,8 @@ from . import preprocessing as preprocessing
 from . import regression as regression
 from . import representation as representation
 from . import storage as storage
+from ._checks import RepairWarning as RepairWarning
+from ._checks import TooFewRowsError as TooFewRowsError
 from .datasets import Simulation as Simulation
 from .datasets import fetch_electricity_prices as fetch_electricity_prices
 from .datasets import fetch_japan_mortality as fetch_japan_mortality
@@ -59,6 +61,7 @@ from .mortality import MortalityForecaster as MortalityForecaster
 from .mortality import life_expectancy as life_expectancy
 from .mortality import life_table as life_table
 from .panel import PanelAccessor as PanelAccessor
+from .panel import RefusalError as RefusalError
 from .panel import from_fdata as from_fdata
 from .panel import read_panel as read_panel
 from .panel import to_panel as to_panel
@@ -99,6 +102,7 @@ from .representation import FDataFourierSieve as FDataFourierSieve
 from .representation import FDataTriangulated as FDataTriangulated
 from .representation import TriangulatedBasis as TriangulatedBasis
 from .representation import Triangulation as Triangulation
+from .storage import UnknownClassError as UnknownClassError
 from .storage import load_model as load_model
 from .storage import save_model as save_model
 

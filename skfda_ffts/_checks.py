@@ -14,7 +14,32 @@ _PACKAGE = f"{Path(__file__).parent}{os.sep}"
 
 
 class TooFewRowsError(ValueError):
-    """The sample is too short for the model."""
+    """There are too few rows for a model, a band or a test.
+
+    A job that starts on a new series can catch this, and try again later.
+
+    Examples:
+        >>> from skfda_ffts import FactorRegression, Forecaster, load_el_nino
+        >>> two_years = load_el_nino().isel(time=slice(2))
+        >>> try:
+        ...     Forecaster(FactorRegression()).fit(two_years)
+        ... except TooFewRowsError:
+        ...     print("Not yet.")
+        Not yet.
+    """
+
+
+class RepairWarning(UserWarning):
+    """Some values were estimated, converted, replaced or left out.
+
+    A forecast lists its repairs in its attrs too, so a job that expects gaps
+    can filter these warnings, and still see all others.
+
+    Examples:
+        >>> import warnings
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("ignore", RepairWarning)
+    """
 
 
 def is_auto(value: object) -> bool:

@@ -44,6 +44,11 @@ READING: dict[str, dict[str, Any]] = {
         "help": "more marks for no value; and fill, drop or raise, for what "
         "a model does with gaps",
     },
+    "not_missing": {
+        "nargs": "+",
+        "type": float,
+        "help": "numbers such as 9999 that are readings, and no codes",
+    },
     "encoding": {"help": "the text's encoding"},
     "sep": {"help": "the separator"},
     "header": {"type": int, "help": "the header's line"},

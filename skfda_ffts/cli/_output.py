@@ -102,11 +102,15 @@ def summary_writers(
     summary = summarize_paths(paths, quantiles, options.threshold)
     if actual is not None:
         grid = [grid_dim(actual)]
-        summary["actual_total"] = actual.sum(grid, skipna=False)
-        summary["actual_peak"] = actual.max(grid, skipna=False)
+        forecast = paths.notnull().any(set(paths.dims) - set(actual.dims))
+        has_gap = (actual.isnull() & forecast).any(grid)
+        summary["actual_total"] = actual.sum(grid, min_count=1).where(~has_gap)
+        summary["actual_peak"] = actual.max(grid).where(~has_gap)
     writers: dict[Path, Callable[[Path], object]] = {}
     if options.summary:
-        writers[options.summary] = partial(_write_summary, summary)
+        writers[options.summary] = partial(
+            write_result, summary, timestamps=False
+        )
     if options.summary_plot:
         from matplotlib.figure import Figure
 
@@ -118,25 +122,6 @@ def summary_writers(
             figure=Figure(figsize=(9, 6.5), layout="constrained"),
         ).savefig
     return writers
-
-
-def _write_summary(summary: xr.Dataset, path: Path) -> None:
-    """Give a CSV file a row for each curve, and a column for each figure."""
-    if path.suffix.lower() == ".csv":
-        grid = grid_dim(summary["peak_probability"])
-        columns = {
-            f"{name}_{mark}{label:g}": summary[name].sel(
-                {dim: label}, drop=True
-            )
-            for name, dim, mark in [
-                ("total", "quantile", "q"),
-                ("peak", "quantile", "q"),
-                ("peak_probability", grid, ""),
-            ]
-            for label in summary.get_index(dim)
-        }
-        summary = summary.drop_dims(["quantile", grid]).assign(columns)
-    write_result(summary, path, timestamps=False)
 
 
 def output_writers(

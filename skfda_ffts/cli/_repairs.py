@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from .._checks import check_choice, warn
-from ..panel import show_time
+from ..panel import check_date, show_time
 
 POLICIES = (
     "fill",
@@ -58,6 +58,16 @@ def _region(word: str, array: xr.DataArray) -> Any:
     return labels[check_choice(word, "--mask-region", labels)]
 
 
+def _whole_numbers(period: list[str]) -> list[int]:
+    try:
+        return [int(word) for word in period]
+    except ValueError as error:
+        raise ValueError(
+            f"--mask needs two dates, got {period}. The panel's are whole "
+            "numbers, such as years."
+        ) from error
+
+
 def masks(options: Namespace, panel: xr.Dataset, target: str) -> list[Any]:
     """Return the periods of ``--mask``, as a `Reading` has them."""
     found, times = [], panel.get_index("time")
@@ -68,18 +78,11 @@ def masks(options: Namespace, panel: xr.Dataset, target: str) -> list[Any]:
         check_choice(name, "--mask-variable", [*map(str, panel)])
     regions = [_region(w, panel[name]) for w in options.mask_region or ()]
     for period in options.mask:
-        try:
-            dated = times.dtype.kind == "M"
-            first, last = period if dated else map(int, period)
-            start, end = (
-                (pd.Period(first).start_time, pd.Period(last).end_time)
-                if dated
-                else (first, last)
-            )
-        except ValueError as error:
-            raise ValueError(
-                f"--mask needs two dates, got {period}."
-            ) from error
+        if times.dtype.kind == "M":
+            first, last = (check_date(word, "--mask") for word in period)
+            start, end = pd.Period(first).start_time, pd.Period(last).end_time
+        else:
+            first, last = start, end = _whole_numbers(period)
         if end < max(start, times[0]):
             raise ValueError(
                 f"No date lies from {first} to {last}: the panel runs from "

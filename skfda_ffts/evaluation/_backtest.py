@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 from tqdm.auto import tqdm
 
-from .._checks import check_choice, check_count, listing, warn
+from .._checks import RepairWarning, check_choice, check_count, listing, warn
 from .._numerics.typing import Bools, Floats, Seed
 from .._spelling import argument
 from ..forecasting import (
@@ -182,9 +182,12 @@ def backtest(
     points = np.stack(
         [by_date(r.predictions, dates, horizon).point for r in rollouts]
     )
+    never_observed = np.stack([r.never_observed for r in rollouts])
+    lacking = np.isnan(points) & ~never_observed
     repairs = _warn_all(
-        rollouts, points, issued, times, [data.y.where(r) for r in regions]
+        rollouts, lacking, issued, times, [data.y.where(r) for r in regions]
     )
+    points[never_observed] = np.nan
 
     def spread(values: Floats, *, forecast: bool = True) -> Floats:
         """Put NaN for the regions left out, and between the origins."""
@@ -212,12 +215,15 @@ def backtest(
             or calibrated(each, schedule, data.y, request, step, random_state)
             for each in rollouts
         ]
+        bands = {
+            name: np.stack([each[name] for each in by_model], 1)
+            for name in by_model[0]
+        }
+        for values in bands.values():
+            values[:, never_observed] = np.nan
         result = request.add_to(
             result,
-            {
-                name: spread(np.stack([each[name] for each in by_model], 1))
-                for name in by_model[0]
-            },
+            {name: spread(values) for name, values in bands.items()},
             lambda a, **first: data.y.label(a, times, **first, **dims),
         )
     baselines = rollouts[0].baselines
@@ -314,7 +320,7 @@ def _test_dates(data: PanelArrays, test_size: int, horizon: int) -> range:
 
 def _warn_all(
     rollouts: Sequence[Rollout],
-    points: Floats,
+    lacking: Bools,
     issued: Bools,
     times: pd.Index,
     places: list[str],
@@ -326,7 +332,7 @@ def _warn_all(
         key=lambda r: (r.n_dropped, sum(r.n_filled.values())),
     ):
         repairs |= report.messages()
-    missing = np.isnan(points).any(axis=(0, 4)) & issued[:, None]
+    missing = lacking.any(axis=(0, 4)) & issued[:, None]
     if len(dates := times[missing.any(axis=(0, 1))]):
         hit = [
             places[r].removeprefix(" in region ")
@@ -338,7 +344,7 @@ def _warn_all(
             f"of recent values or of rows to fit on: {show_times(dates)}."
         )
     for message in repairs.values():
-        warn(message)
+        warn(message, RepairWarning)
     for category, text in {w: None for r in rollouts for w in r.warnings}:
         warn(text, category)
     return repairs

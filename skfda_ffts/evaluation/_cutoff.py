@@ -9,16 +9,17 @@ import numpy as np
 import xarray as xr
 from joblib import effective_n_jobs
 
+from .._checks import RepairWarning
 from .._numerics.threads import one_blas_thread, recorded_warnings, run_tasks
 from .._numerics.typing import Floats, Seed
 from ..forecasting import (
     Prediction,
     Query,
-    RepairWarning,
     Report,
     Request,
     answer,
     baselines,
+    by_date,
     fitted_model,
     frozen,
     put_by_date,
@@ -78,6 +79,7 @@ def _replay(
     ahead = {name for name, known in tags.covariates.items() if known}
     dates, fits = range(schedule.origins.start, end), set(schedule.fits)
     rollout, rng = Rollout({}), np.random.default_rng(random_state)
+    closed: dict[int, Prediction] = {}
     given = 0  # rows that the model has whole
     with one_blas_thread(), recorded_warnings() as warnings:
         for origin in schedule.origins:
@@ -95,10 +97,13 @@ def _replay(
                 stop - origin + empty,
                 history=None if origin in fits else rows,
                 calibrate=bool(request),
+                in_backtest=True,
             )
             result = answer(live, query)
             point = result.prediction.point[:, empty:]
             rollout.predictions[origin] = Prediction(point)
+            marks = result.never_observed[:, empty:].astype(float)
+            closed[origin] = Prediction(marks)
             if record := result.record:
                 last = range(record.n_origins)[-1:]
                 found = request.compute(record, last)
@@ -110,6 +115,7 @@ def _replay(
             advance(1)
         live.update(panel.isel(time=slice(given, end)))
         rollout.report = Report.join(fitted_model(live).map(report_fit))
+    rollout.never_observed = by_date(closed, dates, schedule.horizon).point > 0
     # Those of each morning tell only of the cut.
     rollout.warnings = {w: None for w in warnings if w[0] is not RepairWarning}
     return rollout

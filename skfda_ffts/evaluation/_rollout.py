@@ -96,6 +96,8 @@ class Rollout:
         records: Where a record begins, by the first origin that it serves.
         report: The repairs.
         baselines: What happened, and the plain forecasts that scores need.
+        never_observed: The points ``(step, region, date, point)`` that had
+            no value before the origin.
         hierarchy: The model's groups of regions.
         bands: What `calibrated` gives, if that was worked out on the way.
     """
@@ -106,6 +108,9 @@ class Rollout:
     records: dict[int, RecordStart] = field(default_factory=dict)
     report: Report = field(default_factory=Report)
     baselines: dict[str, Floats] = field(default_factory=dict)
+    never_observed: Bools = field(
+        default_factory=lambda: np.zeros((0, 0), bool)
+    )
     hierarchy: Hierarchy | None = None
     bands: dict[str, Floats] = field(default_factory=dict)
 
@@ -143,6 +148,7 @@ class Rollout:
                 name: join([part.baselines[name] for part in parts], 1)
                 for name in parts[0].baselines
             },
+            join([part.never_observed for part in parts], 1),
         )
 
 
@@ -161,6 +167,9 @@ def _roll(
             rollout.hierarchy = part.requirements.hierarchy(data)
             dates = range(start, data.n_observed)
             rollout.baselines = baselines(data.y.values, dates, horizon)
+            rollout.never_observed = part.at(start).never_observed_by_date(
+                data, dates, horizon
+            )
         # A model that has chosen again has the record of a new fit.
         renewed = part.requirements.chooses_again  # then a life is not split
         if schedule.bands and (
@@ -204,7 +213,7 @@ def _report(part: RollingFit, start: int) -> Report:
     )
     report.add_bad_readings(data, preprocessor, range(end))
     report.add_constant(data, data, start)
-    report.with_nan = dict.fromkeys(data.variables_with_nan)
+    report.with_nan |= dict.fromkeys(data.variables_with_nan)
     return report
 
 

@@ -67,7 +67,6 @@ from .repairs import OPTIONS as OPTIONS
 from .repairs import Bounds as Bounds
 from .repairs import Missing as Missing
 from .repairs import Outliers as Outliers
-from .repairs import RepairWarning as RepairWarning
 from .repairs import Report as Report
 from .uncertainty import Level as Level
 from .uncertainty import Request as Request

@@ -349,8 +349,10 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
         data, parts = fitted_model(self).data, result.explanation.by_label()
         label = partial(data.y.label, times=result.times)
         return result.label(data).assign(
-            baseline=label(result.explanation.baseline),
-            contribution=label(np.array([*parts.values()]), input=[*parts]),
+            baseline=label(result.shown(result.explanation.baseline)),
+            contribution=label(
+                result.shown(np.array([*parts.values()])), input=[*parts]
+            ),
         )
 
     def finish(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._estimator import overrides
-from .._numerics.typing import Floats, Ints
+from .._numerics.typing import Bools, Floats, Ints
 from ..panel import PanelArrays
 from ..regression import with_params
 from ._explanation import Explanation, explain_by_variable
@@ -16,7 +16,14 @@ from ._history import History
 from ._prediction import Prediction, check_prediction
 from ._requirements import FitDetails, FitSummary, Requirements
 from ._schedule import FitContext
-from .repairs import HOLIDAYS, Preprocessor, day_types
+from .repairs import (
+    HOLIDAYS,
+    NeverObserved,
+    Preprocessor,
+    closed_days,
+    day_types,
+    frozen_holidays,
+)
 
 
 def tuned_arguments(model: Any) -> dict[str, Any]:
@@ -94,6 +101,43 @@ class Fit:
     def day_types(self, raw: PanelArrays) -> Ints:
         """Return those of a panel's dates, by the model's calendar."""
         return day_types(self.preprocessor.options.holidays, raw)
+
+    def ahead(
+        self, raw: PanelArrays, horizon: int, future: Any = None
+    ) -> PanelArrays:
+        """Return a panel with the rows to forecast, dated by the calendar."""
+        closed = closed_days(self.preprocessor.options.holidays, raw, horizon)
+        return raw.ahead(horizon, future, closed)
+
+    def never_observed(
+        self, raw: PanelArrays, origin: int, rows: slice
+    ) -> Bools:
+        """Mark the points of some rows that had no value before an origin."""
+        y = raw.y
+        if (
+            y.is_irregular
+            or self.requirements.covers_grid
+            or y.complete[:, :origin].all()
+        ):
+            return np.zeros(y.values[:, rows].shape, dtype=bool)
+        points = raw.derived.get(
+            ("never", frozen_holidays(self.preprocessor.options.holidays)),
+            lambda: NeverObserved(y.values, self.day_types(raw)),
+        )
+        return points.at(origin, rows)
+
+    def never_observed_by_date(
+        self, raw: PanelArrays, dates: range, horizon: int
+    ) -> Bools:
+        """Return that from each origin, as ``(step, region, date, point)``."""
+        n_regions, _, width = raw.y.values.shape
+        cells = np.zeros((horizon, n_regions, len(dates), width), dtype=bool)
+        for first, origin in enumerate(dates):
+            rows = slice(origin, min(origin + horizon, dates.stop))
+            marked = self.never_observed(raw, origin, rows).swapaxes(0, 1)
+            steps = np.arange(len(marked))
+            cells[steps, :, first + steps] = marked
+        return cells
 
     def _call(self, history: History, *, simulate: bool = False) -> Prediction:
         n_regions, _, width = history.panel.y.values.shape

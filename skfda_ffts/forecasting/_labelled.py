@@ -35,7 +35,10 @@ def labelled_forecast(
         arrays = request.compute(record, range(record.n_origins)[-1:])
         return request.add_to(
             result.label(data),
-            {n: a[..., 0, :].swapaxes(1, 2) for n, a in arrays.items()},
+            {
+                name: result.shown(values[..., 0, :].swapaxes(1, 2))
+                for name, values in arrays.items()
+            },
             partial(data.y.label, times=result.times),
         )
 
@@ -65,7 +68,9 @@ def labelled_paths(
             record.n_origins - 1, count, rng, own_paths
         )
         target = fitted_model(model).data.y
-        paths = target.label(values, result.times, path=np.arange(count))
+        paths = target.label(
+            result.shown(values), result.times, path=np.arange(count)
+        )
         return paths.rename(target.name)
 
     return _with_new_regions(estimator, query, sample)
@@ -87,7 +92,7 @@ def _with_new_regions(
         added = call(refitted, replace(query, history=None)).sel(region=new)
     values = added if isinstance(added, xr.DataArray) else added["forecast"]
     blank = listing(
-        repr(r) for r in new if values.sel(region=r).isnull().any()
+        repr(r) for r in new if values.sel(region=r).isnull().all()
     )
     warn(
         f"history has the new region {listing(map(repr, new))}, for which the "

@@ -12,7 +12,7 @@ import xarray as xr
 from .._checks import TooFewRowsError, check_count
 from .._limits import MOST_STEPS, require_memory
 from .._numerics.threads import recorded_warnings
-from .._numerics.typing import Floats
+from .._numerics.typing import Bools, Floats
 from .._spelling import argument
 from ._lags import rows_needed
 from ._record import ForecastRecord, baselines, label_record, put_by_date
@@ -65,7 +65,7 @@ def record_arrays(
     n_values = 8 * horizon * data.n_observed * data.y.n_values
     require_memory(n_values, argument("horizon", horizon), "Lower it.")
     parts = fitted.map(partial(_part_record, horizon), parallel=True)
-    records, plain = zip(*parts, strict=True)
+    records, plain, never_observed = zip(*parts, strict=True)
     record = (
         ForecastRecord.join(records, fitted.join) if parts[1:] else records[0]
     )
@@ -82,13 +82,16 @@ def record_arrays(
         with suppress(TooFewRowsError), recorded_warnings():
             found = request.compute(record, origins)
             put_by_date(arrays, found, origins, dates, horizon)
+    if (closed := fitted.join(never_observed, 1)).any():
+        for name in arrays.keys() - plain[0].keys() - {"outcome"}:
+            arrays[name] = np.where(closed, np.nan, arrays[name])
     return {name: values[..., first:, :] for name, values in arrays.items()}
 
 
 def _part_record(
     horizon: int, part: RollingFit
-) -> tuple[ForecastRecord, dict[str, Floats]]:
-    """Return the record up to the last row's forecast, and its baselines."""
+) -> tuple[ForecastRecord, dict[str, Floats], Bools]:
+    """Return the record, its baselines, and the points never observed."""
     predictions, known_until = part.past_predictions(horizon)
     fit, data = part.current, part.data
     dates = range(min(predictions), data.n_observed)
@@ -106,7 +109,7 @@ def _part_record(
     blank = np.arange(len(dates)) < np.arange(horizon)[:, None]
     for name in arrays.keys() - {"actual"}:  # where there was no origin
         arrays[name] = np.where(blank[:, None, :, None], np.nan, arrays[name])
-    return record, arrays
+    return record, arrays, fit.never_observed_by_date(data, dates, horizon)
 
 
 def in_sample(
@@ -132,4 +135,5 @@ def _one_step_forecasts(part: RollingFit) -> tuple[Floats, Floats]:
             # A user's model need not say how many rows it needs.
             if started or row == end - 1:
                 raise
+    forecasts[fit.never_observed(data, end, slice(end))] = np.nan
     return actual, forecasts

@@ -229,7 +229,7 @@ class FittedModel:
         alone = FittedModel(self.model, data, self.origins, OriginCache())
         _ = alone.whole.current
 
-    def join(self, arrays: list[Any], axis: int = 0) -> Any:
+    def join(self, arrays: Sequence[Any], axis: int = 0) -> Any:
         """Put the parts' arrays together along the axis of the regions."""
         if not self.parts:
             return arrays[0]

@@ -65,6 +65,8 @@ class Requirements:
         late_covariates: Those that a forecast past so many steps would need
             from after its origin.
         multiplicative_errors: Whether bands are calibrated on the log scale.
+        covers_grid: Whether its forecast holds also at points that never had
+            a value, as a life table needs all ages.
         unscored: Tells which dates' errors are not to shape the bands.
         validation_size: Gives the number of last training rows whose errors
             begin the record, from the number of rows and the horizon.
@@ -90,6 +92,7 @@ class Requirements:
     checks: Sequence[Callable[[PanelArrays], None]] = ()
     late_covariates: Mapping[str, int] = field(default_factory=dict)
     multiplicative_errors: bool = False
+    covers_grid: bool = False
     unscored: Callable[[pd.Index], Bools] | None = None
     validation_size: Callable[[int, int], int] = calibration_size
     validation_fits: int = 8

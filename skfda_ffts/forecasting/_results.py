@@ -10,7 +10,7 @@ import xarray as xr
 
 from .._checks import TooFewRowsError
 from .._numerics.threads import recorded_warnings
-from .._numerics.typing import Floats
+from .._numerics.typing import Bools, Floats
 from .._spelling import argument
 from ..panel import PanelArrays, Variable, show_time
 from ._explanation import Explanation
@@ -33,6 +33,8 @@ class ForecastResult:
         origin: The last date that it was made from.
         report: The repairs that it took, beyond those of the fit.
         fit_report: Those of the fit.
+        never_observed: The points ``(region, step, point)`` that have never
+            had a value. The prediction has estimates there.
         record: Past predictions and this one, if it is to be calibrated.
         explanation: Its inputs' contributions, if they were asked for.
         is_finished: Whether it has forecast the rest of a curve.
@@ -43,13 +45,14 @@ class ForecastResult:
     origin: Any
     report: Report
     fit_report: Report
+    never_observed: Bools
     record: ForecastRecord | None = None
     explanation: Explanation | None = None
     is_finished: bool = False
 
     @classmethod
     def join(
-        cls, parts: Sequence["ForecastResult"], join: Callable[..., Floats]
+        cls, parts: Sequence["ForecastResult"], join: Callable[..., Any]
     ) -> "ForecastResult":
         """Put those of several parts together, as ``join`` does arrays."""
         if len(parts) == 1:
@@ -63,15 +66,22 @@ class ForecastResult:
             parts[0].origin,
             Report.join(p.report for p in parts),
             Report.join(p.fit_report for p in parts),
+            join([p.never_observed for p in parts]),
             ForecastRecord.join(records, join) if whole else None,
             Explanation.combine(splits, join) if splits else None,
         )
+
+    def shown(self, values: Floats) -> Floats:
+        """Put NaN where nothing was ever observed, on the last three axes."""
+        if not self.never_observed.any():
+            return values
+        return np.where(self.never_observed, np.nan, values)
 
     def label(self, data: PanelArrays) -> xr.Dataset:
         """Return the point forecast, with the repairs in its attrs."""
         repairs = Report.join([self.fit_report, self.report]).messages()
         attrs = {"target": data.target, "origin": show_time(self.origin)}
-        forecast = data.y.label(self.prediction.point, self.times)
+        forecast = data.y.label(self.shown(self.prediction.point), self.times)
         return xr.Dataset({"forecast": forecast}, attrs=attrs | repairs)
 
 
@@ -88,6 +98,8 @@ class Query:
         simulate: Whether to draw the model's own paths.
         finish: Whether to forecast the rest of the last row instead.
         unfinished: Whether the data end in the middle of a curve.
+        in_backtest: Whether a value that the model lacks gives NaN, and no
+            error.
         end: The rows that ``history`` has observed in any region.
         model: The estimator to call, if not the fit's own.
     """
@@ -100,6 +112,7 @@ class Query:
     simulate: bool = False
     finish: bool = False
     unfinished: bool = False
+    in_backtest: bool = False
     end: int | None = None
     model: Any = None
 
@@ -124,14 +137,14 @@ def forecast_from(
     if query.model is not None:
         fit = replace(fit, model=query.model)
     future = query.future
-    data = replace(past, end=origin).ahead(horizon, future)
+    data = fit.ahead(replace(past, end=origin), horizon, future)
     for check in part.requirements.checks:
         check(data)
     strictest = part.current.strictest
     options = replace(strictest.options, holidays=None)
     plain = replace(strictest, options=options, adjusts_holidays=False)
     check_lags(
-        fit.summary.lags,
+        () if query.in_backtest else fit.summary.lags,
         plain.repair(data, training=False),
         horizon,
         future,
@@ -145,6 +158,7 @@ def forecast_from(
         data.times[origin - 1],
         _report(part, data, prediction),
         report_fit(part),
+        fit.never_observed(data, origin, slice(origin, origin + horizon)),
         _record(part, data, prediction) if query.calibrate else None,
         fit.explain(given, origin, horizon) if query.explain else None,
     )
@@ -225,7 +239,9 @@ def _report(
     report.add_repairs(data, fit.strictest, range(start, stop), training=False)
     report.add_bad_readings(data, fit.strictest, range(newer, stop))
     report.add_constant(data, fitted, fitted.n_observed)
-    blank = np.flatnonzero(np.isnan(prediction.point).any(axis=(1, 2)))
+    closed = fit.never_observed(data, origin, slice(origin, stop))
+    lacking = np.isnan(prediction.point) & ~closed
+    blank = np.flatnonzero(lacking.any(axis=(1, 2)))
     for region in blank.tolist():
         label = data.y.regions[region] if data.y.regions else data.target
         report.unforecast[label] = _why_blank(fit, data, region)

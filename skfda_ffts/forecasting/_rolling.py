@@ -18,7 +18,7 @@ from ._prediction import Prediction, first_steps
 from ._record import record_window
 from ._requirements import Requirements
 from ._schedule import FitContext, Origins, Plan, evenly
-from .repairs import Preprocessor
+from .repairs import Preprocessor, frozen_holidays
 
 _CHECKPOINTS = 8  # fits kept of a user's model whose updates have a state
 _MOST_KEPT = 10_000_000  # values, in the panels that older fits hold on to
@@ -190,8 +190,10 @@ class RollingFit:
             prediction = fit.details.predict_validation(origin, horizon)
             return fit.preprocessor.restore(prediction, data, origin)
         if origin + steps > len(data.times):
-            key = ("ahead", steps)
-            data = data.derived.get(key, lambda: self.data.ahead(steps, None))
+            fit = self.at(origin)
+            holidays = frozen_holidays(fit.preprocessor.options.holidays)
+            key = ("ahead", steps, holidays)
+            data = data.derived.get(key, partial(fit.ahead, data, steps))
         with one_blas_thread():
             prediction = self.at(origin).predict(data, origin, steps)
         return (

@@ -60,17 +60,21 @@ def finish_curve(
     if past.y.complete[:, row].all() and not query.calibrate:
         dates = past.times[[row]], past.times[row - 1]
         seen = Prediction(past.y.values[:, [row]])
-        return ForecastResult(seen, *dates, Report(), report_fit(part))
+        never = np.isnan(seen.point)
+        return ForecastResult(seen, *dates, Report(), report_fit(part), never)
     result = forecast_from(replace(query, calibrate=True), part, past, row)
     assert result.record is not None
     require_errors(result.record, 1)
     trusted = part.current.strictest.observations(past, past.target)
     record = finished(result.record, past.y.values[:, row], trusted[:, row])
+    unseen = np.isnan(past.y.values[:, [row]])
+    never_observed = result.never_observed & unseen
     return replace(
         result,
         prediction=Prediction(record.issued(record.n_origins - 1).point),
+        never_observed=never_observed,
         record=record,
-        is_finished=not past.y.complete[:, row].all(),
+        is_finished=bool((unseen & ~never_observed).any()),
     )
 
 
@@ -82,7 +86,12 @@ def forecast_after(
     Their record is made from that of the row before, with one more step.
     """
     origin, curves = past.n_observed, None
-    before = Query(future=query.future, calibrate=True, model=query.model)
+    before = Query(
+        future=query.future,
+        calibrate=True,
+        in_backtest=query.in_backtest,
+        model=query.model,
+    )
     with suppress(TooFewRowsError):  # the rest is then filled as a gap is
         rest = finish_curve(before, part, past)
         if rest.record and rest.record.n_origins > _FEWEST_ERRORS:

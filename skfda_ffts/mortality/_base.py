@@ -24,6 +24,7 @@ class DeathRateModel(BaseForecaster):
         return replace(
             shared,
             covariates={} if self.exposure is None else {self.exposure: False},
+            covers_grid=True,
             # A likelihood passes over a missing cell, so none is estimated.
             preprocessing=replace(shared.preprocessing, missing="raise"),
             checks=[partial(_check_rates, type(self).__name__, self.exposure)],

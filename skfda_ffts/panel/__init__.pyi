@@ -23,11 +23,13 @@ from ._schema import is_irregular as is_irregular
 from ._schema import label_of as label_of
 from ._schema import only_name as only_name
 from ._schema import select as select
+from ._typed_dates import check_date as check_date
 from ._updates import new_regions as new_regions
 from ._updates import read_newer_rows as read_newer_rows
 from ._updates import with_new_regions as with_new_regions
 from ._variable import Variable as Variable
 from ._variable import mean_name as mean_name
+from .io import RefusalError as RefusalError
 from .io import as_columns as as_columns
 from .io import describe_panel as describe_panel
 from .io import find_variable as find_variable

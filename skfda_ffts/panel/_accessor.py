@@ -19,6 +19,7 @@ from ._schema import (
     select,
     series_names,
 )
+from ._typed_dates import check_date
 
 if TYPE_CHECKING:
     from skfda.representation import FData
@@ -109,13 +110,16 @@ class PanelAccessor:
         A forecaster then treats it as a gap.
 
         Args:
-            start: The first date, or a month such as ``"2020-04"``.
+            start: The first date, or a month such as ``"2020-04"``. A text
+                whose day and month could change places is refused.
             stop: The last, which is included; by default ``start``.
             names: The variables; by default all that change in time.
             region: The region, or a list of them; by default all.
         """
         panel = self._panel.sortby("time")
-        stop, regions = start if stop is None else stop, as_list(region)
+        regions = as_list(region)
+        start = check_date(start, "start")
+        stop = start if stop is None else check_date(stop, "stop")
         labels = panel.indexes.get("region", ())
         if absent := [each for each in regions if each not in labels]:
             raise ValueError(f"The panel has no region {absent[0]!r}.")

@@ -1,6 +1,6 @@
 """The variables that a forecaster uses, as plain arrays."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -25,6 +25,7 @@ from ._schema import (
     is_irregular,
     select,
 )
+from ._units import in_units
 from ._variable import Variable, mean_name
 
 
@@ -255,7 +256,10 @@ class PanelArrays:
         return self._with(values, times, end=end, source=source)
 
     def as_panel(self, data: object, name: str | None = None) -> xr.Dataset:
-        """Return more data as a Dataset; bare curves are the target's."""
+        """Return more data as a Dataset, in the units of these arrays.
+
+        Bare curves are those of the variable ``name``, by default the target.
+        """
         variable = self.variables[name or self.target]
         panel = as_dataset(data, variable.name, variable.template)
         array = panel.get(variable.name)
@@ -266,7 +270,18 @@ class PanelArrays:
                     f"{variable.name!r} was whole curves at fit, but now has "
                     "readings between its grid points. Fit on irregular ones."
                 )
-        return panel
+        return panel.assign(
+            {
+                key: in_units(panel[key], fitted.attrs.get("units"))
+                for key, fitted in self.templates().items()
+                if key in panel.data_vars
+            }
+        )
+
+    def templates(self) -> dict[Hashable, xr.DataArray]:
+        """Return an array with the attrs of each variable in use."""
+        arrays = {} if self.source is None else dict(self.source)
+        return arrays | {n: each.template for n, each in self.given.items()}
 
     def updated(self, rows: xr.Dataset) -> tuple["PanelArrays", int | None]:
         """Write in the values of newer rows, and blank those that are masked.
@@ -363,11 +378,17 @@ class PanelArrays:
             None if future is None else self.as_panel(future, *covariates[:1])
         )
 
-    def ahead(self, horizon: int, future: xr.Dataset | None) -> "PanelArrays":
+    def ahead(
+        self,
+        horizon: int,
+        future: xr.Dataset | None,
+        closed: Collection[Any] = (),
+    ) -> "PanelArrays":
         """Return the observed rows and ``horizon`` more.
 
         Covariates for those come from ``future`` where it has them, and from
-        the panel's own last rows otherwise. The target stays empty.
+        the panel's own last rows otherwise. The target stays empty. Dates that
+        neither has follow the calendar, without the days that are ``closed``.
         """
         end = self.n_observed
         names = [n for n in self.given if future and n in future]
@@ -381,7 +402,7 @@ class PanelArrays:
         if self.calendar.observed:
             times = times.union(given[given > times[end - 1]])
         times = times[: end + horizon]
-        more = self.calendar.after(times, end + horizon - len(times))
+        more = self.calendar.after(times, end + horizon - len(times), closed)
         times = times.append(more).rename("time")
 
         values, supplied = {}, {}

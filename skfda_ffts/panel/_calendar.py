@@ -1,6 +1,6 @@
 """The rule by which one row's date follows from the last."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, TypeAlias
@@ -134,12 +134,22 @@ class Calendar:
             "days."
         )
 
-    def after(self, times: pd.Index, count: int) -> pd.Index:
-        """Return the ``count`` dates that follow the last of ``times``."""
-        dates = [times[-1]]
-        for _ in range(count):
-            dates.append(dates[-1] + self.step)
-        return pd.Index(dates[1:], name="time").astype(times.dtype)
+    def after(
+        self, times: pd.Index, count: int, closed: Collection[Any] = ()
+    ) -> pd.Index:
+        """Return the next ``count`` dates that are on no ``closed`` day."""
+        date, dates = times[-1], list[Any]()
+        try:
+            while len(dates) < count:
+                date += self.step
+                if not len(closed) or date.normalize() not in closed:
+                    dates.append(date)
+            return pd.Index(dates, name="time").astype(times.dtype)
+        except (OverflowError, pd.errors.OutOfBoundsDatetime) as error:
+            raise ValueError(
+                f"{count:,} steps of {self.name} after {show_time(times[-1])} "
+                "pass the last date that pandas can hold. Lower the horizon."
+            ) from error
 
     def count(self, start: Any, stop: Any) -> int:
         """Count the steps from one date that do not pass another."""

@@ -1,7 +1,7 @@
 """A panel that stays on disk, and is read some regions at a time."""
 
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
@@ -98,6 +98,10 @@ class LazyPanel(PanelArrays):
         if self.newer is not None:
             data, _ = data.updated(self.newer)
         return replace(data, end=self.end, is_part=is_part)
+
+    def templates(self) -> dict[Hashable, xr.DataArray]:
+        """Return the variables in use, unread."""
+        return dict(self.stored)
 
     def last_rows(self, count: int) -> Floats:
         """Read the target's last observed rows alone."""

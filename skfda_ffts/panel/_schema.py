@@ -55,6 +55,12 @@ def series_names(panel: xr.Dataset) -> list[str]:
 def only_name(panel: xr.Dataset, name: str | None, role: str) -> str:
     """Return ``name``, or else the name of the panel's only variable."""
     names = series_names(panel)
+    if isinstance(name, Iterable) and not isinstance(name, str):
+        raise ValueError(
+            f"{role} must be the name of one variable, got {name!r}. Take "
+            "one at a time, or make them the regions of one variable with "
+            "to_dataarray('region')."
+        )
     if name is None and len(names) != 1:
         raise ValueError(
             f"The panel has the variables {listing(map(repr, names), 12)}. "
@@ -81,7 +87,7 @@ def select(panel: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
     for dim in panel.dims:
         index = panel.get_index(dim)
         if dim == "time":
-            index = _time_index(index)
+            index = time_index(index)
         elif is_grid(dim):
             _check_grid(index, dim)
         if not len(index):
@@ -118,7 +124,8 @@ def _check_variable(array: xr.DataArray) -> None:
     raise ValueError(f"{array.name!r} {fault}.")
 
 
-def _time_index(index: pd.Index) -> pd.Index:
+def time_index(index: pd.Index) -> pd.Index:
+    """Return a panel's time as plain dates or whole numbers."""
     if index.hasnans:
         row = np.flatnonzero(index.isna())[0]
         raise ValueError(f"'time' is missing in row {row} (counting from 0).")

@@ -13,26 +13,17 @@ from ._calendar import show_times
 from ._dataset import is_undated
 from ._reading import Reading
 from ._schema import any_by_date, select
+from ._skipped_dates import with_skipped_dates
 from ._twin_labels import with_spellings
 
 
 def read_newer_rows(data: PanelArrays, given: object) -> xr.Dataset:
-    """Return them with dates, and warn of what does not agree with the fit."""
+    """Return them with dates and the fit's units, and without a skip."""
     rows = data.as_panel(given)
     if is_undated(given):
         rows = _dated(data, rows)
     rows = with_spellings(rows, data.y.regions or ())
-    for name, variable in data.given.items():
-        units = [
-            each.attrs.get("units")
-            for each in (variable.template, rows.get(name, variable.template))
-        ]
-        if None not in units and units[0] != units[1]:
-            warn(
-                f"{name!r} was in {units[0]} at the fit, but the newer rows "
-                f"say {units[1]}. They were taken as they are; "
-                "read_panel(path, like=model) converts a file's."
-            )
+    rows = with_skipped_dates(rows, data.times, data.calendar)
     if data.reading.masks and data.target in rows:
         target = select(rows, [data.target])[data.target]
         lost = target.notnull() & data.reading.masked(target)

@@ -149,6 +149,11 @@ class Variable:
         )
         return Variable(chained_mean(self.values)[None], template.rename(name))
 
+    def by_axis(self, values: Floats) -> Floats:
+        """View some values of this as ``(region, axis, time, grid point)``."""
+        shape = (*values.shape[:2], -1, self.n_axes)
+        return np.moveaxis(values.reshape(shape), 3, 1)
+
     def where(self, region: int) -> str:
         """Name a region for a message."""
         return f" in region {self.regions[region]!r}" if self.regions else ""

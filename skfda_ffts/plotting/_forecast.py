@@ -15,6 +15,7 @@ from .._checks import check_count
 from ..panel import (
     any_by_date,
     as_dataset,
+    check_date,
     grid_dim,
     is_irregular,
     label_of,
@@ -97,6 +98,9 @@ def plot_forecast(
 
 def _dates(result: xr.Dataset, time: Any) -> xr.Dataset:
     if time is not None:
+        ends = [time.start, time.stop] if isinstance(time, slice) else time
+        for date in np.ravel(np.array(ends, dtype=object)):
+            check_date(date, "time")
         result = result.sel(time=time)
     elif "horizon" in result.coords and grid_dim(result["forecast"]):
         result = result.isel(time=slice(-7, None))

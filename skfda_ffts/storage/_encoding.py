@@ -16,6 +16,7 @@ from .._checks import check_choice
 from ..forecasting import OPTIONS, BaseForecaster
 from ._added_arguments import ADDED_ARGUMENTS
 from ._classes import Classes, name_of
+from ._holiday_dates import with_clear_dates
 from ._text_arguments import unrestricted
 
 _CONTAINERS: dict[str, Any] = {"list": list, "tuple": tuple, "set": set}
@@ -235,6 +236,8 @@ class Decoder:
         arguments = ADDED_ARGUMENTS.get(name, {}) | self(encoded)
         if not issubclass(kind, BaseForecaster):
             return kind(**arguments)
+        if "holidays" in arguments:
+            arguments["holidays"] = with_clear_dates(arguments["holidays"])
         # Its constructor need not take the repairs.
         options = OPTIONS - inspect.signature(kind).parameters.keys()
         model = kind(

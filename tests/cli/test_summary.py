@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose
 import skfda_ffts as ffts
 from skfda_ffts.cli import main
 
+from ..helpers import make_load
+
 
 @pytest.fixture
 def prices(tmp_path, monkeypatch):
@@ -60,3 +62,10 @@ def test_a_saved_model_and_a_backtest_give_means_and_summaries():
 def test_bad_flags_are_named(flags, message, capsys):
     assert main(f"forecast p.nc --model naive {flags}".split()) != 0
     assert message in capsys.readouterr().err
+
+
+def test_a_summarys_table_has_a_row_for_each_curve():
+    paths = ffts.NaiveForecaster().fit(make_load(40)).sample_paths(20, 3)
+    summary = ffts.summarize_paths(paths, [0.5])
+    table = ffts.to_table(summary)
+    assert table["total_q0.5"].tolist() == summary["total"][0].values.tolist()

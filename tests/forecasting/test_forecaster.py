@@ -371,3 +371,14 @@ def test_unused_variables_are_not_read(panel):
 def test_forecast_before_fit():
     with pytest.raises(NotFittedError):
         model().forecast()
+
+
+def test_a_list_of_targets_is_refused(panel):
+    with pytest.raises(ValueError, match="target must be the name of one"):
+        ffts.AutoForecaster(["price", "load"]).fit(panel)
+
+
+def test_a_horizon_past_the_last_possible_date_is_refused(panel):
+    panel["time"] = panel.get_index("time").as_unit("ns")
+    with pytest.raises(ValueError, match="last date that pandas can hold"):
+        ffts.NaiveForecaster("price").fit(panel).forecast(100_000)

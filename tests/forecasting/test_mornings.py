@@ -139,3 +139,11 @@ def test_one_region_that_is_ahead_leaves_the_others_bands():
         (each["upper"] - each["lower"])[:2] for each in (found, expected)
     ]
     assert_allclose(*widths, rtol=0.05)
+
+
+@pytest.mark.filterwarnings("ignore:Left out")
+def test_a_model_that_takes_no_gap_gets_nan_in_a_backtest():
+    model = ffts.Forecaster(ffts.RidgeRegression(1), missing="raise")
+    with pytest.warns(ffts.RepairWarning, match="3 of 3 dates are NaN"):
+        result = ffts.backtest(model, make_load(40), 3, cutoff=6)
+    assert result["forecast"].isnull().all()

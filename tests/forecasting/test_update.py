@@ -7,7 +7,7 @@ from sklearn.base import clone
 import skfda_ffts as ffts
 from skfda_ffts.forecasting import _life
 
-from ..helpers import least_squares, make_panel
+from ..helpers import least_squares, make_load, make_panel
 
 OLS = ffts.TikhonovRegression(99, alpha=0)
 LAGS = {"price": 1, "load": 0}
@@ -109,3 +109,14 @@ def test_residuals_are_those_of_least_squares(panel):
     assert_allclose(model.fitted_values(), least_squares(x, price[2:], x))
     assert_array_equal(model.residuals()["time"], panel["time"][2:])
     assert ffts.white_noise_test(model.residuals()).p_value > 0.05
+
+
+def test_a_skipped_date_is_a_gap_until_it_is_supplied():
+    panel = make_load(40)
+    model = ffts.NaiveForecaster().fit(panel.head(time=38))
+    with pytest.warns(ffts.RepairWarning, match="has brought 2023-02-09"):
+        model.update(panel.isel(time=[39]))
+    assert model.get_panel()["y"][38].isnull().all()
+    assert model.update(panel.isel(time=[38])).get_panel().equals(panel)
+    with pytest.raises(ValueError, match="goes on at 2023-04-01"):
+        model.update(make_load(90).tail(time=1))

@@ -136,7 +136,7 @@ def test_amounts_do_not_change_their_step(read):
 
 def test_a_revision_of_every_third_hour_leaves_the_others(read, fitted):
     model = ffts.NaiveForecaster().fit(fitted)
-    text = ["time,load", *(f"{time},7" for time in HOURS[24:48:3])]
+    text = ["time,load", *(f"{time},7" for time in HOURS[24:48:3]), ""]
     expected = fitted["load"].copy()
     expected[1, ::3] = 7
     model.update(read(text, like=model))
@@ -144,17 +144,11 @@ def test_a_revision_of_every_third_hour_leaves_the_others(read, fitted):
 
 
 def test_a_skipped_day_is_an_empty_row(read, fitted):
-    with pytest.warns(UserWarning, match="No download has brought 2024-02-02"):
+    with pytest.warns(UserWarning, match="No update has brought 2024-02-02"):
         newer = read(
             lines("time,load", plain, LAST), like=fitted.head(time=23)
         )
     assert_array_equal(newer["load"].count("grid"), [0, 24])
-
-
-def test_a_file_that_stops_within_a_line_is_named(read):
-    panel = read([*lines("time,v", plain, slice(-24)), ""])
-    with pytest.warns(UserWarning, match="may be cut short"):
-        read(lines("time,v", plain, LAST), like=panel)
 
 
 def test_each_file_keeps_its_own_clock(tmp_path):

@@ -54,6 +54,7 @@ def combined_requirements(
         whole_panel=any(each.whole_panel for each in inner),
         checks=[check for each in inner for check in each.checks],
         late_covariates=late,
+        covers_grid=bool(inner) and all(each.covers_grid for each in inner),
         unscored=next((e.unscored for e in inner if e.unscored), None),
         groups=reduce(Groups.union, groups) if groups else None,
         sequential=any(e.sequential or not e.built_in for e in inner),

@@ -10,7 +10,7 @@ import xarray as xr
 from ..._checks import TooFewRowsError, check_count, check_level
 from ..._numerics.linalg import nan_mean
 from ..._numerics.typing import Floats, Ints
-from ...panel import PanelArrays, show_time
+from ...panel import PanelArrays, check_date, show_time
 from .._past import record_arrays
 from .._regions import FittedModel
 from .._rolling import RollingFit
@@ -34,6 +34,8 @@ _ARCHIVE = pd.Timedelta(days=365)
 def _rows_until(data: PanelArrays, now: Any) -> tuple[int, bool]:
     """Count the rows begun since the last, and tell if any were expected."""
     last = data.times[data.n_observed - 1]
+    if isinstance(last, pd.Timestamp):
+        now = check_date(now, "now")
     try:
         if not isinstance(last, pd.Timestamp):
             moment = last if now is None else int(now)

@@ -7,13 +7,15 @@ from ._bounds import silent_rows as silent_rows
 from ._effects import telling_days_of_month as telling_days_of_month
 from ._holidays import HOLIDAYS as HOLIDAYS
 from ._holidays import WAS_HOLIDAY as WAS_HOLIDAY
+from ._holidays import closed_days as closed_days
 from ._holidays import day_types as day_types
+from ._holidays import frozen_holidays as frozen_holidays
 from ._holidays import with_entries as with_entries
+from ._never_observed import NeverObserved as NeverObserved
 from ._options import OPTIONS as OPTIONS
 from ._options import Bounds as Bounds
 from ._options import Missing as Missing
 from ._options import Outliers as Outliers
 from ._options import PreprocessingOptions as PreprocessingOptions
 from ._preprocessor import Preprocessor as Preprocessor
-from ._report import RepairWarning as RepairWarning
 from ._report import Report as Report

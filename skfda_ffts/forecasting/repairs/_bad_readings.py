@@ -1,8 +1,19 @@
-"""Find readings that lie far outside all that came before them."""
+"""Find readings that lie far outside all that came before them.
+
+Such a value is still data if it lasts, if it recurs, or if it comes with a
+holiday or an unusual covariate. Only a code for "no value" never is.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from ..._missing_codes import MISSING_CODES
 from ..._numerics.typing import Bools, Floats
+from ...panel import PanelArrays
+from ._holidays import frozen_holidays, special_days
 
 # The fence lies so many times the range of the earlier values beyond it. The
 # sharpest spike in the public price panels reaches about half as far.
@@ -10,26 +21,87 @@ _FENCE = 5.0
 _FIRST_FENCE = 50.0  # the same for the first rows, around the central 80%
 _FIRST_ROWS = 14
 _FEWEST_MOVES = 50  # values above the lowest, for the range to mean anything
-_LASTING = 3  # rows in a row after which a new level is believed
+_FILL_VALUES = 1e20  # and above, such as netCDF's 9.97e36
+_SIMILAR = 2.0  # the greatest ratio of two peaks of which one recurs
+_FAR_OUT = 3.0  # interquartile ranges: Tukey's outer fence
+
+Explained = Callable[[int], bool]  # tells whether a row's peak has a cause
 
 
-def find_bad_readings(values: Floats) -> tuple[Bools, Bools]:
-    """Judge each row of one series by the rows up to it.
+class _Peaks:
+    """The verdicts on the values of one series that pass a fence.
+
+    Attributes:
+        bad: The values that are not believed.
+        shifts: Those among them that the next row has shown to last.
+    """
+
+    def __init__(self, values: Floats, explained: Explained) -> None:
+        self._values, self._explained = values, explained
+        self._heights: dict[int, float] = {}  # of each peak, by its row
+        self.bad = np.zeros(values.shape, dtype=bool)
+        self.shifts = np.zeros_like(self.bad)
+
+    def note(self, row: int, beyond: Bools, centre: float) -> Bools:
+        """Remember a row's peak, and return its values that are no codes."""
+        values = self._values[row]
+        is_code = np.isin(values, MISSING_CODES) | (
+            abs(values) >= _FILL_VALUES
+        )
+        peak: Bools = beyond & ~is_code
+        if peak.any():
+            self._heights[row] = max(values[peak] - centre, key=abs)
+        return peak
+
+    def judge(
+        self, row: int, previous: int, beyond: Bools, centre: float
+    ) -> None:
+        """Mark a row's values beyond the fence, unless they are believed.
+
+        Args:
+            row: The row.
+            previous: The last row before it that has any value.
+            beyond: Its points that pass the fence.
+            centre: The middle of the earlier values.
+        """
+        self.bad[row], peak = beyond, self.note(row, beyond, centre)
+        if not peak.any():
+            return
+        ratios = {
+            earlier: self._heights[row] / height
+            for earlier, height in self._heights.items()
+            if earlier < row
+        }
+        lasts = ratios.get(previous, 0) > 0
+        recurs = any(1 / _SIMILAR <= r <= _SIMILAR for r in ratios.values())
+        if lasts:
+            self.shifts[previous] = self.bad[previous] & peak
+        if lasts or recurs or self._explained(row):
+            self.bad[row] &= ~peak
+
+
+def find_bad_readings(
+    values: Floats, explained: Explained = lambda _: False
+) -> tuple[Bools, Bools]:
+    """Judge each row of one series ``(time, point)`` by the rows up to it.
 
     Returns:
-        The values beyond the fence, and those among them that later rows
-        have shown to be the start of a lasting level shift.
+        The values that are not believed, and those among them that the next
+        row has shown to be the start of a new level.
     """
-    bad = np.zeros(values.shape, dtype=bool)
-    shifts = np.zeros_like(bad)
+    peaks = _Peaks(values, explained)
     rows = np.flatnonzero(~np.isnan(values).all(axis=1))
     if not len(rows):
-        return bad, shifts
+        return peaks.bad, peaks.shifts
     first, later = rows[:_FIRST_ROWS], rows[_FIRST_ROWS:]
     for count, row in enumerate(first, 1):
         seen = values[first[:count]]
-        beyond = _beyond_centre(seen)
-        bad[row] = beyond[-1]
+        beyond, centre = _beyond_centre(seen)
+        if beyond[-1].any():
+            peaks.judge(row, first[count - 2], beyond[-1], centre)
+    # The very first rows could not be judged when they came.
+    for place in np.flatnonzero(beyond.any(axis=1)):
+        peaks.note(first[place], beyond[place], centre)
     seen = np.where(beyond, np.nan, seen)
     low, high = np.nanmin(seen), np.nanmax(seen)
     lows, highs = (f.reduce(values[later], axis=1) for f in (np.fmin, np.fmax))
@@ -45,24 +117,98 @@ def find_bad_readings(values: Floats) -> tuple[Bools, Bools]:
         beyond = (values[row] < low - margin) | (values[row] > high + margin)
         moves = min(_FEWEST_MOVES, 20 * values.shape[1])
         if beyond.any() and np.sum(values[:row] > low) >= moves:
-            before = rows[: _FIRST_ROWS + position - 1][1 - _LASTING :]
-            again = beyond & bad[before].all(axis=0)
-            # A code for "no value" repeats itself exactly, and data do not.
-            if again.any() and np.ptp(values[[*before, row]][:, again]) > 0:
-                shifts[before] = bad[before]
-            else:
-                bad[row] = beyond
-        kept = values[row, ~bad[row]]
+            previous = rows[_FIRST_ROWS + position - 2]
+            peaks.judge(row, previous, beyond, (low + high) / 2)
+        kept = values[row, ~peaks.bad[row]]
         low = np.fmin.reduce(kept, initial=low)
         high = np.fmax.reduce(kept, initial=high)
-    return bad, shifts
+    return peaks.bad, peaks.shifts
 
 
-def _beyond_centre(values: Floats) -> Bools:
-    """Judge a short series by its quantiles, which a bad value cannot move."""
+def _beyond_centre(values: Floats) -> tuple[Bools, float]:
+    """Judge a short series by its quantiles, which a bad value cannot move.
+
+    Returns:
+        The values beyond the fence, and the median.
+    """
     seen = np.sort(values[~np.isnan(values)])
     low, high = seen[len(seen) // 10], seen[-1 - len(seen) // 10]
-    margin = _FIRST_FENCE * (high - low)
-    if len(seen) < 10 or seen[len(seen) // 2] == low:  # mostly zeros
+    margin, median = _FIRST_FENCE * (high - low), seen[len(seen) // 2]
+    if len(seen) < 10 or median == low:  # mostly zeros
         margin = np.inf
-    return np.asarray((values < low - margin) | (values > high + margin))
+    return (values < low - margin) | (values > high + margin), median
+
+
+def _is_unusual(covariate: Floats, row: int) -> bool:
+    """Tell whether a row of ``(time, point)`` is unlike the rows before it."""
+    for extreme in (np.fmin, np.fmax):
+        *earlier, now = extreme.reduce(covariate[: row + 1], axis=1)
+        if np.isnan(earlier).all():
+            return False
+        low, first, third, high = np.nanquantile(earlier, [0, 0.25, 0.75, 1])
+        margin = _FAR_OUT * (third - first)
+        if now < max(low, first - margin) or now > min(high, third + margin):
+            return True
+    return False
+
+
+def _has_cause(
+    raw: PanelArrays, name: str, holidays: Any, region: int, row: int
+) -> bool:
+    """Tell whether a row is a special day, or has an unusual covariate."""
+    if holidays is not None:
+        calendars = special_days(holidays, raw)
+        regional = len(calendars) == len(raw.variables[name].values)
+        own = calendars[region : region + 1] if regional else calendars
+        if any(days.names[row] for days in own):
+            return True
+    covariates = raw.given.keys() - {name} if name == raw.target else ()
+    for covariate in covariates:
+        values = raw.variables[covariate].values
+        place = region if len(values) > 1 else 0
+        bad, _ = bad_readings(raw, covariate, holidays)
+        sound = np.where(bad[place], np.nan, values[place])
+        if row < len(sound) and _is_unusual(sound, row):
+            return True
+    return False
+
+
+def _without_causes(raw: PanelArrays, name: str) -> Bools:
+    """Return both masks, as ``(2, region, axis, time, point)``."""
+    variable = raw.variables[name]
+    series = variable.by_axis(variable.values)
+    masks = np.zeros((2, *series.shape), dtype=bool)
+    # A forecast brings the same rows again, with empty ones after them.
+    old, judged = raw.lineage.get(("bad", name), (series[:0], None))
+    n_rows = old.shape[2]
+    if np.isnan(series[:, :, n_rows:]).all() and np.array_equal(
+        old, series[:, :, :n_rows], equal_nan=True
+    ):
+        masks[..., :n_rows, :] = judged
+    else:
+        for index in np.ndindex(series.shape[:2]):
+            masks[:, *index] = find_bad_readings(series[index])
+        raw.lineage["bad", name] = series, masks.copy()
+    return masks
+
+
+def bad_readings(
+    raw: PanelArrays, name: str, holidays: Any
+) -> tuple[Bools, Bools]:
+    """Return `find_bad_readings` for all series of a variable."""
+
+    def find() -> tuple[Bools, Bools]:
+        variable, masks = raw.variables[name], _without_causes(raw, name)
+        series = variable.by_axis(variable.values)
+        # Few series have a bad reading, and only they need a look at causes.
+        for region, axis in np.argwhere(masks[0].any(axis=(2, 3))):
+            masks[:, region, axis] = find_bad_readings(
+                series[region, axis],
+                partial(_has_cause, raw, name, holidays, region),
+            )
+        bad, shifts = np.moveaxis(masks, 2, 4).reshape(
+            2, *variable.values.shape
+        )
+        return bad, shifts
+
+    return raw.derived.get(("bad", name, frozen_holidays(holidays)), find)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._numerics.typing import Bools, Floats, Ints
-from ...panel import PanelArrays, Variable, held
+from ...panel import PanelArrays, held
 from .._prediction import Prediction
 
 LONGEST_OUTAGE = 28  # rows; after more, a region counts as ended
@@ -48,22 +48,22 @@ class Support:
 
     Args:
         y: The observations.
-        known: The covariates that are known in advance.
+        known: The values of the covariates that are known in advance.
         bounds: ``"auto"``, a pair of numbers, or None.
         season: The rows in a week or the like, if there is one.
     """
 
     def __init__(
-        self, y: Floats, known: list[Variable], bounds: Any, season: int | None
+        self, y: Floats, known: list[Floats], bounds: Any, season: int | None
     ) -> None:
         self._y, self._bounds, self._season = y, bounds, season
         self._inferred = isinstance(bounds, str)
         self._known = [
-            each.values[..., None]
-            if each.values.shape[2] == y.shape[2]
-            else each.values[:, :, None]
-            for each in known
-            if len(each.values) in (1, len(y))
+            values[..., None]
+            if values.shape[2] == y.shape[2]
+            else values[:, :, None]
+            for values in known
+            if len(values) in (1, len(y))
         ]
 
     @cached_property

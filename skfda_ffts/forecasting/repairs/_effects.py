@@ -39,6 +39,7 @@ class _RegionEffects:
         self._plain, self.adjusted = y.copy(), y.copy()
         for i, row in enumerate(self._rows.tolist()):
             departure = y[:, row] - self._usual(row, row)
+            departure -= self._as_working_day(row, row)
             self._departures[:, i] = np.where(
                 observed[:, row], departure, np.nan
             )
@@ -70,7 +71,16 @@ class _RegionEffects:
         if days.dummies[row, :2].any() and unseen.any() and self._season == 7:
             guess = self._first_of_its_kind(origin, row, by_kind[:, 0])
             own = own + unseen * np.nan_to_num(guess)
+        own = own + self._as_working_day(min(origin, row), row)
         return days.dummies[row] @ by_kind, own
+
+    def _as_working_day(self, origin: int, row: int) -> Floats:
+        """Return what turns a working Saturday into a day in midweek."""
+        if not self._days.working_weekend[row] or self._season != 7:
+            return np.zeros(self._y[:, 0].shape)
+        midweek = int(self._days.day_of_rest.argmax()) + 3 + 7 * row
+        change = self._usual(origin, midweek) - self._usual(origin, row)
+        return np.nan_to_num(change)
 
     def _first_of_its_kind(
         self, origin: int, row: int, on_working_days: Floats

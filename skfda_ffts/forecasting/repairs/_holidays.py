@@ -14,7 +14,7 @@ import xarray as xr
 from ..._checks import as_list, listing
 from ..._numerics.typing import Bools, Floats, Ints
 from ..._spelling import argument
-from ...panel import PanelArrays, Variable
+from ...panel import PanelArrays, Variable, check_date
 
 HOLIDAYS = "holidays"  # the covariate that has a dummy for each kind of day
 WAS_HOLIDAY = "was_holiday"  # the first dummy alone, to go with lagged inputs
@@ -82,17 +82,14 @@ def _calendar(entry: Any) -> Any:
 def _date(entry: Any) -> pd.Timestamp:
     try:
         if isinstance(entry, int | float):
-            raise ValueError("a number is no date")
-        if isinstance(entry, str) and not re.search(
-            r"\d{4}|(\d+\D){2}\d", entry
-        ):
-            raise ValueError(f"{entry!r} has no year")
-        return pd.Timestamp(entry).tz_localize(None).normalize()
+            raise ValueError(f"it has the number {entry}.")
+        date = pd.Timestamp(check_date(entry, "it"))
+        return date.tz_localize(None).normalize()
     except (AttributeError, TypeError, ValueError) as error:
         raise ValueError(
             "holidays must be a code such as 'DE', a list of dates or of "
             "days of the month from 'day 1' to 'day 31' or 'day -1', or a "
-            f"dict of those by region ({error})."
+            f"dict of those by region, but {error}"
         ) from error
 
 
@@ -110,7 +107,8 @@ class SpecialDays:
         dummies: ``(date, kind)``; a day is of one kind at most.
         names: Which holiday a day is or goes with, or which day of the month.
             An ordinary day's is empty.
-        weekend: Marks the weekend's days.
+        weekend: Marks the weekend's days that are free.
+        working_weekend: Marks those that the calendar makes working days.
         day_of_rest: Marks the last day of each weekend.
         uncovered: The calendars' names, with each year that they do not know.
     """
@@ -118,6 +116,7 @@ class SpecialDays:
     dummies: Floats
     names: Any
     weekend: Bools
+    working_weekend: Bools
     day_of_rest: Bools
     uncovered: set[tuple[str, int]]
 
@@ -128,6 +127,7 @@ class SpecialDays:
         days = pd.date_range(dates[0] - _MARGIN, dates[-1] + _MARGIN)
         names, monthly = np.full((2, len(days)), "", dtype=object)
         weekend, listed, uncovered = {5, 6}, [], set()
+        working = np.zeros(len(days), dtype=bool)
         for entry in _entries(given):
             if match := isinstance(entry, str) and _MONTHLY.fullmatch(entry):
                 monthly[on_day_of_month(days, int(match[1]))] = entry
@@ -136,9 +136,13 @@ class SpecialDays:
             else:
                 weekend = set(calendar.weekend)
                 uncovered |= _look_up(calendar, days, names)
+                moved = getattr(calendar, "weekend_workdays", ())
+                working |= days.isin(pd.DatetimeIndex(list(moved)))
         unnamed = days.isin(listed) & (names == "")
         names[unnamed] = days[unnamed].strftime("%m-%d")
-        table = _kinds(names != "", days.day_of_week.isin(weekend))
+        working &= days.day_of_week.isin(weekend) & (names == "")
+        free = days.day_of_week.isin(weekend) & ~working
+        table = _kinds(names != "", free)
         holidays = pd.Series(np.where(names == "", None, names))
         before, after = table[:, 3], table[:, [2, 4]].any(axis=1)
         bridge_before = table[:, 2] & np.roll(names != "", -1)
@@ -146,11 +150,13 @@ class SpecialDays:
         names[before | bridge_before] = (
             "before " + holidays.bfill()[before | bridge_before]
         )
+        names[working] = "working weekend"
         rows = days.get_indexer(dates)
         return cls(
             1.0 * table[rows],
             np.where(names == "", monthly, names)[rows],
-            np.asarray(dates.day_of_week.isin(weekend)),
+            free[rows],
+            working[rows],
             np.asarray(dates.day_of_week == max(weekend, default=6)),
             uncovered,
         )
@@ -191,8 +197,8 @@ def _kinds(holiday: Bools, rest: Bools) -> Bools:
     )
 
 
-def special_days(given: Any, data: PanelArrays) -> list[SpecialDays]:
-    """Return those of each region, or one for all."""
+def _calendars(given: Any, data: PanelArrays) -> list[Any]:
+    """Return the value of ``holidays=`` of each region, or one for all."""
     times, regions = data.times, data.y.regions
     if not isinstance(times, pd.DatetimeIndex) or (
         times[0] + data.calendar.step - times[0] > pd.Timedelta(days=4)
@@ -201,21 +207,57 @@ def special_days(given: Any, data: PanelArrays) -> list[SpecialDays]:
             "holidays needs a row for each day or less, but the panel's step "
             f"is {data.calendar.name}."
         )
-    values = [given]
-    if _is_by_region(given):
-        if absent := [repr(r) for r in regions or [None] if r not in given]:
-            raise ValueError(
-                f"holidays has no entry for the region {listing(absent)}. "
-                "A dict is by region: give None for one without holidays."
-            )
-        values = [given[region] for region in regions or [None]]
+    if not _is_by_region(given):
+        return [given]
+    if absent := [repr(r) for r in regions or [None] if r not in given]:
+        raise ValueError(
+            f"holidays has no entry for the region {listing(absent)}. "
+            "A dict is by region: give None for one without holidays."
+        )
+    return [given[region] for region in regions or [None]]
+
+
+def special_days(given: Any, data: PanelArrays) -> list[SpecialDays]:
+    """Return those of each region, or one for all."""
     return [
         data.derived.get(
             ("special days", frozen_holidays(each)),
-            partial(SpecialDays.read, each, times),
+            partial(SpecialDays.read, each, data.times),
         )
-        for each in values
+        for each in _calendars(given, data)
     ]
+
+
+def working_weekends(given: Any, data: PanelArrays) -> list[Floats]:
+    """Return their dummy ``(region, time, 1)``, if there are any such days."""
+    days = [] if given is None else special_days(given, data)
+    dummy = np.array([each.working_weekend for each in days], dtype=float)
+    return [dummy[..., None]] if dummy.any() else []
+
+
+def closed_days(given: Any, data: PanelArrays, horizon: int) -> pd.Index:
+    """Return the coming holidays on which a panel of trading days has no row.
+
+    Such a holiday has mostly had none before. One that has not come before
+    goes by all holidays so far.
+    """
+    times = data.times[: data.n_observed]
+    if given is None or not data.calendar.observed:
+        return times[:0]
+    calendars, dates = _calendars(given, data), times.normalize()
+    last = data.calendar.after(times, 2 * horizon)[-1] + 2 * _MARGIN
+    days = pd.date_range(dates[0], last)
+    days = days[days.day_of_week.isin(dates.day_of_week)]
+    closed = np.asarray(days > dates[-1])
+    for each in calendars:
+        special = SpecialDays.read(each, days)
+        is_holiday = special.dummies[:, :2].any(axis=1)
+        past = is_holiday & (days <= dates[-1])
+        had_row = pd.Series(days.isin(dates)[past], special.names[past], float)
+        shares = had_row.groupby(level=0).mean().reindex(special.names)
+        shares = shares.fillna(had_row.mean() if past.any() else 0)
+        closed &= is_holiday & (shares < 0.5).to_numpy()
+    return days[closed]
 
 
 def day_types(given: Any, data: PanelArrays) -> Ints:

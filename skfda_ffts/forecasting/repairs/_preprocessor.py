@@ -18,7 +18,7 @@ from ..._spelling import argument
 from ...panel import PanelArrays, Variable
 from ...preprocessing import fill_gaps
 from .._prediction import Prediction
-from ._bad_readings import find_bad_readings
+from ._bad_readings import bad_readings
 from ._bounds import Support, ended_regions
 from ._effects import HolidayEffects
 from ._holidays import (
@@ -27,6 +27,7 @@ from ._holidays import (
     frozen_holidays,
     holiday_variables,
     special_days,
+    working_weekends,
 )
 from ._options import PreprocessingOptions
 
@@ -98,6 +99,11 @@ class Preprocessor:
             *sparse,
         )
 
+    @property
+    def _screening(self) -> Any:
+        """All that the bad readings depend on, besides the data."""
+        return self.options.outliers == "limit" and (self._key[0],)
+
     def observations(self, raw: PanelArrays, name: str) -> Floats:
         """Return a variable with NaN in place of its bad readings."""
         values = raw.variables[name].values
@@ -105,10 +111,10 @@ class Preprocessor:
             return values
 
         def mask() -> Floats:
-            bad, _ = bad_readings(raw, name)
+            bad, _ = bad_readings(raw, name, self.options.holidays)
             return np.where(bad, np.nan, values) if bad.any() else values
 
-        return raw.derived.get(("seen", name), mask)
+        return raw.derived.get(("seen", name, self._screening), mask)
 
     def repair(self, raw: PanelArrays, *, training: bool) -> PanelArrays:
         """Return the arrays for a fit or a forecast; ``raw`` if sound."""
@@ -140,7 +146,7 @@ class Preprocessor:
             wanted &= self.stand_ins(variable)
         filled = values
         if wanted.any():
-            key = ("filled", name, self.options.outliers)
+            key = ("filled", name, self._screening)
             filled = raw.derived.get(key, partial(_fill, raw, key, values))
         estimated = wanted & ~np.isnan(filled)
         if values is variable.values and not estimated.any():
@@ -179,10 +185,17 @@ class Preprocessor:
         options = self.options
         names = [n for n, k in self.covariates.items() if k and n in raw.given]
         return raw.derived.get(
-            ("support", options.outliers, options.bounds, *names),
+            (
+                "support",
+                self._key[0],
+                options.outliers,
+                options.bounds,
+                *names,
+            ),
             lambda: Support(
                 self.observations(raw, raw.target),
-                [raw.given[name] for name in names],
+                [raw.given[name].values for name in names]
+                + working_weekends(options.holidays, raw),
                 options.bounds,
                 raw.calendar.season,
             ),
@@ -233,48 +246,16 @@ def _sparse_points(raw: PanelArrays, origin: int) -> dict[str, Bools]:
     return masks
 
 
-def _by_axis(variable: Variable, values: Floats) -> Floats:
-    """View values as ``(region, axis, time, grid point)``."""
-    n_axes = variable.n_axes
-    return np.moveaxis(values.reshape(*values.shape[:2], -1, n_axes), 3, 1)
-
-
-def bad_readings(raw: PanelArrays, name: str) -> tuple[Bools, Bools]:
-    """Return `find_bad_readings` for all series of a variable."""
-
-    def find() -> tuple[Bools, Bools]:
-        variable = raw.variables[name]
-        series = _by_axis(variable, variable.values)
-        masks = np.zeros((2, *series.shape), dtype=bool)
-        # A forecast brings the same rows again, with empty ones after them.
-        old, judged = raw.lineage.get(("bad", name), (series[:0], None))
-        n_rows = old.shape[2]
-        if np.isnan(series[:, :, n_rows:]).all() and np.array_equal(
-            old, series[:, :, :n_rows], equal_nan=True
-        ):
-            masks[..., :n_rows, :] = judged
-        else:
-            for index in np.ndindex(series.shape[:2]):
-                masks[:, *index] = find_bad_readings(series[index])
-            raw.lineage["bad", name] = series, masks
-        bad, shifts = np.moveaxis(masks, 2, 4).reshape(
-            2, *variable.values.shape
-        )
-        return bad, shifts
-
-    return raw.derived.get(("bad", name), find)
-
-
-def _fill(raw: PanelArrays, key: tuple[str, ...], values: Floats) -> Floats:
+def _fill(raw: PanelArrays, key: tuple[Any, ...], values: Floats) -> Floats:
     """Fill a variable as far as it was supplied, reusing earlier work."""
     variable = raw.variables[name := key[1]]
     stop = raw.n_observed if name == raw.target else raw.supplied.get(name)
-    series = _by_axis(variable, values)[:, :, :stop]
+    series = variable.by_axis(values)[:, :, :stop]
     if not np.isnan(series).any():
         return values
     grid = np.zeros(1) if variable.grid is None else variable.grid
     result = values.copy()
-    filled = _by_axis(variable, result)[:, :, :stop]
+    filled = variable.by_axis(result)[:, :, :stop]
     # An update or a forecast brings the same rows again, and some more.
     earlier = raw.lineage.get(key)
     for index in np.ndindex(series.shape[:2]):

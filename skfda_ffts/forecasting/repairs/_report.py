@@ -6,16 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..._checks import listing, warn
+from ..._checks import RepairWarning, listing, warn
 from ..._numerics.typing import Bools
 from ..._spelling import argument
 from ...panel import PanelArrays, Variable, show_time, show_times
+from ._bad_readings import bad_readings
 from ._holidays import HOLIDAYS, WAS_HOLIDAY, special_days
-from ._preprocessor import Preprocessor, bad_readings
-
-
-class RepairWarning(UserWarning):
-    """It tells of a `Report`, which a backtest gives once for all origins."""
+from ._preprocessor import Preprocessor
 
 
 def _count(number: int, noun: str) -> str:
@@ -29,7 +26,7 @@ class Report:
     Attributes:
         n_dropped: The training rows left out.
         dropped_on: Their dates.
-        with_nan: The variables that have missing values.
+        with_nan: The variables that have missing values or bad readings.
         n_filled: The values estimated, by variable.
         filled_on: Their dates.
         filled_in: Their regions.
@@ -129,7 +126,9 @@ class Report:
         if preprocessor.options.outliers == "keep":
             return
         for name, variable in raw.given.items():
-            bad, shifts = bad_readings(raw, name)
+            bad, shifts = bad_readings(
+                raw, name, preprocessor.options.holidays
+            )
             for region, row, point in np.argwhere(bad & ~shifts):
                 if row in rows:
                     date = raw.times[row]
@@ -137,6 +136,7 @@ class Report:
                     place = _at(variable, point) + variable.where(region)
                     text = f"{name!r} is {value:g} on {show_time(date)}{place}"
                     self.bad.add((date, text))
+                    self.with_nan[name] = None
 
     def add_constant(
         self, raw: PanelArrays, fitted: PanelArrays, origin: int

@@ -16,7 +16,8 @@ def summarize_paths(
     """Work out each curve's total and peak on every scenario.
 
     The quantile of a sum is not the sum of the quantiles, so these cannot be
-    had from a band. A curve with a gap gets NaN.
+    had from a band. A point that is NaN in all scenarios, such as a closed
+    hour, is no part of the curve. A curve with any other gap gets NaN.
 
     Args:
         paths: The result of ``sample_paths``, or a backtest's ``paths``.
@@ -61,8 +62,9 @@ def summarize_paths(
     levels = read_levels(quantiles, "quantiles")
     if not levels:
         raise ValueError("quantiles must list probabilities, got None.")
-    total = paths.sum(grid, skipna=False)
-    peak = paths.max(grid, skipna=False)
+    has_gap = (paths.isnull() & paths.notnull().any("path")).any(grid)
+    total = paths.sum(grid, min_count=1).where(~has_gap)
+    peak = paths.fillna(-np.inf).max(grid).where(total.notnull())
     is_peak = (paths == peak).where(peak.notnull())
     # Those of counts are to be counts too.
     whole = bool(((paths == np.floor(paths)) | paths.isnull()).all())

@@ -1,5 +1,6 @@
 """Reading files and tables into panels."""
 
+from ._advice import RefusalError as RefusalError
 from ._describe import describe_panel as describe_panel
 from ._describe import find_variable as find_variable
 from ._from_pandas import to_panel as to_panel

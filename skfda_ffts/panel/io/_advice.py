@@ -26,10 +26,22 @@ _SAFE = {
 
 
 class RefusalError(ValueError):
-    """A table cannot be read as it is.
+    """`read_panel` or `to_panel` cannot read a table, or not in one way only.
+
+    The message names the place, and any argument with which the table reads.
 
     Attributes:
-        advice: Sets of `read_panel`'s arguments, any of which may mend that.
+        advice: Sets of `read_panel`'s arguments that may mend the fault.
+
+    Examples:
+        >>> import pandas as pd
+        >>> from skfda_ffts import to_panel
+        >>> table = pd.DataFrame({"date": ["01.03.2024"], "load": [5.0]})
+        >>> try:
+        ...     to_panel(table)
+        ... except RefusalError as error:
+        ...     print(error.advice)
+        [{'dayfirst': True}, {'dayfirst': False}]
     """
 
     def __init__(self, problem: str, advice: Iterable[Arguments] = ()) -> None:

@@ -157,9 +157,7 @@ def _arranged(
             table.note(f"{role}_column", [header])
             del table.columns[header]
     _free_dimension_names(table)
-    values, texts = read_values(
-        table, as_list(options.columns), as_list(options.missing)
-    )
+    values, texts = read_values(table, options)
 
     def differing(first: int, second: int) -> dict[str, bool]:
         rows = [first, second]

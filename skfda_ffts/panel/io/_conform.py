@@ -1,6 +1,5 @@
-"""Give a later download the names, units, grids and dates of a panel."""
+"""Give a later download the names, units and grids of a panel."""
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,17 +8,13 @@ import xarray as xr
 
 from ..._checks import describe_grid, warn
 from ..._numerics.typing import Floats
-from .._calendar import Calendar, Freq, show_time, show_times
 from .._schema import grid_dim, is_irregular
 from .._twin_labels import with_spellings
+from .._units import in_units, is_amount
 from ._periods import UNITS
 from ._series import hold_coarse
 from ._table import plain_name
-from ._units import conversion, is_amount
 
-# Rows. A day and a month that have changed places jump by at least 27.
-_LONGEST_SKIP = 21
-_MOST_STRAYS = 3  # rows
 _RECENT = 28  # rows that show a variable's own step
 
 
@@ -55,24 +50,10 @@ def conformed(panel: xr.Dataset, like: xr.Dataset) -> xr.Dataset:
             continue
         array = array.rename(ours)
         if array.dtype.kind in "fiu":
-            array = _on_grid(_in_units(array, like[ours]), like[ours])
+            array = in_units(array, like[ours].attrs.get("units"))
+            array = _on_grid(array, like[ours])
         arrays[ours] = array
     return xr.Dataset(arrays, {"time": panel["time"]}, panel.attrs)
-
-
-def _in_units(array: xr.DataArray, fitted: xr.DataArray) -> xr.DataArray:
-    new, old = array.attrs.get("units"), fitted.attrs.get("units")
-    if not new or not old or new == old:
-        return array
-    fault = f"{array.name!r} was in {old} at the fit, and is in {new} now"
-    if (rule := conversion(str(new), str(old))) is None:
-        raise ValueError(
-            f"{fault}. Convert it, and write {old} in its header."
-        )
-    if rule != (1, 0):
-        warn(f"{fault}. It was converted to {old}.")
-    converted = array.copy(data=rule[0] * array.to_numpy() + rule[1])
-    return converted.assign_attrs(units=old)
 
 
 def _on_grid(array: xr.DataArray, fitted: xr.DataArray) -> xr.DataArray:
@@ -164,42 +145,3 @@ def _own_step(fitted: xr.DataArray, dim: str) -> int:
         return 1
     changes = np.flatnonzero((np.abs(np.diff(values)) > 0).any(axis=0)) + 1
     return int(np.gcd.reduce([*changes, values.shape[1]]))
-
-
-def _refuse_strays(panel: xr.Dataset, last: Any, calendar: Calendar) -> None:
-    """Refuse a few rows that lie far after the others."""
-    counts = sum(a.count(set(a.dims) - {"time"}) for a in panel.values())
-    dates = panel.get_index("time")[np.asarray(counts) > 0]
-    for before, stray in pairwise(dates[-_MOST_STRAYS - 1 :]):
-        if calendar.count(max(before, last), stray) > _LONGEST_SKIP + 1:
-            raise ValueError(
-                f"The download jumps from {show_time(before)} to "
-                f"{show_time(stray)}. Check that date. If it is right, send "
-                "its rows on their own."
-            )
-
-
-def continued(panel: xr.Dataset, like: xr.Dataset, freq: Freq) -> xr.Dataset:
-    """Add empty rows for the dates that were skipped since a panel's last."""
-    old, new = like.get_index("time"), panel.get_index("time")
-    calendar = Calendar.of(old, freq)
-    counts_rows = calendar.observed or calendar.breaks(old)
-    if counts_rows or (old.dtype.kind == "M") != (new.dtype.kind == "M"):
-        return panel
-    _refuse_strays(panel, old[-1], calendar)
-    later = old[-1:].append(new[new > old[-1]])
-    skipped = calendar.span(later, 100_000).difference(later)
-    if not len(skipped):
-        return panel
-    if len(skipped) > _LONGEST_SKIP and skipped[_LONGEST_SKIP] < later[1]:
-        raise ValueError(
-            f"The download goes on at {show_time(later[1])}, but the data so "
-            f"far end on {show_time(old[-1])}. Check its dates, or supply "
-            f"those from {show_time(skipped[0])} on. A row without values "
-            "will do for the first."
-        )
-    warn(
-        f"No download has brought {show_times(skipped)}, which counts as a "
-        "gap. Supply it in any later update."
-    )
-    return panel.reindex(time=new.union(skipped).rename("time"))

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from ..._checks import listing
+from .._units import is_unit
 from ._advice import Arguments, RefusalError, each
 from ._labels import YEARS
-from ._units import is_unit
 
 _LEAST_FILLED = 0.05  # of the fullest variable's cells
 _AGE = re.compile(rf"\d.*\b({YEARS})\b|\bage\b.*\d|^\d\d? ?[-\u2013] ?\d\d?$")

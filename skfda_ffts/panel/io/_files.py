@@ -11,12 +11,13 @@ from ..._checks import as_list, check_count, listing
 from .._reading import Reading
 from ._advice import in_file
 from ._build import build_panel
+from ._cut_short import drop_short_line
 from ._fill import filled
 from ._join import join_panels
 from ._keys import REGION
 from ._options import Options
 from ._sources import open_source, table_of
-from ._table import Table, is_named, plain_name, split_units
+from ._table import OpenLine, Table, is_named, plain_name, split_units
 
 Choices = Mapping[str, Any]
 _NAMING = ("time", "columns", "region", "grid")
@@ -24,12 +25,13 @@ _NAMING = ("time", "columns", "region", "grid")
 
 @dataclass
 class ReadFile:
-    """A file's name and panel, with the two kinds of a `Table`'s choices."""
+    """A file's name and panel, with its `Table`'s fields of the same names."""
 
     name: str
     panel: xr.Dataset
     choices: Choices
     earlier: Choices
+    open_line: OpenLine | None = None
 
 
 def read_files(paths: Sequence[Path], given: Mapping[str, Any]) -> xr.Dataset:
@@ -131,9 +133,12 @@ def _read_file(
         choices = {"variables": [*map(plain_name, source)], "rest": []}
         return ReadFile(name, source, choices, {"variables": []})
     source.earlier = _most_alike(source, earlier)
+    drop_short_line(source, name)
     panel = build_panel(source, options)
     source.choices["variables"] = [*map(plain_name, panel)]
-    return ReadFile(name, panel, source.choices, source.earlier)
+    return ReadFile(
+        name, panel, source.choices, source.earlier, source.open_line
+    )
 
 
 def _as_far_as_present(

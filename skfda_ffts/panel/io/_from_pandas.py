@@ -55,7 +55,8 @@ def to_panel(
         grid: The column or index level with the grid points.
         **options: Any of `read_panel`'s ``tz``, ``columns``, ``stamps``,
             ``clock``, ``day_start``, ``step``, ``max_gap``, ``fill``,
-            ``dayfirst``, ``date_format``, ``decimal`` and ``missing``.
+            ``dayfirst``, ``date_format``, ``decimal``, ``missing`` and
+            ``not_missing``.
 
     Returns:
         The panel, with what was assumed or repaired in its attributes.
@@ -111,7 +112,15 @@ def _as_pandas(frame: Any) -> pd.DataFrame:
                 f"{type(frame).__name__}."
             ) from None
         eager = table.collect() if isinstance(table, nw.LazyFrame) else table
-        frame = eager.to_pandas()
+        # to_pandas needs pyarrow, which Polars does not bring.
+        frame = pd.DataFrame(
+            {
+                column.name: column.to_list()
+                if getattr(column.dtype, "time_zone", None)
+                else column.to_numpy()
+                for column in eager.iter_columns()
+            }
+        )
     if frame.empty:
         raise ValueError("The table has no rows or no columns.")
     if frame.columns.map(str).has_duplicates:

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise, zip_longest
 
+from .._units import is_unit
 from ._advice import RefusalError, each
 from ._numbers import clean, is_missing, is_number
 from ._stamps import looks_like_clock, looks_like_date
-from ._units import is_unit
 from ._wide import is_period_label
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")

@@ -39,6 +39,7 @@ class Options:
     date_format: str | None = None
     decimal: str | None = None
     missing: Any = ()
+    not_missing: Any = ()
 
     def __post_init__(self) -> None:
         for name, choices in [

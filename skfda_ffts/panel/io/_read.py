@@ -35,6 +35,7 @@ def read_panel(
     date_format: str | None = None,
     decimal: str | None = None,
     missing: Sequence[str | float] = (),
+    not_missing: Sequence[float] = (),
     encoding: str | None = None,
     sep: str | None = None,
     header: int | None = None,
@@ -77,7 +78,10 @@ def read_panel(
         dayfirst: Whether the day stands before the month.
         date_format: The time column's ``strptime`` format.
         decimal: The decimal mark, ``"."`` or ``","``.
-        missing: More marks for a missing value, such as -999.
+        missing: More marks for a missing value. A negative code such as -999
+            is dropped without this, if it lies far from all other values. A
+            positive one such as 9999 is refused, as it may be a cap.
+        not_missing: Numbers that look like such codes, but are readings.
         encoding: That of a text file without a byte-order mark; by default
             UTF-8, Windows-1252, or else the one detected.
         sep: The separator; a space stands for any run of blanks.

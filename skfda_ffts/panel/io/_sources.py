@@ -1,6 +1,7 @@
 """Open a file as a table, or as the Dataset that it already is."""
 
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -12,6 +13,7 @@ import xarray as xr
 from ..._checks import listing
 from ..._files import NETCDF_LOCK
 from ._advice import RefusalError, each
+from ._cut_short import find_open_line
 from ._encoding import to_utf8
 from ._limits import check_size
 from ._numbers import clean
@@ -42,6 +44,42 @@ def table_of(frame: pd.DataFrame) -> Table:
     return Table(columns, np.arange(len(frame)) + 1)
 
 
+def _refuse_bare_formulas(path: Path, sheet: Any) -> None:
+    """Refuse formulas whose results the workbook does not hold.
+
+    A program that writes formulas leaves them so, and they read as empty.
+
+    Args:
+        path: The workbook.
+        sheet: The sheet to read, as openpyxl gives it with the results.
+    """
+    from openpyxl import load_workbook
+
+    # A formula whose result is an empty text has another type than a number.
+    empty = {
+        cell.coordinate
+        for row in sheet.iter_rows()
+        for cell in row
+        if cell.value is None
+        and cell.data_type == "n"
+        and hasattr(cell, "coordinate")
+    }
+    if not empty:
+        return
+    with (
+        path.open("rb") as file,
+        closing(load_workbook(file, read_only=True)) as formulas,
+    ):
+        for row in formulas[sheet.title].iter_rows():
+            for cell in row:
+                if cell.data_type == "f" and cell.coordinate in empty:
+                    raise ValueError(
+                        f"Cell {cell.coordinate} has a formula, but not its "
+                        "result. Open the workbook in a spreadsheet program, "
+                        "and save it again."
+                    )
+
+
 def _sheet_as_text(
     path: Path, sheet: str | int | None
 ) -> tuple[bytes, list[str]]:
@@ -68,6 +106,8 @@ def _sheet_as_text(
                 )
             sheet = used[0]
         cells = pd.read_excel(book, sheet, **options)
+        name = book.sheet_names[sheet] if isinstance(sheet, int) else sheet
+        _refuse_bare_formulas(path, book.book[name])
     # An empty cell is read as "", so NaN stands for one such as #DIV/0!.
     faulty = np.flatnonzero(cells.isna().any(axis=1)) + 1
     text = cells.to_csv(header=False, index=False)
@@ -96,6 +136,7 @@ def open_source(
         table = read_text(data, is_label=is_label, **text)
         table.notes["encoding"] = table.choices["encoding"] = encoding
         table.choices["ends_line"] = data.endswith((b"\n", b"\r"))
+        table.open_line = find_open_line(data, table)
         return table
     if kind == "zarr" and not any(
         (path / n).exists() for n in ("zarr.json", ".zgroup")
@@ -121,6 +162,7 @@ def open_source(
     text["sep"] = ","
     table = read_text(data, is_label=is_label, **text)
     del table.notes["separator"]
+    table.from_workbook = True
     table.note("error_cells_read_as_missing", faulty)
     return table
 

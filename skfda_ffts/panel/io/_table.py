@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,19 @@ def is_named(header: str, pattern: str) -> bool:
     return bool(re.fullmatch(pattern, plain_name(split_units(header)[0])))
 
 
+class OpenLine(NamedTuple):
+    """The last line of a text that has no line break at its end.
+
+    Attributes:
+        last_cell: The text after its last separator.
+        is_short: Whether it has fewer cells than a line before it, or a
+            shorter last one.
+    """
+
+    last_cell: str
+    is_short: bool
+
+
 @dataclass
 class Table:
     """Columns by their headers, and notes on how they were read.
@@ -47,6 +60,9 @@ class Table:
         choices: What has been worked out, as plain data to be remembered.
         earlier: Those of a like file at a model's fit, if this is an update.
             They settle what this table alone leaves open.
+        open_line: Its last line, if no line break follows that.
+        from_workbook: Whether it is a sheet, in which a date without a time of
+            day is the same value as its midnight.
     """
 
     columns: dict[str, pd.Series]
@@ -57,6 +73,8 @@ class Table:
     in_memory: bool = False
     choices: dict[str, Any] = field(default_factory=dict)
     earlier: Mapping[str, Any] = field(default_factory=dict)
+    open_line: OpenLine | None = None
+    from_workbook: bool = False
 
     def settle(self, name: str, guess: Any) -> Any:
         """Make a choice as the earlier file did, or else by a guess."""

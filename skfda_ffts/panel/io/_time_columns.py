@@ -3,12 +3,13 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from datetime import datetime
 from itertools import permutations
 
 import numpy as np
 import pandas as pd
 
-from ..._checks import as_list, listing, warn
+from ..._checks import as_list, listing
 from ..._numerics.typing import Bools
 from ._advice import RefusalError, each
 from ._date_parts import (
@@ -242,25 +243,36 @@ def _find(
 
 
 def _check_times_of_day(table: Table, header: str, stamps: Stamps) -> None:
-    """Keep a day's value from replacing the reading at its midnight."""
-    step, first = (
-        table.earlier.get("step", np.inf),
-        table.columns[header].iloc[0],
-    )
-    if (
-        step >= _DAY.total_seconds()
-        or not isinstance(first, str)
-        or ":" in first
-    ):
+    """Keep a day's value from replacing the reading at its midnight.
+
+    Some programs write midnight as the date alone. Such a date is accepted
+    where it has a neighbour with a time of day.
+    """
+    step, shown = table.earlier.get("step", np.inf), stamps.shown
+    if step >= _DAY.total_seconds() or shown.dtype.kind != "M":
         return
-    if stamps.shown.dtype.kind == "M" and stamps.shown.is_normalized:
-        fault = (
-            f"{header!r} has dates without a time of day, but the readings "
-            f"were {step:g} s apart at the fit."
-        )
-        if stamps.shown.nunique() > 1:
-            raise ValueError(f"{fault} Give each value its full stamps.")
-        warn(f"{fault} They were taken as those of 00:00.")
+    bare = np.asarray(shown == shown.normalize())
+    timed = shown[~bare].unique().sort_values()
+    if len(timed) or shown.nunique() == 1:
+        cells = table.columns[header][bare]
+        bare[bare] = [table.from_workbook or _is_bare_date(c) for c in cells]
+    if len(timed):
+        reach = pd.Timedelta(seconds=step)
+        if len(timed) > 1:
+            reach = max(reach, (timed[1:] - timed[:-1]).min())
+        bare &= timed.get_indexer(shown, "nearest", tolerance=reach) < 0
+    table.refuse(
+        header,
+        bare,
+        "is a date without a time of day, but the readings were "
+        f"{step:g} s apart at the fit. Give each value its full stamp.",
+    )
+
+
+def _is_bare_date(cell: object) -> bool:
+    if isinstance(cell, datetime):
+        return False
+    return ":" not in str(cell) and len(re.findall(r"\d", str(cell))) <= 8
 
 
 def take_time(table: Table, options: Options, taken: Sequence[str]) -> Stamps:

@@ -70,9 +70,27 @@ def _on_the_clock(table: pd.DataFrame, zone: Any) -> pd.DataFrame:
     return pd.concat(parts).dropna(subset="time")
 
 
+def _summary_columns(summary: xr.Dataset) -> xr.Dataset:
+    """Give a summary of paths a row for each curve, not for each point."""
+    grid = grid_dim(summary["peak_probability"])
+    columns = {
+        f"{name}_{mark}{label:g}": summary[name].sel({dim: label}, drop=True)
+        for name, dim, mark in [
+            ("total", "quantile", "q"),
+            ("peak", "quantile", "q"),
+            ("peak_probability", grid, ""),
+        ]
+        if name in summary
+        for label in summary.get_index(dim)
+    }
+    return summary.drop_dims(["quantile", grid]).assign(columns)
+
+
 def as_columns(result: xr.Dataset) -> xr.Dataset:
     """Return a variable for each column of a table, and so each quantile."""
     result = result.drop_vars("naive_scale", errors="ignore")
+    if "quantile" in result.dims and "peak_probability" in result:
+        return _summary_columns(result)
     if "quantile" not in result.dims or "quantiles" not in result:
         return result
     columns = result["quantiles"].to_dataset("quantile")
@@ -88,7 +106,9 @@ def to_table(
     Where the curves are days, weeks or years, a date and a grid point become
     one timestamp: the start of its interval. On the days when the clock
     changes there are 23 or 25 hours, and both runs of the doubled hour have
-    the same value. Each quantile gets a column, such as ``q0.1``.
+    the same value. Each quantile gets a column, such as ``q0.1``. The result
+    of `summarize_paths` gets a row for each curve, and columns such as
+    ``total_q0.1``.
 
     Args:
         result: Its variables must share one grid.

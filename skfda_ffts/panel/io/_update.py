@@ -8,9 +8,12 @@ import xarray as xr
 
 from ..._checks import as_list, listing, warn
 from ..._spelling import argument
+from .._calendar import Calendar
 from .._reading import READING, Reading
+from .._skipped_dates import with_skipped_dates
 from ._advice import in_file
-from ._conform import conformed, continued, implied_choices
+from ._conform import conformed, implied_choices
+from ._cut_short import without_first_digits
 from ._files import Choices, ReadFile, read_each
 from ._fill import filled
 from ._join import join_panels
@@ -31,18 +34,24 @@ def read_update(
             f"{type(like).__name__}."
         )
     reading = Reading.of(panel)
-    earlier = reading.files or [implied_choices(panel)]
+    ranges = {
+        plain_name(name): [float(array.min()), float(array.max())]
+        for name, array in panel.items()
+        if array.dtype.kind in "fiu" and array.size
+    }
+    earlier = [
+        {**choices, "ranges": ranges}
+        for choices in reading.files or [implied_choices(panel)]
+    ]
     files = read_each(paths, _arguments(given, reading), given, earlier)
     if "columns" not in given:
         _check_columns(files, reading.files, panel)
     panels = []
     for file in files:
-        if file.earlier.get("ends_line") and not file.choices.get(
-            "ends_line", True
-        ):
-            warn(f"{file.name} stops within a line, and may be cut short.")
         with in_file(file.name):
             rows = conformed(file.panel, panel)
+        if file.open_line:
+            rows = without_first_digits(rows, panel, file.open_line, file.name)
         if not rows.data_vars:
             raise ValueError(
                 f"{file.name} has no value of {listing(map(repr, panel))}. "
@@ -59,7 +68,11 @@ def read_update(
         panels.append((file.name, rows))
     rows = join_panels(panels, on_grids=True) if panels[1:] else panels[0][1]
     freq = None if like is panel else like.__ffts_requirements__(None).freq
-    return continued(rows, panel, freq)
+    times = panel.get_index("time")
+    calendar = Calendar.of(times, freq)
+    if calendar.breaks(times):  # the rows are counted, whatever their dates
+        return rows
+    return with_skipped_dates(rows, times, calendar)
 
 
 def _arguments(given: Mapping[str, Any], reading: Reading) -> dict[str, Any]:
@@ -77,8 +90,10 @@ def _arguments(given: Mapping[str, Any], reading: Reading) -> dict[str, Any]:
     arguments.pop("fill", None)
     for name in {"clock", "decimal"} - given.keys() if reading.files else ():
         arguments.pop(name, None)  # each file's choices have it
-    marks = [as_list(each.get("missing")) for each in (reading.given, given)]
-    return arguments | {"missing": [*marks[0], *marks[1]]}
+    return arguments | {
+        name: as_list(reading.given.get(name)) + as_list(given.get(name))
+        for name in ("missing", "not_missing")
+    }
 
 
 def _check_columns(

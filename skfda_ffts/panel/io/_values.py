@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._checks import listing, warn
+from ..._checks import as_list
 from ..._numerics.typing import Floats
 from ..._spelling import argument
 from .._twin_labels import first_spellings, warn_of_spelling
+from ._codes import drop_codes
 from ._numbers import (
     clean,
     distinct,
@@ -21,9 +22,8 @@ from ._numbers import (
     read_numbers,
     settle_decimal,
 )
+from ._options import Options
 from ._table import Table, plain_name, split_units
-
-_INTEGER_LIMITS = (-32768, -32767, 32767, 65535, 2147483647, -2147483648)
 
 # A minute that is not part of the stamps is the same in each hour.
 _ID = "(.*_|zone|station|site|meter)?id|.*_(no|nr|number|code)|station|minute"
@@ -61,8 +61,8 @@ class Categories:
         return array.copy(data=self._labels[np.where(found, places, -1)])
 
 
-def _describe_text(table: Table, header: str) -> str:
-    """Describe a column of text, unless it is numbers with their units."""
+def _refuse_units_in_cells(table: Table, header: str) -> None:
+    """Refuse a column of text that is numbers with their units."""
     codes, cells = distinct(table.columns[header])
     texts = {cell for cell in cells if not is_missing(cell)}
     amounts = [code for code, cell in enumerate(cells) if has_units(cell)]
@@ -72,48 +72,6 @@ def _describe_text(table: Table, header: str) -> str:
             np.isin(codes, amounts),
             "has units beside the number. Move them to the header.",
             [table.without(header)],
-        )
-    return f"always {min(texts)!r}" if len(texts) == 1 else "text"
-
-
-def _is_code(value: float, others: Floats, count: int) -> bool:
-    """Tell whether a column's lowest or highest value looks like a code."""
-    digits = f"{abs(value):.10g}".replace(".", "")
-    nines = (
-        set(digits) == {"9"}
-        and len(digits) > 2 - (value < 0)
-        and abs(value) >= 99
-    )
-    gap = np.abs(others - value).min()
-    if nines or value in _INTEGER_LIMITS:
-        return bool(
-            gap > np.ptp(others) or (value < 0 <= others.min() and count > 1)
-        )
-    is_round = value < 0 and value % 100 == 0 and count > 1
-    return bool(is_round and (others.min() >= 0 or gap > 2 * np.ptp(others)))
-
-
-def _warn_of_codes(columns: dict[str, Floats]) -> None:
-    found: dict[float, list[str]] = {}
-    for header, values in columns.items():
-        for value in {float(f.reduce(values)) for f in (np.fmin, np.fmax)}:
-            if not (
-                abs(value) >= 99
-                and (
-                    value < 0 or "99" in str(value) or value in _INTEGER_LIMITS
-                )
-            ):
-                continue
-            same = values == value
-            others = values[~same & np.isfinite(values)]
-            if len(others) > 4 and _is_code(value, others, int(same.sum())):
-                found.setdefault(value, []).append(header)
-    for value, headers in found.items():
-        code = int(value) if value.is_integer() else value
-        warn(
-            f"{value:g} in {listing(map(repr, headers))} lies far from all "
-            "other values, and may be a code for no value. It was kept. To "
-            f"drop it, pass {argument('missing', [code])}."
         )
 
 
@@ -137,13 +95,14 @@ def _drop_ids(
 
 
 def read_values(
-    table: Table, chosen: list[Any], missing: list[Any]
+    table: Table, options: Options
 ) -> tuple[dict[str, Floats], dict[str, Categories]]:
     """Read the columns of values, and note those that are left out.
 
     Text is read, as categories, if it is chosen or comes from a DataFrame.
     """
-    marks = {clean(mark) for mark in missing}
+    chosen = as_list(options.columns)
+    marks = {clean(mark) for mark in as_list(options.missing)}
     for header, column in table.columns.items():
         if marks and column.dtype.kind == "O":
             table.columns[header] = column.mask(column.map(clean).isin(marks))
@@ -168,18 +127,19 @@ def read_values(
             else:
                 result[header] = values
             continue
-        why = _describe_text(table, header)
+        _refuse_units_in_cells(table, header)
         if (chosen or table.in_memory) and table.columns[
             header
         ].dtype.kind == "O":
             texts[header] = Categories(table.columns[header])
             result[header] = texts[header].values
         else:
-            table.note("left_out", [f"{header!r} ({why})"])
+            # Its cells stay out of the note, as they may name a customer.
+            table.note("left_out", [f"{header!r} (text)"])
     if result.keys() <= texts.keys():
         raise ValueError("No column of numbers was found besides the time.")
     _drop_ids(table, result, chosen)
-    _warn_of_codes(result)
+    drop_codes(table, result, options.not_missing)
     table.choices["rest"] = [
         plain_name(split_units(header)[0])
         for header, column in table.columns.items()

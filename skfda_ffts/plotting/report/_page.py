@@ -1,6 +1,7 @@
 """Put the page together."""
 
 import os
+import re
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from importlib.resources import files
@@ -34,12 +35,15 @@ _MOST_PATH_VALUES = 20_000_000
 _REPAIRS_IN_READING = {
     "clock_averaged",
     "clock_interpolated",
+    "codes_read_as_missing",
     "error_cells_read_as_missing",
     "interpolated",
     "left_out",
     "repeats_averaged",
     "repeats_dropped",
 }
+# A panel stored by release 0.3.0 quotes a text column that it left out.
+_QUOTED_CELL = re.compile(r"""\(always (['"]).*?\1\)""")
 
 
 def _scenarios(
@@ -137,7 +141,8 @@ def render_report(
         if key not in ("target", "origin", "band")
     ]
     repairs += [
-        f"In reading the file, {str(key).replace('_', ' ')}: {note}"
+        f"In reading the file, {str(key).replace('_', ' ')}: "
+        + _QUOTED_CELL.sub("(text)", str(note))
         for key, note in (read or {}).items()
         if key in _REPAIRS_IN_READING
     ]

@@ -2,6 +2,10 @@
 
 import re
 
+import xarray as xr
+
+from .._checks import RepairWarning, warn
+
 _PREFIXES = {"": 1, "k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 _PREFIXED = re.compile("([kMGT]?)(Wh|W|VAr?|var|J|V|A|Pa)")
 _AMOUNT = re.compile(r"[kKMGT]?Wh|[kMGT]?J|m3|m³|l|L|therms?")
@@ -50,3 +54,27 @@ def conversion(source: str, target: str) -> tuple[float, float] | None:
         return old[0] / new[0], new[1] - old[1] * old[0] / new[0]
     (ours, size), (theirs, unit) = map(_in_base_units, (source, target))
     return (float(f"{size / unit:.12g}"), 0.0) if ours == theirs else None
+
+
+def in_units(array: xr.DataArray, fitted_units: str | None) -> xr.DataArray:
+    """Convert a variable to the units that it had at the fit, or refuse it.
+
+    Where either has no units, they are taken to be the same.
+    """
+    units = array.attrs.get("units")
+    if not units or not fitted_units or units == fitted_units:
+        return array
+    fault = (
+        f"{array.name!r} was in {fitted_units} at the fit, and is in {units} "
+        "now"
+    )
+    if (rule := conversion(str(units), str(fitted_units))) is None:
+        raise ValueError(
+            f"{fault}. Convert it, and give {fitted_units} as its units, in "
+            "its header or its attrs."
+        )
+    factor, shift = rule
+    if rule != (1, 0):
+        warn(f"{fault}. It was converted to {fitted_units}.", RepairWarning)
+    converted = array.copy(data=factor * array.to_numpy() + shift)
+    return converted.assign_attrs(units=fitted_units)

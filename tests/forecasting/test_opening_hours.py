@@ -1,0 +1,119 @@
+"""Closed hours, days without trading, and weekends that are worked."""
+
+import holidays
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+
+import skfda_ffts as ffts
+
+from ..helpers import make_load
+
+pytestmark = pytest.mark.filterwarnings("ignore::skfda_ffts.RepairWarning")
+
+
+@pytest.fixture(scope="module")
+def shops():
+    """One is open at the points 3 to 8, and the other shuts on Saturdays."""
+    panel = make_load(70, ["short", "weekdays"])
+    panel["y"][0, :, [0, 1, 2, 9, 10, 11]] = np.nan
+    panel["y"][1, 5::7, 6:] = np.nan
+    return panel
+
+
+def make_model():
+    return ffts.SmoothingForecaster(missing="fill")
+
+
+def test_every_result_is_empty_where_no_value_ever_was(shops, tmp_path):
+    model = make_model().fit(shops.head(time=63))
+    closed = shops["y"].tail(time=7).isnull()
+    result = model.forecast(7, level=0.8, quantiles=[0.5], mean=True)
+    assert "unforecast_regions" not in result.attrs
+    paths = model.sample_paths(20, 7, random_state=0)
+    for array in [*result.values(), *model.explain(7).values(), paths]:
+        assert (array.isnull() == closed).all()
+    for past in (model.fitted_values(), model.get_record()["forecast"]):
+        assert (past.isnull() == shops["y"].isnull()).tail(time=7).all()
+    totals = ffts.summarize_paths(paths, [0.5])["total"].squeeze("quantile")
+    actual = shops["y"].tail(time=7).sum("grid")
+    assert abs(totals / actual - 1).max() < 0.25
+    ffts.save_model(model, tmp_path / "model.nc")
+    loaded = ffts.load_model(tmp_path / "model.nc")
+    assert loaded.forecast(7).equals(model.forecast(7))
+
+
+@pytest.mark.parametrize("cutoff", [None, 5])
+def test_a_backtest_is_empty_there_too(shops, cutoff):
+    result = ffts.backtest(make_model(), shops, 7, level=0.8, cutoff=cutoff)
+    assert "unforecast_regions" not in result.attrs
+    for name in ("forecast", "upper"):
+        assert (result[name].isnull() == result["actual"].isnull()).all()
+
+
+def test_a_point_is_forecast_once_it_has_had_a_value(shops):
+    panel = shops.copy(deep=True)
+    panel["y"][0, -3, 9] = 100
+    forecast = ffts.backtest(make_model(), panel, 5)["forecast"]
+    has_forecast = forecast.sel(region="short", grid=9).squeeze().notnull()
+    assert_array_equal(has_forecast, [False, False, False, True, True])
+
+
+def test_gaps_by_chance_are_forecast():
+    panel = make_load(21)
+    kept = np.random.default_rng(0).random(panel["y"].shape) > 0.3
+    result = make_model().fit(panel.where(kept)).forecast(7)
+    assert result["forecast"].notnull().all()
+
+
+def test_the_rest_of_the_day_ends_at_closing_time(shops):
+    panel = shops.sel(region="short").copy(deep=True)
+    model = make_model().fit(panel)
+    with pytest.raises(ValueError, match="is complete"):
+        model.finish()
+    panel["y"][-1, 5:] = np.nan
+    finished = model.finish(panel)["forecast"].squeeze().dropna("grid")
+    assert_array_equal(finished["grid"], range(3, 9))
+
+
+def test_mortality_keeps_its_oldest_ages():
+    panel = ffts.make_mortality(30, random_state=0)
+    panel["rate"][..., -1] = np.nan
+    model = ffts.MortalityForecaster("rate").fit(panel)
+    assert model.forecast()["forecast"].notnull().all()
+
+
+@pytest.mark.parametrize(
+    ("code", "end", "expected"),
+    [
+        ("NYSE", "2024-07-03", ["07-05", "07-08"]),
+        ("NYSE", "2024-03-28", ["04-01", "04-02"]),
+        ("US", "2024-07-03", ["07-05", "07-08"]),
+        ("US", "2024-11-08", ["11-11", "11-12"]),  # it trades on Veterans Day
+    ],
+)
+def test_no_forecast_is_dated_on_a_day_without_trading(code, end, expected):
+    closed = holidays.financial_holidays("NYSE", years=[2022, 2023, 2024])
+    days = pd.bdate_range("2022-10-03", end).difference([*closed])
+    panel = make_load(len(days)).assign_coords(time=pd.DatetimeIndex(days))
+    model = ffts.NaiveForecaster(freq="observed", holidays=code).fit(panel)
+    dates = model.forecast(2)["time"].dt.strftime("%m-%d")
+    assert_array_equal(dates, expected)
+
+
+@pytest.mark.parametrize("rest", [60, 0])
+@pytest.mark.parametrize("start", ["2023-01-01", "2024-06-15"])
+def test_a_working_saturday_is_a_working_day(start, rest):
+    calendar = holidays.CN(years=[2023, 2024])
+    days = pd.date_range(start, "2024-09-13")
+    works = np.array([calendar.is_working_day(day) for day in days])
+    noise = np.random.default_rng(0).normal(size=(len(days), 4))
+    y = np.where(works[:, None], 100 + noise, rest)
+    panel = xr.DataArray(y, {"time": days, "grid": range(4)}, name="y")
+    model = ffts.Forecaster(
+        ffts.RidgeRegression(), "y", [7], ["weekday"], holidays="CN"
+    )
+    result = model.set_params(bounds="auto").fit(panel).forecast(2)
+    assert_allclose(result["forecast"].mean("grid"), [100, rest], atol=10)
