@@ -155,7 +155,10 @@ class PanelAdapter(BaseForecaster):
         if moved or lacks_future:
             seen = panel if lacks_future else past
             derives = overrides(model, "fit") and self._is_ours
-            if _takes(model.forecast, "history") and not derives:
+            is_older = history.times[-1] < self._fitted_on.times[-1]
+            if _takes(model.forecast, "history") and not (
+                derives or (is_older and self._is_ours)  # ours refuse that
+            ):
                 options["history"] = seen
             else:
                 model = clone(self.model, safe=False)

@@ -6,10 +6,10 @@ from typing import Any
 
 import xarray as xr
 
-from .._checks import check_count, warn
+from .._checks import check_count
 from .._limits import MOST_STEPS, require_memory
 from .._spelling import argument
-from ..panel import count_observed, select, show_time
+from ..panel import count_observed, is_undated, select, show_time
 from ._regions import FittedModel
 from ._results import ForecastResult, Query, forecast_from
 from ._rolling import RollingFit
@@ -55,11 +55,12 @@ def answer(estimator: Any, query: Query) -> ForecastResult:
                 "complete. Use forecast() for the next."
             )
     # Bare curves are numbered from 0, which says nothing of their dates.
-    if isinstance(given, xr.Dataset | xr.DataArray) and last < origin:
-        warn(
+    if given is not None and not is_undated(given) and last < origin:
+        raise ValueError(
             f"history ends on {show_time(last)}, but the model was fitted on "
-            f"data up to {show_time(origin)}: it has seen what it now "
-            "forecasts. Use backtest to judge past forecasts."
+            f"data up to {show_time(origin)}, so it has seen what it would "
+            "forecast. Fit on that history, or use backtest for past "
+            "forecasts and fitted_values for those in sample."
         )
     result.report.warn()
     return result

@@ -7,6 +7,7 @@ from ._calendar import show_time as show_time
 from ._calendar import show_times as show_times
 from ._categories import is_text as is_text
 from ._dataset import as_dataset as as_dataset
+from ._dataset import is_undated as is_undated
 from ._fdata import from_fdata as from_fdata
 from ._groups import Groups as Groups
 from ._groups import added_regions as added_regions

@@ -1,5 +1,7 @@
 import json
+import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -158,3 +160,24 @@ def test_a_mask_may_be_of_one_region_and_come_alone():
     counts = ffts.load_model("m.nc").get_panel()["y"].count("grid")
     assert counts.values[:, -4:].tolist() == [[12] * 4, [12, 0, 0, 0]]
     run("update --load m.nc --mask 2023-03-01 2023-03-03 --mask-region 7", 1)
+
+
+@pytest.mark.parametrize("broken", ["output", "printing"])
+def test_a_failed_update_has_changed_no_file(broken, monkeypatch):
+    Path("f.csv").write_text("yesterday's")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    replace = os.replace
+
+    def refuse(*_):
+        raise PermissionError(13, "It is in use")
+
+    def replace_others(source, target):
+        (refuse if Path(target).name == "f.csv" else replace)(source, target)
+
+    with monkeypatch.context() as patch:
+        if broken == "output":
+            patch.setattr(os, "replace", replace_others)
+        else:
+            patch.setattr(sys.stdout, "write", refuse)
+        run("update a.csv --load m.nc --output f.csv", status=1)
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before

@@ -236,7 +236,7 @@ def test_history_applies_the_fitted_model(panel):
     for h in (1, 2):
         expected = least_squares(price[: 50 - h], price[h:50], price[-1:])
         assert_allclose(found["forecast"][h - 1], expected[0])
-    with pytest.warns(UserWarning, match="has seen what it now forecasts"):
+    with pytest.raises(ValueError, match="has seen what it would forecast"):
         fitted.forecast(history=panel.isel(time=slice(20)))
 
 

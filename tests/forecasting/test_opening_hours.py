@@ -53,12 +53,12 @@ def test_a_backtest_is_empty_there_too(shops, cutoff):
         assert (result[name].isnull() == result["actual"].isnull()).all()
 
 
-def test_a_point_is_forecast_once_it_has_had_a_value(shops):
+def test_a_point_is_forecast_once_its_weekday_has_had_a_value(shops):
     panel = shops.copy(deep=True)
-    panel["y"][0, -3, 9] = 100
-    forecast = ffts.backtest(make_model(), panel, 5)["forecast"]
+    panel["y"][0, -9, 9] = 100
+    forecast = ffts.backtest(make_model(), panel, 9)["forecast"]
     has_forecast = forecast.sel(region="short", grid=9).squeeze().notnull()
-    assert_array_equal(has_forecast, [False, False, False, True, True])
+    assert_array_equal(np.flatnonzero(has_forecast), [7])
 
 
 def test_gaps_by_chance_are_forecast():

@@ -328,11 +328,13 @@ def test_fixed_weights_give_a_weighted_mean():
     assert_allclose(mean[4], 0.75 * mean[0] + 0.25 * mean[1])
 
 
-def test_a_total_that_is_not_its_parts_sum_gives_a_warning():
-    with pytest.warns(
-        UserWarning, match="'d' differs by over 1% from the sum"
-    ):
-        reconciled(groups={"d": ["a", "b"]}).fit(make_regions())
+def test_a_total_that_is_not_its_parts_sum_is_refused():
+    model = reconciled(groups={"d": ["a", "b"]})
+    with pytest.raises(ValueError, match="'d' differs by over 1% from the"):
+        model.fit(make_regions())
+    model.set_params(tolerance=None).fit(make_regions())
+    mean = model.forecast(mean=True)["mean"]
+    assert_allclose(mean.sel(region="d"), mean[0] + mean[1])
 
 
 @pytest.mark.parametrize(

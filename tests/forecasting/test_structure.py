@@ -10,9 +10,6 @@ import skfda_ffts as ffts
 
 from ..helpers import make_load
 
-# A first rush is far outside all earlier values.
-pytestmark = pytest.mark.filterwarnings("ignore:Replaced . bad readings")
-
 
 def shop(days, sizes):
     """Sales of about 100 times each day's size."""
@@ -49,7 +46,7 @@ def is_holiday(days, country):
 )
 @pytest.mark.parametrize(("day", "size"), [("05-01", 2), ("10-03", 0.3)])
 def test_each_holiday_has_its_own_effect(model, day, size):
-    days = pd.date_range("2021", f"2024-{day}")
+    days = pd.date_range("2019", f"2024-{day}")
     sizes = days.strftime("%m-%d").map({"05-01": 2, "10-03": 0.3}).fillna(1)
     found = last_day(model, shop(days, sizes))
     assert found == pytest.approx(100 * size, abs=12)
@@ -98,6 +95,8 @@ def test_a_year_that_the_calendar_lacks_is_named(given, year):
         (ridge(["DE", "day -1"]), "2024-02-29"),
     ],
 )
+# The first rush of all is far outside all earlier values.
+@pytest.mark.filterwarnings("ignore:Replaced 3 bad readings")
 def test_a_day_of_the_month_is_learnt(model, last):
     days = pd.date_range("2023-04-03", last)
     rush = days.is_month_start if days[-1].day == 1 else days.is_month_end

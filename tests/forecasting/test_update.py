@@ -77,7 +77,7 @@ def test_a_new_month_gets_its_dummy():
 @pytest.mark.parametrize(
     ("newer", "message"),
     [
-        (lambda p: rows(p, 62, None), "newer rows skips 2024-03-01"),
+        (lambda p: rows(p, 60, 62).isel(time=[0, 0]), "repeats 2024-03-01"),
         (lambda p: p, "have 2024-01-01, which is no date.*Fit again"),
         (lambda p: p[["load"]], "none of 'price', but 'load'"),
         (lambda p: rows(p, 60, 61).isel(grid=[0]), "grid of 'price' has"),

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import check_choice, listing, warn
+from ..._checks import check_choice, check_number, listing
 from ...panel import Groups, PanelArrays
 from .._adapter import as_forecaster, is_forecaster
 from .._base import BaseForecaster
@@ -17,8 +17,6 @@ from .._requirements import Requirements
 from ..repairs import PreprocessingOptions
 from ._members import combined_requirements, with_options
 from ._reconciliation import METHODS, Reconciliation, weights_of
-
-_MISMATCH = 0.01  # of a group's mean size, by which its parts may differ
 
 
 class ReconciledForecaster(BaseForecaster):
@@ -51,6 +49,9 @@ class ReconciledForecaster(BaseForecaster):
             of the one-step errors in the model's record; for ``"ols"``, the
             identity. ``"bottom_up"``, or ``"bottom-up"``, keeps the single
             regions as they are.
+        tolerance: The share of its mean size by which a group that the panel
+            has may differ from its parts. More is refused, as making them
+            agree would bias the forecasts. None accepts any difference.
 
     See Also:
         summarize_paths: Totals and peaks of the scenarios.
@@ -84,11 +85,13 @@ class ReconciledForecaster(BaseForecaster):
         groups: Mapping[Hashable, Sequence[Hashable]],
         weights: str | Mapping[Hashable, float] | None = None,
         method: str = "mint",
+        tolerance: float | None = 0.01,
     ) -> None:
         self.model = model
         self.groups = groups
         self.weights = weights
         self.method = method
+        self.tolerance = tolerance
 
     def __ffts_requirements__(self, target: str | None) -> Requirements:
         groups = Groups.read(self.groups, self.weights)
@@ -104,7 +107,10 @@ class ReconciledForecaster(BaseForecaster):
         return replace(
             tags,
             preprocessing=replace(inner.preprocessing, bounds=bounds),
-            checks=[*tags.checks, partial(_check_sums, groups)],
+            checks=[
+                *tags.checks,
+                partial(_check_sums, groups, self.tolerance),
+            ],
             chooses_again=inner.chooses_again,
             sequential=tags.sequential or self.method == "mint",
         )
@@ -149,19 +155,24 @@ def _reconciliation(
     )
 
 
-def _check_sums(groups: Groups, data: PanelArrays) -> None:
-    """Warn of a group that its parts have not added up to."""
+def _check_sums(
+    groups: Groups, tolerance: float | None, data: PanelArrays
+) -> None:
+    """Refuse a group that its parts have not added up to."""
+    if tolerance is None:
+        return
+    tolerance = check_number(tolerance, "tolerance")
     regions, y = data.y.regions or [], data.y.values
     hierarchy = groups.hierarchy(regions)
     own = y[hierarchy.groups]
     gaps = np.abs(hierarchy.aggregate(y, weights_of(groups, data)) - own)
-    sizes = np.nansum(np.abs(own) + 0 * gaps, axis=(1, 2))
-    apart = np.nansum(gaps, axis=(1, 2)) > _MISMATCH * sizes
+    sizes = np.where(np.isnan(gaps), 0, np.abs(own)).sum(axis=(1, 2))
+    apart = np.nansum(gaps, axis=(1, 2)) > tolerance * sizes
     if names := [repr(regions[place]) for place in hierarchy.groups[apart]]:
         kind = "sum" if groups.weights is None else "weighted mean"
-        warn(
+        raise ValueError(
             f"{data.target!r} in {listing(names)} differs by over "
-            f"{_MISMATCH:.0%} from the {kind} of its parts, so making them "
-            "agree will bias the forecasts. Add the difference as a region, "
-            "or check groups and weights."
+            f"{100 * tolerance:g}% from the {kind} of its parts, so making "
+            "them agree would bias the forecasts. Check groups and weights, "
+            "add the difference as a region, or raise tolerance."
         )
