@@ -18,11 +18,9 @@ from ._requirements import FitDetails, FitSummary, Requirements
 from ._schedule import FitContext
 from .repairs import (
     HOLIDAYS,
-    NeverObserved,
     Preprocessor,
     closed_days,
     day_types,
-    frozen_holidays,
 )
 
 
@@ -113,18 +111,9 @@ class Fit:
         self, raw: PanelArrays, origin: int, rows: slice
     ) -> Bools:
         """Mark the points of some rows that had no value before an origin."""
-        y = raw.y
-        if (
-            y.is_irregular
-            or self.requirements.covers_grid
-            or y.complete[:, :origin].all()
-        ):
-            return np.zeros(y.values[:, rows].shape, dtype=bool)
-        points = raw.derived.get(
-            ("never", frozen_holidays(self.preprocessor.options.holidays)),
-            lambda: NeverObserved(y.values, self.day_types(raw)),
-        )
-        return points.at(origin, rows)
+        if self.requirements.covers_grid:
+            return np.zeros(raw.y.values[:, rows].shape, dtype=bool)
+        return self.preprocessor.never_observed(raw, origin, rows)
 
     def never_observed_by_date(
         self, raw: PanelArrays, dates: range, horizon: int

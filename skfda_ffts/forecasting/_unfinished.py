@@ -48,6 +48,10 @@ def ends_within_curve(
         return False
     active = ends[:, -_ACTIVE:].any(axis=1)
     reached = np.quantile(ends[active, -1], 0.5, method="higher")
+    if week := data.calendar.week:  # a shop may close early on Saturdays
+        same_weekday = usual[::-1][week - 1 :: week]
+        if len(same_weekday) > 1 and (same_weekday == reached).all():
+            return False
     least = max(2 * data.y.n_axes, _LEAST_REST * rows.shape[2])
     return bool(np.median(earlier) - reached >= least)
 

@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import skfda_ffts as ffts
+from skfda_ffts.forecasting import ends_within_curve, fitted_model
 
 from ..helpers import make_load
 
@@ -117,3 +118,11 @@ def test_a_working_saturday_is_a_working_day(start, rest):
     )
     result = model.set_params(bounds="auto").fit(panel).forecast(2)
     assert_allclose(result["forecast"].mean("grid"), [100, rest], atol=10)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_early_closing_is_neither_a_gap_nor_an_unfinished_day(shops):
+    until_saturday = shops.sel(region="weekdays").head(time=69)
+    model = make_model().fit(until_saturday)
+    assert model.forecast().attrs.keys() == {"target", "origin"}
+    assert not ends_within_curve(fitted_model(model))

@@ -11,7 +11,6 @@ from ._holidays import closed_days as closed_days
 from ._holidays import day_types as day_types
 from ._holidays import frozen_holidays as frozen_holidays
 from ._holidays import with_entries as with_entries
-from ._never_observed import NeverObserved as NeverObserved
 from ._options import OPTIONS as OPTIONS
 from ._options import Bounds as Bounds
 from ._options import Missing as Missing

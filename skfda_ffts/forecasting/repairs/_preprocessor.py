@@ -24,11 +24,13 @@ from ._effects import HolidayEffects
 from ._holidays import (
     HOLIDAYS,
     WAS_HOLIDAY,
+    day_types,
     frozen_holidays,
     holiday_variables,
     special_days,
     working_weekends,
 )
+from ._never_observed import NeverObserved
 from ._options import PreprocessingOptions
 
 
@@ -163,6 +165,19 @@ class Preprocessor:
         """Tell at which points estimates must stand in for observations."""
         sparse = self.sparse_points.get(variable.name, np.False_)
         return np.asarray(sparse | variable.is_irregular)
+
+    def never_observed(
+        self, raw: PanelArrays, origin: int, rows: slice
+    ) -> Bools:
+        """Mark the target's points in some rows as `NeverObserved` does."""
+        y, holidays = raw.y, self.options.holidays
+        if y.is_irregular or y.complete[:, :origin].all():
+            return np.zeros(y.values[:, rows].shape, dtype=bool)
+        points = raw.derived.get(
+            ("never observed", self._key[0]),
+            lambda: NeverObserved(y.values, day_types(holidays, raw)),
+        )
+        return points.at(origin, rows)
 
     def holiday_effects(self, raw: PanelArrays) -> HolidayEffects:
         """Return the effects that `repair` takes out of the target."""

@@ -105,6 +105,9 @@ class Report:
             span = slice(rows.start, stop)
             if (estimated := data.variables[name].estimated) is not None:
                 gaps = estimated[:, span] & np.isnan(variable.values[:, span])
+                if name == raw.target:  # closed hours are no gaps
+                    end = raw.n_observed
+                    gaps &= ~preprocessor.never_observed(raw, end, span)
                 if variable.is_irregular:  # only an empty curve is a gap
                     empty = np.isnan(variable.values[:, span])
                     gaps &= empty.all(axis=2, keepdims=True)

@@ -160,7 +160,7 @@ class RegionViews:
         dims = ["time", *filter(None, [grid])]
         frame = pd.DataFrame(
             {n: c.transpose(*dims).to_series() for n, c in columns.items()}
-        )
+        ).dropna(how="all")
         size = frame["forecast"].abs().median()
         header = ["date", *([label_of(forecast[grid])] if grid else [])]
         table: list[list[object]] = [[*header, *columns]]
