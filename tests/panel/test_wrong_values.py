@@ -42,6 +42,11 @@ def test_a_cut_line_is_named_and_a_whole_one_needs_no_line_break(read, model):
         assert read(text[:-3], like=model)["load"].count() == 23
 
 
+def test_a_last_number_as_short_as_another_is_whole(read, model):
+    text = csv(TABLE[["time", "load"]][-3:].assign(load=[9000, 51000, 9500]))
+    assert read(text[:-1], like=model)["load"][0, -1] == 9500
+
+
 def test_first_digits_never_replace_a_reading(read):
     panel = read(csv(TABLE)[:-1])  # this source never ends its last line
     text = f"time,load\n{HOURS[5]},{LOAD[5] // 100}"

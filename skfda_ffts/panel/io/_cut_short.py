@@ -29,10 +29,9 @@ def find_open_line(data: bytes, table: Table) -> OpenLine | None:
         line.split(None if separator == " " else separator.encode())
         for line in lines
     )
-    is_short = any(
-        (len(last), len(last[-1])) < (len(row), len(row[-1]))
-        for row in earlier
-        if row
+    sizes = [(len(row), len(row[-1])) for row in earlier if row and row[-1]]
+    is_short = bool(sizes and last[-1]) and (
+        (len(last), len(last[-1])) < min(sizes)
     )
     return OpenLine(last[-1].decode(errors="ignore"), is_short)
 

@@ -37,8 +37,8 @@ class OpenLine(NamedTuple):
 
     Attributes:
         last_cell: The text after its last separator.
-        is_short: Whether it has fewer cells than a line before it, or a
-            shorter last one.
+        is_short: Whether it has fewer cells, or a shorter last one, than all
+            lines before it.
     """
 
     last_cell: str
