@@ -16,7 +16,7 @@ _LONGEST_SKIP = 21
 _MOST_STRAYS = 3  # rows
 
 
-def _refuse_strays(rows: xr.Dataset, last: Any, calendar: Calendar) -> None:
+def refuse_strays(rows: xr.Dataset, last: Any, calendar: Calendar) -> None:
     """Refuse a few rows that lie far after the others."""
     counts = sum(a.count(set(a.dims) - {"time"}) for a in rows.values())
     has_values = np.broadcast_to(np.asarray(counts) > 0, rows.sizes["time"])
@@ -44,12 +44,12 @@ def with_skipped_dates(
     comparable = (times.dtype.kind == "M") == (newer.dtype.kind == "M")
     if calendar.observed or not comparable or newer.has_duplicates:
         return rows
-    rows = rows.assign_coords(time=("time", newer, rows["time"].attrs))
-    _refuse_strays(rows, times[-1], calendar)
     later = times[-1:].append(newer[newer > times[-1]].sort_values())
     skipped = calendar.span(later, 100_000).difference(later)
     if not len(skipped):
         return rows
+    rows = rows.assign_coords(time=("time", newer, rows["time"].attrs))
+    refuse_strays(rows, times[-1], calendar)
     if len(skipped) > _LONGEST_SKIP and skipped[_LONGEST_SKIP] < later[1]:
         raise ValueError(
             f"The update goes on at {show_time(later[1])}, but the data so "

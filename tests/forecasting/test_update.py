@@ -120,3 +120,6 @@ def test_a_skipped_date_is_a_gap_until_it_is_supplied():
     assert model.update(panel.isel(time=[38])).get_panel().equals(panel)
     with pytest.raises(ValueError, match="goes on at 2023-04-01"):
         model.update(make_load(90).tail(time=1))
+    after_outage = make_load(90)
+    after_outage["y"][41:-1] = np.nan
+    assert model.update(after_outage).origin_ == after_outage["time"][-1]

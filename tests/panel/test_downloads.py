@@ -117,7 +117,7 @@ def test_series_that_do_not_overlap_stay_apart(read):
 def test_a_code_for_missing_is_pointed_out(read):
     values = np.where(COUNT.ravel() % 17 == 3, -200, 100 + COUNT.ravel())
     lines = ["time,v", *map("{},{}".format, DAYS, values)]
-    with pytest.warns(UserWarning, match=r"missing=\[-200\]"):
+    with pytest.warns(UserWarning, match=r"not_missing=\[-200\]"):
         read(lines)
     assert read(lines, missing=[-200])["v"].isnull().sum() == 5
 

@@ -105,8 +105,17 @@ def test_a_positive_code_may_be_a_cap_and_is_asked_about(read):
     assert read(csv(table), like=panel)["load"].max() == 999_999
 
 
-def test_a_codes_digits_among_usual_values_are_a_reading(read):
-    table = TABLE.assign(load=np.linspace(-999, 999, len(HOURS)))
+@pytest.mark.parametrize(
+    "values",
+    [
+        np.linspace(-999, 999, len(HOURS)),
+        [-100, 0, 0, 50],
+        [-100, *range(0, 101, 10)],
+    ],
+    ids=["a range", "set points", "a battery"],
+)
+def test_a_codes_digits_among_usual_values_are_a_reading(read, values):
+    table = TABLE.assign(load=np.resize(values, len(HOURS)))
     assert read(csv(table))["load"].notnull().all()
 
 

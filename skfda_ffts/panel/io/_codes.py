@@ -34,8 +34,13 @@ def _find_codes(values: Floats, stored_range: Sequence[float]) -> list[float]:
     # By how many ranges of the other values each candidate must be off.
     present = np.unique(values[np.isin(values, MISSING_CODES)])
     distances = dict.fromkeys(present.tolist(), 1)
-    if lowest < 0 and lowest % 100 == 0 and np.sum(values == lowest) > 1:
-        distances[lowest] = 2
+    # A repeated -200 is a code among measurements, but not among a few set
+    # points, or as one of two limits such as a battery's.
+    is_round = lowest < 0 and lowest % 100 == 0 and lowest != -highest
+    if is_round and np.sum(values == lowest) > 1:
+        levels = np.unique(values[np.isfinite(values)])
+        if len(levels) > _FEWEST_USUAL:
+            distances[lowest] = 2
     others = np.append(values, stored_range)
     usual = others[np.isfinite(others) & ~np.isin(others, [*distances])]
     if len(usual) < (2 if stored_range else _FEWEST_USUAL):

@@ -10,7 +10,7 @@ from ..._checks import as_list, listing, warn
 from ..._spelling import argument
 from .._calendar import Calendar
 from .._reading import READING, Reading
-from .._skipped_dates import with_skipped_dates
+from .._skipped_dates import refuse_strays, with_skipped_dates
 from ._advice import in_file
 from ._conform import conformed, implied_choices
 from ._cut_short import without_first_digits
@@ -70,8 +70,12 @@ def read_update(
     freq = None if like is panel else like.__ffts_requirements__(None).freq
     times = panel.get_index("time")
     calendar = Calendar.of(times, freq)
-    if calendar.breaks(times):  # the rows are counted, whatever their dates
+    counts_rows = calendar.observed or calendar.breaks(times)
+    comparable = (times.dtype.kind == "M") == (rows["time"].dtype.kind == "M")
+    if counts_rows or not comparable:
         return rows
+    # The reader has put empty rows before a stray date, so none is skipped.
+    refuse_strays(rows, times[-1], calendar)
     return with_skipped_dates(rows, times, calendar)
 
 
