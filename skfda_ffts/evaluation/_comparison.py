@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import pandas as pd
 import xarray as xr
@@ -14,6 +14,7 @@ from ._losses import LOSSES
 from ._scores import check_result, forecast_of
 
 Loss = str | Callable[[Any, Any], Any]
+Alternative = Literal["two-sided", "less", "greater"]
 
 
 def _loss_of(
@@ -78,7 +79,7 @@ def diebold_mariano(
     baseline: str | None = None,
     *,
     loss: Loss = "absolute",
-    alternative: Literal["two-sided", "less", "greater"] = "two-sided",
+    alternative: Alternative = "two-sided",
     by: str | None = None,
     method: Literal["cosine", "textbook"] = "cosine",
 ) -> pd.DataFrame:
@@ -128,7 +129,7 @@ def diebold_mariano(
         inference: recommendations for practice. Journal of Business & Economic
         Statistics 36(4). https://doi.org/10.1080/07350015.2018.1506926
     """
-    check_choice(alternative, "alternative", ("two-sided", "less", "greater"))
+    check_choice(alternative, "alternative", get_args(Alternative))
     check_choice(method, "method", ("cosine", "textbook"))
     test = partial(
         _loss_statistics.diebold_mariano,
@@ -144,6 +145,7 @@ def giacomini_white(
     baseline: str | None = None,
     *,
     loss: Loss = "absolute",
+    alternative: Alternative = "two-sided",
     by: str | None = None,
 ) -> pd.DataFrame:
     """Test whether one could have told, at the origin, which would do better.
@@ -154,10 +156,14 @@ def giacomini_white(
 
     Args:
         result: The output of `backtest`.
-        model: As for `diebold_mariano`.
-        baseline: Likewise.
-        loss: Likewise.
-        by: Likewise.
+        model: The model to judge, if there are several.
+        baseline: The model to compare it with; by default the result's
+            ``naive`` forecast.
+        loss: The name of a loss, or a function, as for `diebold_mariano`.
+        alternative: ``"less"`` rejects only if the model also has the lower
+            mean loss, and ``"greater"`` only if it has the higher. The
+            p-value is then the two-sided one, and otherwise 1.
+        by: A dimension along which to test separately, such as ``"grid"``.
 
     Returns:
         As `diebold_mariano`.
@@ -177,6 +183,6 @@ def giacomini_white(
         ability. Econometrica 74(6), 1545-1578.
         https://doi.org/10.1111/j.1468-0262.2006.00718.x
     """
-    return _compare(
-        _loss_statistics.giacomini_white, result, model, baseline, loss, by
-    )
+    check_choice(alternative, "alternative", get_args(Alternative))
+    test = partial(_loss_statistics.giacomini_white, alternative=alternative)
+    return _compare(test, result, model, baseline, loss, by)

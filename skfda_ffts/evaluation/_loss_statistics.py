@@ -45,7 +45,9 @@ def diebold_mariano(
     return statistic, {"less": below, "greater": above}.get(alternative, both)
 
 
-def giacomini_white(differences: Floats, horizon: int) -> tuple[float, float]:
+def giacomini_white(
+    differences: Floats, horizon: int, alternative: str
+) -> tuple[float, float]:
     """Test whether the last known difference helps to predict the next."""
     differences = differences / (np.abs(differences).mean() or 1)
     now, known = differences[horizon:], differences[:-horizon]
@@ -53,4 +55,7 @@ def giacomini_white(differences: Floats, horizon: int) -> tuple[float, float]:
     mean = terms.mean(axis=0)
     inverse = np.linalg.pinv(_long_run(terms, horizon - 1), hermitian=True)
     statistic = float(len(terms) * mean @ inverse @ mean)
+    favoured = "less" if differences.mean() < 0 else "greater"
+    if alternative not in ("two-sided", favoured):
+        return statistic, 1.0
     return statistic, float(stats.chi2.sf(statistic, 2))

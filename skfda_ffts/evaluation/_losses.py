@@ -5,7 +5,9 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from .._checks import warn
+from .._checks import listing, warn
+from .._numerics.linalg import reciprocal
+from .._numerics.typing import Floats
 from ._path_scores import Score, energy, score_vectors, variogram
 
 ROW_DIMS = {"model", "level", "region", "time", "horizon"}
@@ -38,11 +40,16 @@ def _interval_score(result: xr.Dataset) -> xr.DataArray:
     return result["upper"] - result["lower"] + charge * outside
 
 
-def _quantile_losses(result: xr.Dataset, metric: str) -> xr.DataArray:
+def _quantile_errors(result: xr.Dataset, metric: str) -> xr.DataArray:
+    """Return what happened less each quantile, in the order of the levels."""
     quantiles = variable(result, "quantiles", metric)
     if "quantile" not in quantiles.dims:
         quantiles = quantiles.expand_dims("quantile")
-    errors = result["actual"] - quantiles.sortby("quantile")
+    return result["actual"] - quantiles.sortby("quantile")
+
+
+def _quantile_losses(result: xr.Dataset, metric: str) -> xr.DataArray:
+    errors = _quantile_errors(result, metric)
     return errors * (errors["quantile"] - (errors < 0))
 
 
@@ -54,12 +61,40 @@ def _pinball(result: xr.Dataset) -> xr.DataArray:
 
 
 def _crps(result: xr.Dataset) -> xr.DataArray:
-    """Integrate by the trapezoidal rule; the loss is zero at 0 and at 1."""
-    losses = _quantile_losses(result, "crps")
-    levels = losses["quantile"]
-    edges = np.concatenate([[0], levels, [1]])
-    widths = levels.copy(data=edges[2:] - edges[:-2])
-    return (widths * losses).sum("quantile", skipna=False)
+    """Return the exact CRPS of the distribution that the quantiles outline.
+
+    Its quantile function is linear between the levels, and constant beyond
+    the outermost. So a median alone is a point forecast, whose CRPS is the
+    absolute error. With the error e(p) of the quantile at level p, the score
+    is twice the integral of ``p e(p) + max(-e(p), 0)``.
+    """
+    errors = _quantile_errors(result, "crps")
+    levels = errors["quantile"].to_numpy()
+    if not levels[0] <= 0.5 <= levels[-1]:
+        raise ValueError(
+            "crps needs the median, or quantiles on both sides of it, but the "
+            f"result has only {listing(f'{p:g}' for p in levels)}. Give "
+            "backtest more quantiles=, or score these with 'pinball'."
+        )
+    knots = np.concatenate([[0], levels, [1]])
+    starts, stops = knots[:-1], knots[1:]
+
+    def integrate(at_levels: Floats) -> Floats:
+        left = np.concatenate([at_levels[..., :1], at_levels], axis=-1)
+        right = np.concatenate([at_levels, at_levels[..., -1:]], axis=-1)
+        linear = (
+            left * (2 * starts + stops) + right * (starts + 2 * stops)
+        ) / 6
+        # The positive part of a line is a trapezium, or else a triangle.
+        heights = np.maximum(-left, 0) + np.maximum(-right, 0)
+        share_above = heights * reciprocal(np.abs(left) + np.abs(right))
+        means = linear + share_above * heights / 2
+        return np.asarray(2 * means @ (stops - starts))
+
+    scores: xr.DataArray = xr.apply_ufunc(
+        integrate, errors, input_core_dims=[["quantile"]]
+    )
+    return scores
 
 
 def _scaled(result: xr.Dataset, loss: xr.DataArray, name: str) -> xr.DataArray:

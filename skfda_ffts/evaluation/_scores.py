@@ -54,8 +54,9 @@ def score_forecasts(
         The width plus a charge for misses; and the mean quantile loss of the
         ``quantiles``, or without those of the band's two ends.
     ``crps``
-        The continuous ranked probability score: twice the quantile loss,
-        integrated over the levels. It needs nine or more to be accurate.
+        The continuous ranked probability score of the distribution that
+        interpolates the ``quantiles`` linearly and ends at the outermost.
+        With the median alone, it is the median's absolute error.
     ``mase``, ``sql``
         The absolute error, and twice the mean quantile loss, over the region's
         mean absolute change from row to row before the origin. The second is

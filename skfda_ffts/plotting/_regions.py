@@ -90,7 +90,13 @@ def plot_influence(
         _bars(axes, links)
     tested = f": links with a Granger p below {significance:g}"
     axes.set_title(literal(region) + tested * (granger is not None))
-    axes.legend(handles=legend)
+    axes.legend(
+        handles=legend,
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.13),
+        ncols=2,
+        frameon=False,
+    )
     return figure
 
 

@@ -59,19 +59,52 @@ def test_pinball_sql_and_mase_by_their_definitions(result, panel):
 
 def test_crps_of_a_normal_forecast():
     levels, actual = np.arange(1, 100) / 100, np.array([0.0, 0.5, -1.5])
+    result = quantile_result(levels, actual)
+    exact = actual * (2 * stats.norm.cdf(actual) - 1) + 2 * stats.norm.pdf(
+        actual
+    )
+    found = ffts.score_forecasts(result, metrics="crps")["crps"].item()
+    assert found == pytest.approx(exact.mean() - np.pi**-0.5, rel=2e-3)
+
+
+def quantile_result(levels, actual):
+    """Return a backtest whose forecast has standard normal quantiles."""
     quantiles = xr.DataArray(stats.norm.ppf(levels), {"quantile": levels})
-    result = xr.Dataset(
+    return xr.Dataset(
         {
             "actual": ("time", actual),
             "forecast": ("time", 0 * actual),
             "quantiles": quantiles,
         }
     )
-    exact = actual * (2 * stats.norm.cdf(actual) - 1) + 2 * stats.norm.pdf(
-        actual
+
+
+def test_crps_of_the_median_alone_is_the_mae():
+    result = quantile_result([0.5], np.array([0.0, 0.5, -1.5, np.nan]))
+    scores = ffts.score_forecasts(result, metrics=["crps", "mae"])
+    assert_allclose(scores, [[2 / 3, 2 / 3]])
+    with pytest.raises(ValueError, match=r"both sides.*0\.9, 0\.95"):
+        ffts.score_forecasts(
+            quantile_result([0.9, 0.95], np.ones(3)), metrics="crps"
+        )
+
+
+@pytest.mark.parametrize(
+    "levels", [[0.1, 0.5, 0.9], [0.05, 0.95], [0.99, 0.02, 0.5, 0.6, 0.9]]
+)
+def test_crps_of_few_or_uneven_quantiles(levels):
+    actual = stats.norm.ppf((np.arange(200) + 0.5) / 200)
+    result = quantile_result(levels, actual)
+    scores = ffts.score_forecasts(result, "time", metrics="crps")["crps"]
+    # By the definition: E|X - y| - E|X - X'| / 2.
+    knots = np.sort(levels)
+    draws = np.interp(
+        (np.arange(1000) + 0.5) / 1000, knots, stats.norm.ppf(knots)
     )
-    found = ffts.score_forecasts(result, metrics="crps")["crps"].item()
-    assert found == pytest.approx(exact.mean() - np.pi**-0.5, rel=2e-3)
+    expected = abs(draws - actual[:, None]).mean(axis=1)
+    expected -= abs(draws - draws[:, None]).mean() / 2
+    assert_allclose(scores, expected, atol=1e-5)
+    assert scores.mean() == pytest.approx(np.pi**-0.5, rel=0.03)
 
 
 def test_energy_score_by_its_definition(result):

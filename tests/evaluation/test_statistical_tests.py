@@ -89,6 +89,18 @@ def test_giacomini_white_is_n_r_squared():
     )
 
 
+def test_a_one_sided_giacomini_white_test_rejects_for_one_model_only():
+    result, _ = rivals(worse=1.5)
+    both, less, greater = (
+        ffts.giacomini_white(result, alternative=side)["p_value"].item()
+        for side in ("two-sided", "less", "greater")
+    )
+    assert greater == both < 0.05
+    assert less == 1
+    with pytest.raises(ValueError, match="alternative must be one of"):
+        ffts.giacomini_white(result, alternative="better")
+
+
 def test_acf_on_an_uneven_grid(panel):
     x = (panel["price"] - panel["price"].mean("time")).to_numpy()
     expected = np.sqrt(WEIGHTS @ (x[2:].T @ x[:-2]) ** 2 @ WEIGHTS) / np.sum(

@@ -2,6 +2,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import skfda_ffts as ffts
@@ -147,3 +148,15 @@ def test_a_gas_day_is_drawn_from_its_own_start():
     assert actual.get_ydata()[0] == readings["2024-03-03 06:00"]
     first = np.isfinite(coming.get_ydata()).argmax()
     assert coming.get_xdata()[first] == np.datetime64("2024-03-06T06:00")
+
+
+def test_the_legend_of_influence_covers_no_bar():
+    names = list("abcdefgh")
+    matrix = xr.DataArray(np.ones((8, 8)), {"region": names, "source": names})
+    figure = ffts.plot_influence(matrix, "a")
+    figure.draw_without_rendering()
+    axes = figure.axes[0]
+    legend = axes.get_legend().get_window_extent()
+    others = [*axes.patches, axes.xaxis.label]
+    assert not legend.count_overlaps([a.get_window_extent() for a in others])
+    assert legend.y0 >= 0
