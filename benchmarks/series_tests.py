@@ -43,11 +43,8 @@ def p_values(n, seed):
         found["white_noise_test", case] = ffts.white_noise_test(
             data, 5, n_draws=199
         ).p_value
-        if "hetero" not in case:
-            acf = ffts.functional_acf(data, 1)
-            found["functional_acf", case] = float(
-                acf["acf"][0] <= acf["bound"]
-            )
+        acf = ffts.functional_acf(data, 1).sel(lag=1)
+        found["functional_acf", case] = float(acf["acf"] <= acf["bound"])
     late = xr.DataArray(np.arange(n) > n / 2, dims="time")
     for case, data in {
         "null": curves(rng, n),

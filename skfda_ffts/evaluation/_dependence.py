@@ -1,15 +1,17 @@
 """Serial dependence and stationarity of curves, from their scores.
 
 Scores are coordinates in the principal axes, a row a date, so that inner
-products of rows are those of the centred curves.
+products of rows are those of the centred curves. A date without a curve has a
+row of zeros, which adds nothing to any autocovariance.
 """
 
 import numpy as np
-from scipy import signal, stats
+from scipy import signal
 
 from .._numerics.linalg import solve_normal
 from .._numerics.long_run_covariance import bartlett_sum
-from .._numerics.typing import Floats
+from .._numerics.sign_flips import SignFlips
+from .._numerics.typing import Bools, Floats
 
 _MOST_COMPONENTS = 15
 
@@ -21,26 +23,53 @@ def _leading(scores: Floats) -> Floats:
     return scores[:, : min(count, _MOST_COMPONENTS)]
 
 
-def autocorrelations(scores: Floats, n_lags: int) -> Floats:
-    """Return each autocovariance's norm over the total variance."""
-    norms = [
-        np.linalg.norm(scores[lag:].T @ scores[:-lag])
-        for lag in range(1, n_lags + 1)
-    ]
-    return np.array(norms) / float(np.sum(scores**2))
+def _white_noise_quantile(scores: Floats, lag: int, level: float) -> float:
+    """Return the quantile of a lag's sum of products, if there is no ACF.
 
-
-def white_noise_bound(scores: Floats, level: float) -> float:
-    """Return the quantile of one autocorrelation of independent curves.
-
-    Its square, times n, is a sum of chi-squares weighted by the products of
-    two eigenvalues' shares. A shifted gamma matches three of its moments.
+    Its spread comes from the products themselves, so it is wider at the lags
+    where large curves tend to follow one another.
     """
-    shares = np.sum(scores**2, axis=0) / np.sum(scores**2)
-    second, third = (np.sum(shares**power) ** 2 for power in (2, 3))
-    freedom = second**3 / third**2
-    quantile = 1 + third / second * (stats.chi2.ppf(level, freedom) - freedom)
-    return float(np.sqrt(quantile / len(scores)))
+    leading = _leading(scores)
+    flips = SignFlips.of_products(leading[lag:], leading[:-lag])
+    # The minor components are too many to multiply out. They add to the higher
+    # cumulants as they would for independent curves.
+    variances = np.mean(scores**2, axis=0)
+    variances /= variances.sum()
+    second, third = (
+        np.sum(variances**power)
+        / np.sum(variances[: leading.shape[1]] ** power)
+        for power in (2, 3)
+    )
+    norms = np.vecdot(scores, scores)
+    whole = SignFlips(
+        norms[lag:] @ norms[:-lag],
+        flips.variance * second**2,
+        flips.third_cumulant * third**2,
+    )
+    return float(np.sqrt(whole.quantile(level)))
+
+
+def autocorrelations(
+    scores: Floats, observed: Bools, n_lags: int, level: float
+) -> tuple[Floats, Floats]:
+    """Return each autocovariance's norm over the total variance, and a bound.
+
+    Both are NaN at a lag that fewer than two pairs of observed dates have.
+    """
+    n = len(scores)
+    scores = scores / np.sqrt(np.sum(scores**2) / observed.sum())
+    acf, bound = np.full((2, n_lags), np.nan)
+    for lag in range(1, n_lags + 1):
+        n_pairs = np.sum(observed[lag:] & observed[:-lag])
+        if n_pairs >= 2:
+            # Without gaps this is the usual n.
+            divisor = n * n_pairs / (n - lag)
+            norm = np.linalg.norm(scores[lag:].T @ scores[:-lag])
+            acf[lag - 1] = min(norm / divisor, 1)
+            bound[lag - 1] = (
+                _white_noise_quantile(scores, lag, level) / divisor
+            )
+    return acf, bound
 
 
 def portmanteau(

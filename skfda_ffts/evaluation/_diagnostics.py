@@ -6,11 +6,12 @@ import numpy as np
 import xarray as xr
 
 from .._checks import check_count, check_level, require_rows
-from .._numerics.linalg import column_means, principal_axes
-from .._numerics.typing import Floats, Seed
+from .._numerics.linalg import nan_mean, principal_axes
+from .._numerics.typing import Bools, Floats, Seed
 from ..forecasting import term_of
-from ..panel import PanelArrays, as_dataset, only_name, show_times
+from ..panel import Freq, as_dataset, only_name
 from . import _dependence
+from ._dated_rows import read_by_date
 
 
 class TestResult(NamedTuple):
@@ -20,8 +21,31 @@ class TestResult(NamedTuple):
     p_value: float
 
 
-def _scores(data: Any, name: str | None, n_lags: int) -> Floats:
-    """Return the principal component scores of one series of curves."""
+def _anomalies(curves: Floats, points: Floats) -> Floats:
+    """Centre one axis of some curves, and interpolate their missing points.
+
+    A curve is filled from itself alone, which adds no serial dependence. One
+    without a value becomes zero, as does a point that never has a value.
+    """
+    # Taking off the highest value first leaves a constant exactly zero.
+    anomalies = curves - np.fmax.reduce(curves)
+    anomalies -= nan_mean(anomalies, 0)
+    seen = ~np.isnan(anomalies)
+    gaps = ~seen & seen.any(axis=0) & seen.any(axis=1, keepdims=True)
+    for row in np.flatnonzero(gaps.any(axis=1)):
+        anomalies[row, gaps[row]] = np.interp(
+            points[gaps[row]], points[seen[row]], anomalies[row, seen[row]]
+        )
+    return np.nan_to_num(anomalies)
+
+
+def _scores(
+    data: Any, name: str | None, n_lags: int, freq: Freq
+) -> tuple[Floats, Bools]:
+    """Return a series' principal component scores, and its observed dates.
+
+    There is a row for each date from the first curve to the last.
+    """
     dataset = as_dataset(data, name)
     if name is None and {"forecast", "actual"} <= set(dataset):
         errors = dataset["actual"] - dataset["forecast"]
@@ -32,21 +56,19 @@ def _scores(data: Any, name: str | None, n_lags: int) -> Floats:
             raise ValueError(f"Choose one {dim} first, with sel({dim}=...).")
         dataset = dataset.squeeze(dim, drop=True)
     name = only_name(dataset, name, "name")
-    panel = PanelArrays.read(dataset, name, (), "observed")
-    curves, complete = panel.y.values[0], panel.y.complete[0]
-    if not complete.all():
-        raise ValueError(
-            f"{name!r} has missing values on "
-            f"{show_times(panel.times[~complete])}. Drop those "
-            "dates with dropna('time')."
-        )
-    require_rows(len(curves), max(10, n_lags + 2), "this diagnostic")
-    weighted = (curves - column_means(curves)) * np.sqrt(
-        term_of(panel.y).weights
-    )
+    panel = read_by_date(dataset, name, freq)
+    curves = panel.y.values[0, panel.first_observed : panel.n_observed]
+    observed = ~np.isnan(curves).all(axis=1)
+    require_rows(int(observed.sum()), max(10, n_lags + 2), "this diagnostic")
+    term = term_of(panel.y)
+    weighted = np.empty_like(curves)
+    for axis in range(term.n_axes):
+        columns = np.s_[:, axis :: term.n_axes]
+        weighted[columns] = _anomalies(curves[columns], term.points)
+    weighted *= np.sqrt(term.weights)
     if not weighted.any():
         raise ValueError(f"{name!r} is the same on every date.")
-    return np.asarray(weighted @ principal_axes(weighted)[1])
+    return weighted @ principal_axes(weighted)[1], observed
 
 
 def functional_acf(
@@ -55,22 +77,30 @@ def functional_acf(
     *,
     name: str | None = None,
     level: float = 0.95,
+    freq: Freq = None,
 ) -> xr.Dataset:
-    """Measure how much curves depend on those some rows before.
+    """Measure how much curves depend on those some dates before.
 
     The autocorrelation at a lag is the norm of the autocovariance surface
-    over the integrated variance. It lies between 0 and 1.
+    over the integrated variance. It lies between 0 and 1. Each lag has
+    its own bound, which allows for conditional heteroskedasticity.
+
+    Lags count dates. A date that is empty, or absent from the index, is left
+    out of its pairs. Missing points are interpolated within their curve.
 
     Args:
         data: Curves in time order: a panel of one region, or an FDataGrid.
             Of a backtest of one model, its errors at the first horizon.
         n_lags: The last lag.
         name: The variable, if there are several.
-        level: The chance that independent curves stay below the bound at any
+        level: The chance that uncorrelated curves stay below the bound at any
             one lag.
+        freq: The step between dates; by default the usual one.
+            ``"observed"`` counts rows instead, as for trading days.
 
     Returns:
-        ``acf`` by ``lag``, and the ``bound``.
+        ``acf`` and ``bound`` by ``lag``. They are NaN at a lag that fewer than
+        two pairs of observed dates have.
 
     See Also:
         plot_acf: Draw it.
@@ -82,12 +112,11 @@ def functional_acf(
         >>> (found["acf"] > found["bound"]).values
         array([ True,  True,  True])
     """
-    scores = _scores(data, name, check_count(n_lags, "n_lags"))
+    n_lags, level = check_count(n_lags, "n_lags"), check_level(level)
+    scores, observed = _scores(data, name, n_lags, freq)
+    acf, bound = _dependence.autocorrelations(scores, observed, n_lags, level)
     return xr.Dataset(
-        {
-            "acf": ("lag", _dependence.autocorrelations(scores, n_lags)),
-            "bound": _dependence.white_noise_bound(scores, check_level(level)),
-        },
+        {"acf": ("lag", acf), "bound": ("lag", bound)},
         coords={"lag": np.arange(1, n_lags + 1)},
         attrs={"level": level},
     )
@@ -100,13 +129,14 @@ def white_noise_test(
     name: str | None = None,
     n_draws: int = 999,
     random_state: Seed = 0,
+    freq: Freq = None,
 ) -> TestResult:
     """Test that curves, such as forecast errors, are not autocorrelated.
 
     The statistic sums the squared autocorrelations, times the number of
     rows. Its p-value comes from a wild bootstrap, so conditional
     heteroskedasticity alone does not make it reject. A small one says that
-    something is left to forecast.
+    something is left to forecast. Gaps are taken as in `functional_acf`.
 
     Args:
         data: As for `functional_acf`.
@@ -114,6 +144,8 @@ def white_noise_test(
         name: The variable, if there are several.
         n_draws: Bootstrap draws.
         random_state: Their seed.
+        freq: The step between dates; by default the usual one.
+            ``"observed"`` counts rows instead, as for trading days.
 
     Returns:
         The ``statistic`` and the ``p_value``.
@@ -132,7 +164,7 @@ def white_noise_test(
         heteroscedasticity. Journal of Multivariate Analysis 162, 32-50.
         https://doi.org/10.1016/j.jmva.2017.08.004
     """
-    scores = _scores(data, name, check_count(n_lags, "n_lags"))
+    scores, _ = _scores(data, name, check_count(n_lags, "n_lags"), freq)
     rng = np.random.default_rng(random_state)
     count = check_count(n_draws, "n_draws")
     return TestResult(*_dependence.portmanteau(scores, n_lags, count, rng))
@@ -149,7 +181,8 @@ def stationarity_test(
 
     This is the test of Horváth, Kokoszka and Rice (2014), on the leading
     principal components and with a prewhitened long-run covariance. A small
-    p-value speaks against stationarity.
+    p-value speaks against stationarity. The partial sums run over the dates
+    that have a curve, so gaps need no repair.
 
     Args:
         data: As for `functional_acf`.
@@ -175,6 +208,5 @@ def stationarity_test(
     """
     rng = np.random.default_rng(random_state)
     count = check_count(n_draws, "n_draws")
-    return TestResult(
-        *_dependence.cusum_test(_scores(data, name, 1), count, rng)
-    )
+    scores, observed = _scores(data, name, 1, "observed")
+    return TestResult(*_dependence.cusum_test(scores[observed], count, rng))

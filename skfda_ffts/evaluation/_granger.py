@@ -15,6 +15,7 @@ from .._numerics.sandwich import Sandwich
 from .._numerics.typing import Floats
 from ..forecasting import term_of
 from ..panel import Freq, PanelArrays, as_dataset, held, only_name
+from ._dated_rows import read_by_date
 
 _MOST_OWN = 24  # components of the target's own past
 _ROWS_EACH = 8  # for each of those, at each lag
@@ -228,8 +229,8 @@ def granger_test(
     movement; it is no proof of cause.
 
     Args:
-        panel: A Dataset or DataArray with regions. Rows with gaps are left
-            out of the pairs that they touch.
+        panel: A Dataset or DataArray with regions. Lags count dates. A date
+            that is absent or has a gap is left out of the pairs it touches.
         name: The variable, if there are several.
         lags: The source's lags to test.
         n_components: The components of the source and of the target. The
@@ -264,9 +265,7 @@ def granger_test(
         Econometrics 66. https://doi.org/10.1016/0304-4076(94)01616-8
     """
     dataset = as_dataset(panel, name)
-    data = PanelArrays.read(
-        dataset, only_name(dataset, name, "name"), [], freq
-    )
+    data = read_by_date(dataset, only_name(dataset, name, "name"), freq)
     if len(labels := data.y.regions or []) < 2:
         raise ValueError("granger_test needs at least two regions.")
     lags, count = (

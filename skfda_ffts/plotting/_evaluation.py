@@ -196,10 +196,17 @@ def plot_acf(
         data = functional_acf(data, n_lags, name=name)
     figure, axes = figure_and_axes(ax)
     axes.bar(data["lag"], data["acf"], width=0.5, color=BLUE)
-    label = f"{100 * data.attrs['level']:g}% bound for independent curves"
-    axes.axhline(float(data["bound"]), color="black", ls="dashed", label=label)
-    axes.set(xlabel="lag [rows]", ylabel="functional autocorrelation")
-    axes.set_ylim(0, 1.2 * max(float(data["acf"].max()), float(data["bound"])))
+    axes.hlines(
+        data["bound"],
+        data["lag"] - 0.5,
+        data["lag"] + 0.5,
+        color="black",
+        label=f"{100 * data.attrs['level']:g}% bound for uncorrelated curves",
+    )
+    axes.set(xlabel="lag", ylabel="functional autocorrelation")
+    axes.set_ylim(
+        0, 1.2 * np.nanmax([data["acf"], data["bound"]], initial=1e-3)
+    )
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.legend(loc="upper right")
     return figure

@@ -93,7 +93,8 @@ def plot_influence(
     axes.legend(
         handles=legend,
         loc="upper center",
-        bbox_to_anchor=(0.5, -0.13),
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=3.5,  # in font sizes: below the axis label
         ncols=2,
         frameon=False,
     )

@@ -109,8 +109,75 @@ def test_acf_on_an_uneven_grid(panel):
     assert ffts.functional_acf(panel, name="price")["acf"].sel(
         lag=2
     ) == pytest.approx(expected)
-    bound = ffts.functional_acf(panel["temperature"])["bound"]
-    assert bound == pytest.approx(1.959964 / np.sqrt(70))
+
+
+def test_the_bound_of_a_scalar_is_the_robust_normal_one():
+    x = np.random.default_rng(0).normal(size=3000) * np.repeat([1, 4], 1500)
+    x -= x.mean()
+    expected = 1.959964 * np.linalg.norm(x[2:] * x[:-2]) / np.sum(x**2)
+    bound = ffts.functional_acf(xr.DataArray(x, dims="time"), 2)["bound"]
+    assert bound.sel(lag=2) == pytest.approx(expected, rel=2e-3)
+    assert expected > 1.3 * 1.959964 / np.sqrt(3000)
+
+
+@pytest.mark.parametrize("n_points", [4, 40])
+def test_the_bound_holds_under_volatility_clusters_and_gaps(n_points):
+    rng = np.random.default_rng(0)
+    spells = np.exp(signal.lfilter([0.2], [1, -0.97], rng.normal(size=400)))
+    crossed = []
+    for _ in range(15):
+        errors = rng.normal(size=(400, n_points)) * spells[:, None]
+        errors[rng.random(400) < 0.1] = np.nan
+        acf = ffts.functional_acf(xr.DataArray(errors, dims=("time", "grid")))
+        crossed.append(acf["acf"] > acf["bound"])
+    assert 0.015 < np.mean(crossed) < 0.085
+
+
+@pytest.fixture
+def weekly():
+    """Return curves that depend on those of seven days before, alone."""
+    curves = BENCHMARK["curves"](
+        np.random.default_rng(0), 700, ar=[1, *[0] * 6, -0.6]
+    )
+    return curves.assign_coords(time=pd.date_range("2020", periods=700))
+
+
+def test_lags_count_dates_across_empty_and_absent_rows(weekly):
+    kept = np.random.default_rng(1).random(700) > 0.3
+    absent = weekly[kept]
+    empty = absent.reindex_like(weekly)
+    whole, gappy = (ffts.functional_acf(x, 8)["acf"] for x in (weekly, absent))
+    assert_allclose(gappy, whole, atol=0.08)
+    assert gappy.idxmax() == 7
+    assert_allclose(ffts.functional_acf(empty, 8)["acf"], gappy)
+    for test in (ffts.white_noise_test, ffts.stationarity_test):
+        assert_allclose(test(empty), test(absent))
+    assert ffts.white_noise_test(absent, 6).p_value > 0.05
+    assert ffts.white_noise_test(absent, 6, freq="observed").p_value < 0.01
+
+
+def test_missing_points_leave_the_autocorrelations_as_they_are(weekly):
+    gappy = weekly.where(np.random.default_rng(1).random(weekly.shape) > 0.2)
+    gappy[:, 0] = np.nan
+    whole, found = (ffts.functional_acf(x, 8)["acf"] for x in (weekly, gappy))
+    assert_allclose(found, whole, atol=0.02)
+
+
+def test_a_lag_without_pairs_has_no_autocorrelation(weekly):
+    weekly[1::2] = np.nan
+    found = ffts.functional_acf(weekly, 4)
+    assert found["acf"].isnull().values.tolist() == [True, False] * 2
+
+
+def test_the_granger_test_takes_absent_dates(weekly):
+    panel = xr.concat(
+        [weekly, weekly.shift(time=1) + weekly[::-1].data], "region"
+    )
+    panel = panel.assign_coords(region=["west", "east"])[:, :150]
+    absent = panel.drop_isel(time=range(5, 145, 9))
+    found = ffts.granger_test(absent)
+    assert found.equals(ffts.granger_test(absent.reindex_like(panel)))
+    assert found["p_value"].sel(source="west", target="east") < 0.01
 
 
 @pytest.mark.slow
@@ -130,7 +197,9 @@ def test_a_backtest_stands_for_its_errors(panel):
     )
     errors = panel["price"].diff("time")[-60:]
     assert ffts.white_noise_test(result) == ffts.white_noise_test(errors)
-    with pytest.raises(ValueError, match="missing values on 2024-01-11"):
-        ffts.stationarity_test(result.sel(horizon=2))
+    later = result.sel(horizon=2)  # its first date has no forecast
+    assert ffts.stationarity_test(later) == ffts.stationarity_test(
+        later.isel(time=slice(1, None))
+    )
     with pytest.raises(ValueError, match="Choose one region"):
         ffts.functional_acf(xr.concat([errors, errors], "region"))

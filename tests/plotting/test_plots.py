@@ -133,9 +133,10 @@ def test_scores_and_comparisons(regional):
 def test_acf_bars_and_bound(panel):
     ax = ffts.plot_acf(panel, 5, name="price").axes[0]
     heights = [bar.get_height() for bar in ax.patches]
-    (bound,) = set(ax.lines[0].get_ydata())
-    assert len(heights) == 5
-    assert heights[0] > bound > 0
+    bounds = [line[0, 1] for line in ax.collections[0].get_segments()]
+    expected = ffts.functional_acf(panel, 5, name="price")
+    assert_allclose([heights, bounds], [expected["acf"], expected["bound"]])
+    assert heights[0] > bounds[0] > 0
 
 
 def test_a_gas_day_is_drawn_from_its_own_start():

@@ -5,6 +5,7 @@ from scipy import signal, special
 
 from ..._numerics.linalg import principal_axes, reciprocal
 from ..._numerics.sandwich import Sandwich
+from ..._numerics.sign_flips import SignFlips
 from ..._numerics.typing import Floats
 from ._solver import FactorFit
 
@@ -43,24 +44,6 @@ def supported_count(fit: FactorFit, j: int) -> int:
     return _count_by_ratio(fit, j)
 
 
-def _covariance_p_value(a: Floats, b: Floats) -> float:
-    """Test that independent rows' two parts covary, by the norm of that.
-
-    Under the null each row's product is as likely to have its sign flipped.
-    The tail is Pearson's approximation by three moments of those flips.
-    """
-    products = (a[:, :, None] * b[:, None]).reshape(len(a), -1)
-    gram, own = products.T @ products, np.vecdot(products, products)
-    squares = np.vecdot(products @ gram, products)
-    excess = np.sum((a.T @ b) ** 2) - own.sum()
-    if (second := np.sum(gram**2) - own @ own) <= 0:
-        return 1.0
-    third = np.sum(gram @ gram * gram) - 3 * own @ squares + 2 * own @ own**2
-    freedom = second**3 / max(third, 1e-3 * second**1.5) ** 2
-    value = freedom + excess * np.sqrt(freedom / second)
-    return float(special.chdtrc(freedom, max(value, 0)))
-
-
 def _orthogonality_p_value(fit: FactorFit, j: int) -> float:
     """Test that a curve's factors are uncorrelated with the rest of it.
 
@@ -78,7 +61,9 @@ def _orthogonality_p_value(fit: FactorFit, j: int) -> float:
     h = sample.y_centred @ (covariances * fit.problem.y_weights).T
     h /= fit.spectra[j].eigenvalues[:count]
     pull = factors - h @ (factors.T @ factors / len(sample))
-    return _covariance_p_value(_leading_scores(rest), pull)
+    scores = _leading_scores(rest)
+    flips = SignFlips.of_products(scores, pull)
+    return flips.p_value(np.sum((scores.T @ pull) ** 2))
 
 
 def first_oblique_curve(fit: FactorFit) -> int | None:
