@@ -8,6 +8,7 @@ forecasts of load and of wind and solar power. The data, from Lago et al.
 """
 
 # %%
+import copy
 import warnings
 from pathlib import Path
 
@@ -31,21 +32,22 @@ model = ffts.Forecaster(
 ).fit(panel)
 
 # %%
-# The paper's end-of-day effect: by its standard errors, the price in
-# yesterday's last hour moves the whole of today. But these prices reject the
-# assumptions behind those errors.
-with warnings.catch_warnings(record=True, action="always") as caught:
-    effect = model.regressor_.inference("price_lag1")[["estimate", "p_value"]]
-print(caught[0].message)
-
-# %%
-# So we take the robust ones.
-regressor = model.regressor_.set_params(cov_type="robust")
+# Which inputs matter, by p-values that allow for autocorrelated errors.
+regressor = model.regressor_
 print(regressor.summary(n_draws=199).round(3).to_string())
 
 # %%
-# The effect on the night survives. The last p-value also allows for having
-# looked at all 576 points of the kernel.
+# The paper's end-of-day effect: by its standard errors, the price in
+# yesterday's last hour moves the whole of today. But these prices reject the
+# assumptions behind those errors.
+papers = copy.copy(regressor).set_params(cov_type="corrected")
+with warnings.catch_warnings(record=True, action="always") as caught:
+    effect = papers.inference("price_lag1")[["estimate", "p_value"]]
+print(caught[0].message)
+
+# %%
+# By the robust p-values, the effect on the night survives. The last also
+# allows for having looked at all 576 points of the kernel.
 whole = regressor.inference("price_lag1", simultaneous=True, n_draws=199)
 effect["p_robust"] = regressor.inference("price_lag1")["p_value"]
 effect["p_simultaneous"] = whole["p_value"]

@@ -18,7 +18,7 @@ market["noise"] = "time", np.random.default_rng(0).normal(size=700)
 market["price"][-1] = np.nan
 
 lags = {"price": [1], "load": [0], "wind": [0], "solar": [0], "noise": [0]}
-regressor = ffts.FactorRegression(max_factors=24, cov_type="robust")
+regressor = ffts.FactorRegression(max_factors=24)
 model = ffts.Forecaster(regressor, "price", lags).fit(market)
 
 # %%
@@ -57,7 +57,6 @@ for simultaneous in (False, True):
     print(f"simultaneous={simultaneous}: {count} points are significant")
 
 # %%
-# We asked for ``cov_type="robust"`` because these errors are autocorrelated,
-# as most are. The paper's standard errors would be too small, and the default
-# would have warned of that.
+# These errors are autocorrelated, as most are. The default p-values allow for
+# that; the paper's, with ``cov_type="corrected"``, would be too small.
 print(ffts.white_noise_test(model.residuals()))

@@ -120,7 +120,7 @@ def factor(rng, name, n):
     x, mean, errors = planted(rng, name, n)
     after, step = 1.0 * (np.arange(n) > n // 2), errors.std()
     y = FDataGrid(mean + errors + step * after[:, None], GRID)
-    model = ffts.FactorRegression(3, cov_type="robust")
+    model = ffts.FactorRegression(3)
     model.fit(frame(x=x, after=after), y)
     typical = model.typical_effects("x")
     whole = model.inference("x", simultaneous=True, n_draws=99)
@@ -150,7 +150,7 @@ def factor_placebos(rng, name, n):
     others = {"scalar": scalar, "curve": placebo_curves(rng, n)}
     changes = np.diff(y, axis=0).std()
     with_effect = FDataGrid(y + changes / 2 * active[:, None], GRID)
-    model = ffts.FactorRegression(3, cov_type="robust")
+    model = ffts.FactorRegression(3)
     model.fit(frame(**X, **others, active=active), with_effect)
     p_values = model.summary(n_draws=1)["p_value"]
     found = {
@@ -175,7 +175,7 @@ def factor_spikes(rng, name, n):
     y, X = autoregression(rng, name, n)
     rain = rng.lognormal(0, 1.5, (n, 24)) * (rng.random((n, 1)) < 0.2)
     event = 1.0 * (rng.permutation(n) < 3)
-    model = ffts.FactorRegression(3, cov_type="robust")
+    model = ffts.FactorRegression(3)
     model.fit(frame(**X, rain=rain, event=event), FDataGrid(y, GRID))
     typical = model.typical_effects("rain", simultaneous=True, n_draws=99)
     return {
@@ -192,7 +192,7 @@ def factor_gaps(rng, name, n):
         {"y": (("time", "grid"), y + np.outer(z, effect)), "z": ("time", z)},
         {"time": pd.date_range("2023-01-02", periods=n), "grid": GRID},
     )
-    regressor = ffts.FactorRegression(3, cov_type="robust")
+    regressor = ffts.FactorRegression(3)
     lags = {"y": [1, 7], "z": [0]}
     model = ffts.Forecaster(regressor, "y", lags, ["weekday"], missing="fill")
     with warnings.catch_warnings(action="ignore"):  # of the gaps

@@ -61,7 +61,7 @@ def factor(rng, design, n):
     )
     y = x * WEIGHTS @ kernel.T + rough(errors(rng, design, scalar, 18))
     X, y = frame(x=x, idle=idle, w=scalar), FDataGrid(y, GRID)
-    model = ffts.FactorRegression(cov_type="robust").fit(X, y)
+    model = ffts.FactorRegression().fit(X, y)
     band, whole = (
         model.inference("x", simultaneous=s, n_draws=99) for s in (0, 1)
     )
@@ -92,7 +92,7 @@ def assumptions(rng, design, n):
         heteroskedastic=design == "heteroskedastic",
         random_state=rng,
     )
-    model = ffts.FactorRegression().fit(data.X, data.y)
+    model = ffts.FactorRegression(cov_type="corrected").fit(data.X, data.y)
     with warnings.catch_warnings(record=True, action="always") as caught:
         model.inference("x1")
     return {

@@ -84,7 +84,8 @@ class Sandwich:
     def errors_wander(self) -> bool:
         """Whether the errors look like a random walk."""
         errors = self.residuals[np.argsort(self._steps)]
-        return not reverts(errors, min(15, len(errors) / 5))
+        errors = errors[:, np.linalg.norm(errors, axis=0) > self.rounding]
+        return not reverts(errors, min(15, len(errors) / 3))
 
     def estimable(self, matrix: Floats) -> Bools:
         """Tell which contrasts no constant or collinear column confounds."""

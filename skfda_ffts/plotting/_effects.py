@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ..panel import label_of
 from ._axes import BLUE, figure_and_axes, literal, pick
-from ._kernels import regressor_of
+from ._kernels import estimator_note, has_other_centre, regressor_of
 
 
 def plot_effect(
@@ -48,8 +48,9 @@ def plot_effect(
         >>> from skfda_ffts import make_semi_functional
         >>> data = make_semi_functional(random_state=0)
         >>> model = SemiFunctionalRegression("z").fit(data.X, data.y)
-        >>> plot_effect(model, "z").axes[0].get_title()
-        'Effect of z'
+        >>> print(plot_effect(model, "z").axes[0].get_title())
+        Effect of z
+        (inference on an undersmoothed refit)
     """
     regressor = regressor_of(model, region)
     if not hasattr(regressor, "inference"):
@@ -68,7 +69,7 @@ def plot_effect(
         )
     figure, axes = figure_and_axes(ax)
     _draw_band(axes, found)
-    axes.set(title=title, ylabel="effect")
+    axes.set(title=title + estimator_note(found), ylabel="effect")
     axes.legend()
     return figure
 
@@ -139,7 +140,10 @@ def plot_typical_effects(
         ncols=2,
         frameon=False,
     )
-    figure.suptitle(f"Typical changes in {literal(name)}, and their effects")
+    figure.suptitle(
+        f"Typical changes in {literal(name)}, and their effects"
+        + estimator_note(effects)
+    )
     return figure
 
 
@@ -166,10 +170,12 @@ def _draw_band(axes: Axes, result: xr.Dataset) -> None:
         x: Any = result[estimate.dims[0]]
         axes.set_xlabel(literal(label_of(x)))
     else:
-        x, estimate = [-0.4, 0.4], estimate.expand_dims(end=2)
+        x, result = [-0.4, 0.4], result.expand_dims(end=2)
         axes.set(xticks=[], xlim=(-2, 2))
     axes.axhline(0, color="0.7", linewidth=0.8)
-    axes.plot(x, estimate, color=BLUE, label="estimate")
+    if has_other_centre(result):
+        axes.plot(x, result["centre"], "--", color=BLUE, label="refit")
+    axes.plot(x, result["estimate"], color=BLUE, label="estimate")
     axes.fill_between(
         x,
         lower,

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, CenteredNorm, ListedColormap
 from matplotlib.figure import Figure
@@ -15,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks import check_choice, check_level, listing
 from .._numerics.typing import Floats
 from ..forecasting import Forecaster
-from ..regression import innermost
+from ..regression import FITTED_MODEL, innermost
 from ._axes import figure_and_axes, literal
 
 DIVERGING = "RdBu_r"
@@ -41,6 +42,21 @@ def kernel_of(regressor: Any, name: str | None) -> tuple[str, FData]:
     return name, regressor.kernels_[name]
 
 
+def has_other_centre(result: xr.Dataset) -> bool:
+    """Tell whether a band and its p-values belong to another estimate."""
+    return "centre" in result and not result["centre"].equals(
+        result["estimate"]
+    )
+
+
+def estimator_note(result: xr.Dataset) -> str:
+    """Return a title's second line, if inference is not on the model's own."""
+    if has_other_centre(result):
+        return "\n(inference on an undersmoothed refit)"
+    estimator = result.attrs.get("estimator", FITTED_MODEL)
+    return "" if estimator == FITTED_MODEL else f"\n({estimator})"
+
+
 def plot_kernel(
     model: Any,
     name: str | None = None,
@@ -64,7 +80,8 @@ def plot_kernel(
         coordinate: The pair of axes, for vector-valued curves: response axis
             times the number of predictor axes, plus predictor axis.
         significance: The p-values to outline, where the model has them. The
-            kernel drawn is then the estimate of its ``inference``.
+            kernel drawn is then the estimate of its ``inference``, which the
+            title names unless it is ``kernels_``. Pass ``()`` to draw that.
         simultaneous: Use p-values that hold for the whole surface.
         ax: The axes to draw on.
 
@@ -77,8 +94,9 @@ def plot_kernel(
     Examples:
         >>> from skfda_ffts import FactorRegression, load_el_nino
         >>> model = Forecaster(FactorRegression(2)).fit(load_el_nino())
-        >>> plot_kernel(model).axes[0].get_title()
-        'Effect of temperature_lag1'
+        >>> print(plot_kernel(model).axes[0].get_title())
+        Effect of temperature_lag1
+        (principal component regression)
     """
     check_choice(kind, "kind", ("heatmap", "surface", "p_value"))
     levels = sorted(map(check_level, significance))
@@ -95,7 +113,7 @@ def plot_kernel(
             f"{coordinate}."
         )
     values = surface.data_matrix[0, ..., coordinate]
-    p_values = None
+    p_values, note = None, ""
     if hasattr(regressor, "inference") and levels and kind != "surface":
         label = (
             "X[intercept]"
@@ -110,6 +128,7 @@ def plot_kernel(
             found[key].to_numpy().reshape(*values.shape, -1)[..., coordinate]
             for key in ("estimate", "p_value")
         )
+        note = estimator_note(found)
     elif kind == "p_value":
         raise ValueError(
             "kind='p_value' needs significance levels and a model that has "
@@ -120,7 +139,8 @@ def plot_kernel(
     figure, axes = figure_and_axes(ax, (6, 5), "3d" if in_space else None)
     labels = [literal(label or "grid") for label in surface.argument_names]
     axes.set(
-        title=f"Effect of {literal(name)}", xlabel=f"predictor: {labels[-1]}"
+        title=f"Effect of {literal(name)}{note}",
+        xlabel=f"predictor: {labels[-1]}",
     )
     if values.ndim == 1:
         axes.axhline(0, color="0.7", linewidth=0.8)
@@ -143,7 +163,7 @@ def plot_kernel(
         axes.set_box_aspect(None, zoom=0.88)
     elif kind == "p_value":
         _shade_p_values(axes, grids, p_values, levels)
-        axes.set_title(f"p-values of {literal(name)}")
+        axes.set_title(f"p-values of {literal(name)}{note}")
     else:
         mesh = axes.pcolormesh(*grids, values, cmap=DIVERGING, norm=norm)
         figure.colorbar(mesh, ax=axes, label="kernel")

@@ -6,6 +6,7 @@ from ._external import ExternalRegressor as ExternalRegressor
 from ._external import as_curve_regressor as as_curve_regressor
 from ._external import innermost as innermost
 from ._external import unwrap as unwrap
+from ._inference import FITTED_MODEL as FITTED_MODEL
 from ._pointwise import PointwiseRegression as PointwiseRegression
 from .factor import FactorRegression as FactorRegression
 from .ridge import AdditiveRidge as AdditiveRidge

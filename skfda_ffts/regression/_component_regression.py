@@ -3,7 +3,8 @@
 An estimator's own directions, such as factors or splines with zeros, depend on
 the response, and leave out what else of a curve moves with them. Principal
 components do neither, so inference is by least squares on those, with a
-long-run variance.
+long-run variance. No such variance exists if the errors wander like a random
+walk, so the regression is then on the changes from row to row.
 """
 
 from collections.abc import Container, Mapping, Sequence
@@ -42,6 +43,7 @@ class ComponentFit:
         fits: One for all responses, or one for each.
         components: Those of each linear term.
         places: Each term's columns.
+        differenced: Whether the rows are differences.
     """
 
     def __init__(
@@ -49,8 +51,16 @@ class ComponentFit:
         fits: Sequence[Sandwich],
         components: Mapping[str, Components],
         places: Mapping[str, Ints],
+        differenced: bool = False,
     ) -> None:
         self.fits, self.components, self.places = fits, components, places
+        self.differenced = differenced
+
+    @property
+    def description(self) -> str:
+        """The estimator in words, for results and plots."""
+        suffix = ", differenced" if self.differenced else ""
+        return f"principal component regression{suffix}"
 
     def contrasts(self, name: str, shapes: Floats) -> Contrasts:
         """Return ``shapes @ coefs``, for a term's first coefficients."""
@@ -64,6 +74,36 @@ class ComponentFit:
         contrasts = self.contrasts(name, components.kernels[:, :count])
         bias = components.truncation_bias(count, contrasts.estimate)
         return Estimate.of(contrasts, bias)
+
+
+def _regress(design: Floats, sample: Sample) -> tuple[Sandwich, bool]:
+    """Fit by least squares, differencing the rows while the errors wander.
+
+    The design's last column is a constant, which then stands for the drift.
+
+    Returns:
+        The regression, and whether it is on differences.
+    """
+    fit = Sandwich.of_sample(design, sample)
+    y, steps, dates = sample.y_centred, sample.steps, sample.dates
+    while fit.errors_wander:
+        order = np.argsort(steps)
+        follows = np.diff(steps[order]) == 1
+        now, before = order[1:][follows], order[:-1][follows]
+        require_rows(
+            len(now), design.shape[1] + 2, "inference on errors that wander"
+        )
+        design, y = design[now] - design[before], y[now] - y[before]
+        design[:, -1] = 1
+        steps, dates = steps[now], None if dates is None else dates[now]
+        fit = Sandwich(
+            design,
+            y,
+            steps=steps,
+            dates=dates,
+            observed_share=sample.observed_share,
+        )
+    return fit, len(y) < len(sample)
 
 
 class ComponentRegression:
@@ -101,14 +141,17 @@ class ComponentRegression:
             for name, term in layout.terms.items()
             if name not in dropped
         }
-        self.fit = self._regress(components, unexplained=1)
-        residuals = self.fit.fits[0].residuals
+        design, _ = self._design(components, unexplained=1)
+        residuals = Sandwich.of_sample(design, sample).residuals
         unexplained = unexplained_share(sample, residuals, self._weights)
-        self.fit = self._regress(components, unexplained)
+        design, places = self._design(components, unexplained)
+        fit, differenced = _regress(design, sample)
+        self.fit = ComponentFit([fit], components, places, differenced)
 
-    def _regress(
+    def _design(
         self, components: Mapping[str, Components], unexplained: float
-    ) -> ComponentFit:
+    ) -> tuple[Floats, dict[str, Ints]]:
+        """Return the scores beside a constant, and each term's columns."""
         sample, slices = self._sample, self._layout.slices
         counts = component_counts(components, len(sample), 0, unexplained)
         scores = [
@@ -118,8 +161,7 @@ class ComponentRegression:
         ]
         design = np.column_stack([*scores, np.ones(len(sample))])
         require_rows(len(sample), design.shape[1] + 2, "robust inference")
-        fit = Sandwich.of_sample(design, sample)
-        return ComponentFit([fit], components, column_numbers(counts))
+        return design, column_numbers(counts)
 
     def intercept(self) -> Estimate:
         """Return the mean of the response, less the effects of the means."""
@@ -133,9 +175,14 @@ class ComponentRegression:
             ).T
             scores.append(mean @ components.directions[:, :count])
             squared_bias += components.effect_bias(count, kernel, mean) ** 2
-        contrasts = Contrasts(fit.fits, np.append(-np.hstack(scores), 1)[None])
-        found = Estimate.of(contrasts, np.sqrt(squared_bias)[:, None])
-        return replace(found, value=found.value + sample.y_mean[:, None])
+        constant = 1
+        if fit.differenced:  # errors that wander have no level
+            constant, squared_bias = 0, squared_bias + np.inf
+        weights = np.append(-np.hstack(scores), constant)
+        estimate = Estimate.of(
+            Contrasts(fit.fits, weights[None]), np.sqrt(squared_bias)[:, None]
+        )
+        return replace(estimate, value=estimate.value + sample.y_mean[:, None])
 
     def p_value(self, name: str) -> float:
         """Test that a term covaries with nothing that the others leave."""

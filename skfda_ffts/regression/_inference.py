@@ -16,6 +16,9 @@ from .._numerics.sandwich import Contrasts, Sandwich
 from .._numerics.typing import Floats, Seed
 from ..representation import Layout, Term
 
+# The `estimator` of a result whose estimate is the one that predicts.
+FITTED_MODEL = "fitted model"
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -135,6 +138,7 @@ def label_inference(
     result = blank.copy(data={k: v.reshape(shape) for k, v in values.items()})
     result.attrs = {
         "name": predictor.name,
+        "estimator": FITTED_MODEL,
         "level": level,
         "band": "simultaneous" if simultaneous else "pointwise",
     }
@@ -156,7 +160,8 @@ def _warn_if_unidentified(predictor: Term, std_error: Floats) -> None:
         warn(
             f"The data do not identify the effect of {predictor.name!r}, so "
             "its band is infinite. Drop the columns that are constant, or "
-            "collinear with others."
+            "collinear with others. If the errors wander, no intercept or "
+            "linear trend is identified."
         )
     elif unidentified.any():
         points = np.repeat(predictor.points, predictor.n_axes)[unidentified]

@@ -100,6 +100,7 @@ class TypicalEffectsMixin(ABC):
             n_draws=n_draws,
             random_state=random_state,
         ).rename(predictor="component")
+        result.attrs["estimator"] = fit.description
         coords = term_coords(term, "predictor")
         shape = count, *map(len, coords.values())
         return result.assign_coords(coords | {"component": labels}).assign(

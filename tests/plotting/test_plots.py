@@ -13,7 +13,8 @@ from ..helpers import values
 @pytest.fixture
 def model(panel):
     lags = {"price": 1, "load": 1}
-    return ffts.Forecaster(ffts.FactorRegression(2), "price", lags).fit(panel)
+    regressor = ffts.FactorRegression(2, cov_type="corrected")
+    return ffts.Forecaster(regressor, "price", lags).fit(panel)
 
 
 def test_rainbow(regional):
@@ -161,3 +162,16 @@ def test_the_legend_of_influence_covers_no_bar():
     others = [*axes.patches, axes.xaxis.label]
     assert not legend.count_overlaps([a.get_window_extent() for a in others])
     assert legend.y0 >= 0
+
+
+def test_a_band_around_a_refit_is_drawn_with_its_centre():
+    data = ffts.make_semi_functional(100, random_state=0)
+    model = ffts.SemiFunctionalRegression("z").fit(data.X, data.y)
+    axes, result = ffts.plot_effect(model, "x").axes[0], model.inference("x")
+    assert "undersmoothed refit" in axes.get_title()
+    assert_allclose(
+        [line.get_ydata() for line in axes.lines[-2:]],
+        [result["centre"], result["estimate"]],
+    )
+    own = ffts.plot_kernel(model, "x", significance=()).axes[0]
+    assert own.get_title() == "Effect of x"

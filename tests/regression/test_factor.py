@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 from skfda import FDataGrid
 
 import skfda_ffts as ffts
@@ -49,7 +50,9 @@ def paper_model(regressor, **options):
 
 
 def test_matches_the_r_package(german, reference):
-    regressor = ffts.FactorRegression(counts(reference["n_factors"]))
+    regressor = ffts.FactorRegression(
+        counts(reference["n_factors"]), cov_type="corrected"
+    )
     fitted = paper_model(regressor).fit(german).regressor_
     close = {"rtol": 0, "atol": 1e-8}
     assert fitted.n_samples_ == reference["n_obs"]
@@ -125,7 +128,9 @@ def literal_std_error(model, X, y, name):
 @pytest.mark.parametrize("name", ["past", "load"])
 def test_std_error_is_the_full_formula(name):
     X, y = make_regression()
-    model = ffts.FactorRegression({"past": 3, "load": 2}).fit(X, y)
+    model = ffts.FactorRegression(
+        {"past": 3, "load": 2}, cov_type="corrected"
+    ).fit(X, y)
     expected = literal_std_error(model, X, y, name)
     assert_allclose(model.inference(name)["std_error"], expected, rtol=1e-9)
 
@@ -133,7 +138,9 @@ def test_std_error_is_the_full_formula(name):
 @OMITS_A_PERSISTENT_CURVE
 def test_with_all_factors_inference_is_whites():
     X, y = make_regression()
-    model = ffts.FactorRegression(5).fit(X[["temperature", "load"]], y)
+    model = ffts.FactorRegression(5, cov_type="corrected").fit(
+        X[["temperature", "load"]], y
+    )
     z = np.column_stack(
         [np.ones(70), X["temperature"], values(X["load"].array)]
     )
@@ -259,11 +266,12 @@ def test_warns_at_max_factors():
         ffts.FactorRegression(gamma=1e9, max_factors=2).fit(*make_regression())
 
 
-def test_summary_tells_signal_from_noise():
+@pytest.mark.parametrize("cov_type", ["robust", "corrected"])
+def test_summary_tells_signal_from_noise(cov_type):
     X, y = make_regression(300)
     X["noise"] = np.random.default_rng(1).normal(size=300)
-    model = ffts.FactorRegression({"past": 2, "load": 1}).fit(X, y)
-    table = model.summary(n_draws=199)
+    model = ffts.FactorRegression({"past": 2, "load": 1}, cov_type=cov_type)
+    table = model.fit(X, y).summary(n_draws=199)
     assert list(table.index) == [
         "past",
         "load",
@@ -273,21 +281,87 @@ def test_summary_tells_signal_from_noise():
     ]
     assert table.loc["noise", "p_value"] > 0.05
     assert (table.loc[["past", "load", "temperature"], "p_value"] < 0.01).all()
-    # The mean load adds GRID / 12 to the price. The model sees that mean
-    # through one factor, whose loading is its covariance with the load.
+    # The mean load adds GRID / 12 to the price. The paper's model sees that
+    # mean through one factor, whose loading is its covariance with the load.
     covariance = 1 + np.minimum.outer(range(5), range(5))
     loading = covariance.mean(axis=1)
     slope = loading @ loading / (loading @ covariance @ loading)
-    expected = slope * loading.sum() * np.average(GRID / 12, weights=WEIGHTS)
+    expected = np.average(GRID / 12, weights=WEIGHTS)
+    if cov_type == "corrected":
+        expected *= slope * loading.sum()
     assert table.loc["load", "effect"] == pytest.approx(expected, abs=0.03)
 
 
-def test_vector_valued_curves_with_axes_in_any_units():
+@MAY_WARN_BY_CHANCE
+@pytest.mark.parametrize("cov_type", ["corrected", "uncorrected"])
+def test_the_papers_summary_tests_with_the_papers_variance(cov_type):
+    X, y = make_regression()
+    X["noise"] = np.random.default_rng(1).normal(size=70)
+    model = ffts.FactorRegression(2, cov_type=cov_type).fit(X, y)
+    table = model.summary(n_draws=39)
+    assert table.attrs == {"estimator": "fitted model", "cov_type": cov_type}
+    for name in ("load", "noise"):
+        whole = model.inference(name, simultaneous=True, n_draws=39)
+        assert table.loc[name, "p_value"] == whole["p_value"].min()
+
+
+def test_default_p_values_hold_for_an_unrelated_persistent_input():
+    rng, shares = np.random.default_rng(0), []
+    for _ in range(25):
+        draws = lfilter([1], [1, -0.8], rng.normal(size=(2, 200, 6)), axis=1)
+        x, y = map(FDataGrid, draws.cumsum(axis=2))
+        p_values = ffts.FactorRegression(2).fit(x, y).inference("x")["p_value"]
+        shares.append((p_values < 0.05).mean())
+    assert np.mean(shares) < 0.08
+
+
+@MAY_WARN_BY_CHANCE
+def test_a_result_and_its_plot_say_whose_estimate_they_have():
+    model = ffts.FactorRegression(2).fit(*make_regression())
+    kernel, robust = values(model.kernels_["load"]), model.inference("load")
+    assert not np.allclose(robust["estimate"], kernel)
+    estimator = "principal component regression"
+    for result in (robust, model.summary(), model.typical_effects("load")):
+        assert result.attrs["estimator"] == estimator
+    for figure in (
+        ffts.plot_kernel(model, "load"),
+        ffts.plot_kernel(model, "load", "p_value"),
+        ffts.plot_effect(model, "temperature"),
+    ):
+        assert estimator in figure.axes[0].get_title()
+    own = ffts.plot_kernel(model, "load", significance=()).axes[0]
+    assert own.get_title() == "Effect of load"
+    assert_allclose(own.collections[0].get_array(), kernel)
+    papers = model.set_params(cov_type="corrected").inference("load")
+    assert papers.attrs["estimator"] == "fitted model"
+    assert_allclose(papers["estimate"], kernel)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "nuisance"),
+    [([], 0.1), ([1], 0.1), ([5, 0.3, 0.15], 0.1), ([1, 0.3], 5)],
+)
+def test_supported_factors_of_very_different_strengths(sizes, nuisance):
+    rng, rank, found = np.random.default_rng(0), len(sizes), []
+    for _ in range(5):
+        x, y = rng.normal(size=(2, 1000, 8)) * 0.2
+        x[:, -1] *= nuisance / 0.2
+        x[:, :rank] = rng.normal(size=(1000, rank)) * sizes
+        y[:, :rank] += x[:, :rank]
+        model = ffts.FactorRegression(1).fit(FDataGrid(x), FDataGrid(y))
+        found.append(model.supported_factors()["x"])
+    assert found.count(rank) >= 4
+
+
+@pytest.mark.parametrize("cov_type", ["robust", "corrected"])
+def test_vector_valued_curves_with_axes_in_any_units(cov_type):
     data = ffts.make_far(200, example=2, n_points=9, random_state=0)
     x = data.X["x_lag1"].array
     scaled = FDataGrid(x.data_matrix * [1, 1000], x.grid_points)
     first, second = (
-        ffts.FactorRegression(3).fit(curves, data.y).inference("x")
+        ffts.FactorRegression(3, cov_type=cov_type)
+        .fit(curves, data.y)
+        .inference("x")
         for curves in (x, scaled)
     )
     dims = ("response", "response_axis", "predictor", "predictor_axis")

@@ -99,14 +99,14 @@ def test_placebos_and_planted_effects_on_real_curves(
 
 def test_a_level_beyond_the_draws_is_refused():
     X, y = make_regression()
-    model = ffts.FactorRegression(2, cov_type="robust").fit(X, y)
+    model = ffts.FactorRegression(2).fit(X, y)
     with pytest.raises(ValueError, match="n_draws"):
         model.inference("load", 0.999, simultaneous=True, n_draws=99)
 
 
 def test_a_covariate_may_be_named_intercept():
     X, y = make_regression()
-    model = ffts.FactorRegression(2, cov_type="robust")
+    model = ffts.FactorRegression(2)
     expected = model.fit(X, y).summary()["effect"]
     model.fit(X.rename(columns={"temperature": "intercept"}), y)
     found = model.summary()["effect"]

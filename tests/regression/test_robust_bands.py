@@ -15,7 +15,7 @@ from ..helpers import GRID, make_panel, make_regression
 HOURS = np.linspace(0, 1, 24)
 KERNEL = np.outer(np.cos(3 * HOURS), np.exp(-(((HOURS - 0.7) / 0.25) ** 2)))
 MODELS = [
-    ffts.FactorRegression(2, cov_type="robust"),
+    ffts.FactorRegression(2),
     ffts.SemiFunctionalRegression(n_components=2, ar_order=1),
 ]
 each_model = pytest.mark.parametrize(
@@ -166,10 +166,24 @@ def test_rounding_errors_are_no_findings():
     assert covers(model.inference("cause"), np.arange(1, 50) / 7) == 1
 
 
-@pytest.mark.parametrize(
-    "model", [MODELS[0], ffts.SemiFunctionalRegression(ar_order=0)]
-)
-def test_errors_that_wander_are_warned_of(model):
+@pytest.mark.parametrize("order", [1, 2])
+def test_errors_that_wander_are_differenced(order):
+    rng = np.random.default_rng(2)
+    x, errors = rng.normal(size=(2, 300)).cumsum(axis=1)
+    y = 0.5 * x + (errors if order == 1 else errors.cumsum())
+    model = ffts.FactorRegression().fit(pd.DataFrame({"x": x}), y)
+    found = model.inference("x")
+    assert found.attrs["estimator"].endswith("differenced")
+    slope = np.polyfit(np.diff(x, order), np.diff(y, order), 1)[0]
+    assert found["estimate"] == pytest.approx(slope)
+    assert 0.25 < found["lower"] < 0.5 < found["upper"] < 0.75
+    with pytest.warns(UserWarning, match="no intercept"):
+        assert np.isinf(model.inference("intercept")["std_error"])
+    assert model.summary(n_draws=19).loc["intercept", "p_value"] == 1
+
+
+def test_errors_that_wander_without_an_ar_filter_are_warned_of():
+    model = ffts.SemiFunctionalRegression(ar_order=0)
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"after": 1.0 * (np.arange(300) > 150)})
     y = FDataGrid(rng.normal(size=(300, 6)).cumsum(axis=0))

@@ -9,8 +9,10 @@ from ..._numerics.sign_flips import SignFlips
 from ..._numerics.typing import Floats
 from ._solver import FactorFit
 
-_SIZE = 0.02  # of each of the two checks, and of the test for no factor
+_SIZE = 0.02  # of each of the two checks, and of each test of a rank
 _MOST_COMPONENTS = 10
+_MOST_RANK = 24
+_ROWS_A_COMPONENT = 10
 _MOST_LAGS = 12
 _DISCOUNT = 0.9  # of a residual, for each step of its age
 
@@ -30,18 +32,52 @@ def _count_by_ratio(fit: FactorFit, j: int) -> int:
     return 1 + int(np.argmax(ridged[:-1] / ridged[1:]))
 
 
-def supported_count(fit: FactorFit, j: int) -> int:
-    """Test for no factor, and else find the eigenvalues' largest ratio."""
+def _standard_scores(rows: Floats) -> Floats:
+    """Return the leading principal component scores, with unit variances."""
+    variances, axes = principal_axes(rows)
+    count = np.clip(len(rows) // _ROWS_A_COMPONENT, 1, _MOST_RANK)
+    return np.asarray(rows @ axes[:, :count] / np.sqrt(variances[:count]))
+
+
+def _count_by_tests(fit: FactorFit, j: int) -> int:
+    """Return the lowest rank of a curve's cross-covariance that is accepted.
+
+    Rank k is rejected if the curve and the response still covary without
+    their first k canonical variates. Those have unit variances, so a strong
+    factor does not hide a weak one.
+    """
     problem, sample = fit.problem, fit.sample
     block = problem.blocks[j]
-    curves = sample.x_centred[:, block] * np.sqrt(problem.x_weights[block])
-    scores = _leading_scores(curves)[:, : max(len(sample) // 10, 1)]
-    design = np.column_stack([scores, np.ones(len(sample))])
-    regression = Sandwich.of_sample(design, sample)
-    columns = np.arange(scores.shape[1])
-    if regression.p_value(columns, reciprocal(sample.y_variance)) > _SIZE:
-        return 0
-    return _count_by_ratio(fit, j)
+    x = _standard_scores(
+        sample.x_centred[:, block] * np.sqrt(problem.x_weights[block])
+    )
+    y = _standard_scores(
+        sample.y_centred * np.sqrt(reciprocal(sample.y_variance))
+    )
+    left, _, right = np.linalg.svd(x.T @ y)
+    x, y = x @ left, y @ right.T
+    most = min(x.shape[1], y.shape[1], len(fit.spectra[j].eigenvalues))
+    for rank in range(most):
+        regression = Sandwich(
+            np.column_stack([x[:, rank:], np.ones(len(x))]),
+            y[:, rank:],
+            steps=sample.steps,
+            dates=sample.dates,
+        )
+        columns = np.arange(x.shape[1] - rank)
+        if regression.p_value(columns, np.ones(y.shape[1] - rank)) > _SIZE:
+            return rank
+    return most
+
+
+def supported_count(fit: FactorFit, j: int) -> int:
+    """Count a curve's factors by tests, or up to its eigenvalues' widest gap.
+
+    Either count can be too low. The gap often follows a dominant level, and
+    the tests miss a weak factor even if all later eigenvalues are far smaller.
+    """
+    tested = _count_by_tests(fit, j)
+    return max(tested, _count_by_ratio(fit, j)) if tested else 0
 
 
 def _orthogonality_p_value(fit: FactorFit, j: int) -> float:

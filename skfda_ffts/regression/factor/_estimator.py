@@ -33,10 +33,10 @@ from ...representation import Layout, Term
 from .._base import ByName, CurveRegressor
 from .._component_regression import ComponentFit, ComponentRegression
 from .._inference import (
+    FITTED_MODEL,
     Estimate,
     check_draws,
     label_inference,
-    warn_if_errors_wander,
 )
 from .._typical import TypicalEffectsMixin
 from ._diagnostics import (
@@ -48,7 +48,7 @@ from ._inference import Asymptotic, ErrorModel, Jackknife
 from ._refits import refit_coefs
 from ._solver import FactorFit
 
-_COV_TYPES = ("corrected", "robust", "jackknife", "uncorrected")
+_COV_TYPES = ("robust", "corrected", "jackknife", "uncorrected")
 _ERROR_MODELS: dict[str, Any] = {
     "corrected": Asymptotic,
     "jackknife": Jackknife,
@@ -65,8 +65,8 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
         + \sum_j \int \beta_j(r, s) X_{jt}(s) ds + u_t(r)
 
     Each curve is reduced as in `CrossCovarianceFactors`, and the response is
-    regressed on all factors and scalars by least squares. As each kernel has
-    finite rank, it has standard errors and p-values: see `inference`.
+    regressed on all factors and scalars by least squares. For standard
+    errors and p-values, see `inference` and `summary`.
 
     Args:
         n_factors: Factors per curve: one number, or a dict by column name.
@@ -77,15 +77,16 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
             of the rows, with an expanding window.
         max_factors: The most that the estimate may give. Reaching it gives
             a warning.
-        cov_type: ``"corrected"`` is the paper's variance, which allows for
-            heteroskedasticity and for the loadings being estimated. It
-            assumes uncorrelated errors, and factors that are uncorrelated with
-            the rest of their curve; `inference` warns if either is rejected.
-            ``"robust"`` needs neither, and is the one for real curves: it
-            regresses on principal components, with an equal-weighted cosine
-            long-run variance. ``"jackknife"`` refits without each row, and
-            improves on the paper's below about 500 rows. ``"uncorrected"`` is
-            right only for known loadings.
+        cov_type: The method of `inference` and `summary`; it has no effect on
+            predictions. ``"robust"`` regresses on principal components, with
+            an equal-weighted cosine long-run variance, and holds on real
+            curves. ``"corrected"`` is the paper's variance of ``kernels_``,
+            which allows for heteroskedasticity and for the loadings being
+            estimated. It assumes uncorrelated errors, and factors that are
+            uncorrelated with the rest of their curve, and warns if either is
+            rejected. ``"jackknife"`` refits without each row, and improves on
+            the paper's below about 500 rows. ``"uncorrected"`` is right only
+            for known loadings.
         standardize: Make the choice of factors independent of units. False
             takes the paper's criterion as it stands.
         cv: Number of validation blocks for ``gamma="auto"``; the model is
@@ -124,7 +125,7 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
         *,
         gamma: float | Literal["auto"] = "auto",
         max_factors: int = 15,
-        cov_type: str = "corrected",
+        cov_type: str = "robust",
         standardize: bool = True,
         cv: int = 10,
     ) -> None:
@@ -229,8 +230,6 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
         return self._component_regression().fit
 
     def _check_assumptions(self) -> None:
-        if self.cov_type == "robust":
-            warn_if_errors_wander(self._component_fit().fits)
         if self.cov_type not in ("corrected", "jackknife"):
             return
         if self._faults is None:
@@ -248,6 +247,13 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
                 "These standard errors and p-values may be too small: "
                 f'{", and ".join(self._faults)}. Use cov_type="robust".'
             )
+
+    def _method(self) -> dict[str, str]:
+        """Return the attrs that say whose estimate a result has."""
+        estimator = FITTED_MODEL
+        if self.cov_type == "robust":
+            estimator = self._component_fit().description
+        return {"estimator": estimator, "cov_type": self.cov_type}
 
     def _terms(self) -> dict[str, Term]:
         """Name the coefficients; the intercept comes last."""
@@ -278,10 +284,11 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
     def supported_factors(self) -> pd.Series:
         """Return how many factors of each curve stand out from the noise.
 
-        That is 0 if a test finds no covariance with the response, and else
-        the place of the largest ratio of consecutive eigenvalues. It is for
-        reading the model: ``n_factors_`` is often higher, as further factors
-        help the fit.
+        The rank of a curve's covariance with the response is raised until a
+        test at 2%, with a long-run variance, no longer rejects it. Unless that
+        gives 0, the count reaches at least to the largest ratio of consecutive
+        eigenvalues. It is for reading the model, whatever the ``cov_type``;
+        ``n_factors_`` is chosen to predict, and may differ.
         """
         check_is_fitted(self)
         counts = [
@@ -305,8 +312,12 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
         standard error allows for the components left out, so is large where
         the curves vary little; `typical_effects` then says more.
 
-        Otherwise the numbers of factors are taken as given, and a dropped
-        predictor has estimate 0, standard error 0 and p-value 1.
+        If that regression's errors wander like a random walk, it is made on
+        differences, and the intercept has an infinite band.
+
+        With the other types, the estimate is the model's own. The numbers of
+        factors are taken as given, and a dropped predictor has estimate 0,
+        standard error 0 and p-value 1.
 
         Args:
             name: A column of ``X``, curve or scalar, or ``"intercept"``. A
@@ -321,7 +332,8 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
             ``estimate``, ``std_error``, ``p_value`` (two-sided, against
             zero), ``lower`` and ``upper`` on ``(response, predictor)``. A
             scalar side has no dimension, and a vector-valued one adds
-            ``response_axis`` or ``predictor_axis``.
+            ``response_axis`` or ``predictor_axis``. The attribute
+            ``estimator`` says whose estimate it is.
         """
         check_is_fitted(self)
         level, terms = check_level(level), self._terms()
@@ -335,8 +347,7 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
             random_state=random_state,
         )
         self._check_assumptions()
-        result.attrs["cov_type"] = self.cov_type
-        return result
+        return result.assign_attrs(self._method())
 
     def summary(
         self,
@@ -347,9 +358,12 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
     ) -> pd.DataFrame:
         """Return a row for each predictor, and one for the intercept.
 
+        Effects, t-values and p-values all rest on the estimate and variance of
+        `inference`, which the table's ``attrs`` name.
+
         Args:
             level: Confidence level behind the column ``significant``.
-            n_draws: Bootstrap draws behind the intercept's ``p_value``.
+            n_draws: Bootstrap draws behind a test on ``max_t``.
             random_state: Seed of the bootstrap.
 
         Returns:
@@ -358,20 +372,20 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
             largest absolute t-value; ``significant``, the share of points
             whose pointwise band excludes zero; ``p_value``, for the hypothesis
             that the coefficient is zero everywhere; and ``n_supported``, from
-            `supported_factors`. A predictor's test is on the norm of its
-            covariance with the standardised response, once the others are
-            partialled out. It is robust, whatever the ``cov_type``.
+            `supported_factors`. The test is on ``max_t``. With the robust
+            variance, a predictor's is on the norm of its covariance with the
+            standardised response, once the others are partialled out.
         """
         check_is_fitted(self)
         level, count = check_level(level), check_draws(n_draws)
         rows, supported = {}, self.supported_factors()
         for name, term in self._terms().items():
             estimate = self._estimate(name)
-            if name == "intercept":
+            if self.cov_type == "robust" and name != "intercept":
+                p_value = self._component_regression().p_value(term.name)
+            else:
                 _, p_values = estimate.simultaneous(level, count, random_state)
                 p_value = p_values.min()
-            else:
-                p_value = self._component_regression().p_value(term.name)
             curve = "" if term.grid is None else term.name
             rows[name] = {
                 "n_factors": self.n_factors_.get(curve),
@@ -388,6 +402,6 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
             }
         self._check_assumptions()
         table = pd.DataFrame.from_dict(rows, orient="index")
-        return table.astype(
-            dict.fromkeys(["n_factors", "n_supported"], "Int64")
-        ).rename_axis("term")
+        table = table.astype({"n_factors": "Int64", "n_supported": "Int64"})
+        table.attrs.update(self._method())
+        return table.rename_axis("term")
