@@ -220,6 +220,9 @@ class Variable:
             dims,
             attrs=dict(template.attrs),
         )
+        # Results are renamed "forecast" and the like, but a life table must
+        # still know probabilities of dying by their variable's name.
+        array.encoding["variable"] = self.name
         return array.transpose(*extra, *template.dims)
 
 
