@@ -1,5 +1,6 @@
 """What the models of death rates share."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -10,23 +11,33 @@ from .._numerics.quadrature import same_grid
 from .._numerics.typing import Floats
 from ..forecasting import BaseForecaster, History, Requirements
 from ..panel import PanelArrays
+from ._scale import Scale
 
 
 class DeathRateModel(BaseForecaster):
-    """A forecaster of central death rates by age, which may have exposures."""
+    """A forecaster of death rates by age, which may have exposures."""
 
     exposure: str | None
+    convert: bool
+
+    @property
+    def _is_scale_free(self) -> bool:
+        """Whether rates times any number give forecasts times that number."""
+        return False
 
     def __ffts_requirements__(self, target: str | None) -> Requirements:
         if target is not None and self.exposure == target:
             raise ValueError(f"{target!r} cannot be both target and exposure.")
         shared = super().__ffts_requirements__(target)
+        checks = [partial(_check_rates, type(self).__name__, self.exposure)]
+        if self.convert:
+            checks.append(partial(_check_scale, self._is_scale_free))
         return replace(
             shared,
             covariates={} if self.exposure is None else {self.exposure: False},
             # A likelihood passes over a missing cell, so none is estimated.
             preprocessing=replace(shared.preprocessing, missing="raise"),
-            checks=[partial(_check_rates, type(self).__name__, self.exposure)],
+            checks=checks,
         )
 
 
@@ -55,9 +66,47 @@ def _check_rates(name: str, exposure: str | None, data: PanelArrays) -> None:
             )
 
 
-def rates_and_exposures(history: History) -> tuple[Floats, Floats | None]:
-    """Return both with NaN wherever either is no observation."""
-    rates = np.where(history.estimated, np.nan, history.y)
+def scale_of(data: PanelArrays, *, convert: bool) -> Scale:
+    """Return what the target's values are taken for."""
+    if not convert:
+        return Scale(data.target)
+    return Scale.of(data.y.template, data.target)
+
+
+def _check_scale(is_scale_free: bool, data: PanelArrays) -> None:
+    scale = Scale.of(data.y.template, data.target)
+    if scale.is_probability or not is_scale_free:
+        scale.check(data.y.values, np.asarray(data.y.grid))
+
+
+def on_own_scale(history: History, scale: Scale) -> Callable[[Floats], Floats]:
+    """Return the map from deaths per person-year to the target's values."""
+    closes = scale.is_probability and scale.closes(history.y)
+    return partial(_from_rates, scale, np.asarray(history.grid), closes)
+
+
+def _from_rates(
+    scale: Scale, ages: Floats, closes: bool, rates: Floats
+) -> Floats:
+    values = scale.from_rates(rates, ages)
+    if closes:
+        values[..., -1] = np.where(
+            np.isnan(rates).all(-1), np.nan, scale.people
+        )
+    return values
+
+
+def rates_and_exposures(
+    history: History, scale: Scale
+) -> tuple[Floats, Floats | None]:
+    """Return deaths per person-year, and any person-years.
+
+    Both have NaN wherever either is no observation.
+    """
+    rates = scale.to_rates(
+        np.where(history.estimated, np.nan, history.y),
+        np.asarray(history.grid),
+    )
     names = [
         n for n, known in history.preprocessor.covariates.items() if not known
     ]

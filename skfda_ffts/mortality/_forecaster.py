@@ -1,6 +1,6 @@
 """The default model for death rates."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -28,7 +28,14 @@ from ..forecasting import (
     labelled_paths,
 )
 from ..panel import Freq
-from ._base import DeathRateModel, rates_and_exposures, years_of
+from ._base import (
+    DeathRateModel,
+    on_own_scale,
+    rates_and_exposures,
+    scale_of,
+    years_of,
+)
+from ._scale import Scale
 from ._trend import Trend
 from ._uncertainty import LEVELS, Errors
 
@@ -69,12 +76,16 @@ class MortalityForecaster(DeathRateModel):
        `forecast_underlying` and `sample_underlying` leave the noise out.
 
     Args:
-        target: The central death rates, not their logs. ``grid`` has single
-            ages or the starts of groups, and ``region`` sexes or places.
+        target: The death rates, not their logs. ``grid`` has single ages or
+            the starts of groups, and ``region`` sexes or places.
         exposure: The variable that holds the person-years. Without it, they
             are inferred from how noisy the rates are.
         shocks: Years whose deaths were a passing shock, such as
             ``[2020, 2021]``. They shape neither the forecast nor its band.
+        convert: Take the target for what its labels say, as `life_table` does,
+            and refuse values that cannot be that. Rates per 1,000 and
+            probabilities of dying are forecast on their own scale. False takes
+            any values for deaths per person-year.
         freq: The step between rows, as for `Forecaster`.
         missing: Has no effect, as nothing needs to be filled.
         outliers: As for `Forecaster`.
@@ -99,6 +110,7 @@ class MortalityForecaster(DeathRateModel):
         exposure: str | None = None,
         *,
         shocks: int | Iterable[int] = (),
+        convert: bool = True,
         freq: Freq = None,
         missing: Missing = "drop",
         outliers: Outliers = "keep",
@@ -108,6 +120,7 @@ class MortalityForecaster(DeathRateModel):
         self.target = target
         self.exposure = exposure
         self.shocks = shocks
+        self.convert = convert
         self.freq = freq
         self.missing = missing
         self.outliers = outliers
@@ -131,7 +144,8 @@ class MortalityForecaster(DeathRateModel):
 
     def predict_curves(self, history: History, horizon: int) -> Prediction:
         """Project the trend, with quantiles for the observed rates."""
-        return _predict(history, self.shocks, noise=True)
+        scale = scale_of(history.panel, convert=self.convert)
+        return _predict(history, scale, self.shocks, noise=True)
 
     def forecast_underlying(
         self, horizon: int = 1, level: Level = None, *, quantiles: Level = None
@@ -177,15 +191,19 @@ class _Underlying:
     """Stands in for a fitted model at the last origin, without the noise."""
 
     def __init__(self, estimator: MortalityForecaster) -> None:
-        self._shocks = fitted_model(estimator).model.shocks
+        fitted = fitted_model(estimator)
+        self._shocks = fitted.model.shocks
+        self._scale = scale_of(fitted.data, convert=fitted.model.convert)
 
     def predict_curves(self, history: History, horizon: int) -> Prediction:
-        return _predict(history, self._shocks, noise=False)
+        return _predict(history, self._scale, self._shocks, noise=False)
 
 
-def _predict(history: History, shocks: Any, *, noise: bool) -> Prediction:
-    errors, able = _project(history, shocks)
-    bounds: Any = (0, np.inf)
+def _predict(
+    history: History, scale: Scale, shocks: Any, *, noise: bool
+) -> Prediction:
+    errors, able = _project(history, scale, shocks)
+    lowest, highest = (np.full(errors.rates.shape, v) for v in (0.0, np.inf))
     if not noise:
         empty = np.mean(history.y[:, -_MOST_YEARS:] == 0, axis=(1, 2)) > 0.5
         for region in np.flatnonzero(empty)[:1]:
@@ -196,11 +214,13 @@ def _predict(history: History, shocks: Any, *, noise: bool) -> Prediction:
             )
         errors = replace(errors, exposures=errors.exposures + np.inf)
         # The calibrated tail of few deaths reaches zero, which no rate is.
-        bounds = (_for_all_regions(errors.quantile(1e-9), able), np.inf)
+        lowest = errors.quantile(1e-9)
     draw = partial(_simulate, errors)
     quantiles = {level: errors.quantile(level) for level in LEVELS}
-    prediction = Prediction(errors.rates, quantiles, draw, bounds)
-    return prediction.map(partial(_for_all_regions, able=able))
+    prediction = Prediction(errors.rates, quantiles, draw)
+    convert = partial(_as_target, on_own_scale(history, scale), able)
+    bounds = convert(lowest), convert(highest)
+    return replace(prediction.map(convert), bounds=bounds)
 
 
 def _is_shock(shocks: Any, times: pd.Index) -> Bools:
@@ -214,9 +234,11 @@ def _simulate(errors: Errors) -> Floats:
     return np.asarray(errors.rates * np.exp(log_errors.clip(-300, 300)))
 
 
-def _project(history: History, shocks: Any) -> tuple[Errors, Bools]:
+def _project(
+    history: History, scale: Scale, shocks: Any
+) -> tuple[Errors, Bools]:
     """Return the projection of the regions that have enough years."""
-    rates, exposures = rates_and_exposures(history)
+    rates, exposures = rates_and_exposures(history, scale)
     rates[:, _is_shock(shocks, history.times)] = np.nan
     if exposures is None:
         exposures = _implied_exposures(rates)
@@ -240,9 +262,10 @@ def _project(history: History, shocks: Any) -> tuple[Errors, Bools]:
     return errors, able
 
 
-def _for_all_regions(values: Floats, able: Bools) -> Floats:
-    whole = np.full(
-        (*values.shape[:-3], len(able), *values.shape[-2:]), np.nan
-    )
-    whole[..., able, :, :] = values
+def _as_target(
+    convert: Callable[[Floats], Floats], able: Bools, rates: Floats
+) -> Floats:
+    """Put rates on the target's scale, with NaN in the regions left out."""
+    whole = np.full((*rates.shape[:-3], len(able), *rates.shape[-2:]), np.nan)
+    whole[..., able, :, :] = convert(rates)
     return whole

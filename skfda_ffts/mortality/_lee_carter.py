@@ -10,9 +10,23 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks import TooFewRowsError, check_choice, check_count, warn
 from .._numerics.linalg import reciprocal
 from .._numerics.typing import Floats
-from ..forecasting import Bounds, History, Missing, Outliers, Requirements
+from ..forecasting import (
+    Bounds,
+    History,
+    Missing,
+    Outliers,
+    Prediction,
+    Requirements,
+)
 from ..panel import Freq
-from ._base import DeathRateModel, rates_and_exposures, years_of
+from ._base import (
+    DeathRateModel,
+    on_own_scale,
+    rates_and_exposures,
+    scale_of,
+    years_of,
+)
+from ._scale import Scale
 
 _FEWEST_YEARS = 4
 _MOST_SWEEPS = 2000
@@ -123,10 +137,10 @@ class _Fit:
 
 
 def _observations(
-    history: History, rows: slice, poisson: bool
+    history: History, scale: Scale, rows: slice, poisson: bool
 ) -> tuple[list[_Likelihood], Floats]:
     """Return each region's likelihood of some rows, and the log rates."""
-    rates, exposures = rates_and_exposures(history)
+    rates, exposures = rates_and_exposures(history, scale)
     least = np.fmin.reduce(
         np.where(rates > 0, rates, np.nan), 1, keepdims=True
     )
@@ -149,7 +163,7 @@ class LeeCarterForecaster(DeathRateModel):
     its last fitted value. Missing cells are left out of the fit.
 
     Args:
-        target: The central death rates, not their logs, by age in ``grid``.
+        target: The death rates, not their logs, by age in ``grid``.
         exposure: The variable that holds the person-years.
         method: ``"svd"`` is least squares on the log rates. It counts a zero
             as half a death, or without exposures as half the lowest positive
@@ -158,6 +172,10 @@ class LeeCarterForecaster(DeathRateModel):
         cohort: Add Renshaw and Haberman's term :math:`\gamma(t - x)`, without
             a trend. It fades for the cohorts yet to be born.
         window: Fit on the last so many rows.
+        convert: Take the target for what its labels say, as `life_table` does,
+            and refuse values that cannot be that. Rates per 1,000 and
+            probabilities of dying are forecast on their own scale. False takes
+            any values for deaths per person-year.
         freq: The step between rows, as for `Forecaster`.
         missing: Has no effect, as nothing needs to be filled.
         outliers: As for `Forecaster`.
@@ -187,6 +205,7 @@ class LeeCarterForecaster(DeathRateModel):
         method: Literal["svd", "poisson"] = "svd",
         cohort: bool = False,
         window: int | None = None,
+        convert: bool = True,
         freq: Freq = None,
         missing: Missing = "drop",
         outliers: Outliers = "keep",
@@ -198,11 +217,16 @@ class LeeCarterForecaster(DeathRateModel):
         self.method = method
         self.cohort = cohort
         self.window = window
+        self.convert = convert
         self.freq = freq
         self.missing = missing
         self.outliers = outliers
         self.bounds = bounds
         self.holidays = holidays
+
+    @property
+    def _is_scale_free(self) -> bool:
+        return self.exposure is None
 
     def __ffts_requirements__(self, target: str | None) -> Requirements:
         shared = super().__ffts_requirements__(target)
@@ -217,7 +241,8 @@ class LeeCarterForecaster(DeathRateModel):
             raise ValueError("method='poisson' needs exposure=.")
         window = len(history) if self.window is None else self.window
         rows = slice(-check_count(window, "window"), None)
-        data, logs = _observations(history, rows, poisson)
+        scale = scale_of(history.panel, convert=self.convert)
+        data, logs = _observations(history, scale, rows, poisson)
         if not poisson and (history.y[:, rows] == 0).any():
             warn(
                 f"{history.target!r} has zeros, which have no log, and count "
@@ -242,9 +267,11 @@ class LeeCarterForecaster(DeathRateModel):
                 f"{history.target!r}, got {counts.max()}."
             )
 
-    def predict_curves(self, history: History, horizon: int) -> Floats:
+    def predict_curves(self, history: History, horizon: int) -> Prediction:
         """Find the index in the last year seen, and continue it."""
-        data, logs = _observations(history, slice(None), self.method != "svd")
+        scale = scale_of(history.panel, convert=self.convert)
+        poisson = self.method != "svd"
+        data, logs = _observations(history, scale, slice(None), poisson)
         years, coming = years_of(history.times), years_of(history.future_times)
         result = np.full((len(logs), horizon, logs.shape[2]), np.nan)
         for region, fit in self.__fits.items():
@@ -262,7 +289,13 @@ class LeeCarterForecaster(DeathRateModel):
                     k + fit.drift * (coming - years[row]), coming
                 )
                 result[region] = np.where(fit.has_age, np.exp(found), np.nan)
-        return result
+        convert = on_own_scale(history, scale)
+        if not scale.is_probability:
+            return Prediction(convert(result))
+        lowest, highest = (np.full(result.shape, v) for v in (0.0, np.inf))
+        return Prediction(
+            convert(result), bounds=(convert(lowest), convert(highest))
+        )
 
     @property
     def parameters_(self) -> xr.Dataset:

@@ -5,14 +5,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import special
 
 from .._checks import describe_grid, warn
 from .._numerics.typing import Floats
 from ..panel import grid_dim
+from ._scale import Scale, age_widths
 
 RADIX = 100_000
 _VERY_OLD = 95  # from here on, a gap ends the table
 _OLDEST, _LONGEST_OPEN = 100, 25  # an open interval keeps to either
+_GOMPERTZ_SLOPE = 0.1  # the rise of the log rate with each year of old age
 _COLUMNS = {
     "mx": "central death rate",
     "ax": "years lived in the interval by those who die in it",
@@ -26,11 +29,12 @@ _COLUMNS = {
 
 
 def _read(rates: Any) -> tuple[xr.DataArray, str]:
-    """Return the rates in order of age, and the name of that dimension."""
-    if isinstance(rates, xr.Dataset) and (
-        len(rates) == 1 or "forecast" in rates
-    ):
-        rates = rates["forecast" if "forecast" in rates else next(iter(rates))]
+    """Return deaths per person-year in order of age, and that dimension."""
+    name = getattr(rates, "name", None)
+    if isinstance(rates, xr.Dataset) and "forecast" in rates:
+        name, rates = rates.attrs.get("target"), rates["forecast"]
+    elif isinstance(rates, xr.Dataset) and len(rates) == 1:
+        ((name, rates),) = rates.items()
     if (
         not isinstance(rates, xr.DataArray)
         or grid_dim(rates) not in rates.coords
@@ -51,7 +55,38 @@ def _read(rates: Any) -> tuple[xr.DataArray, str]:
             f"A death rate cannot be {cell.item():g}, as at {place}. If these "
             "are logs, take the exponential first."
         )
-    return rates.sortby(dim), dim
+    ordered = rates.sortby(dim).transpose(..., dim)
+    values, ages = (
+        a.to_numpy().astype(float) for a in (ordered, ordered[dim])
+    )
+    scale = Scale.of(rates, name)
+    scale.check(values, ages)
+    mx = scale.to_rates(values, ages)
+    if scale.is_probability:
+        mx = _central_rates(values / scale.people, mx, ages)
+    return ordered.copy(data=mx).transpose(*rates.dims), dim
+
+
+def _central_rates(qx: Floats, hazards: Floats, ages: Floats) -> Floats:
+    """Return the rates whose life table has some probabilities of dying.
+
+    Args:
+        qx: The probabilities, ``(..., age)``.
+        hazards: The constant hazards that give them; NaN where one is 1.
+        ages: The starts of the intervals.
+    """
+    widths, mx = age_widths(ages), hazards
+    # The years lived by the dead depend a little on the rates themselves.
+    for _ in range(10):
+        ax = _years_lived_by_the_dead(mx, ages, widths)
+        mx = np.where(qx < 1, qx, np.nan) / (widths - (widths - ax) * qx)
+        # A probability of one marks the open interval and tells nothing of
+        # its rate, which is one over the years left under Gompertz's law.
+        hazard = mx[..., :-1] * np.exp(_GOMPERTZ_SLOPE * widths[:-1] / 2)
+        ratio = hazard / _GOMPERTZ_SLOPE
+        years_left = np.exp(ratio) * special.exp1(ratio) / _GOMPERTZ_SLOPE
+        mx[..., 1:] = np.where(qx[..., 1:] == 1, 1 / years_left, mx[..., 1:])
+    return mx
 
 
 def _along_cohorts(rates: xr.DataArray, dim: str) -> xr.DataArray:
@@ -157,36 +192,10 @@ def _table(mx: Floats, ages: Floats) -> tuple[Floats, ...]:
     )
 
 
-def life_table(rates: xr.DataArray, *, cohort: bool = False) -> xr.Dataset:
-    """Build a life table from central death rates.
-
-    The ages are the starts of single years or of groups. The last age with a
-    positive rate is the open interval; its rate counts as at least the median
-    of those from 95 on. Deaths fall mid-year, except in infancy (Andreev and
-    Kingkade's rule) and in groups (Greville's formula).
-
-    Args:
-        rates: Deaths per person-year, with the ages in ``grid``. Other
-            dimensions, such as ``path``, are kept. A gap from 95 on ends
-            the table; an earlier one gives NaN and a warning. So do rates
-            that end early: if the open interval would last over 25 years, and
-            to beyond the age of 100.
-        cohort: Follow those who have the first age in each year through the
-            later years. Only cohorts that reach the last age are returned.
-
-    Returns:
-        ``mx``, ``ax``, ``qx``, ``lx`` (from 100,000), ``dx``, ``Lx``, ``Tx``
-        and ``ex``, as in the Human Mortality Database.
-
-    See Also:
-        life_expectancy: The last column alone, at one age.
-
-    Examples:
-        >>> rates = xr.DataArray([0.1, 0.5], {"grid": [80, 81]})
-        >>> life_table(rates)["ex"].round(2).values
-        array([2.76, 2.  ])
-    """
-    rates, dim = _read(rates)
+def _labelled_table(
+    rates: xr.DataArray, dim: str, *, cohort: bool
+) -> xr.Dataset:
+    """Return the life table of deaths per person-year, in order of age."""
     if cohort:
         rates = _along_cohorts(rates, dim)
     ordered = rates.transpose(..., dim)
@@ -207,6 +216,43 @@ def life_table(rates: xr.DataArray, *, cohort: bool = False) -> xr.Dataset:
         )
     }
     return xr.Dataset(table, ordered.coords).transpose(*rates.dims)
+
+
+def life_table(rates: xr.DataArray, *, cohort: bool = False) -> xr.Dataset:
+    """Build a life table from death rates, or from probabilities of dying.
+
+    The ages are the starts of single years or of groups. The last age with a
+    positive rate is the open interval; its rate counts as at least the median
+    of those from 95 on. Deaths fall mid-year, except in infancy (Andreev and
+    Kingkade's rule) and in groups (Greville's formula).
+
+    The values are deaths per person-year, unless the array's ``units``,
+    ``long_name`` or name say otherwise: ``"per 1,000"``, ``"per 100,000"`` or
+    ``"%"`` for the scale, and ``"qx"`` or ``"probability"`` for probabilities
+    of dying. Values that cannot be what their labels say are refused.
+
+    Args:
+        rates: The rates or probabilities, with the ages in ``grid``. Other
+            dimensions, such as ``path``, are kept. A gap from 95 on ends
+            the table; an earlier one gives NaN and a warning. So do rates
+            that end early: if the open interval would last over 25 years, and
+            to beyond the age of 100.
+        cohort: Follow those who have the first age in each year through the
+            later years. Only cohorts that reach the last age are returned.
+
+    Returns:
+        ``mx``, ``ax``, ``qx``, ``lx`` (from 100,000), ``dx``, ``Lx``, ``Tx``
+        and ``ex``, as in the Human Mortality Database.
+
+    See Also:
+        life_expectancy: The last column alone, at one age.
+
+    Examples:
+        >>> rates = xr.DataArray([0.1, 0.5], {"grid": [80, 81]})
+        >>> life_table(rates)["ex"].round(2).values
+        array([2.76, 2.  ])
+    """
+    return _labelled_table(*_read(rates), cohort=cohort)
 
 
 def life_expectancy(
@@ -239,7 +285,8 @@ def life_expectancy(
         raise ValueError(
             f"The age {age!r} is not among the grid's {describe_grid(ages)}."
         )
-    years = life_table(rates.sel({dim: slice(age, None)}), cohort=cohort)["ex"]
+    from_age = rates.sel({dim: slice(age, None)})
+    years = _labelled_table(from_age, dim, cohort=cohort)["ex"]
     found = years.isel({dim: 0}, drop=True).rename("life_expectancy")
     return found.assign_attrs(
         long_name=f"life expectancy at {age:g}", units="years"

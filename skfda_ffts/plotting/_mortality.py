@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import gaussian_filter
 
 from .._checks import check_level, check_number, require_rows
-from ..mortality import life_expectancy
+from ..mortality import Scale, life_expectancy
 from ..panel import as_dataset, check_paths, grid_dim, label_of, only_name
 from ._axes import figure_and_axes, literal, pick, subtitle
 
@@ -105,7 +105,8 @@ def plot_improvement(
     Shocks show as upright stripes, and cohorts as diagonal ones.
 
     Args:
-        rates: A panel or DataArray of death rates.
+        rates: A panel or DataArray of death rates, or of probabilities of
+            dying that are labelled as for `life_table`.
         name: The variable, if there are several.
         region: The region, if there are several.
         smoothing: The width of a Gaussian smoother, in rows and grid points.
@@ -133,7 +134,13 @@ def plot_improvement(
     array = array.sortby(["time", grid]).transpose(grid, "time")
     times = array.get_index("time")
     years = np.asarray(getattr(times, "year", times))
-    logs = np.log(array.where(array > 0).to_numpy())
+    # A number of people cancels in a ratio, but probabilities need converting.
+    scale = Scale.of(array, array.name)
+    values, ages = array.to_numpy().T, array[grid].to_numpy()
+    if scale.is_probability:
+        scale.check(values, ages)
+    death_rates = scale.to_rates(values, ages).T
+    logs = np.log(np.where(death_rates > 0, death_rates, np.nan))
     falls = -np.diff(logs) / np.diff(years).clip(1)
     width = check_number(smoothing, "smoothing")
     sums, weights = (

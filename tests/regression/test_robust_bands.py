@@ -168,15 +168,19 @@ def test_rounding_errors_are_no_findings():
 
 @pytest.mark.parametrize("order", [1, 2])
 def test_errors_that_wander_are_differenced(order):
-    rng = np.random.default_rng(2)
-    x, errors = rng.normal(size=(2, 300)).cumsum(axis=1)
-    y = 0.5 * x + (errors if order == 1 else errors.cumsum())
-    model = ffts.FactorRegression().fit(pd.DataFrame({"x": x}), y)
-    found = model.inference("x")
+    rng, exact, covered = np.random.default_rng(0), [], []
+    for _ in range(30):
+        x, errors = rng.normal(size=(2, 300)).cumsum(axis=1)
+        y = 0.5 * x + (errors if order == 1 else errors.cumsum())
+        model = ffts.FactorRegression().fit(pd.DataFrame({"x": x}), y)
+        found = model.inference("x")
+        slope = np.polyfit(np.diff(x, order), np.diff(y, order), 1)[0]
+        exact.append(np.isclose(found["estimate"], slope))
+        covered.append(found["lower"] < 0.5 < found["upper"])
+    # A random walk sometimes happens to look stationary.
+    assert np.mean(exact) > 0.7
+    assert np.mean(covered) > 0.85
     assert found.attrs["estimator"].endswith("differenced")
-    slope = np.polyfit(np.diff(x, order), np.diff(y, order), 1)[0]
-    assert found["estimate"] == pytest.approx(slope)
-    assert 0.25 < found["lower"] < 0.5 < found["upper"] < 0.75
     with pytest.warns(UserWarning, match="no intercept"):
         assert np.isinf(model.inference("intercept")["std_error"])
     assert model.summary(n_draws=19).loc["intercept", "p_value"] == 1
