@@ -81,7 +81,8 @@ def replay(task, n_rows):
     texts = pd.Series(np.ravel(found))
     counts = {
         "alerts": (texts != "").sum(),
-        "not for gaps": texts.str.contains("lost|stuck|outside").sum(),
+        "not for gaps": texts.str.contains("lost|stuck|outside|shifted").sum(),
+        "for a shift alone": texts.str.fullmatch(".* has shifted: .*").sum(),
     }
     return {"region-days": len(texts), **counts, **delays}
 

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal
 
 import skfda_ffts as ffts
 
@@ -27,7 +28,7 @@ def model():
 def test_the_scores_are_those_of_a_backtest(model):
     for n_rows in (101, 102, 103):
         model.update(PANEL.head(time=n_rows))
-    status = model.monitor(3, 0.9)
+    status = model.monitor(3, 0.9, now=model.origin_)
     record = ffts.backtest(model, PANEL, 3, level=0.9, progress=False)
     record = record.squeeze("horizon")
     y, dims = record["actual"], ["time", "grid"]
@@ -47,13 +48,13 @@ def test_the_scores_are_those_of_a_backtest(model):
         (lambda y: y / 1000, 1, "Has its unit changed"),
         (lambda y: y + 20 * NOISE, 3, "lost its coverage"),
         (lambda y: y + 60 * NOISE, 3, "lost its skill"),
-        (lambda y: y * np.nan, 3, "3 days before the other regions"),
+        (lambda y: y * np.nan, 3, "3 days ago"),
     ],
 )
 def test_a_fault_is_found_in_its_region(model, fault, n_days, alert):
     rows = PANEL.isel(time=slice(100, None)).copy(deep=True)
     rows["y"][1] = fault(rows["y"][1].values)
-    status = model.update(rows.head(time=n_days)).monitor()
+    status = model.update(rows.head(time=n_days)).monitor(now=model.origin_)
     assert_array_equal(status["alert"], [False, True])
     assert alert in status["alerts"].sel(region="b").item()
 
@@ -85,7 +86,8 @@ def test_the_age_counts_from_now(model, days, stale):
 
 
 def test_a_week_of_data_has_no_scores_and_no_alert():
-    status = ffts.NaiveForecaster().fit(make_load(6)).monitor()
+    model = ffts.NaiveForecaster().fit(make_load(6))
+    status = model.monitor(now=model.origin_)
     assert status["skill"].isnull()
     assert not status["alert"]
 
@@ -133,3 +135,57 @@ def test_a_value_in_the_future_is_an_alert(model):
     assert (
         "in the future" in model.monitor(now="2023-03-01")["alerts"][0].item()
     )
+
+
+@pytest.mark.parametrize("days", [3, 400, 4000])
+def test_a_job_that_has_died_stays_stale(days):
+    end = pd.Timestamp.now().normalize() - pd.Timedelta(days=days)
+    panel = make_load(30).assign_coords(
+        time=pd.date_range(end=end, periods=30)
+    )
+    status = ffts.NaiveForecaster().fit(panel).monitor()
+    assert f"{status['age'].item()} days ago" in status["alerts"].item()
+    assert status["age"] >= days
+
+
+def test_an_added_total_is_as_fresh_as_its_stalest_part():
+    panel = make_load(40, ["a", "b", "c"])
+    for meter in range(3):
+        panel["y"][meter, -1 - meter] = np.nan
+    model = ffts.ReconciledForecaster(
+        ffts.NaiveForecaster(), {"all": ["a", "b", "c"]}
+    )
+    status = model.fit(panel).monitor(now=model.origin_)
+    assert_array_equal(status["age"], [1, 0, 0, 1])
+    assert "stale" not in "".join(status["alerts"].values)
+    panel["y"][0, -3:] = np.nan
+    alerts = model.fit(panel).monitor(now=model.origin_)["alerts"].values
+    assert ["stale" in text for text in alerts] == [True, False, False, True]
+
+
+def shift_alerts(factors):
+    """Scale the last days of a load that has seasons, weather and weekends."""
+    rng, days = np.random.default_rng(0), np.arange(150)
+    weather = signal.lfilter([0.05], [1, -0.8], rng.normal(size=150))
+    level = np.exp(0.4 * np.cos(days / 24) + weather - 0.5 * (days % 7 == 2))
+    level[-len(factors) :] *= factors
+    panel = make_load(150)
+    panel["y"] *= level[:, None]
+    status = ffts.NaiveForecaster().fit(panel).monitor()
+    return [a for a in status["alerts"].item().splitlines() if "shifted" in a]
+
+
+@pytest.mark.parametrize("n_days", [3, 7])
+@pytest.mark.parametrize("factor", [0.5, 2])
+def test_a_level_that_is_halved_or_doubled_is_found(factor, n_days):
+    (alert,) = shift_alerts([factor] * n_days)
+    assert f"since {make_load(150).get_index('time')[-n_days]:%F}" in alert
+    ratio = float(alert.split("has been ")[1].split()[0])
+    assert ratio == pytest.approx(factor, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    "factors", [[1], [0.5, 0.5], [0.5, 0.5, 1], 0.9 ** np.arange(1, 8)]
+)
+def test_holidays_and_a_gradual_fall_are_no_shift(factors):
+    assert not shift_alerts(factors)

@@ -102,3 +102,11 @@ def test_the_naive_forecast_of_a_cutoff_does_not_look_ahead(tmp_path):
     two_days_old = abs(panel["y"] - panel["y"].shift(time=2))[-5:].mean()
     cells = re.findall("<td>(.*?)</td>", text.partition("steps ahead")[2])
     assert float(cells[3]) == pytest.approx(float(two_days_old), abs=0.01)
+
+
+def test_regions_whose_data_are_old_need_attention(regional, tmp_path):
+    model = ffts.NaiveForecaster("price").fit(regional)
+    ffts.write_report(model, tmp_path / "report.html", region="east")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "3 of the 3 regions need attention" in page
+    assert "is stale" in page

@@ -10,7 +10,7 @@ import xarray as xr
 from ..._checks import TooFewRowsError, check_count, check_level
 from ..._numerics.linalg import nan_mean
 from ..._numerics.typing import Floats, Ints
-from ...panel import PanelArrays, show_time
+from ...panel import PanelArrays, added_regions, show_time
 from .._past import record_arrays
 from .._regions import FittedModel
 from .._rolling import RollingFit
@@ -28,16 +28,15 @@ from ._scores import (
 MAX_AGE = 2  # rows
 _EARLIER = 56  # rows before the window, which show what is usual
 _MOST_AHEAD = 2  # rows; a market publishes tomorrow's prices today
-_ARCHIVE = pd.Timedelta(days=365)
 
 
-def _rows_until(data: PanelArrays, now: Any) -> tuple[int, bool]:
-    """Count the rows begun since the last, and tell if any were expected."""
+def _rows_until(data: PanelArrays, now: Any) -> int:
+    """Count the rows begun since the last one that has a value."""
     last = data.times[data.n_observed - 1]
     try:
         if not isinstance(last, pd.Timestamp):
             moment = last if now is None else int(now)
-            return data.calendar.count(last, moment), True
+            return data.calendar.count(last, moment)
         zone = data.y.template["time"].attrs.get("time_zone")
         moment = pd.Timestamp.now(zone) if now is None else pd.Timestamp(now)
         moment = moment.tz_localize(None)
@@ -47,13 +46,30 @@ def _rows_until(data: PanelArrays, now: Any) -> tuple[int, bool]:
         raise ValueError(
             f"now must be a time like {show_time(last)}, got {now!r}."
         ) from error
-    return count, now is not None or moment - last < _ARCHIVE
+    return count
 
 
 def _check_part(max_age: int, part: RollingFit) -> tuple[Any, Ints]:
     alerts = reading_alerts(part.data, max_age)
     texts = np.array(["\n".join(each) for each in alerts])
     return texts, silent_rows(part.data, part.data.n_observed)
+
+
+def _through_parts(fitted: FittedModel, silent: Ints) -> Ints:
+    """Let an added group be silent for only as long as one of its parts is.
+
+    Such a total is blank whenever any part is, so gaps that take turns would
+    make it look stale although every part is up to date.
+    """
+    groups, target = fitted.requirements.groups, fitted.data.y
+    if groups is None or target.regions is None:
+        return silent
+    places = {region: place for place, region in enumerate(target.regions)}
+    silent = silent.copy()
+    for place in np.flatnonzero(added_regions(target.template)):
+        if members := groups.members.get(target.regions[place]):
+            silent[place] = max(silent[places[each]] for each in members)
+    return silent
 
 
 def data_alerts(
@@ -63,10 +79,10 @@ def data_alerts(
     check_count(max_age, "max_age", 0)
     data, parts = fitted.data, fitted.map(partial(_check_part, max_age))
     texts, silent = (fitted.join([p[i] for p in parts]) for i in (0, 1))
-    count, expected = _rows_until(data, now)
+    silent, count = _through_parts(fitted, silent), _rows_until(data, now)
     alerts = [text.splitlines() for text in texts.tolist()]
     unit = "days" if data.calendar.name == "D" else "rows"
-    for region, age in enumerate((silent + count * expected).tolist()):
+    for region, age in enumerate((silent + count).tolist()):
         last = data.n_observed - 1 - silent[region]
         if last < 0:
             alerts[region].append(f"{data.target!r} has no value at all.")
@@ -76,10 +92,9 @@ def data_alerts(
                 f"{data.date(last)}."
             )
         elif age > max_age:
-            since = "ago" if expected else "before the other regions"
             alerts[region].append(
                 f"{data.target!r} is stale: its last value is of "
-                f"{data.date(last)}, {age} {unit} {since}."
+                f"{data.date(last)}, {age} {unit} ago."
             )
     return alerts, silent + count
 

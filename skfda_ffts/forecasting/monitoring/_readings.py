@@ -10,6 +10,7 @@ import numpy as np
 from ..._numerics.linalg import nan_mean
 from ..._numerics.typing import Floats
 from ...panel import PanelArrays, Variable
+from ._level_shift import level_shift
 
 _LOOK_BACK = 400  # rows
 _FEWEST_ROWS = 7  # before a run, to show that the series moves
@@ -106,6 +107,14 @@ def _faults(
                 "unit changed?"
             )
             return
+    season = data.calendar.season
+    if name == data.target and (shift := level_shift(recent, season)):
+        first = data.date(last + 1 - shift.n_rows)
+        yield (
+            f"{name!r} has shifted: since {first} it has been "
+            f"{shift.ratio:.2g} times its earlier level. Is a part of it "
+            "missing, or counted twice?"
+        )
 
 
 def _range_left(curves: Floats, row: int) -> Floats | None:
