@@ -211,15 +211,15 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
 
         The scores are those of the one-step forecasts in `get_record`. There
         are alerts for a stuck meter, for a variable wholly outside its recent
-        past, for a lasting loss of skill or of coverage, and for stale data.
+        past, for a sudden and lasting shift in the target's level, for a
+        lasting loss of skill or of coverage, and for stale data.
 
         Args:
             window: The number of last rows to score.
             level: That of the band whose coverage is counted.
             max_age: The greatest ``age`` that raises no alert.
-            now: The present; by default the clock's. Without it, a panel that
-                ended over a year ago is taken for an archive, in which a
-                region is stale only if it lags behind the others.
+            now: The present; by default the clock's. To replay old data, pass
+                a date of its time, such as ``origin_``.
 
         Returns:
             By region: ``skill``, one less the ratio of the absolute errors to
