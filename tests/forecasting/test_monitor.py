@@ -167,10 +167,10 @@ def shift_alerts(factors):
     """Scale the last days of a load that has seasons, weather and weekends."""
     rng, days = np.random.default_rng(0), np.arange(150)
     weather = signal.lfilter([0.05], [1, -0.8], rng.normal(size=150))
-    level = np.exp(0.4 * np.cos(days / 24) + weather - 0.5 * (days % 7 == 2))
+    level = np.exp(0.8 * np.sin(days / 24) + weather - 0.5 * (days % 7 == 2))
     level[-len(factors) :] *= factors
     panel = make_load(150)
-    panel["y"] *= level[:, None]
+    panel["y"][:] = level[:, None] * panel["y"][0].values
     status = ffts.NaiveForecaster().fit(panel).monitor()
     return [a for a in status["alerts"].item().splitlines() if "shifted" in a]
 
