@@ -25,7 +25,9 @@ PAGES = [
 def run_commands(text):
     """Run the package's own; the README's others are run by .ci/run."""
     for arguments in re.findall(r"^[# ]*skfda-ffts (.*)", text, re.M):
-        assert main(shlex.split(arguments)) == 0
+        # The manual's data are of 2024, so monitor finds them stale.
+        status = 3 if arguments.startswith("monitor") else 0
+        assert main(shlex.split(arguments)) == status
 
 
 @pytest.mark.parametrize(

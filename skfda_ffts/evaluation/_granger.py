@@ -20,6 +20,7 @@ from ._dated_rows import read_by_date
 _MOST_OWN = 24  # components of the target's own past
 _ROWS_EACH = 8  # for each of those, at each lag
 _ROWS_A_CONTROL = 3  # with fewer, AICc may leave out the further past
+_FEWEST_WEEKS = 6  # for one of them to be spent on the lag of a week
 _LEAST_FREEDOM = 3  # of the F statistic's denominator
 _MOST_HARMONICS = 6
 _LONGEST_CYCLE = 24  # in rows
@@ -105,19 +106,21 @@ def _deterministic_terms(data: PanelArrays, scores: list[Floats]) -> Floats:
 
 
 def _further_past(
-    scores: Floats, lags: int, count: int, n_rows: int
+    scores: Floats, lags: int, count: int, n_rows: int, week: int | None
 ) -> Floats:
     """Return a target's minor components, and its leading ones' far lags.
 
     Whatever of its past is left out, a region with the same shocks stands in
-    for. So both grow with the rows, as in a sieve.
+    for. So both grow with the rows, as in a sieve. The lag of a week is left
+    out, as it is a control of its own.
     """
     minor = scores[:, count : n_rows // (_ROWS_EACH * (lags + 1))]
     furthest = min(round(1.5 * n_rows ** (1 / 3)), n_rows // 12)
+    far_lags = [lag for lag in range(lags + 2, furthest + 1) if lag != week]
     return np.hstack(
         [
             _earlier(minor, range(1, lags + 2)),
-            _earlier(scores[:, : count + 1], range(lags + 2, furthest + 1)),
+            _earlier(scores[:, : count + 1], far_lags),
         ]
     )
 
@@ -172,6 +175,7 @@ def _test_pair(
     lags: int,
     count: int,
     *,
+    week: int | None,
     difference: bool,
 ) -> tuple[float, float]:
     """Test one link, with as many controls as its whole rows allow.
@@ -183,7 +187,8 @@ def _test_pair(
         terms: The deterministic terms, the constant first.
         lags: As for `granger_test`.
         count: Its ``n_components``.
-        difference: Likewise.
+        week: The rows in a week, if a row is a day.
+        difference: As for `granger_test`.
     """
     y, near = target[:, :count], range(1, lags + 1)
     tested = _lagged(source[:, :count], near)
@@ -198,7 +203,10 @@ def _test_pair(
     )
     n_rows = int(np.sum(~np.isnan(np.hstack([y, tested, needed])).any(axis=1)))
     room = n_rows - tested.shape[1] - count - 2 * _LEAST_FREEDOM
-    further = _further_past(target, lags, count, n_rows)
+    if week and week > lags + 1 and n_rows >= _FEWEST_WEEKS * week:
+        # Days depend on those a week before, so AICc may not drop that lag.
+        terms = np.hstack([terms, _earlier(target[:, : count + 1], [week])])
+    further = _further_past(target, lags, count, n_rows, week)
     controls = np.hstack([needed, terms[:, 1:], further])
     controls = controls[:, : max(room, needed.shape[1])]
     rows = ~np.isnan(np.hstack([y, tested, controls])).any(axis=1)
@@ -292,6 +300,7 @@ def granger_test(
                 terms,
                 lags,
                 count,
+                week=data.calendar.week,
                 difference=difference,
             )
     n_pairs = int(np.sum(~np.isnan(found[1])))

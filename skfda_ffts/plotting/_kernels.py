@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from skfda.representation import FData, FDataGrid
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_choice, check_level, listing
+from .._checks import TooFewRowsError, check_choice, check_level, listing
 from .._numerics.typing import Floats
 from ..forecasting import Forecaster
 from ..regression import FITTED_MODEL, innermost
@@ -55,6 +55,27 @@ def estimator_note(result: xr.Dataset) -> str:
         return "\n(inference on an undersmoothed refit)"
     estimator = result.attrs.get("estimator", FITTED_MODEL)
     return "" if estimator == FITTED_MODEL else f"\n({estimator})"
+
+
+def _inference(regressor: Any, name: str, simultaneous: bool) -> xr.Dataset:
+    """Return a kernel's inference, with the two grids first."""
+    if name == "intercept" and hasattr(regressor, "cov_type"):
+        name = "X[intercept]"
+    result: xr.Dataset = regressor.inference(name, simultaneous=simultaneous)
+    return result.transpose(
+        "response", "predictor", ..., missing_dims="ignore"
+    )
+
+
+def _surface(kernel: FData, coordinate: int) -> FDataGrid:
+    """Return a kernel on its grid, if it has that pair of axes."""
+    surface = kernel if isinstance(kernel, FDataGrid) else kernel.to_grid()
+    if not 0 <= coordinate < surface.dim_codomain:
+        raise ValueError(
+            f"coordinate must be from 0 to {surface.dim_codomain - 1}, got "
+            f"{coordinate}."
+        )
+    return surface
 
 
 def plot_kernel(
@@ -106,29 +127,24 @@ def plot_kernel(
     else:
         regressor = regressor_of(model, region)
         name, kernel = kernel_of(regressor, name)
-    surface = kernel if isinstance(kernel, FDataGrid) else kernel.to_grid()
-    if not 0 <= coordinate < surface.dim_codomain:
-        raise ValueError(
-            f"coordinate must be from 0 to {surface.dim_codomain - 1}, got "
-            f"{coordinate}."
-        )
+    surface = _surface(kernel, coordinate)
     values = surface.data_matrix[0, ..., coordinate]
     p_values, note = None, ""
     if hasattr(regressor, "inference") and levels and kind != "surface":
-        label = (
-            "X[intercept]"
-            if name == "intercept" and hasattr(regressor, "cov_type")
-            else name
-        )
-        found = regressor.inference(label, simultaneous=simultaneous)  # type: ignore[union-attr]
-        found = found.transpose(
-            "response", "predictor", ..., missing_dims="ignore"
-        )
-        values, p_values = (
-            found[key].to_numpy().reshape(*values.shape, -1)[..., coordinate]
-            for key in ("estimate", "p_value")
-        )
-        note = estimator_note(found)
+        try:
+            result = _inference(regressor, name, simultaneous)
+        except TooFewRowsError:
+            if kind == "p_value":
+                raise
+            note = "\n(too few rows for p-values)"
+        else:
+            values, p_values = (
+                result[key]
+                .to_numpy()
+                .reshape(*values.shape, -1)[..., coordinate]
+                for key in ("estimate", "p_value")
+            )
+            note = estimator_note(result)
     elif kind == "p_value":
         raise ValueError(
             "kind='p_value' needs significance levels and a model that has "

@@ -12,13 +12,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._checks import require_rows
+from .._checks import TooFewRowsError, require_rows
 from .._numerics.linalg import places_of, reciprocal
 from .._numerics.sample import Sample
 from .._numerics.sandwich import Contrasts, Sandwich
 from .._numerics.typing import Floats, Ints
 from ..representation import Layout
-from ._components import Components, component_counts
+from ._components import ROWS_A_COLUMN, Components, component_counts
 from ._inference import Estimate
 
 
@@ -162,6 +162,20 @@ class ComponentRegression:
         design = np.column_stack([*scores, np.ones(len(sample))])
         require_rows(len(sample), design.shape[1] + 2, "robust inference")
         return design, column_numbers(counts)
+
+    def require_controls(self) -> None:
+        """Refuse rows so few that one input would stand in for another."""
+        components, places = self.fit.components, self.fit.places
+        if len(components) > 1 and any(
+            len(places[name]) < each.fewest
+            for name, each in components.items()
+        ):
+            needed = ROWS_A_COLUMN * sum(c.fewest for c in components.values())
+            raise TooFewRowsError(
+                f"Too few rows: inference on {len(components)} inputs needs "
+                f"at least {needed}, got {len(self._sample)}. With fewer, one "
+                "can seem to matter in place of another. Leave some out."
+            )
 
     def intercept(self) -> Estimate:
         """Return the mean of the response, less the effects of the means."""

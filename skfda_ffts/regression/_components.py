@@ -9,6 +9,7 @@ from .._numerics.long_run import slowest_cosines
 from .._numerics.typing import Floats
 from ..representation import Term
 
+ROWS_A_COLUMN = 3  # of the regression, at least
 _FEWEST = 3  # components of a curve
 # A component is added unless its sampling variance is so many times what it
 # and all later ones hold of a smooth kernel. So variance outweighs bias.
@@ -44,6 +45,11 @@ class Components:
             )
         self.directions = np.sqrt(self._weights)[:, None] * axes
         self.kernels = self.directions / term.weights[:, None]
+
+    @property
+    def fewest(self) -> int:
+        """The number with which the predictor is a control for others."""
+        return min(len(self.variances), _FEWEST)
 
     def resolved(self, n_rows: int, unexplained: float) -> int:
         """Return how many a band needs; see `component_counts`."""
@@ -141,6 +147,7 @@ def component_counts(
         [term.resolved(n_rows, unexplained) for term in terms.values()], int
     )
     most = counts.max(initial=1)
-    while most > 1 and np.minimum(counts, most).sum() + n_others > n_rows / 3:
+    room = n_rows / ROWS_A_COLUMN - n_others
+    while most > 1 and np.minimum(counts, most).sum() > room:
         most -= 1
     return dict(zip(terms, np.minimum(counts, most).tolist(), strict=True))

@@ -93,3 +93,13 @@ def test_a_lead_is_found_among_random_walks_of_fifty_rows():
         result = ffts.granger_test(xr.DataArray(steps.cumsum(1), coords))
         found.append(result["p_value"][0, 1] < 0.05)
     assert np.mean(found) >= 0.9
+
+
+def test_last_week_is_controlled_for_on_ten_weeks_of_rows():
+    lowest = []
+    for seed in range(60):
+        regions = NULLS["last week matters"](*shocks(seed))
+        lowest.append(
+            np.nanmin(p_values([r[-70:] for r in regions], DAYS[:70]))
+        )
+    assert np.mean(np.less(lowest, 0.05)) <= 0.1

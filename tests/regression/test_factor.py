@@ -387,6 +387,19 @@ def test_bad_arguments(options, message):
         ffts.FactorRegression(**options).fit(*make_regression())
 
 
+def test_rows_too_few_to_control_for_each_curve_are_refused():
+    X, y = make_regression(21)  # two curves of three components, and a scalar
+    model = ffts.FactorRegression(1)
+    assert model.fit(X, y).summary(n_draws=19)["p_value"].notna().all()
+    with pytest.raises(ValueError, match="at least 21, got 20"):
+        model.fit(X[:20], y[:20]).summary()
+    axes = ffts.plot_kernel(model, "load").axes[0]
+    assert "too few rows" in axes.get_title()
+    assert_allclose(
+        axes.collections[0].get_array(), values(model.kernels_["load"])
+    )
+
+
 def test_a_curve_in_every_cell_is_a_column_of_curves():
     X, y = make_regression()
     cells = pd.DataFrame({"load": list(X["load"].array)})

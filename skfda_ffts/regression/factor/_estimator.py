@@ -221,9 +221,11 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
 
     def _component_regression(self) -> ComponentRegression:
         if self._robust is None:
-            self._robust = ComponentRegression(
+            regression = ComponentRegression(
                 self.layout_, self._fit.sample, standardize=self.standardize
             )
+            regression.require_controls()
+            self._robust = regression
         return self._robust
 
     def _component_fit(self) -> ComponentFit:
