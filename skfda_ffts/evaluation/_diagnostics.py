@@ -36,7 +36,7 @@ def _anomalies(curves: Floats, points: Floats) -> Floats:
         anomalies[row, gaps[row]] = np.interp(
             points[gaps[row]], points[seen[row]], anomalies[row, seen[row]]
         )
-    return np.nan_to_num(anomalies)
+    return np.asarray(np.nan_to_num(anomalies))
 
 
 def _scores(
@@ -58,7 +58,7 @@ def _scores(
     name = only_name(dataset, name, "name")
     panel = read_by_date(dataset, name, freq)
     curves = panel.y.values[0, panel.first_observed : panel.n_observed]
-    observed = ~np.isnan(curves).all(axis=1)
+    observed = np.asarray(~np.isnan(curves).all(axis=1))
     require_rows(int(observed.sum()), max(10, n_lags + 2), "this diagnostic")
     term = term_of(panel.y)
     weighted = np.empty_like(curves)

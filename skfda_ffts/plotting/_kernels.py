@@ -67,6 +67,16 @@ def _inference(regressor: Any, name: str, simultaneous: bool) -> xr.Dataset:
     )
 
 
+def _kernel_in(
+    model: Any, name: str | None, region: Hashable | None
+) -> tuple[Any, str, FData]:
+    """Return the regressor, if there is one, and a kernel with its name."""
+    if isinstance(model, FData):
+        return None, name or model.dataset_name or "x", model
+    regressor = regressor_of(model, region)
+    return regressor, *kernel_of(regressor, name)
+
+
 def _surface(kernel: FData, coordinate: int) -> FDataGrid:
     """Return a kernel on its grid, if it has that pair of axes."""
     surface = kernel if isinstance(kernel, FDataGrid) else kernel.to_grid()
@@ -121,12 +131,7 @@ def plot_kernel(
     """
     check_choice(kind, "kind", ("heatmap", "surface", "p_value"))
     levels = sorted(map(check_level, significance))
-    regressor = None
-    if isinstance(model, FData):
-        name, kernel = name or model.dataset_name or "x", model
-    else:
-        regressor = regressor_of(model, region)
-        name, kernel = kernel_of(regressor, name)
+    regressor, name, kernel = _kernel_in(model, name, region)
     surface = _surface(kernel, coordinate)
     values = surface.data_matrix[0, ..., coordinate]
     p_values, note = None, ""

@@ -17,7 +17,9 @@ _BEFORE = 7  # rows that show the earlier level
 _SHORTEST, _LONGEST = 3, 7
 _FEWEST_EARLIER = 28  # rows that show how large a step is usual
 _FEWEST_SEASONS = 3  # for the seasonal effects to be estimated
-_LEAST_RATIO = 1.25  # between the ranges of the levels before and after
+# The least ratios: of the step's first row to the one before, and between the
+# ranges of the levels before and after.
+_LEAST_JUMP, _LEAST_GAP = 1.5, 1.25
 # Weather moves a level too, but over some days. So the step's first change and
 # the gap between those ranges must pass the 99th and the 90th percentile of
 # the earlier changes from row to row, by these factors.
@@ -46,7 +48,7 @@ def _log_levels(curves: Floats, season: int | None) -> Floats:
         trend = levels.rolling(season, center=True, min_periods=1).median()
         by_phase = (levels - trend).groupby(levels.index % season)
         levels -= by_phase.transform("median")
-    return levels.to_numpy()
+    return np.asarray(levels)
 
 
 def level_shift(curves: Floats, season: int | None) -> LevelShift | None:
@@ -60,8 +62,9 @@ def level_shift(curves: Floats, season: int | None) -> LevelShift | None:
         before = earlier[-_BEFORE:]
         gap = max(before.min() - after.max(), after.min() - before.max())
         large, extreme = np.quantile(np.abs(np.diff(earlier)), [0.9, 0.99])
-        is_sudden = abs(after[0] - before[-1]) > _JUMP_MARGIN * extreme
-        if is_sudden and gap > max(np.log(_LEAST_RATIO), _GAP_MARGIN * large):
+        jump = abs(after[0] - before[-1])
+        is_sudden = jump > max(np.log(_LEAST_JUMP), _JUMP_MARGIN * extreme)
+        if is_sudden and gap > max(np.log(_LEAST_GAP), _GAP_MARGIN * large):
             ratio = np.exp(np.median(after) - np.median(before))
             return LevelShift(int(len(curves) - rows[-count]), float(ratio))
     return None
