@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, CenteredNorm, ListedColormap
 from matplotlib.figure import Figure
@@ -12,10 +13,10 @@ from matplotlib.ticker import MaxNLocator
 from skfda.representation import FData, FDataGrid
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_choice, check_level, listing
+from .._checks import TooFewRowsError, check_choice, check_level, listing
 from .._numerics.typing import Floats
 from ..forecasting import Forecaster
-from ..regression import innermost
+from ..regression import FITTED_MODEL, innermost
 from ._axes import figure_and_axes, literal
 
 DIVERGING = "RdBu_r"
@@ -41,6 +42,52 @@ def kernel_of(regressor: Any, name: str | None) -> tuple[str, FData]:
     return name, regressor.kernels_[name]
 
 
+def has_other_centre(result: xr.Dataset) -> bool:
+    """Tell whether a band and its p-values belong to another estimate."""
+    return "centre" in result and not result["centre"].equals(
+        result["estimate"]
+    )
+
+
+def estimator_note(result: xr.Dataset) -> str:
+    """Return a title's second line, if inference is not on the model's own."""
+    if has_other_centre(result):
+        return "\n(inference on an undersmoothed refit)"
+    estimator = result.attrs.get("estimator", FITTED_MODEL)
+    return "" if estimator == FITTED_MODEL else f"\n({estimator})"
+
+
+def _inference(regressor: Any, name: str, simultaneous: bool) -> xr.Dataset:
+    """Return a kernel's inference, with the two grids first."""
+    if name == "intercept" and hasattr(regressor, "cov_type"):
+        name = "X[intercept]"
+    result: xr.Dataset = regressor.inference(name, simultaneous=simultaneous)
+    return result.transpose(
+        "response", "predictor", ..., missing_dims="ignore"
+    )
+
+
+def _kernel_in(
+    model: Any, name: str | None, region: Hashable | None
+) -> tuple[Any, str, FData]:
+    """Return the regressor, if there is one, and a kernel with its name."""
+    if isinstance(model, FData):
+        return None, name or model.dataset_name or "x", model
+    regressor = regressor_of(model, region)
+    return regressor, *kernel_of(regressor, name)
+
+
+def _surface(kernel: FData, coordinate: int) -> FDataGrid:
+    """Return a kernel on its grid, if it has that pair of axes."""
+    surface = kernel if isinstance(kernel, FDataGrid) else kernel.to_grid()
+    if not 0 <= coordinate < surface.dim_codomain:
+        raise ValueError(
+            f"coordinate must be from 0 to {surface.dim_codomain - 1}, got "
+            f"{coordinate}."
+        )
+    return surface
+
+
 def plot_kernel(
     model: Any,
     name: str | None = None,
@@ -64,7 +111,8 @@ def plot_kernel(
         coordinate: The pair of axes, for vector-valued curves: response axis
             times the number of predictor axes, plus predictor axis.
         significance: The p-values to outline, where the model has them. The
-            kernel drawn is then the estimate of its ``inference``.
+            kernel drawn is then the estimate of its ``inference``, which the
+            title names unless it is ``kernels_``. Pass ``()`` to draw that.
         simultaneous: Use p-values that hold for the whole surface.
         ax: The axes to draw on.
 
@@ -77,39 +125,31 @@ def plot_kernel(
     Examples:
         >>> from skfda_ffts import FactorRegression, load_el_nino
         >>> model = Forecaster(FactorRegression(2)).fit(load_el_nino())
-        >>> plot_kernel(model).axes[0].get_title()
-        'Effect of temperature_lag1'
+        >>> print(plot_kernel(model).axes[0].get_title())
+        Effect of temperature_lag1
+        (principal component regression)
     """
     check_choice(kind, "kind", ("heatmap", "surface", "p_value"))
     levels = sorted(map(check_level, significance))
-    regressor = None
-    if isinstance(model, FData):
-        name, kernel = name or model.dataset_name or "x", model
-    else:
-        regressor = regressor_of(model, region)
-        name, kernel = kernel_of(regressor, name)
-    surface = kernel if isinstance(kernel, FDataGrid) else kernel.to_grid()
-    if not 0 <= coordinate < surface.dim_codomain:
-        raise ValueError(
-            f"coordinate must be from 0 to {surface.dim_codomain - 1}, got "
-            f"{coordinate}."
-        )
+    regressor, name, kernel = _kernel_in(model, name, region)
+    surface = _surface(kernel, coordinate)
     values = surface.data_matrix[0, ..., coordinate]
-    p_values = None
+    p_values, note = None, ""
     if hasattr(regressor, "inference") and levels and kind != "surface":
-        label = (
-            "X[intercept]"
-            if name == "intercept" and hasattr(regressor, "cov_type")
-            else name
-        )
-        found = regressor.inference(label, simultaneous=simultaneous)  # type: ignore[union-attr]
-        found = found.transpose(
-            "response", "predictor", ..., missing_dims="ignore"
-        )
-        values, p_values = (
-            found[key].to_numpy().reshape(*values.shape, -1)[..., coordinate]
-            for key in ("estimate", "p_value")
-        )
+        try:
+            result = _inference(regressor, name, simultaneous)
+        except TooFewRowsError:
+            if kind == "p_value":
+                raise
+            note = "\n(too few rows for p-values)"
+        else:
+            values, p_values = (
+                result[key]
+                .to_numpy()
+                .reshape(*values.shape, -1)[..., coordinate]
+                for key in ("estimate", "p_value")
+            )
+            note = estimator_note(result)
     elif kind == "p_value":
         raise ValueError(
             "kind='p_value' needs significance levels and a model that has "
@@ -120,7 +160,8 @@ def plot_kernel(
     figure, axes = figure_and_axes(ax, (6, 5), "3d" if in_space else None)
     labels = [literal(label or "grid") for label in surface.argument_names]
     axes.set(
-        title=f"Effect of {literal(name)}", xlabel=f"predictor: {labels[-1]}"
+        title=f"Effect of {literal(name)}{note}",
+        xlabel=f"predictor: {labels[-1]}",
     )
     if values.ndim == 1:
         axes.axhline(0, color="0.7", linewidth=0.8)
@@ -143,7 +184,7 @@ def plot_kernel(
         axes.set_box_aspect(None, zoom=0.88)
     elif kind == "p_value":
         _shade_p_values(axes, grids, p_values, levels)
-        axes.set_title(f"p-values of {literal(name)}")
+        axes.set_title(f"p-values of {literal(name)}{note}")
     else:
         mesh = axes.pcolormesh(*grids, values, cmap=DIVERGING, norm=norm)
         figure.colorbar(mesh, ax=axes, label="kernel")

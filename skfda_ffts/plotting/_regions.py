@@ -90,7 +90,14 @@ def plot_influence(
         _bars(axes, links)
     tested = f": links with a Granger p below {significance:g}"
     axes.set_title(literal(region) + tested * (granger is not None))
-    axes.legend(handles=legend)
+    axes.legend(
+        handles=legend,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=3.5,  # in font sizes: below the axis label
+        ncols=2,
+        frameon=False,
+    )
     return figure
 
 

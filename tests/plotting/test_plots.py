@@ -2,6 +2,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import skfda_ffts as ffts
@@ -12,7 +13,8 @@ from ..helpers import values
 @pytest.fixture
 def model(panel):
     lags = {"price": 1, "load": 1}
-    return ffts.Forecaster(ffts.FactorRegression(2), "price", lags).fit(panel)
+    regressor = ffts.FactorRegression(2, cov_type="corrected")
+    return ffts.Forecaster(regressor, "price", lags).fit(panel)
 
 
 def test_rainbow(regional):
@@ -132,9 +134,10 @@ def test_scores_and_comparisons(regional):
 def test_acf_bars_and_bound(panel):
     ax = ffts.plot_acf(panel, 5, name="price").axes[0]
     heights = [bar.get_height() for bar in ax.patches]
-    (bound,) = set(ax.lines[0].get_ydata())
-    assert len(heights) == 5
-    assert heights[0] > bound > 0
+    bounds = [line[0, 1] for line in ax.collections[0].get_segments()]
+    expected = ffts.functional_acf(panel, 5, name="price")
+    assert_allclose([heights, bounds], [expected["acf"], expected["bound"]])
+    assert heights[0] > bounds[0] > 0
 
 
 def test_a_gas_day_is_drawn_from_its_own_start():
@@ -147,3 +150,28 @@ def test_a_gas_day_is_drawn_from_its_own_start():
     assert actual.get_ydata()[0] == readings["2024-03-03 06:00"]
     first = np.isfinite(coming.get_ydata()).argmax()
     assert coming.get_xdata()[first] == np.datetime64("2024-03-06T06:00")
+
+
+def test_the_legend_of_influence_covers_no_bar():
+    names = list("abcdefgh")
+    matrix = xr.DataArray(np.ones((8, 8)), {"region": names, "source": names})
+    figure = ffts.plot_influence(matrix, "a")
+    figure.draw_without_rendering()
+    axes = figure.axes[0]
+    legend = axes.get_legend().get_window_extent()
+    others = [*axes.patches, axes.xaxis.label]
+    assert not legend.count_overlaps([a.get_window_extent() for a in others])
+    assert legend.y0 >= 0
+
+
+def test_a_band_around_a_refit_is_drawn_with_its_centre():
+    data = ffts.make_semi_functional(100, random_state=0)
+    model = ffts.SemiFunctionalRegression("z").fit(data.X, data.y)
+    axes, result = ffts.plot_effect(model, "x").axes[0], model.inference("x")
+    assert "undersmoothed refit" in axes.get_title()
+    assert_allclose(
+        [line.get_ydata() for line in axes.lines[-2:]],
+        [result["centre"], result["estimate"]],
+    )
+    own = ffts.plot_kernel(model, "x", significance=()).axes[0]
+    assert own.get_title() == "Effect of x"

@@ -5,11 +5,14 @@ from scipy import signal, special
 
 from ..._numerics.linalg import principal_axes, reciprocal
 from ..._numerics.sandwich import Sandwich
+from ..._numerics.sign_flips import SignFlips
 from ..._numerics.typing import Floats
 from ._solver import FactorFit
 
-_SIZE = 0.02  # of each of the two checks, and of the test for no factor
+_SIZE = 0.02  # of each of the two checks, and of each test of a rank
 _MOST_COMPONENTS = 10
+_MOST_RANK = 24
+_ROWS_A_COMPONENT = 10
 _MOST_LAGS = 12
 _DISCOUNT = 0.9  # of a residual, for each step of its age
 
@@ -29,36 +32,52 @@ def _count_by_ratio(fit: FactorFit, j: int) -> int:
     return 1 + int(np.argmax(ridged[:-1] / ridged[1:]))
 
 
-def supported_count(fit: FactorFit, j: int) -> int:
-    """Test for no factor, and else find the eigenvalues' largest ratio."""
+def _standard_scores(rows: Floats) -> Floats:
+    """Return the leading principal component scores, with unit variances."""
+    variances, axes = principal_axes(rows)
+    count = np.clip(len(rows) // _ROWS_A_COMPONENT, 1, _MOST_RANK)
+    return np.asarray(rows @ axes[:, :count] / np.sqrt(variances[:count]))
+
+
+def _count_by_tests(fit: FactorFit, j: int) -> int:
+    """Return the lowest rank of a curve's cross-covariance that is accepted.
+
+    Rank k is rejected if the curve and the response still covary without
+    their first k canonical variates. Those have unit variances, so a strong
+    factor does not hide a weak one.
+    """
     problem, sample = fit.problem, fit.sample
     block = problem.blocks[j]
-    curves = sample.x_centred[:, block] * np.sqrt(problem.x_weights[block])
-    scores = _leading_scores(curves)[:, : max(len(sample) // 10, 1)]
-    design = np.column_stack([scores, np.ones(len(sample))])
-    regression = Sandwich.of_sample(design, sample)
-    columns = np.arange(scores.shape[1])
-    if regression.p_value(columns, reciprocal(sample.y_variance)) > _SIZE:
-        return 0
-    return _count_by_ratio(fit, j)
+    x = _standard_scores(
+        sample.x_centred[:, block] * np.sqrt(problem.x_weights[block])
+    )
+    y = _standard_scores(
+        sample.y_centred * np.sqrt(reciprocal(sample.y_variance))
+    )
+    left, _, right = np.linalg.svd(x.T @ y)
+    x, y = x @ left, y @ right.T
+    most = min(x.shape[1], y.shape[1], len(fit.spectra[j].eigenvalues))
+    for rank in range(most):
+        regression = Sandwich(
+            np.column_stack([x[:, rank:], np.ones(len(x))]),
+            y[:, rank:],
+            steps=sample.steps,
+            dates=sample.dates,
+        )
+        columns = np.arange(x.shape[1] - rank)
+        if regression.p_value(columns, np.ones(y.shape[1] - rank)) > _SIZE:
+            return rank
+    return most
 
 
-def _covariance_p_value(a: Floats, b: Floats) -> float:
-    """Test that independent rows' two parts covary, by the norm of that.
+def supported_count(fit: FactorFit, j: int) -> int:
+    """Count a curve's factors by tests, or up to its eigenvalues' widest gap.
 
-    Under the null each row's product is as likely to have its sign flipped.
-    The tail is Pearson's approximation by three moments of those flips.
+    Either count can be too low. The gap often follows a dominant level, and
+    the tests miss a weak factor even if all later eigenvalues are far smaller.
     """
-    products = (a[:, :, None] * b[:, None]).reshape(len(a), -1)
-    gram, own = products.T @ products, np.vecdot(products, products)
-    squares = np.vecdot(products @ gram, products)
-    excess = np.sum((a.T @ b) ** 2) - own.sum()
-    if (second := np.sum(gram**2) - own @ own) <= 0:
-        return 1.0
-    third = np.sum(gram @ gram * gram) - 3 * own @ squares + 2 * own @ own**2
-    freedom = second**3 / max(third, 1e-3 * second**1.5) ** 2
-    value = freedom + excess * np.sqrt(freedom / second)
-    return float(special.chdtrc(freedom, max(value, 0)))
+    tested = _count_by_tests(fit, j)
+    return max(tested, _count_by_ratio(fit, j)) if tested else 0
 
 
 def _orthogonality_p_value(fit: FactorFit, j: int) -> float:
@@ -78,7 +97,9 @@ def _orthogonality_p_value(fit: FactorFit, j: int) -> float:
     h = sample.y_centred @ (covariances * fit.problem.y_weights).T
     h /= fit.spectra[j].eigenvalues[:count]
     pull = factors - h @ (factors.T @ factors / len(sample))
-    return _covariance_p_value(_leading_scores(rest), pull)
+    scores = _leading_scores(rest)
+    flips = SignFlips.of_products(scores, pull)
+    return flips.p_value(np.sum((scores.T @ pull) ** 2))
 
 
 def first_oblique_curve(fit: FactorFit) -> int | None:
