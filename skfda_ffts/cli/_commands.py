@@ -186,7 +186,9 @@ def monitor(options: Namespace) -> int:
         max_age=max_age(options),
         **{n: value for n, value in arguments.items() if value is not None},
     )
-    _print_result((status_as_json if options.json else status_as_table)(status))
+    _print_result(
+        (status_as_json if options.json else status_as_table)(status)
+    )
     return ALERT if status["alert"].any() else 0
 
 

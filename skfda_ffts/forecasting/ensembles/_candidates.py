@@ -151,6 +151,7 @@ def _regressions(
         arguments: dict[str, Any] = {
             "lags": lags,
             "calendar": weekday,
+            "persistence": 0.0,  # the last curve is a member of its own
         } | changes
         return Forecaster(
             regressor, target, window=window, freq=freq, **arguments

@@ -1,7 +1,7 @@
 """What the forecasters that are one lagged regression have in common."""
 
 from abc import abstractmethod
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, cast
 
 from ..._checks import TooFewRowsError, check_count, listing
@@ -61,31 +61,53 @@ class LaggedForecaster(BaseForecaster):
             region: The region forecast. If there are several, each with its
                 own model, None gives a dict of all.
         """
-        step = check_count(horizon, "horizon")
-        fit = getattr(self, "fit_details_", None)
-        data = fit.history.panel if fit else fitted_model(self).data
-        labels = data.y.regions or []
-        if region is not None and region not in labels:
-            raise ValueError(
-                f"There is no region {region!r} among "
-                f"[{listing(map(repr, labels))}]."
-            )
+        return read_by_region(
+            self,
+            lambda fit, step, owner: unwrap(fit.regressors(step)[owner]),
+            horizon,
+            region,
+        )
 
-        def refit(label: Hashable) -> Any:
-            part = fitted_model(self).part(labels.index(label)).light()
-            return part.current.model.get_regressor(step, label)
 
-        if fit is None:  # the regions are on disk
-            by_region = cast("Mapping[Any, Any]", ByName(labels, refit))
-            return by_region if region is None else by_region[region]
-        if not (fitted := fit.regressors(step)):
-            raise TooFewRowsError(
-                f"Too few rows for a direct model at horizon {step}; the "
-                "forecast uses that of horizon 1 there."
-            )
-        if not labels or fit.design.pooled:
-            return unwrap(fitted[0])
-        by_region = {labels[r]: unwrap(each) for r, each in fitted.items()}
-        if region is not None and region not in by_region:
-            raise ValueError(f"Region {region!r} has too few rows to fit.")
+def read_by_region(
+    model: LaggedForecaster,
+    read: Callable[[Regressions, int, int], Any],
+    horizon: int,
+    region: Hashable | None,
+) -> Any:
+    """Read something off a step's fit, for one region or for each.
+
+    Args:
+        model: The fitted forecaster.
+        read: Takes the fit, the step, and the region's position in it.
+        horizon: The step.
+        region: The region's label, or None for all.
+    """
+    step = check_count(horizon, "horizon")
+    fit = getattr(model, "fit_details_", None)
+    data = fit.history.panel if fit else fitted_model(model).data
+    labels = data.y.regions or []
+    if region is not None and region not in labels:
+        raise ValueError(
+            f"There is no region {region!r} among "
+            f"[{listing(map(repr, labels))}]."
+        )
+
+    def refit(label: Hashable) -> Any:
+        part = fitted_model(model).part(labels.index(label)).light()
+        return read_by_region(part.current.model, read, step, label)
+
+    if fit is None:  # the regions are on disk
+        by_region = cast("Mapping[Any, Any]", ByName(labels, refit))
         return by_region if region is None else by_region[region]
+    if not (fitted := fit.regressors(step)):
+        raise TooFewRowsError(
+            f"Too few rows for a direct model at horizon {step}; the "
+            "forecast uses that of horizon 1 there."
+        )
+    if not labels or fit.design.pooled:
+        return read(fit, step, 0)
+    by_region = {labels[r]: read(fit, step, r) for r in fitted}
+    if region is not None and region not in by_region:
+        raise ValueError(f"Region {region!r} has too few rows to fit.")
+    return by_region if region is None else by_region[region]

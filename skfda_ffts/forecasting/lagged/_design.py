@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -92,6 +92,7 @@ class Design:
         window: The most rows that a region contributes.
         pooled: Whether the regions share one regressor.
         recursive: Whether the one-step regressor serves every step.
+        persistence: The last curve's weight in the forecast, or ``"auto"``.
         learns_transforms: Whether any transform depends on the rows.
         common: Whether all regions have the same predictors.
         counts_from_origin: Whether no predictor goes by the date forecast.
@@ -107,9 +108,10 @@ class Design:
         regions: str = "separate",
         strategy: str = "direct",
         partial_rows: bool = True,
+        persistence: float | Literal["auto"] = 0.0,
     ) -> None:
         calendar, transforms = as_list(calendar), dict(transforms)
-        self.partial_rows = partial_rows
+        self.partial_rows, self.persistence = partial_rows, persistence
         data, self.window = history.arrays, window
         if history.preprocessor.options.holidays is not None:
             lags = {**lags, HOLIDAYS: [0]}
@@ -135,6 +137,7 @@ class Design:
         self.features: list[Feature] = []
         self._reach: dict[int, int] = {}
         self._gathers: dict[int, list[tuple[str, Ints | None, Ints]]] = {}
+        self._last_curves: dict[int | None, slice] = {}
         columns: list[Term] = []
         for name in sorted(lags, key=lambda n: self.terms[n].grid is None):
             variable = data.variables[name]
@@ -146,6 +149,10 @@ class Design:
                 for source, label in sources:
                     known = 0 in lags[name]
                     self.features.append(Feature(name, lag, known, source))
+                    if name == self.target and lag == 1:
+                        start = sum(column.width for column in columns)
+                        stop = start + variable.values.shape[2]
+                        self._last_curves[source] = slice(start, stop)
                     columns += self._columns(variable, lag, label)
         self._lagged_columns, self._variants = columns, Memo()
         self.set_calendar(CalendarTerms(calendar, data.times))
@@ -187,6 +194,15 @@ class Design:
         else:
             name += f"[{region}]" if labels else ""
             yield replace(self.terms[variable.name], name=name, region=region)
+
+    def last_curve(self, region: int) -> slice | None:
+        """Return the predictors that hold a region's curve at the origin.
+
+        There are none without the target's lag 1, or if it is differenced.
+        """
+        if self.transforms[self.target].memory:
+            return None
+        return self._last_curves.get(None, self._last_curves.get(region))
 
     def reach(self, step: int) -> int:
         """Return how far back a row forecast ``step`` ahead reads."""

@@ -16,6 +16,7 @@ from .._explanation import (
 from .._history import History
 from ..repairs import HOLIDAYS, WAS_HOLIDAY
 from ._design import Design
+from ._persistence import Persistence
 from ._training import TrainingSet
 from ._transforms import Transform
 
@@ -59,6 +60,7 @@ class RegressionContributions:
     def add(
         self,
         regressor: CurveRegressor,
+        persistence: Persistence,
         x: Floats,
         region: int,
         step: int,
@@ -72,11 +74,13 @@ class RegressionContributions:
             return
         usual = self._usual[fitted].get(region, x)
 
-        def value(present: Bools) -> Floats:
-            rows = np.where(present[:, self._owners], x, usual)
-            return regressor.predict_rows(rows)
+        def predict(rows: Floats) -> Floats:
+            return persistence.combine(regressor.predict_rows(rows), rows)
 
-        self._baseline[region, step - 1] = regressor.predict_rows(usual[None])
+        def value(present: Bools) -> Floats:
+            return predict(np.where(present[:, self._owners], x, usual))
+
+        self._baseline[region, step - 1] = predict(usual[None])
         self._contributions[:, region, step - 1] = shapley_values(
             value, len(self._inputs)
         )

@@ -1,17 +1,23 @@
 """Forecasting as regression on lagged curves."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
-from ..._checks import check_choice, check_count, listing
+from ..._checks import (
+    check_choice,
+    check_count,
+    check_number,
+    is_auto,
+    listing,
+)
 from ...panel import Freq, mean_name
 from ...regression import CurveRegressor, as_curve_regressor
 from .._history import History
 from .._requirements import Requirements
 from ..repairs import Bounds, Missing, Outliers
-from ._base import LaggedForecaster
+from ._base import LaggedForecaster, read_by_region
 from ._design import Design, Lags, read_lags
 from ._transforms import Transform, make_transform
 
@@ -45,6 +51,12 @@ class Forecaster(LaggedForecaster):
         freq: The step between rows: by default the usual one, or a pandas
             frequency or whole number. ``"observed"`` counts rows whatever
             their dates, as for trading days.
+        persistence: The weight w, from 0 to 1, in the forecast
+            ``(1 - w) * regression + w * last curve``. The regression is fitted
+            alike for any w. ``"auto"`` chooses it for each region and step, by
+            the out-of-sample error on the last quarter of the training rows.
+            That gives 0 unless the last curve clearly helps, as on yields or
+            death rates. It needs the target's lag 1, not differenced.
         missing: ``"fill"`` estimates gaps from the past, in the training rows
             and in the forecast's inputs. ``"drop"`` does so in the inputs
             only, and leaves out training rows with gaps. ``"raise"`` never
@@ -89,6 +101,7 @@ class Forecaster(LaggedForecaster):
         strategy: Literal["direct", "recursive"] = "direct",
         freq: Freq = None,
         *,
+        persistence: float | Literal["auto"] = "auto",
         missing: Missing = "drop",
         outliers: Outliers = "keep",
         bounds: Bounds = None,
@@ -103,6 +116,7 @@ class Forecaster(LaggedForecaster):
         self.regions = regions
         self.strategy = strategy
         self.freq = freq
+        self.persistence = persistence
         self.missing = missing
         self.outliers = outliers
         self.bounds = bounds
@@ -154,8 +168,46 @@ class Forecaster(LaggedForecaster):
             self.regions,
             self.strategy,
             regressor.takes_partial_rows,
+            self.persistence,
         )
+        _check_persistence(design, len(history.y))
         return design, regressor
+
+    @property
+    def persistence_(self) -> Any:
+        """The last curve's weight one step ahead, or a dict by region."""
+        return self.get_persistence()
+
+    def get_persistence(
+        self, horizon: int = 1, region: Hashable | None = None
+    ) -> Any:
+        """Return the last curve's weight in the forecast of one step.
+
+        The rest of the weight is on the prediction of `get_regressor`.
+
+        Args:
+            horizon: The step; it matters with ``strategy="direct"``.
+            region: The region forecast. If there are several, each with its
+                own model, None gives a dict of all.
+        """
+        return read_by_region(
+            self,
+            lambda fit, step, owner: fit.persistence(step, owner).weight,
+            horizon,
+            region,
+        )
+
+
+def _check_persistence(design: Design, n_regions: int) -> None:
+    if is_auto(design.persistence):
+        return
+    if (weight := check_number(design.persistence, "persistence")) > 1:
+        raise ValueError(f"persistence must be at most 1, got {weight}.")
+    if weight and not any(map(design.last_curve, range(n_regions))):
+        raise ValueError(
+            f"persistence={weight} needs lag 1 of {design.target!r} in lags, "
+            "and no differencing. Add that lag, or leave persistence out."
+        )
 
 
 def _by_variable(model: Forecaster, target: str) -> Mapping[str, Any]:

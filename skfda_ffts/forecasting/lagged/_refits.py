@@ -5,7 +5,7 @@ it to the plain update digit for digit.
 """
 
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..._numerics.running import RunningMoments
 from ..._numerics.typing import Floats, Ints
 from ...regression import CurveRegressor
 from .._history import History
+from ._persistence import Persistence
 from ._training import TrainingSet
 
 # Beyond so many columns, or values in all, running moments cost too much.
@@ -81,8 +82,19 @@ class PlannedRefits:
         self._position = position
         return True
 
-    def predict(self, history: History, horizon: int) -> Floats | None:
-        """Forecast from rows that were gathered beforehand, if they were."""
+    def predict(
+        self,
+        history: History,
+        horizon: int,
+        persistence: Callable[[int, int], Persistence],
+    ) -> Floats | None:
+        """Forecast from rows that were gathered beforehand, if they were.
+
+        Args:
+            history: The rows before the origin.
+            horizon: The number of steps.
+            persistence: Gives the last curve's part, by step and region.
+        """
         steps = range(1, horizon + 1)
         if (
             history.panel is not self.last.history.panel
@@ -95,7 +107,9 @@ class PlannedRefits:
         for step in steps:
             for region, row in enumerate(self._next_rows[step]):
                 regressor = self.regressors[step][region]
-                forecast[region, step - 1] = regressor.predict_rows(row[None])
+                forecast[region, step - 1] = persistence(step, region).combine(
+                    regressor.predict_rows(row[None]), row
+                )
         return forecast
 
 

@@ -19,6 +19,7 @@ from .._requirements import FitDetails, FitSummary
 from .._schedule import renewals
 from ._design import Design
 from ._explanation import RegressionContributions
+from ._persistence import Persistence, choose_weights
 from ._refits import PlannedRefits
 from ._training import TrainingSet
 
@@ -33,6 +34,8 @@ class Regressions(FitDetails):
 
     It is tuned on the rows of the first fit. One that lacked the rows then is
     tuned at the first of the `renewals` that has them, and until then afresh.
+    The last curve's weight is chosen again at each of them, since a regression
+    gains on the last curve as its rows grow.
 
     Args:
         specify: Gives the design and the untuned regressor for some rows.
@@ -55,6 +58,7 @@ class Regressions(FitDetails):
             1 if self._first_design.pooled else len(history.raw.y.values)
         )
         self._regressors: dict[int, ByRegion] = {}
+        self._last_curve_weights: dict[int, Mapping[int, float]] = {}
         self._refits: PlannedRefits | None = None
         self._refits = self._follow_plan()
         if self._refits:
@@ -64,6 +68,7 @@ class Regressions(FitDetails):
             self.design, later = self._first_design.covering(history), None
         self.training = TrainingSet(self.design, history, later)
         self.regressors(1)
+        self.persistence(1, 0)
 
     def _follow_plan(self) -> PlannedRefits | None:
         """Share work with the other updates of a backtest, if that is safe."""
@@ -108,10 +113,7 @@ class Regressions(FitDetails):
         fitted: ByRegion = {}
 
         def tune(origin: int) -> Tuning:
-            training = today
-            if training is None or origin < len(self.history):
-                past = self.history.until(origin)
-                training = TrainingSet(self._first_design.covering(past), past)
+            training = self._training_at(origin, today)
             regions = set(range(self._count)) - tuning.keys()
             regressors = self._fit(training, step, regions, {})
             # With gaps, tuning moves the estimates that stand in for them.
@@ -136,6 +138,48 @@ class Regressions(FitDetails):
             fitted |= self._fit(self.training, step, regions, tuning)
             self._regressors[step] = dict(sorted(fitted.items()))
         return self._regressors[step]
+
+    def persistence(self, step: int, region: int) -> Persistence:
+        """Return the last curve's part in a region's forecast of a step."""
+        design, weight = self.design, self.design.persistence
+        if (columns := design.last_curve(region)) is None:
+            return Persistence(0.0, None)
+        if weight == "auto":
+            step = 1 if design.recursive else step
+            weights = self._chosen_weights(step)
+            weight = weights.get(0 if design.pooled else region, 0.0)
+        return Persistence(weight, columns)
+
+    def _chosen_weights(self, step: int) -> Mapping[int, float]:
+        """Return the last curve's weights, as the latest renewal chose."""
+        if step in self._last_curve_weights:
+            return self._last_curve_weights[step]
+        origin = renewals(self.context.origins[0], len(self.history))[-1]
+
+        def choose() -> dict[int, float]:
+            tuning, _ = self._tuning(step, None)
+            tuned = {
+                region: with_params(self._untuned, params)
+                for region, params in tuning.items()
+            }
+            training = self._training_at(origin, self.training)
+            weights: dict[int, float] = {}
+            for group in training.groups(step, tuned):
+                weights |= choose_weights(training.design, group, tuned, step)
+            return weights
+
+        table = self.context.cache.table(TUNING, f"persistence {step}")
+        weights = self._last_curve_weights[step] = table.get(origin, choose)
+        return weights
+
+    def _training_at(
+        self, origin: int, today: TrainingSet | None
+    ) -> TrainingSet:
+        """Return the training set of an origin, which may be today's."""
+        if today is not None and origin == len(self.history):
+            return today
+        past = self.history.until(origin)
+        return TrainingSet(self._first_design.covering(past), past)
 
     def _fit(
         self,
@@ -181,9 +225,9 @@ class Regressions(FitDetails):
 
     def predict(self, history: History, horizon: int) -> Floats:
         """Apply each step's regressor, or feed forecasts back into one."""
-        forecast = (
-            self._refits.predict(history, horizon) if self._refits else None
-        )
+        forecast = None
+        if self._refits:
+            forecast = self._refits.predict(history, horizon, self.persistence)
         if forecast is None:
             forecast = self._predict_transformed(history, horizon)
         forecast = self.training.undo(forecast, history)
@@ -243,13 +287,17 @@ class Regressions(FitDetails):
             rows = np.array([*range(first, past), past + step - 1])
             x = design.predictors(values, calendar, region, rows, shift)
             predicted = _predict_complete(regressor, x, width)
-            path[region, rows[-1]] = predicted[-1]
-            if contributions:
-                contributions.add(regressor, x[-1], region, step, shift)
+            forecast = predicted[-1]
             if len(rows) > 1:
                 residuals = path[region, rows[:-1]] - predicted[:-1]
                 errors = regressor.expected_errors(residuals, step)
-                path[region, rows[-1]] += errors[-1]
+                forecast = forecast + errors[-1]
+            persistence = self.persistence(shift, region)
+            path[region, rows[-1]] = persistence.combine(forecast, x[-1])
+            if contributions:
+                contributions.add(
+                    regressor, persistence, x[-1], region, step, shift
+                )
         return path[:, past:]
 
 
