@@ -37,6 +37,7 @@ class Term:
         region: The region that it comes from, if it has one.
         dataset_name: What its values are called, whatever the column is.
         distributions: Each axis's, if the curves were irregular.
+        is_calendar: Whether it follows from the date, as a weekday does.
     """
 
     name: str
@@ -49,6 +50,7 @@ class Term:
     region: Hashable | None = None
     dataset_name: str | None = None
     distributions: Sequence[GaussianCurves] = field(default=(), repr=False)
+    is_calendar: bool = False
 
     @property
     def n_axes(self) -> int:
