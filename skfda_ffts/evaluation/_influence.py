@@ -20,15 +20,15 @@ def _trends(curves: Floats) -> bool:
 
 
 def influence_matrix(model: Forecaster, horizon: int = 1) -> xr.DataArray:
-    """Measure how much each region's past moves each region's forecast.
+    """Measure how much each region's past moves each region's regression.
 
     An entry is the root mean square, over the training rows and the grid, of
-    the part of the forecast that comes from one source, all its variables and
+    the part of the regression that comes from one source, all its variables and
     lags together. It is in the units of the (transformed) target, and exactly
-    0 for a source that was dropped. It describes the fit, and is no evidence
-    of cause: of several regions that move alike, any may be picked. If
-    the series trend, even unrelated ones seem linked, and a warning says so;
-    `granger_test` is the test for a link.
+    0 for a source that was dropped. The weight that ``persistence`` gives the
+    last curve is no part of it. It describes the fit, and is no evidence of
+    cause: of several regions that move alike, any may be picked. Links among
+    series that trend give a warning; `granger_test` is the test for a link.
 
     Args:
         model: A fitted forecaster with ``regions="joint"``.
@@ -69,20 +69,20 @@ def influence_matrix(model: Forecaster, horizon: int = 1) -> xr.DataArray:
             sources[layout.slices[name]] = labels.index(term.region)
     matrix = np.full((len(labels), len(labels)), np.nan)
     samples = fit.training.samples(step)
-    if 2 * sum(
-        _trends(sample.y_centred) for sample in samples.values()
-    ) >= len(samples):
-        warn(
-            f"{target.name!r} trends or wanders, so unrelated regions can "
-            "seem to feed one another. Use transform='difference', or check "
-            "the links with granger_test."
-        )
     for region, regressor in regressors.items():
         sample, coef = samples[region], regressor.coefficient_matrix()
         matrix[region] = [
             regressor.effect_size(sample, sources == source, coef)
             for source in range(len(labels))
         ]
+    links = matrix[~np.eye(len(labels), dtype=bool)]
+    n_trending = sum(_trends(each.y_centred) for each in samples.values())
+    if (links > 0).any() and 2 * n_trending >= len(samples):
+        warn(
+            f"{target.name!r} trends or wanders, so unrelated regions can "
+            "seem to feed one another. Use transform='difference', or check "
+            "the links with granger_test."
+        )
     return xr.DataArray(
         matrix,
         coords={**target.template["region"].coords, "source": labels},

@@ -1,11 +1,50 @@
 """Backward elimination of the terms that a penalty kept."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Literal
 
 import numpy as np
 
+from .._checks import as_list, check_choice, is_auto
+from .._numerics.sample import Sample
 from .._numerics.typing import Bools, Floats
+from ..representation import Layout
+
+Controls = Sequence[str] | Literal["auto"] | None
+
+
+def control_terms(
+    controls: Controls, layout: Layout, sample: Sample
+) -> set[str]:
+    """Return the terms that a value of ``controls=`` exempts from the tests.
+
+    ``"auto"`` stands for the calendar and the response's own lags. Nobody
+    suspects those of being unrelated, and a forecast suffers most where a test
+    lacks the power to confirm them.
+    """
+    if not is_auto(controls):
+        names = as_list(controls)
+        return {check_choice(name, "controls", layout.terms) for name in names}
+    return {
+        name
+        for name, term in layout.terms.items()
+        if term.is_calendar
+        or _is_own_lag(sample.x[:, layout.slices[name]], sample.y)
+    }
+
+
+def _is_own_lag(values: Floats, responses: Floats) -> bool:
+    """Tell whether a predictor's rows are the responses of other dates.
+
+    Some are not, because they precede the first response or follow a gap.
+    Repeated rows count once, so that a dummy is no lag of a count.
+    """
+    if values.shape != responses.shape:
+        return False
+    distinct = {row.tobytes() for row in responses}
+    shared = distinct.intersection(row.tobytes() for row in values)
+    return 4 * len(shared) > len(distinct)
 
 
 def eliminate(

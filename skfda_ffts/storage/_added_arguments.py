@@ -7,4 +7,6 @@ from typing import Any
 # and not today's default, so that its forecasts stay as they were.
 ADDED_ARGUMENTS: dict[str, dict[str, Any]] = {
     "skfda_ffts.Forecaster": {"persistence": 0.0},
+    "skfda_ffts.SieveRegression": {"controls": None},
+    "skfda_ffts.TriangulatedRegression": {"controls": None},
 }

@@ -123,7 +123,11 @@ class Design:
         )
         self.target = data.target
         self.terms = {
-            n: term_of(data.variables[n]) for n in [data.target, *lags]
+            name: replace(
+                term_of(data.variables[name]),
+                is_calendar=name in (HOLIDAYS, WAS_HOLIDAY),
+            )
+            for name in [data.target, *lags]
         }
         self.transforms: dict[str, Transform] = {
             name: make_transform(
@@ -160,7 +164,8 @@ class Design:
 
     def set_calendar(self, calendar: CalendarTerms) -> None:
         """Complete the design with the terms of the date."""
-        if not (columns := [*self._lagged_columns, *calendar.terms]):
+        dated = [replace(term, is_calendar=True) for term in calendar.terms]
+        if not (columns := [*self._lagged_columns, *dated]):
             raise ValueError("The model needs at least one lag or calendar.")
         self.calendar = calendar
         self.layout = Layout(columns, self.terms[self.target])

@@ -17,6 +17,8 @@ from ._solver import SparseGroupProblem
 # One drift in the errors, such as a rising level, moves a persistent term's
 # coefficients at all frequencies. Its test counts so many directions at most.
 _DRIFT_DIRECTIONS = 2
+# Below this p-value one more coefficient lowers AIC, and so helps a forecast.
+_CONTROL_LEVEL = 0.157
 
 
 class Elimination:
@@ -37,24 +39,31 @@ class Elimination:
     ) -> None:
         self._problem, self._sample, self._spectra = problem, sample, spectra
 
-    def prune(self, kept: Bools, level: float, *, quick: bool) -> Bools:
+    def prune(
+        self, kept: Bools, level: float, controls: Bools, *, quick: bool
+    ) -> Bools:
         """Return the columns that survive among some that are kept.
 
         Wald tests under white noise go first, and leave few terms for the slow
         tests with a long-run variance. ``quick`` stops after the first.
+        The terms that are ``controls`` need only pass a lenient Wald test.
         """
         owners, sample = self._problem.owners, self._sample
-        terms = np.bincount(owners, kept) > 0
-        terms = eliminate(
-            terms, lambda t: self._wald_p_values(t[owners]), level
-        )
-        if not quick:
+
+        def wald(tested: Bools) -> Floats:
+            p_values = self._wald_p_values(tested[owners])
+            helps = controls[tested] & (p_values < _CONTROL_LEVEL)
+            return np.where(helps, 0.0, p_values)
+
+        terms = eliminate(np.bincount(owners, kept) > 0, wald, level)
+        if not quick and (terms & ~controls).any():
             x, y = self._spectra(sample.x_centred, sample.y_centred)
-            terms = eliminate(
-                terms,
-                lambda t: self._long_run_p_values(t[owners], x, y),
-                level,
-            )
+
+            def long_run(tested: Bools) -> Floats:
+                p_values = self._long_run_p_values(tested[owners], x, y)
+                return np.where(controls[tested], 0.0, p_values)
+
+            terms = eliminate(terms, long_run, level)
         return np.asarray(terms[owners])
 
     def _t_values(self, kept: Bools) -> tuple[Complexes, Complexes, Complexes]:

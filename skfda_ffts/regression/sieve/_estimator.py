@@ -15,6 +15,7 @@ from ..._numerics.typing import Floats
 from ...preprocessing import check_degree
 from ...representation import FDataFourierSieve, Layout
 from .._base import ByName, CurveRegressor
+from .._selection import Controls, control_terms
 from ._design import SieveDesign, resolve_groups
 from ._solver import SparseGroupProblem
 
@@ -60,13 +61,17 @@ class SieveRegression(CurveRegressor):
             elimination by tests with a long-run variance. False gives the
             paper's estimator.
         significance: With ``relax``, the chance of keeping any null term, by
-            Hochberg's correction. None keeps all that the lasso kept, which
-            forecasts better from about a hundred rows.
+            Hochberg's correction. None keeps all that the lasso kept.
+        controls: Columns that are there for the forecast's sake, and need not
+            reach ``significance``. They stay unless a Wald test finds them
+            useless. ``"auto"`` means the response's own lags and the calendar
+            terms of a `Forecaster`. None tests all columns alike.
         standardize: Scale every column and the response to unit variance.
             False takes the paper's formulas as they stand.
 
     Attributes:
         support\_: Whether each column of ``X`` was kept.
+        controls\_: The names of the controls.
         groups\_: The columns of each group.
         effect_sizes\_: Each column's root mean square effect on the response.
         objective\_: The paper's (4) at the lasso's solution.
@@ -100,6 +105,7 @@ class SieveRegression(CurveRegressor):
         groups: Sequence[Sequence[str]] | Mapping[str, Any] | None = None,
         relax: bool = True,
         significance: float | None = 0.05,
+        controls: Controls = "auto",
         standardize: bool = True,
     ) -> None:
         self.degree = degree
@@ -108,6 +114,7 @@ class SieveRegression(CurveRegressor):
         self.groups = groups
         self.relax = relax
         self.significance = significance
+        self.controls = controls
         self.standardize = standardize
 
     def _degrees(self, layout: Layout) -> list[int]:
@@ -147,8 +154,9 @@ class SieveRegression(CurveRegressor):
         if not self.relax or not 0 < kept.sum() < problem.n - 2:
             return coefs
         if self.significance is not None:
+            controls = np.array([n in self.controls_ for n in design.columns])
             kept = design.elimination.prune(
-                kept, check_level(self.significance), quick=quick
+                kept, check_level(self.significance), controls, quick=quick
             )
         return problem.refit(kept)
 
@@ -216,6 +224,7 @@ class SieveRegression(CurveRegressor):
         self, layout: Layout, sample: Sample, start: Complexes | None = None
     ) -> None:
         self.groups_ = resolve_groups(layout, self.groups)
+        self.controls_ = control_terms(self.controls, layout, sample)
         keys = ("degree", "group_penalty", "element_penalty")
         if any(is_auto(getattr(self, key)) for key in keys):
             degree, group, element, *_ = self._tune(layout, sample)

@@ -30,8 +30,9 @@ from ...representation import (
     check_mesh,
 )
 from .._base import CurveRegressor
+from .._selection import Controls
 from ._design import Meshes, Predictors, SplineFit, Targets
-from ._elimination import drop_null_curves
+from ._elimination import Elimination, drop_null_curves
 from ._solver import Settings
 from ._tuning import (
     choose_roughness,
@@ -77,12 +78,15 @@ class TriangulatedRegression(CurveRegressor):
             ``"none"``.
         bridge: The exponent, above 0 and below 1.
         refit: Fit again without the bridge on what it has kept.
-        significance: About the chance of keeping any null curve, such as
-            0.05. The curves that the bridge kept then go through backward
+        significance: With ``refit``, about the chance of keeping any null
+            curve. The curves that the bridge kept go through backward
             elimination, by tests with a long-run variance and Hochberg's
-            correction, and the rest are refitted. That costs some accuracy.
-            With None, the paper's estimator, a kept curve is no evidence of an
-            effect.
+            correction, and the rest are refitted. With None, the paper's
+            estimator, a kept curve is no evidence of an effect.
+        controls: Curves that are there for the forecast's sake, and are not
+            tested. ``"auto"`` means the response's own lags. In a joint model
+            those are its own region's, and with under five rows for each curve
+            all regions'. None tests all curves.
         standardize: Scale all curves to unit variance on a unit domain. The
             quadratic penalty then covers a kernel's size as well as its
             second derivatives, which alone leave too much freedom when there
@@ -97,6 +101,7 @@ class TriangulatedRegression(CurveRegressor):
 
     Attributes:
         support\_: Whether each column of ``X`` was kept.
+        controls\_: The names of the controls.
         objective_history\_: The objective before the first sweep and after
             each.
         best_params\_: ``sparsity`` and ``roughness``.
@@ -121,6 +126,7 @@ class TriangulatedRegression(CurveRegressor):
     """
 
     _fit: SplineFit
+    controls_: set[str]
     objective_history_: Floats
 
     def __init__(
@@ -136,7 +142,8 @@ class TriangulatedRegression(CurveRegressor):
         penalty: Literal["none", "global", "global+local"] = "global+local",
         bridge: float = 0.5,
         refit: bool = True,
-        significance: float | None = None,
+        significance: float | None = 0.05,
+        controls: Controls = "auto",
         standardize: bool = True,
         tol: float = 1e-4,
         max_iter: int = 500,
@@ -152,6 +159,7 @@ class TriangulatedRegression(CurveRegressor):
         self.bridge = bridge
         self.refit = refit
         self.significance = significance
+        self.controls = controls
         self.standardize = standardize
         self.tol = tol
         self.max_iter = max_iter
@@ -171,6 +179,9 @@ class TriangulatedRegression(CurveRegressor):
         require_rows(n, n_scalars + 3, f"a regression on {n_scalars} scalars")
         meshes, level = _meshes(first, layout), _significance(first)
         chosen = [_given(model) for model in models]
+        eliminations = [
+            Elimination(layout, sample, first.controls) for sample in samples
+        ]
         open_ = [
             key for key in _PENALTIES if any(key not in c for c in chosen)
         ]
@@ -196,9 +207,10 @@ class TriangulatedRegression(CurveRegressor):
                     coefs = drop_null_curves(
                         problem,
                         coefs,
+                        penalties["sparsity"],
                         penalties["roughness"],
                         layout,
-                        [samples[i] for i in batch],
+                        [eliminations[i] for i in batch],
                         level,
                     )
                 fits = targets.in_units(coefs)
@@ -206,6 +218,7 @@ class TriangulatedRegression(CurveRegressor):
                     batch, fits, problem.objectives, strict=True
                 ):
                     models[i].best_params_ = chosen[i]
+                    models[i].controls_ = eliminations[i].untested
                     models[i].objective_history_ = np.array(history)
                     models[i].set_splines(
                         fit, predictors.mean, samples[i].y_mean
@@ -350,10 +363,8 @@ def _given(model: TriangulatedRegression) -> dict[str, float]:
 
 
 def _significance(model: TriangulatedRegression) -> float | None:
-    if model.significance is None:
+    if model.significance is None or not model.refit:
         return None
-    if not model.refit:
-        raise ValueError("significance needs refit=True.")
     return check_level(model.significance, "significance")
 
 

@@ -156,15 +156,20 @@ class BridgeProblem:
         return coefs
 
     def select(
-        self, sparsity: Floats, roughness: Floats, start: Floats
+        self,
+        sparsity: Floats,
+        roughness: Floats,
+        start: Floats,
+        free: Bools | None = None,
     ) -> Floats:
         """Lower the whole objective from ``start``, a surface at a time.
 
         Each is fitted to the partial residual of the others. The order is
         shuffled, which on like predictors converges far faster than a cycle.
-        A surface or triangle that reaches zero stays there.
+        A surface or triangle that reaches zero stays there. ``free`` is as for
+        `smooth`, and ``start`` must be zero elsewhere.
         """
-        coefs, weights = start.copy(), self.weights(roughness)
+        coefs, weights = start.copy(), self.weights(roughness, free)
         objective = self.loss(coefs) + sparsity * self.bridge_values(coefs)
         for space, place in self._parts:
             objective += weights * np.vecdot(
@@ -248,15 +253,18 @@ class BridgeProblem:
             changes[i] = best_move(*state, moved, space.triangles, penalty)
         return changes
 
-    def solve(self, sparsity: Floats, roughness: Floats) -> Floats:
+    def solve(
+        self, sparsity: Floats, roughness: Floats, free: Bools | None = None
+    ) -> Floats:
         """Start without the bridge, select, and refit if asked to.
 
-        The bridge must be on for all targets, or for none.
+        The bridge must be on for all targets, or for none. ``free`` is as for
+        `smooth`.
         """
         if not sparsity.any():
-            return self.smooth(roughness)
-        start = self.smooth(roughness, tolerance=1e-3)
-        coefs = self.select(sparsity, roughness, start)
+            return self.smooth(roughness, free)
+        start = self.smooth(roughness, free, tolerance=1e-3)
+        coefs = self.select(sparsity, roughness, start, free)
         if self.settings.refit:
             return self.smooth(roughness, self.support(coefs), coefs)
         return coefs
