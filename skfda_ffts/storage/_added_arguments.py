@@ -7,6 +7,7 @@ from typing import Any
 # and not today's default, so that its forecasts stay as they were.
 ADDED_ARGUMENTS: dict[str, dict[str, Any]] = {
     "skfda_ffts.Forecaster": {"persistence": 0.0},
+    "skfda_ffts.SemiFunctionalRegression": {"damp_errors": False},
     "skfda_ffts.SieveRegression": {"controls": None},
     "skfda_ffts.TriangulatedRegression": {"controls": None},
 }

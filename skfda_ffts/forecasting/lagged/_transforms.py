@@ -9,10 +9,17 @@ from scipy.special import softmax
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from ..._checks import check_choice, check_count, check_number, warn
+from ..._checks import check_choice, check_count, check_number
 from ..._numerics.typing import Floats
 from ...panel import PanelArrays
 from ...representation import Term
+
+# The most of a curve's sum that its zeros may stand for, all together. Else a
+# curve that is either zero or large would be forecast to fill its zeros.
+_ZEROS_SHARE = 0.01
+# The least share of a curve's sum that a value counts as. The logs of a
+# density's far tails reach -700, and would otherwise decide the whole fit.
+_LEAST_SHARE = 1e-10
 
 
 class Transform:
@@ -83,7 +90,11 @@ class _Log(Transform):
 
 
 class _CentredLogRatio(Transform):
-    """Aitchison's; the way back gives the sum that the last curve had."""
+    """Aitchison's; the way back gives the sum that the last curve had.
+
+    A zero counts as half the smallest positive value of its curve, within the
+    limits `_ZEROS_SHARE` and `_LEAST_SHARE`.
+    """
 
     is_log = True
 
@@ -94,16 +105,15 @@ class _CentredLogRatio(Transform):
                 "transform='clr' is for curves of shares or counts, but "
                 f"{variable.name!r} has negative values or no grid."
             )
-        if (variable.values == 0).any():
-            warn(
-                f"{variable.name!r} has zeros. For the log-ratio, each counts "
-                "as half the smallest positive value of its curve."
-            )
 
     def forward(self, values: Floats) -> Floats:
-        positive = np.where(values > 0, values, np.nan)
-        least = np.fmin.reduce(positive, axis=-1, keepdims=True)
-        logs = np.log(np.where(values == 0, least / 2, values))
+        zeros, total = values == 0, values.sum(axis=-1, keepdims=True)
+        least = np.where(zeros, np.inf, values).min(axis=-1, keepdims=True)
+        n_zeros = zeros.sum(axis=-1, keepdims=True).clip(1)
+        stand_in = np.minimum(least / 2, _ZEROS_SHARE * total / n_zeros)
+        # A curve of zeros alone says nothing of shares, and gets equal ones.
+        floor = np.where(total == 0, 1, _LEAST_SHARE * total)
+        logs = np.log(np.maximum(np.where(zeros, stand_in, values), floor))
         return np.asarray(logs - logs.mean(axis=-1, keepdims=True))
 
     def inverse(self, values: Floats, last: Floats) -> Floats:

@@ -242,6 +242,12 @@ def largest_roots(ar: Floats) -> Floats:
     return np.asarray(np.abs(np.linalg.eigvals(companions)).max(axis=1))
 
 
+def damped(ar: Floats) -> Floats:
+    """Scale the roots of each explosive autoregression to a largest of 1."""
+    growth = np.maximum(largest_roots(ar), 1)[:, None]
+    return np.asarray(ar / growth ** np.arange(1, ar.shape[1] + 1))
+
+
 def continue_errors(ar: Floats, errors: Floats, shocks: Floats) -> Floats:
     """Run the autoregressions on, a row of ``shocks`` a step.
 

@@ -66,6 +66,9 @@ class SemiFunctionalRegression(TypicalEffectsMixin, CurveRegressor):
         ar_order: The lags of the errors, q. Each of these three that is
             ``"auto"`` is chosen by BIC, all on the same rows: M from 1 to 12,
             J up to 8 and q up to 7, as far as the sample allows.
+        damp_errors: Where the errors' fitted autoregression is explosive,
+            forecast with its roots scaled back to the unit circle. False
+            forecasts with ``ar_coefs_`` as they are.
         standardize: Give the axes of a vector-valued curve equal variance.
             Nothing else here depends on units.
 
@@ -101,12 +104,14 @@ class SemiFunctionalRegression(TypicalEffectsMixin, CurveRegressor):
         n_components: int | Literal["auto"] = "auto",
         n_splines: int | Literal["auto"] = "auto",
         ar_order: int | Literal["auto"] = "auto",
+        damp_errors: bool = True,
         standardize: bool = True,
     ) -> None:
         self.smooth = smooth
         self.n_components = n_components
         self.n_splines = n_splines
         self.ar_order = ar_order
+        self.damp_errors = damp_errors
         self.standardize = standardize
 
     def _candidates(
@@ -176,11 +181,14 @@ class SemiFunctionalRegression(TypicalEffectsMixin, CurveRegressor):
                 "SemiFunctionalRegression did not converge. Lower ar_order.",
                 ConvergenceWarning,
             )
-        if (_ar_errors.largest_roots(fit.ar) >= 1).any():
+        self._forecast_ar = fit.ar
+        if self.damp_errors:
+            self._forecast_ar = _ar_errors.damped(fit.ar)
+        elif (_ar_errors.largest_roots(fit.ar) >= 1).any():
             warn(
                 "The errors' autoregression is not stationary, so forecasts "
-                "far ahead can explode. Difference the response, or add a "
-                "trend."
+                "far ahead can explode. Use damp_errors=True, or difference "
+                "the response."
             )
 
         self._features, self._sample, self._ar = features, sample, fit.ar
@@ -209,7 +217,7 @@ class SemiFunctionalRegression(TypicalEffectsMixin, CurveRegressor):
 
     def expected_errors(self, residuals: Floats, steps: int) -> Floats:
         calm = np.zeros((steps, len(self._ar)))
-        return _ar_errors.continue_errors(self._ar, residuals, calm)
+        return _ar_errors.continue_errors(self._forecast_ar, residuals, calm)
 
     def forecast_errors(self, X: Any, y: Any, horizon: int = 1) -> Any:
         """Return what to add to ``predict`` for the rows that come next.
