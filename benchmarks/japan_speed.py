@@ -16,9 +16,11 @@ AUTHORS_SECONDS = 35
 
 def fit(panel, **options):
     """Return the seconds of a joint fit, and the mean number of sources."""
-    regressor = ffts.TriangulatedRegression(**options)
+    regressor = ffts.TriangulatedRegression(significance=None, **options)
     start = time.perf_counter()
-    model = ffts.Forecaster(regressor, regions="joint").fit(panel)
+    model = ffts.Forecaster(regressor, regions="joint", persistence=0).fit(
+        panel
+    )
     seconds = time.perf_counter() - start
     kept = [sum(r.support_.values()) for r in model.regressor_.values()]
     return seconds, np.mean(kept)

@@ -39,7 +39,7 @@ def prices(market):
 
     def model(regressor):
         return ffts.Forecaster(
-            regressor, "price", lags, ["weekday"], window=1035
+            regressor, "price", lags, ["weekday"], window=1035, persistence=0
         )
 
     models = {
@@ -76,7 +76,7 @@ def prices(market):
 
 def japan(names):
     """Print the MAFE at horizons 1, 5 and 10."""
-    regressor = ffts.TriangulatedRegression(progress=False)
+    regressor = ffts.TriangulatedRegression(significance=None, progress=False)
     models = {
         "naive": ffts.NaiveForecaster(),
         "auto": ffts.AutoForecaster(),
@@ -84,7 +84,9 @@ def japan(names):
         "UFTS": ffts.PrincipalComponentForecaster(),
         "MFTS": ffts.PrincipalComponentForecaster(regions="joint"),
         "MLFTS": ffts.PrincipalComponentForecaster(regions="multilevel"),
-        "triangulated": ffts.Forecaster(regressor, regions="joint"),
+        "triangulated": ffts.Forecaster(
+            regressor, regions="joint", persistence=0
+        ),
     }
     print("\nJapan: MAFE at horizons 1, 5 and 10 (paper)")
     panel = ffts.fetch_japan_mortality()

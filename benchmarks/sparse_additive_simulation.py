@@ -13,7 +13,7 @@ def measure(n, seed, **options):
     """Fit on the first 80% of the rows, and forecast the others."""
     data = ffts.make_sparse_additive(n, random_state=seed)
     split, grid = int(0.8 * n), data.y.grid_points[0]
-    model = ffts.TriangulatedRegression(**options)
+    model = ffts.TriangulatedRegression(significance=None, **options)
     model.fit(data.X[:split], data.y[:split])
     errors = (model.predict(data.X[split:]) - data.y[split:]).data_matrix
     row = {"MAFE": np.abs(errors).mean(), "MSFE": np.mean(errors**2)}

@@ -62,7 +62,7 @@ def sieve(weather):
     lags = {"consumption": 7, "temperature": weather, "heating": weather}
     regressor = ffts.SieveRegression()
     return ffts.Forecaster(
-        regressor, "consumption", lags, ["weekday", "annual"]
+        regressor, "consumption", lags, ["weekday", "annual"], persistence=0
     )
 
 
@@ -70,7 +70,9 @@ def pointwise(lags, estimator=None):
     """Return a regression for each hour, on the same hour of earlier days."""
     regressor = ffts.PointwiseRegression(estimator)
     calendar = ["weekday", "annual"] if estimator else []
-    return ffts.Forecaster(regressor, "consumption", lags, calendar)
+    return ffts.Forecaster(
+        regressor, "consumption", lags, calendar, persistence=0
+    )
 
 
 lasso = make_pipeline(StandardScaler(), LassoLarsIC("bic"))
@@ -81,8 +83,12 @@ models = {
     "ARX": pointwise(
         {"consumption": 7, "temperature": 1, "heating": 1}, lasso
     ),
-    "FAR(1)": ffts.Forecaster(ffts.TikhonovRegression(), "consumption", 1),
-    "FAR(7)": ffts.Forecaster(ffts.TikhonovRegression(), "consumption", 7),
+    "FAR(1)": ffts.Forecaster(
+        ffts.TikhonovRegression(), "consumption", 1, persistence=0
+    ),
+    "FAR(7)": ffts.Forecaster(
+        ffts.TikhonovRegression(), "consumption", 7, persistence=0
+    ),
     "naive": ffts.NaiveForecaster("consumption"),
 }
 result = ffts.backtest(models, panel, 364, horizon=14, refit_every=91)

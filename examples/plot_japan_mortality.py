@@ -21,8 +21,10 @@ past = panel.sel(time=slice(2021))
 # Left to tune itself, the model spreads small weights over most prefectures,
 # which averages out their noise. A stronger bridge gives a picture that can
 # be read.
-regressor = ffts.TriangulatedRegression(sparsity=0.06, roughness=0.005)
-model = ffts.Forecaster(regressor, regions="joint").fit(past)
+regressor = ffts.TriangulatedRegression(
+    sparsity=0.06, roughness=0.005, significance=None
+)
+model = ffts.Forecaster(regressor, regions="joint", persistence=0).fit(past)
 forecast = model.forecast()
 naive = ffts.NaiveForecaster().fit(past).forecast()
 for name, result in {"model": forecast, "last year": naive}.items():

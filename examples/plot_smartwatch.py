@@ -24,11 +24,11 @@ import skfda_ffts as ffts
 # The raw file has irregular and repeated stamps. This reads it with
 # read_panel(path, "100ms"), and stacks its columns along ``axis``.
 panel = ffts.fetch_smartwatch("s01_01", "100ms")[["acceleration"]]
-model = ffts.Forecaster(ffts.TikhonovRegression())
+model = ffts.Forecaster(ffts.TikhonovRegression(), persistence=0)
 models = {
     "FAR(1)": model,
     "FAR(5)": ffts.Forecaster(
-        ffts.TikhonovRegression(), lags=5
+        ffts.TikhonovRegression(), lags=5, persistence=0
     ),  # the paper's
 }
 result = ffts.backtest(models, panel, test_size=50, level=0.9)

@@ -34,6 +34,7 @@ models = {
         ffts.SemiFunctionalRegression(**options),
         "growth",
         {"growth": 1, "price": 1},
+        persistence=0,
     )
     for name, options in settings.items()
 }

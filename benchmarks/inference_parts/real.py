@@ -270,7 +270,9 @@ def triangulated(rng, name, n):
     """Judge the selection between a planted curve and a placebo."""
     x, mean, errors = planted(rng, name, n)
     X, y = frame(x=x, placebo=placebo_curves(rng, n)), mean + errors
-    model = ffts.TriangulatedRegression(n_jobs=1, progress=False)
+    model = ffts.TriangulatedRegression(
+        significance=None, n_jobs=1, progress=False
+    )
     untested = model.fit(X, FDataGrid(y, GRID)).support_
     model.set_params(**model.best_params_, significance=0.05)
     kept = model.fit(X, FDataGrid(y, GRID)).support_

@@ -23,7 +23,7 @@ def influence_matrix(model: Forecaster, horizon: int = 1) -> xr.DataArray:
     """Measure how much each region's past moves each region's regression.
 
     An entry is the root mean square, over the training rows and the grid, of
-    the regression's part that comes from one source, all its variables and
+    what one source adds to the regression, with all its variables and
     lags together. It is in the units of the (transformed) target, and exactly
     0 for a source that was dropped. The weight that ``persistence`` gives the
     last curve is no part of it. It describes the fit, and is no evidence of

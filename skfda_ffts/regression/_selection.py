@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Literal
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._checks import as_list, check_choice, is_auto
 from .._numerics.sample import Sample
@@ -12,6 +13,7 @@ from .._numerics.typing import Bools, Floats
 from ..representation import Layout
 
 Controls = Sequence[str] | Literal["auto"] | None
+_RUN = 5  # numbers in a row
 
 
 def control_terms(
@@ -37,11 +39,18 @@ def control_terms(
 def _is_own_lag(values: Floats, responses: Floats) -> bool:
     """Tell whether a predictor's rows are the responses of other dates.
 
-    Some are not, because they precede the first response or follow a gap.
-    Repeated rows count once, so that a dummy is no lag of a count.
+    A quarter of them must be; the others may precede the first response or
+    follow a gap. Single numbers can agree by chance, as counts do, so those
+    are compared in runs.
     """
     if values.shape != responses.shape:
         return False
+    if values.shape[1] == 1:
+        run = min(_RUN, len(values))
+        values, responses = (
+            sliding_window_view(each[:, 0], run)
+            for each in (values, responses)
+        )
     distinct = {row.tobytes() for row in responses}
     shared = distinct.intersection(row.tobytes() for row in values)
     return 4 * len(shared) > len(distinct)

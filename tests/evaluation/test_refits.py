@@ -172,7 +172,7 @@ def test_factors_outlast_a_spike():
 def test_steps_and_regions_share_their_components(window, monkeypatch):
     regressor = ffts.TikhonovRegression(6, alpha=0.01)
     model = ffts.Forecaster(
-        regressor, "price", 2, window=window, regions="joint"
+        regressor, "price", 2, window=window, regions="joint", persistence=0
     )
     panel, options = (
         make_panel(140, ["a", "b"]),

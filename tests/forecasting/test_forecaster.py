@@ -106,7 +106,7 @@ def test_regions(regional):
         "pooled": [least_squares(past, present, p[-1:]) for p in price],
     }
     for regions, curves in expected.items():
-        found = predict(model(regions=regions), regional)
+        found = predict(model(regions=regions, persistence=0), regional)
         assert_allclose(found, curves)
         xr.testing.assert_identical(found["latitude"], regional["latitude"])
         assert found["grid"].attrs == regional["grid"].attrs
@@ -371,3 +371,14 @@ def test_unused_variables_are_not_read(panel):
 def test_forecast_before_fit():
     with pytest.raises(NotFittedError):
         model().forecast()
+
+
+@pytest.mark.parametrize("least", [5e-324, 0])
+def test_log_ratios_of_zeros_and_far_tails(least):
+    counts = np.random.default_rng(0).uniform(90, 110, (40, 8))
+    counts[:, :4] = 0
+    counts[::2, 0] = least
+    curves = xr.DataArray(counts, {"time": range(40), "grid": range(8)})
+    model = ffts.Forecaster(ffts.TikhonovRegression(), transform="clr")
+    found = model.fit(curves.rename("count")).forecast()["forecast"]
+    assert_allclose(found[0], [0] * 4 + [counts[-1].sum() / 4] * 4, atol=5)

@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 from skfda import FDataGrid
+from sklearn.base import clone
 
 import skfda_ffts as ffts
 
@@ -258,16 +259,16 @@ def test_typical_effects_are_drawn_as_they_are():
         ffts.plot_typical_effects(ffts.RidgeRegression().fit(X, y), "load")
 
 
-def test_the_sparse_model_drops_a_placebo_when_asked():
+def test_the_sparse_model_drops_a_placebo():
     x, y = like_load(0)
     rng = np.random.default_rng(1)
     placebo = lfilter([1], [1, -0.95], rng.normal(size=(300, 24)), 0).cumsum(1)
     X = pd.DataFrame({"x": x, "placebo": FDataGrid(placebo, HOURS)})
     model = ffts.TriangulatedRegression(sparsity=0, roughness=0.01)
-    assert model.fit(X, y).support_["placebo"]
     alone = model.fit(X[["x"]], y).predict(X[["x"]]).data_matrix
-    model.set_params(significance=0.05).fit(X, y)
+    model.fit(X, y)
     assert model.support_ == {"x": True, "placebo": False}
     assert_allclose(model.predict(X).data_matrix, alone, atol=1e-4)
-    with pytest.raises(ValueError, match="needs refit"):
-        model.set_params(refit=False).fit(X, y)
+    for untested in [{"significance": None}, {"controls": ["placebo"]}]:
+        other = clone(model).set_params(**untested)
+        assert other.fit(X, y).support_["placebo"]

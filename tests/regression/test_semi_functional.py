@@ -157,10 +157,15 @@ def test_bootstrap_error_of_a_slope_is_the_textbook_one():
     assert_allclose(found["std_error"], expected, rtol=0.1)
 
 
-def test_warns_of_explosive_errors():
+def test_explosive_errors_are_damped_in_a_forecast():
     data = simulate(100)
+    y = data.y + 1.08 ** np.arange(100)
+    model = Model(ar_order=1).fit(data.X, y)
+    last_error = (y - model.predict(data.X))[-1]
+    assert_allclose(model.forecast_errors(data.X, y, 50), last_error)
     with pytest.warns(UserWarning, match="not stationary"):
-        model = Model(ar_order=1).fit(data.X, data.y + 1.08 ** np.arange(100))
+        model.set_params(damp_errors=False).fit(data.X, y)
+    assert model.forecast_errors(data.X, y, 50)[-1] > 10 * last_error
     with pytest.raises(ValueError, match="needs stationary"):
         model.inference("x")
 

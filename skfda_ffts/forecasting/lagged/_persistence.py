@@ -27,7 +27,12 @@ _WEIGHTS = np.arange(21) / 20
 # With one block, the validated fit is too stale on trending curves, and the
 # last curve gets too much weight.
 _BLOCKS = 3
-_CLEAR_GAIN = 0.05  # as a share of the error; a smaller one is mostly noise
+# Curves wander if the last curve has under this share of the mean curve's
+# error. Daily prices and loads have more, and there a weight that was best in
+# one season raises the next one's error by up to 8%.
+_WANDERING = 0.4
+# Shares of a validated error; smaller differences are mostly noise.
+_CLEAR_GAIN, _CLEAR_LOSS = 0.05, 0.1
 
 
 @dataclass(frozen=True)
@@ -68,14 +73,18 @@ def choose_weights(
         step: The number of rows ahead.
 
     Returns:
-        The weight of the last curve, for each region that is persistent.
+        The weight of the last curve, by region; one left out has none.
     """
-    last_curves = {
-        region: sample.x[:, columns]
-        for region, sample in samples.items()
-        if (columns := design.last_curve(region)) is not None
-        and _is_persistent(sample, sample.x[:, columns])
-    }
+    last_curves, wandering = {}, set()
+    for region, sample in samples.items():
+        if (columns := design.last_curve(region)) is None:
+            continue
+        from_last = _loss(sample, sample.y - sample.x[:, columns])
+        from_mean = _loss(sample, sample.y - sample.y_mean)
+        if from_last < from_mean:  # else shrinking to the mean loses nothing
+            last_curves[region] = sample.x[:, columns]
+        if from_last < _WANDERING * from_mean:
+            wandering.add(region)
     if not last_curves:
         return {}
     samples = {region: samples[region] for region in last_curves}
@@ -92,19 +101,28 @@ def choose_weights(
                 _loss(sample, (1 - weight) * errors + weight * changes, block)
                 for weight in _WEIGHTS
             ]
-    return {region: _best_weight(loss) for region, loss in losses.items()}
+    return {
+        region: _best_weight(loss, wanders=region in wandering)
+        for region, loss in losses.items()
+    }
 
 
-def _best_weight(losses: Floats) -> float:
-    """Return the weight with the lowest loss, or 0 if that is about as good.
+def _best_weight(losses: Floats, *, wanders: bool) -> float:
+    """Return the weight with the lowest loss, or 0 if it is not needed.
 
-    A regression that clearly beats the last curve, and that no combination
-    clearly beats, keeps its own forecast.
+    Curves that revert to their mean keep the regression's own forecast unless
+    it clearly loses to the last curve. Curves that wander keep it only if it
+    clearly beats the last curve, and no combination clearly beats it.
     """
-    regression, last_curve, share = losses[0], losses[-1], 1 - _CLEAR_GAIN
-    if regression < share * last_curve and losses.min() > share * regression:
-        return 0.0
-    return float(_WEIGHTS[losses.argmin()])
+    regression, last_curve = losses[0], losses[-1]
+    if wanders:
+        share = 1 - _CLEAR_GAIN
+        alone = regression < share * last_curve and (
+            losses.min() > share * regression
+        )
+    else:
+        alone = regression <= (1 + _CLEAR_LOSS) * last_curve
+    return 0.0 if alone else float(_WEIGHTS[losses.argmin()])
 
 
 def _loss(sample: Sample, errors: Floats, rows: slice = np.s_[:]) -> float:
@@ -112,13 +130,6 @@ def _loss(sample: Sample, errors: Floats, rows: slice = np.s_[:]) -> float:
     if sample.observed is not None:
         errors = errors[sample.observed[rows]]
     return float(np.abs(errors).sum())
-
-
-def _is_persistent(sample: Sample, last_curves: Floats) -> bool:
-    """Tell whether the last curve forecasts better than the mean curve."""
-    return _loss(sample, sample.y - last_curves) < _loss(
-        sample, sample.y - sample.y_mean
-    )
 
 
 def _fit_before(
