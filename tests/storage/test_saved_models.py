@@ -155,7 +155,7 @@ def test_a_file_of_format_version_1_opens(tmp_path):
     # Written from the first 40 of these rows, after a forecast with a band.
     panel, model = make_load(41), ffts.load_model(VERSION_1 / "ridge.nc")
     assert model.get_panel().identical(panel.isel(time=slice(40)))
-    expected = ffts.Forecaster(ffts.RidgeRegression(), lags=2)
+    expected = ffts.Forecaster(ffts.RidgeRegression(), lags=2, persistence=0)
     expected.fit(panel.isel(time=slice(40))).forecast(level=0.8)
     results = [m.update(panel).forecast(level=0.8) for m in (model, expected)]
     xr.testing.assert_allclose(*results)
