@@ -90,7 +90,8 @@ def tested_over_untested(kind, task, n_rows):
     }
     panel = task.panel.isel(region=0, missing_dims="ignore", drop=True)
     ratios = []
-    for end in panel.sizes["time"] - 100 * np.arange(4):
+    panel = panel.isel(time=slice(-730, None))
+    for end in np.linspace(n_rows + 30, panel.sizes["time"], 4).astype(int):
         period = panel.isel(time=slice(end - n_rows - 30, end))
         mae = scores(models, period, 30, 15)["mae"]
         ratios.append(mae["tested"] / mae["untested"])
