@@ -9,5 +9,8 @@ ADDED_ARGUMENTS: dict[str, dict[str, Any]] = {
     "skfda_ffts.Forecaster": {"persistence": 0.0},
     "skfda_ffts.SemiFunctionalRegression": {"damp_errors": False},
     "skfda_ffts.SieveRegression": {"controls": None},
-    "skfda_ffts.TriangulatedRegression": {"controls": None},
+    "skfda_ffts.TriangulatedRegression": {
+        "controls": None,
+        "significance": None,
+    },
 }
