@@ -14,7 +14,7 @@ import xarray as xr
 
 from .._checks import check_choice
 from ..forecasting import OPTIONS, BaseForecaster
-from ._added_arguments import ADDED_ARGUMENTS
+from ._added_arguments import former_arguments
 from ._classes import Classes, name_of
 from ._holiday_dates import with_clear_dates
 from ._text_arguments import unrestricted
@@ -233,7 +233,7 @@ class Decoder:
 
     def _object(self, name: str, encoded: Any) -> Any:
         kind = self._classes[name]
-        arguments = ADDED_ARGUMENTS.get(name, {}) | self(encoded)
+        arguments = former_arguments(kind) | self(encoded)
         if not issubclass(kind, BaseForecaster):
             return kind(**arguments)
         if "holidays" in arguments:
