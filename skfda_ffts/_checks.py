@@ -18,6 +18,9 @@ class TooFewRowsError(ValueError):
 
     A job that starts on a new series can catch this, and try again later.
 
+    Args:
+        message: What needs how many rows.
+
     Examples:
         >>> from skfda_ffts import FactorRegression, Forecaster, load_el_nino
         >>> two_years = load_el_nino().isel(time=slice(2))
@@ -28,6 +31,9 @@ class TooFewRowsError(ValueError):
         Not yet.
     """
 
+    def __init__(self, message: str) -> None:
+        super().__init__(message)
+
 
 class RepairWarning(UserWarning):
     """Some values were estimated, converted, replaced or left out.
@@ -35,11 +41,17 @@ class RepairWarning(UserWarning):
     A forecast lists its repairs in its attrs too, so a job that expects gaps
     can filter these warnings, and still see all others.
 
+    Args:
+        message: What was repaired, and where.
+
     Examples:
         >>> import warnings
         >>> with warnings.catch_warnings():
         ...     warnings.simplefilter("ignore", RepairWarning)
     """
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message)
 
 
 def is_auto(value: object) -> bool:

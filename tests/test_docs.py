@@ -90,7 +90,6 @@ def test_the_drivers_are_told_from_noise():
         # These two are handed to the user, who does not build them.
         if callable(getattr(ffts, name))
         and name not in {"History", "PanelAccessor"}
-        and not name.endswith(("Error", "Warning"))  # users do not call these
     ],
 )
 def test_every_argument_is_explained(name):

@@ -145,12 +145,12 @@ def label_inference(
     return result
 
 
-def warn_if_errors_wander(fits: Sequence[Sandwich]) -> None:
-    """Warn of a spurious regression, which no long-run variance mends."""
+def refuse_wandering_errors(fits: Sequence[Sandwich]) -> None:
+    """Refuse a spurious regression, which no long-run variance mends."""
     if 2 * sum(fit.errors_wander for fit in fits) >= len(fits):
-        warn(
-            "The errors trend or wander, so even robust bands may be too "
-            "narrow. Add lags of the response, or difference it."
+        raise ValueError(
+            "The errors trend or wander like a random walk, so no confidence "
+            "band holds. Add lags of the response, or difference it."
         )
 
 

@@ -13,8 +13,8 @@ from ._component_regression import ComponentFit
 from ._inference import (
     Estimate,
     label_inference,
+    refuse_wandering_errors,
     term_coords,
-    warn_if_errors_wander,
 )
 
 
@@ -81,7 +81,7 @@ class TypicalEffectsMixin(ABC):
                 f"The effect of {name!r} is smooth, and depends on where a "
                 "change starts. Read it from inference()."
             )
-        warn_if_errors_wander(fit.fits)
+        refuse_wandering_errors(fit.fits)
         components = fit.components[name]
         if not components.variances.any():
             raise ValueError(

@@ -67,10 +67,16 @@ class UnknownClassError(ValueError):
 
     If you trust it, pass it to `load_model` in ``classes=``.
 
+    Args:
+        message: The name, and what to do.
+
     Examples:
         >>> issubclass(UnknownClassError, ValueError)
         True
     """
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message)
 
 
 class Classes:

@@ -187,14 +187,14 @@ def test_errors_that_wander_are_differenced(order):
     assert model.summary(n_draws=19).loc["intercept", "p_value"] == 1
 
 
-def test_errors_that_wander_without_an_ar_filter_are_warned_of():
+def test_errors_that_wander_without_an_ar_filter_are_refused():
     model = ffts.SemiFunctionalRegression(ar_order=0)
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"after": 1.0 * (np.arange(300) > 150)})
     y = FDataGrid(rng.normal(size=(300, 6)).cumsum(axis=0))
     model.fit(X, y)
     for ask in (model.inference, model.typical_effects):
-        with pytest.warns(UserWarning, match="errors trend or wander"):
+        with pytest.raises(ValueError, match="errors trend or wander"):
             ask("after")
 
 

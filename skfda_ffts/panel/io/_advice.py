@@ -30,8 +30,10 @@ class RefusalError(ValueError):
 
     The message names the place, and any argument with which the table reads.
 
-    Attributes:
-        advice: Sets of `read_panel`'s arguments that may mend the fault.
+    Args:
+        problem: The message.
+        advice: Sets of `read_panel`'s arguments that may mend the fault. They
+            are kept as an attribute.
 
     Examples:
         >>> import pandas as pd

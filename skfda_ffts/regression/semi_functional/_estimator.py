@@ -28,7 +28,7 @@ from .._inference import (
     Estimate,
     check_draws,
     label_inference,
-    warn_if_errors_wander,
+    refuse_wandering_errors,
 )
 from .._typical import TypicalEffectsMixin
 from . import _ar_errors
@@ -346,7 +346,7 @@ class SemiFunctionalRegression(TypicalEffectsMixin, CurveRegressor):
             )
         else:
             fit, features = self._undersmoothed()
-            warn_if_errors_wander(fit.fits)
+            refuse_wandering_errors(fit.fits)
             if name in features.ends:
                 splines = features.shapes(term, len(fit.places[name])).T
                 refit = Estimate.of(fit.contrasts(name, splines))

@@ -6,7 +6,7 @@ from ..._checks import listing, warn
 from ..._numerics.sample import Sample
 from ..._numerics.sandwich import Contrasts, Sandwich
 from ..._numerics.typing import Floats
-from .._inference import warn_if_errors_wander
+from .._inference import refuse_wandering_errors
 from ._solver import Decomposition, shrinkage
 
 _NEGLIGIBLE = 1e-3  # what shrinkage leaves of a component
@@ -52,7 +52,7 @@ def undersmoothed_mean(
     ridge = np.zeros(past.shape[1])
     ridge[:count] = n * alpha / eigenvalues[:count]
     fit = Sandwich.of_sample(past, sample, ridge)
-    warn_if_errors_wander([fit])
+    refuse_wandering_errors([fit])
     mean = Contrasts([fit], np.eye(len(ridge)), columns(new))
     shrunk = (new @ parts.directions) ** 2 @ (kept * (1 - kept) / eigenvalues)
     freedom = max(n - kept.sum() - parts.n_free, 1)
