@@ -25,9 +25,7 @@ PAGES = [
 def run_commands(text):
     """Run the package's own; the README's others are run by .ci/run."""
     for arguments in re.findall(r"^[# ]*skfda-ffts (.*)", text, re.M):
-        # The manual's data are of 2024, so monitor finds them stale.
-        status = 3 if arguments.startswith("monitor") else 0
-        assert main(shlex.split(arguments)) == status
+        assert main(shlex.split(arguments)) == 0
 
 
 @pytest.mark.parametrize(

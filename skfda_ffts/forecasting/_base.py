@@ -218,8 +218,10 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
             window: The number of last rows to score.
             level: That of the band whose coverage is counted.
             max_age: The greatest ``age`` that raises no alert.
-            now: The present; by default the clock's. To replay old data, pass
-                a date of its time, such as ``origin_``.
+            now: The present; by default the clock's. Without it, rows that
+                were already over two years old when the model got them are an
+                archive, whose present is its last row. A loaded model got them
+                when its file was written, so a job that has died stays stale.
 
         Returns:
             By region: ``skill``, one less the ratio of the absolute errors to

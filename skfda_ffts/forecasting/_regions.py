@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property, partial
 from typing import Any, Self, TypeVar
 
@@ -57,6 +58,8 @@ class FittedModel:
         n_jobs: That backtest's number of workers.
         once: Whether each part is visited once only, and need not be kept.
         update_size: The new rows of a usual update, or 0 before the first.
+        saved_at: When its file was written, if it has been loaded and has had
+            no new rows since.
     """
 
     model: Any
@@ -67,6 +70,7 @@ class FittedModel:
     n_jobs: int | None = None
     once: bool = False
     update_size: int = 0
+    saved_at: datetime | None = None
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self  # an update makes another

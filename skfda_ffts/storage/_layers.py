@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -127,7 +128,11 @@ def _prediction(parts: Mapping[str, Any]) -> Prediction:
     )
 
 
-def from_layers(stable: Mapping[str, Any], cache: Mapping[str, Any]) -> Any:
+def from_layers(
+    stable: Mapping[str, Any],
+    cache: Mapping[str, Any],
+    saved_at: datetime | None = None,
+) -> Any:
     """Return the fitted forecaster. What the cache lacks is made again."""
     estimator, model = stable["arguments"], stable["fitted_with"]
     for each in (estimator, model):
@@ -164,6 +169,9 @@ def from_layers(stable: Mapping[str, Any], cache: Mapping[str, Any]) -> Any:
             is_record = saved["kind"] == RECORD
             table.put(origin, _prediction(value) if is_record else value, rows)
     life, size = tuple(stable["origins"]), stable.get("update_size", 0)
-    adopt(estimator, FittedModel(model, data, life, root, update_size=size))
+    fitted = FittedModel(
+        model, data, life, root, update_size=size, saved_at=saved_at
+    )
+    adopt(estimator, fitted)
     vars(estimator).update(stable["attributes"])
     return estimator

@@ -5,6 +5,7 @@ import json
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
 
@@ -183,6 +184,7 @@ def is_model_file(path: Path) -> bool:
 def _read_model(path: Path, classes: Iterable[Any]) -> Any:
     attrs, arrays = _read(path)
     decode = Decoder(arrays, Classes(classes))
+    saved_at = datetime.fromtimestamp(path.stat().st_mtime)
     try:
         trees = json.loads(arrays[_CONTENTS].tobytes())
         is_old = attrs["format_version"] == 1
@@ -195,8 +197,8 @@ def _read_model(path: Path, classes: Iterable[Any]) -> Any:
         saved = {name: decode(tree) for name, tree in trees.items()}
         with recorded_warnings():  # they were given at the fit
             if is_old:
-                return from_layers(*migrate(saved))
-            return from_layers(saved["stable"], saved["cache"])
+                return from_layers(*migrate(saved), saved_at)
+            return from_layers(saved["stable"], saved["cache"], saved_at)
     except UnknownClassError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:

@@ -4,6 +4,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
@@ -121,8 +122,10 @@ def test_the_report_says_what_the_reader_repaired():
 
 
 def test_monitor_has_a_status_of_its_own_for_an_alert(capsys):
-    run("monitor m.nc --now 2023-03-03")
-    run("monitor m.nc", 3)  # by the clock, this job died years ago
+    run("monitor m.nc")
+    last_run = pd.Timestamp("2023-03-03").timestamp()
+    os.utime("m.nc", (last_run, last_run))
+    run("monitor m.nc", 3)  # this job died years ago
     capsys.readouterr()
     run("monitor --load m.nc --json --now 2023-03-09", 3)
     status = json.loads(capsys.readouterr().out)

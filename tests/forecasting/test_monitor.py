@@ -137,7 +137,7 @@ def test_a_value_in_the_future_is_an_alert(model):
     )
 
 
-@pytest.mark.parametrize("days", [3, 400, 4000])
+@pytest.mark.parametrize("days", [3, 400])
 def test_a_job_that_has_died_stays_stale(days):
     end = pd.Timestamp.now().normalize() - pd.Timedelta(days=days)
     panel = make_load(30).assign_coords(
@@ -146,6 +146,15 @@ def test_a_job_that_has_died_stays_stale(days):
     status = ffts.NaiveForecaster().fit(panel).monitor()
     assert f"{status['age'].item()} days ago" in status["alerts"].item()
     assert status["age"] >= days
+
+
+def test_an_archives_ages_count_from_its_last_row():
+    panel = make_load(30, ["a", "b"])
+    panel["y"][1, -3:] = np.nan
+    status = ffts.NaiveForecaster().fit(panel).monitor()
+    assert_array_equal(status["age"], [0, 3])
+    assert_array_equal(status["alert"], [False, True])
+    assert "3 days before the other regions" in status["alerts"][1].item()
 
 
 def test_an_added_total_is_as_fresh_as_its_stalest_part():

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import skfda_ffts as ffts
@@ -105,6 +106,8 @@ def test_the_naive_forecast_of_a_cutoff_does_not_look_ahead(tmp_path):
 
 
 def test_regions_whose_data_are_old_need_attention(regional, tmp_path):
+    end = pd.Timestamp.now().normalize() - pd.Timedelta(days=400)
+    regional["time"] = pd.date_range(end=end, periods=regional.sizes["time"])
     model = ffts.NaiveForecaster("price").fit(regional)
     ffts.write_report(model, tmp_path / "report.html", region="east")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")

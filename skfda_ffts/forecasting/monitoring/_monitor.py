@@ -28,6 +28,18 @@ from ._scores import (
 MAX_AGE = 2  # rows
 _EARLIER = 56  # rows before the window, which show what is usual
 _MOST_AHEAD = 2  # rows; a market publishes tomorrow's prices today
+_ARCHIVE = pd.Timedelta(days=730)
+
+
+def _is_archive(fitted: FittedModel, now: Any) -> bool:
+    """Tell whether the rows were years old already when the model got them.
+
+    Those of a job that has died were new when it last saved its model.
+    """
+    last = fitted.data.times[fitted.data.n_observed - 1]
+    if now is not None or not isinstance(last, pd.Timestamp):
+        return False
+    return bool((fitted.saved_at or pd.Timestamp.now()) - last > _ARCHIVE)
 
 
 def _rows_until(data: PanelArrays, now: Any) -> int:
@@ -81,7 +93,12 @@ def data_alerts(
     check_count(max_age, "max_age", 0)
     data, parts = fitted.data, fitted.map(partial(_check_part, max_age))
     texts, silent = (fitted.join([p[i] for p in parts]) for i in (0, 1))
-    silent, count = _through_parts(fitted, silent), _rows_until(data, now)
+    silent, is_archive = (
+        _through_parts(fitted, silent),
+        _is_archive(fitted, now),
+    )
+    count = 0 if is_archive else _rows_until(data, now)
+    since = "before the other regions" if is_archive else "ago"
     alerts = [text.splitlines() for text in texts.tolist()]
     unit = "days" if data.calendar.name == "D" else "rows"
     for region, age in enumerate((silent + count).tolist()):
@@ -96,7 +113,7 @@ def data_alerts(
         elif age > max_age:
             alerts[region].append(
                 f"{data.target!r} is stale: its last value is of "
-                f"{data.date(last)}, {age} {unit} ago."
+                f"{data.date(last)}, {age} {unit} {since}."
             )
     return alerts, silent + count
 
