@@ -2,7 +2,16 @@
 
 import numpy as np
 
-_INTEGER_LIMITS = [-32768, -32767, 32767, 65535, 2147483647, -2147483648]
+_INTEGER_LIMITS = [
+    -(2**15),
+    1 - 2**15,
+    2**15 - 1,
+    2**16 - 1,
+    -(2**31),
+    2**31 - 1,
+    2**32 - 1,
+]
+_OTHERS = [-99, -7777, -8888, -77777, -88888]
 # Such as 99.9, 999 and 9999.99. A plain 99 is too often a reading.
 _NINES = [
     float(f"{'9' * whole}.{'9' * decimals}")
@@ -11,5 +20,5 @@ _NINES = [
     if whole + decimals > 2
 ]
 MISSING_CODES = np.array(
-    [*_INTEGER_LIMITS, *_NINES, *(-nines for nines in _NINES), -99]
+    [*_INTEGER_LIMITS, *_NINES, *(-nines for nines in _NINES), *_OTHERS]
 )

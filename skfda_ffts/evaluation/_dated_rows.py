@@ -2,11 +2,17 @@
 
 import xarray as xr
 
-from ..panel import Freq, PanelArrays
+from ..panel import Freq, PanelArrays, select
 
 
 def read_by_date(dataset: xr.Dataset, name: str, freq: Freq) -> PanelArrays:
     """Return a variable with a row of NaN for each date that is skipped."""
     if freq != "observed":
-        dataset = dataset[[name]].ffts.complete(freq)
+        rows = select(dataset, [name])
+        try:
+            dataset = rows.ffts.complete(freq)
+        except ValueError as error:
+            raise ValueError(
+                f"{error} With freq='observed', lags count rows instead."
+            ) from error
     return PanelArrays.read(dataset, name, (), freq)

@@ -113,7 +113,13 @@ class Fit:
         """Mark the points of some rows that had no value before an origin."""
         if self.requirements.covers_grid:
             return np.zeros(raw.y.values[:, rows].shape, dtype=bool)
-        return self.preprocessor.never_observed(raw, origin, rows)
+        closed = self.preprocessor.never_observed(raw, origin, rows)
+        if closed.any() and (hierarchy := self.requirements.hierarchy(raw)):
+            # A total has a forecast wherever any of its parts has one.
+            pairs = zip(hierarchy.groups, hierarchy.members, strict=True)
+            for group, members in pairs:
+                closed[group] &= closed[members].all(axis=0)
+        return closed
 
     def never_observed_by_date(
         self, raw: PanelArrays, dates: range, horizon: int

@@ -240,6 +240,7 @@ def _report(
     report.add_bad_readings(data, fit.strictest, range(newer, stop))
     report.add_constant(data, fitted, fitted.n_observed)
     closed = fit.never_observed(data, origin, slice(origin, stop))
+    report.closed_on = set(data.times[origin:][closed.all(axis=2).any(axis=0)])
     lacking = np.isnan(prediction.point) & ~closed
     blank = np.flatnonzero(lacking.any(axis=(1, 2)))
     for region in blank.tolist():

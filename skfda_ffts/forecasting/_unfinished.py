@@ -43,17 +43,19 @@ def ends_within_curve(
             return False  # it is refused when it is read
         rows = Variable.read(recent).values
     ends = np.max(~np.isnan(rows) * np.arange(1, rows.shape[2] + 1), axis=2)
-    usual = ends[:, :-1].max(axis=0)
-    if not len(earlier := usual[usual > 0]):
+    earlier, reached = ends[:, :-1], ends[:, -1]
+    active = ends[:, -_ACTIVE:].any(axis=1) & earlier.any(axis=1)
+    if not active.any():
         return False
-    active = ends[:, -_ACTIVE:].any(axis=1)
-    reached = np.quantile(ends[active, -1], 0.5, method="higher")
-    if week := data.calendar.week:  # a shop may close early on Saturdays
-        same_weekday = usual[::-1][week - 1 :: week]
-        if len(same_weekday) > 1 and (same_weekday == reached).all():
-            return False
-    least = max(2 * data.y.n_axes, _LEAST_REST * rows.shape[2])
-    return bool(np.median(earlier) - reached >= least)
+    earlier, reached = earlier[active], reached[active]
+    # Each region has its own closing time, which may be earlier on Saturdays.
+    usual = np.nanmedian(np.where(earlier > 0, earlier, np.nan), axis=1)
+    if (week := data.calendar.week) and earlier.shape[1] >= 2 * week:
+        same_weekday = earlier[:, [-week, -2 * week]]
+        closes_early = (same_weekday == reached[:, None]).all(axis=1)
+        usual = np.where(closes_early, reached, usual)
+    rest = np.quantile(usual - reached, 0.5, method="lower")
+    return bool(rest >= max(2 * data.y.n_axes, _LEAST_REST * rows.shape[2]))
 
 
 def finish_curve(
@@ -99,7 +101,7 @@ def forecast_after(
     with suppress(TooFewRowsError):  # the rest is then filled as a gap is
         rest = finish_curve(before, part, past)
         if rest.record and rest.record.n_origins > _FEWEST_ERRORS:
-            curves = rest.prediction.point[:, 0]
+            curves = rest.shown(rest.prediction.point)[:, 0]
     steps = query.horizon + 1
     late = [
         n for n, k in part.requirements.late_covariates.items() if k < steps

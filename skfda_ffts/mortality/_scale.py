@@ -17,7 +17,7 @@ _PEOPLE = {
     10**5: rf"{_PER}(100{_GROUP}|100k|hundred thousand)|\b1e-0?5\b",
     10**4: rf"{_PER}(10{_GROUP}|10k|ten thousand)",
     10**3: rf"{_PER}(1{_GROUP}|1k|thousand|mille?\b)|‰|\b1e-0?3\b",
-    10**2: rf"{_PER}(100\b|cent\b)|%",
+    10**2: rf"{_PER}(100\b|cent\b)|(?<!\d)(?<!\d )%",
 }
 _PROBABILITY = re.compile(r"\b[n\d]?q ?\(?x\b|^q$|\bprob(\b|abil|death)")
 # The highest believable rate per person rises from 1 to 10 between two ages.

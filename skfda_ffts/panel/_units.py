@@ -11,13 +11,22 @@ _PREFIXED = re.compile("([kMGT]?)(Wh|W|VAr?|var|J|V|A|Pa)")
 _AMOUNT = re.compile(r"[kKMGT]?Wh|[kMGT]?J|m3|m³|l|L|therms?")
 # Each scale's degree in kelvins, and its reading where water freezes.
 _TEMPERATURES = {"C": (1, 0), "F": (5 / 9, 32), "K": (1, 273.15)}
-_DEGREES = re.compile(r"(?:°|º|deg(?:rees?)?[ _]?)?([CFK])")
+_DEGREES = re.compile(
+    r"(?:°|º|deg(?:rees?)?[ _]?)?([CFKcfk])(?:elsius|ahrenheit|elvin)?"
+)
 _UNIT = re.compile(
     r"[kmg](wh?|var?h?)|wh|[hk]pa|m?bar|mm|cm|km|m[23³]|volts?|percent|%|°.?"
     r"|deg(rees?)?([ _].*|[cf])?|\S{1,5}/\S{1,5}|[\[(].*[\])]",
     re.I,
 )
-_SPELLINGS = {"€": "EUR", "£": "GBP", "KW": "kW", " ": ""}
+_SPELLINGS = {
+    "€": "EUR",
+    "£": "GBP",
+    "KW": "kW",
+    "percent": "%",
+    " per ": "/",
+    " ": "",
+}
 
 
 def is_unit(text: str) -> bool:
@@ -31,6 +40,7 @@ def is_amount(units: str | None) -> bool:
 
 
 def _in_base_units(units: str) -> tuple[list[str], float]:
+    units = re.sub(r" (\w+)(\^|\*\*)?-1$", r"/\1", units)  # as in "m s-1"
     for other, usual in _SPELLINGS.items():
         units = units.replace(other, usual)
     bases, factor = [], 1.0
@@ -50,7 +60,10 @@ def conversion(source: str, target: str) -> tuple[float, float] | None:
     """
     first, second = _DEGREES.fullmatch(source), _DEGREES.fullmatch(target)
     if first and second:
-        old, new = _TEMPERATURES[first[1]], _TEMPERATURES[second[1]]
+        old, new = (
+            _TEMPERATURES[first[1].upper()],
+            _TEMPERATURES[second[1].upper()],
+        )
         return old[0] / new[0], new[1] - old[1] * old[0] / new[0]
     (ours, size), (theirs, unit) = map(_in_base_units, (source, target))
     return (float(f"{size / unit:.12g}"), 0.0) if ours == theirs else None

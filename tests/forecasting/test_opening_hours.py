@@ -126,3 +126,29 @@ def test_an_early_closing_is_neither_a_gap_nor_an_unfinished_day(shops):
     model = make_model().fit(until_saturday)
     assert model.forecast().attrs.keys() == {"target", "origin"}
     assert not ends_within_curve(fitted_model(model))
+
+
+@pytest.mark.parametrize("method", ["mint", "bottom_up"])
+@pytest.mark.parametrize("has_total", [False, True])
+def test_a_closed_part_adds_nothing_to_a_total(shops, method, has_total):
+    total = shops.sum("region", min_count=1)
+    panel = shops
+    if has_total:
+        panel = xr.concat([shops, total.expand_dims(region=["all"])], "region")
+    groups = {"all": ["short", "weekdays"]}
+    model = ffts.ReconciledForecaster(make_model(), groups, method=method)
+    result = model.fit(panel.head(time=63)).forecast(7, level=0.8, mean=True)
+    whole, parts = result.sel(region="all"), result.drop_sel(region="all")
+    expected = parts["mean"].sum("region", min_count=1)
+    assert_allclose(whole["mean"], expected, rtol=1e-6)
+    assert (whole["upper"].notnull() == expected.notnull()).all()
+    alone = make_model().fit(shops.head(time=63)).forecast(7)["forecast"]
+    assert_allclose(whole["forecast"], alone.sum("region", min_count=1), 0.05)
+
+
+def test_a_day_without_any_forecast_is_named():
+    panel = make_load(69)
+    panel["y"][6::7] = np.nan
+    result = make_model().fit(panel).forecast(2)
+    assert "2023-03-12" in result.attrs["closed_days"]
+    assert_array_equal(result["forecast"].count("grid"), [0, 12])

@@ -31,7 +31,11 @@ def with_peaks(heights):
         ({-2: 2000, -1: 8000}, True),
         ({50: 4000, -1: 5000}, True),
         ({0: 6000, -1: 7000}, True),
-        ({50: 1500, -1: 50_000}, False),
+        ({50: 1500, -1: 30_000}, False),
+        ({50: 1.2e5, -1: 1.5e5}, False),
+        ({-2: 1.2e5, -1: 1.5e5}, False),
+        ({-3: 1.3e5, -2: 1.2e5, -1: 1.5e5}, True),
+        ({-3: 1e6, -2: 1e6, -1: 1e6}, False),
         ({50: -5000, -1: 5000}, False),
         ({50: 9999, -2: 9999, -1: 9999}, False),
         ({-2: 9.97e36, -1: 9.97e36}, False),
@@ -64,8 +68,8 @@ class LastCurve(ffts.BaseForecaster):
         (np.zeros(99), 1, True),
         (np.arange(99) % 10 == 0, 1, True),
         (np.arange(99) % 10 == 0, 0, False),
-        (np.sin(np.arange(99)), 0.5, False),
-        (np.sin(np.arange(99)), 1.5, True),
+        (np.sin(np.arange(99)), 1.5, False),
+        (np.sin(np.arange(99)), 6, True),
         (np.sin(np.arange(99)), 1e6, False),  # a fault of the whole logger
     ],
 )

@@ -24,7 +24,7 @@ def model(read):
     return ffts.NaiveForecaster("load").fit(read(csv(TABLE[:-24])))
 
 
-@pytest.mark.filterwarnings("ignore::skfda_ffts.RepairWarning")
+@pytest.mark.filterwarnings("ignore:.*line break")
 @pytest.mark.parametrize("rows", [slice(-48, -30), slice(-24, None)])
 def test_no_cut_within_the_last_line_brings_a_wrong_value(read, rows):
     panel, whole = read(csv(TABLE[:-24])), read(csv(TABLE))
@@ -35,16 +35,18 @@ def test_no_cut_within_the_last_line_brings_a_wrong_value(read, rows):
         assert newer["load"].count() >= len(TABLE[rows]) - 1
 
 
-def test_a_cut_line_is_named_and_a_whole_one_needs_no_line_break(read, model):
+def test_a_cut_line_is_left_out_and_a_whole_one_is_taken(read, model):
     text = csv(TABLE[["time", "load"]][-24:])
-    assert read(text[:-1], like=model)["load"].count() == 24
+    with pytest.warns(UserWarning, match="no line break at its end"):
+        assert read(text[:-1], like=model)["load"].count() == 24
     with pytest.warns(ffts.RepairWarning, match="stops within line 25"):
         assert read(text[:-3], like=model)["load"].count() == 23
 
 
-def test_a_last_number_as_short_as_another_is_whole(read, model):
-    text = csv(TABLE[["time", "load"]][-3:].assign(load=[9000, 51000, 9500]))
-    assert read(text[:-1], like=model)["load"][0, -1] == 9500
+def test_a_cut_number_among_those_of_varying_width(read, model):
+    text = csv(TABLE[["time", "load"]][-4:].assign(load=[5, 120, 340, 87]))
+    with pytest.warns(ffts.RepairWarning, match="left out"):
+        assert read(text[:-2], like=model)["load"].count() == 3
 
 
 def test_first_digits_never_replace_a_reading(read):
@@ -117,6 +119,30 @@ def test_a_positive_code_may_be_a_cap_and_is_asked_about(read):
 def test_a_codes_digits_among_usual_values_are_a_reading(read, values):
     table = TABLE.assign(load=np.resize(values, len(HOURS)))
     assert read(csv(table))["load"].notnull().all()
+
+
+def test_a_round_number_below_other_negative_ones_may_be_a_floor(read):
+    prices = np.r_[-500, -500, -20, LOAD[3:] % 50]
+    with pytest.raises(ffts.RefusalError, match=r"not_missing=\[-500\]"):
+        read(csv(TABLE.assign(load=prices)))
+    with pytest.warns(ffts.RepairWarning, match="-500 in 'load', 'wind'"):
+        read(csv(TABLE.assign(load=prices, wind=np.r_[-500, -500, LOAD[2:]])))
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("m/s", "m s-1"),
+        ("%", "percent"),
+        ("°C", "Celsius"),
+        ("€/MWh", "EUR per MWh"),
+    ],
+)
+def test_another_spelling_is_the_same_unit(old, new):
+    curves = ffts.to_panel(TABLE)["load"]
+    model = ffts.NaiveForecaster().fit(curves[:-1].assign_attrs(units=old))
+    model.update(curves[-1:].assign_attrs(units=new))
+    assert_array_equal(model.get_panel()["load"], curves)
 
 
 def test_a_short_update_is_compared_with_the_stored_values(read, model):

@@ -9,7 +9,7 @@ import numpy as np
 from ..._checks import TooFewRowsError
 from ..._numerics.shrinkage import ShrunkCovariance, error_covariance
 from ..._numerics.threads import recorded_warnings
-from ..._numerics.typing import Floats
+from ..._numerics.typing import Bools, Floats
 from ...panel import Groups, PanelArrays, held
 from .._explanation import Explanation
 from .._history import History
@@ -46,6 +46,15 @@ def weights_of(groups: Groups, data: PanelArrays) -> Floats | None:
         numbers = [groups.weights.get(r, 0) for r in y.regions or []]
         weights = np.array(numbers, float)[:, None, None]
     return np.broadcast_to(weights, y.values.shape)
+
+
+def _never_observed(history: History, shape: tuple[int, ...]) -> Bools:
+    """Mark such points in the steps ahead, as far as those have dates."""
+    origin, closed = len(history), np.zeros(shape, dtype=bool)
+    rows = slice(origin, origin + shape[1])
+    dated = history.preprocessor.never_observed(history.raw, origin, rows)
+    closed[:, : dated.shape[1]] = dated
+    return closed
 
 
 class Reconciliation(FitDetails):
@@ -139,6 +148,13 @@ class Reconciliation(FitDetails):
         low, high, clipped = self._bounds.at(base, history, weights)
         # A group without a forecast that can be used starts from its parts'.
         lacking = np.isnan(base.point) | clipped
+        closed = _never_observed(history, shape)
+        if weights is None and closed.any():
+            # A part adds nothing at the points where it is closed.
+            lacking[hierarchy.groups] |= closed[hierarchy.groups]
+            closed[hierarchy.groups] = False
+            low, high = (np.where(closed, 0, end) for end in (low, high))
+            base = replace(base, bounds=(low, high))
 
         def completed(values: Floats) -> Floats:
             values = values.clip(low, high)

@@ -1,7 +1,8 @@
 """Find readings that lie far outside all that came before them.
 
 Such a value is still data if it lasts, if it recurs, or if it comes with a
-holiday or an unusual covariate. Only a code for "no value" never is.
+holiday or an unusual covariate. A code for "no value" never is, and a value
+that is hundreds of times too large must last longer.
 """
 
 from collections.abc import Callable
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..._missing_codes import MISSING_CODES
-from ..._numerics.typing import Bools, Floats
+from ..._numerics.typing import Bools, Floats, Ints
 from ...panel import PanelArrays
 from ._holidays import frozen_holidays, special_days
 
@@ -23,6 +24,10 @@ _FIRST_ROWS = 14
 _FEWEST_MOVES = 50  # values above the lowest, for the range to mean anything
 _FILL_VALUES = 1e20  # and above, such as netCDF's 9.97e36
 _SIMILAR = 2.0  # the greatest ratio of two peaks of which one recurs
+# A slip in the unit or in a register gives a thousand times the usual values.
+# A market's price cap is up to a few hundred times those.
+_GROSS = 300
+_LASTING = 3  # rows in a row, after which such a level is believed
 _FAR_OUT = 3.0  # interquartile ranges: Tukey's outer fence
 
 Explained = Callable[[int], bool]  # tells whether a row's peak has a cause
@@ -33,7 +38,7 @@ class _Peaks:
 
     Attributes:
         bad: The values that are not believed.
-        shifts: Those among them that the next row has shown to last.
+        shifts: Those among them that later rows have shown to last.
     """
 
     def __init__(self, values: Floats, explained: Explained) -> None:
@@ -54,19 +59,29 @@ class _Peaks:
         return peak
 
     def judge(
-        self, row: int, previous: int, beyond: Bools, centre: float
+        self, rows: Ints, beyond: Bools, low: float, high: float
     ) -> None:
         """Mark a row's values beyond the fence, unless they are believed.
 
         Args:
-            row: The row.
-            previous: The last row before it that has any value.
+            rows: The rows that have any value, up to the one to judge.
             beyond: Its points that pass the fence.
-            centre: The middle of the earlier values.
+            low: The lower end of the earlier values' range.
+            high: The upper end.
         """
-        self.bad[row], peak = beyond, self.note(row, beyond, centre)
+        row, values = rows[-1], self._values
+        self.bad[row], peak = beyond, self.note(row, beyond, (low + high) / 2)
         if not peak.any():
             return
+        if np.abs(values[row, peak]).max() > _GROSS * max(-low, high):
+            last = rows[-_LASTING:]
+            again = peak & self.bad[last].all(axis=0)
+            # A register that is stuck repeats one number, and data do not.
+            if again.any() and np.ptp(values[last][:, again]) > 0:
+                self.shifts[last[:-1]] = self.bad[last[:-1]]
+                self.bad[row] &= ~peak
+            return
+        previous = rows[-2:][0]
         ratios = {
             earlier: self._heights[row] / height
             for earlier, height in self._heights.items()
@@ -86,22 +101,22 @@ def find_bad_readings(
     """Judge each row of one series ``(time, point)`` by the rows up to it.
 
     Returns:
-        The values that are not believed, and those among them that the next
-        row has shown to be the start of a new level.
+        The values that are not believed, and those among them that later
+        rows have shown to be the start of a new level.
     """
     peaks = _Peaks(values, explained)
     rows = np.flatnonzero(~np.isnan(values).all(axis=1))
     if not len(rows):
         return peaks.bad, peaks.shifts
     first, later = rows[:_FIRST_ROWS], rows[_FIRST_ROWS:]
-    for count, row in enumerate(first, 1):
+    for count in range(1, len(first) + 1):
         seen = values[first[:count]]
-        beyond, centre = _beyond_centre(seen)
+        beyond, low, high = _beyond_centre(seen)
         if beyond[-1].any():
-            peaks.judge(row, first[count - 2], beyond[-1], centre)
+            peaks.judge(first[:count], beyond[-1], low, high)
     # The very first rows could not be judged when they came.
     for place in np.flatnonzero(beyond.any(axis=1)):
-        peaks.note(first[place], beyond[place], centre)
+        peaks.note(first[place], beyond[place], (low + high) / 2)
     seen = np.where(beyond, np.nan, seen)
     low, high = np.nanmin(seen), np.nanmax(seen)
     lows, highs = (f.reduce(values[later], axis=1) for f in (np.fmin, np.fmax))
@@ -117,26 +132,25 @@ def find_bad_readings(
         beyond = (values[row] < low - margin) | (values[row] > high + margin)
         moves = min(_FEWEST_MOVES, 20 * values.shape[1])
         if beyond.any() and np.sum(values[:row] > low) >= moves:
-            previous = rows[_FIRST_ROWS + position - 2]
-            peaks.judge(row, previous, beyond, (low + high) / 2)
+            peaks.judge(rows[: _FIRST_ROWS + position], beyond, low, high)
         kept = values[row, ~peaks.bad[row]]
         low = np.fmin.reduce(kept, initial=low)
         high = np.fmax.reduce(kept, initial=high)
     return peaks.bad, peaks.shifts
 
 
-def _beyond_centre(values: Floats) -> tuple[Bools, float]:
+def _beyond_centre(values: Floats) -> tuple[Bools, float, float]:
     """Judge a short series by its quantiles, which a bad value cannot move.
 
     Returns:
-        The values beyond the fence, and the median.
+        The values beyond the fence, and the first and the last decile.
     """
     seen = np.sort(values[~np.isnan(values)])
     low, high = seen[len(seen) // 10], seen[-1 - len(seen) // 10]
-    margin, median = _FIRST_FENCE * (high - low), seen[len(seen) // 2]
-    if len(seen) < 10 or median == low:  # mostly zeros
+    margin = _FIRST_FENCE * (high - low)
+    if len(seen) < 10 or seen[len(seen) // 2] == low:  # mostly zeros
         margin = np.inf
-    return (values < low - margin) | (values > high + margin), median
+    return (values < low - margin) | (values > high + margin), low, high
 
 
 def _is_unusual(covariate: Floats, row: int) -> bool:
@@ -145,9 +159,9 @@ def _is_unusual(covariate: Floats, row: int) -> bool:
         *earlier, now = extreme.reduce(covariate[: row + 1], axis=1)
         if np.isnan(earlier).all():
             return False
-        low, first, third, high = np.nanquantile(earlier, [0, 0.25, 0.75, 1])
+        first, third = np.nanquantile(earlier, [0.25, 0.75])
         margin = _FAR_OUT * (third - first)
-        if now < max(low, first - margin) or now > min(high, third + margin):
+        if now < first - margin or now > third + margin:
             return True
     return False
 

@@ -34,6 +34,7 @@ class Report:
         bad: Each bad reading, by date and in words.
         constant: The covariates that have just begun to vary.
         uncovered: Calendars of holidays, with each year that they lack.
+        closed_on: The dates on which a whole curve is never observed.
         unforecast: Why some regions have no forecast, by region.
     """
 
@@ -47,6 +48,7 @@ class Report:
     bad: set[tuple[Hashable, str]] = field(default_factory=set)
     constant: set[str] = field(default_factory=set)
     uncovered: set[tuple[str, int]] = field(default_factory=set)
+    closed_on: set[Hashable] = field(default_factory=set)
     unforecast: dict[Hashable, str] = field(default_factory=dict)
 
     @classmethod
@@ -204,6 +206,12 @@ class Report:
                 f"{listing(map(repr, sorted(self.constant)))} never varied in "
                 "training, and does now. Its effect is unknown until the "
                 "model is fitted on rows where it varies."
+            )
+        if self.closed_on:
+            found["closed_days"] = (
+                f"A forecast for {_dates(self.closed_on)} is NaN, as its "
+                "series has never had a value on such a holiday or day of the "
+                "week."
             )
         if self.unforecast:
             reasons = (f"{r!r} {why}" for r, why in self.unforecast.items())

@@ -20,17 +20,23 @@ def _plain(number: float) -> float:
     return int(number) if float(number).is_integer() else float(number)
 
 
-def _find_codes(values: Floats, stored_range: Sequence[float]) -> list[float]:
-    """Return the values that have a code's digits, and are unlike all others.
+def _find_codes(
+    values: Floats, stored_range: Sequence[float]
+) -> dict[float, bool]:
+    """Find the values that have a code's digits, and are unlike all others.
 
     Args:
         values: A column.
         stored_range: The variable's lowest and highest value so far, if this
             is an update.
+
+    Returns:
+        Whether each is clearly a code. A positive one may be a price cap, and
+        a round one among other negative values a price floor.
     """
     lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
     if not (lowest <= -99 or highest in MISSING_CODES):
-        return []
+        return {}
     # By how many ranges of the other values each candidate must be off.
     present = np.unique(values[np.isin(values, MISSING_CODES)])
     distances = dict.fromkeys(present.tolist(), 1)
@@ -44,13 +50,13 @@ def _find_codes(values: Floats, stored_range: Sequence[float]) -> list[float]:
     others = np.append(values, stored_range)
     usual = others[np.isfinite(others) & ~np.isin(others, [*distances])]
     if len(usual) < (2 if stored_range else _FEWEST_USUAL):
-        return []
-    return [
-        _plain(code)
+        return {}
+    return {
+        _plain(code): code < 0 and (code in present or usual.min() >= 0)
         for code, ranges in distances.items()
         if code < 0 <= usual.min()
         or np.abs(usual - code).min() > ranges * np.ptp(usual)
-    ]
+    }
 
 
 def drop_codes(
@@ -58,22 +64,24 @@ def drop_codes(
 ) -> None:
     """Put NaN in place of the codes in some columns, and say so.
 
-    A code above zero is refused instead, as a price cap or a meter's highest
-    reading can have the same digits. An update drops the codes of the fit too.
+    One that is in doubt is refused, unless it is clearly a code in another
+    column. An update drops the codes of the fit too.
     """
     real = [_as_number(number) for number in as_list(not_missing)]
     ranges = table.earlier.get("ranges", {})
     known = dict(table.earlier.get("missing_codes", {}))
     headers_by_code: dict[float, list[str]] = {}
+    clear: set[float] = set()
     for header, values in columns.items():
         name = plain_name(split_units(header)[0])
-        codes = _find_codes(values, ranges.get(name, ()))
-        codes += [code for code in known.get(name, ()) if code in values]
-        if codes := sorted({*codes} - {*real}):
+        is_clear = _find_codes(values, ranges.get(name, ()))
+        is_clear |= {c: True for c in known.get(name, ()) if c in values}
+        clear |= {code for code in is_clear if is_clear[code]}
+        if codes := sorted(is_clear.keys() - real):
             known[name] = codes
         for code in codes:
             headers_by_code.setdefault(code, []).append(header)
-    if doubtful := sorted(code for code in headers_by_code if code > 0):
+    if doubtful := sorted(headers_by_code.keys() - clear):
         header = headers_by_code[doubtful[0]][0]
         row = int(np.argmax(columns[header] == doubtful[0]))
         raise RefusalError(

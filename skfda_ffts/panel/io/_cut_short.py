@@ -30,16 +30,22 @@ def find_open_line(data: bytes, table: Table) -> OpenLine | None:
         for line in lines
     )
     sizes = [(len(row), len(row[-1])) for row in earlier if row and row[-1]]
-    is_short = bool(sizes and last[-1]) and (
-        (len(last), len(last[-1])) < min(sizes)
-    )
+    n_longer = sum(size > (len(last), len(last[-1])) for size in sizes)
+    is_short = bool(last[-1]) and 2 * n_longer > len(sizes)
     return OpenLine(last[-1].decode(errors="ignore"), is_short)
 
 
 def drop_short_line(table: Table, file_name: str) -> None:
     """Leave out a short last line, if the fit's file ended with a break."""
     line = table.open_line
-    if not (line and line.is_short and table.earlier.get("ends_line")):
+    if not (line and table.earlier.get("ends_line")):
+        return
+    if not line.is_short:
+        warn(
+            f"{file_name} has no line break at its end, unlike the fit's "
+            f"file. Check that its last cell, {line.last_cell.strip()}, is "
+            "whole."
+        )
         return
     count = len(table.lines)
     place = table.place(count - 1)

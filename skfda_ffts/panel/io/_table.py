@@ -37,7 +37,7 @@ class OpenLine(NamedTuple):
 
     Attributes:
         last_cell: The text after its last separator.
-        is_short: Whether it has fewer cells, or a shorter last one, than all
+        is_short: Whether it has fewer cells, or a shorter last one, than most
             lines before it.
     """
 

@@ -39,8 +39,20 @@ def _standard_scores(rows: Floats) -> Floats:
     return np.asarray(rows @ axes[:, :count] / np.sqrt(variances[:count]))
 
 
+def _covaries(fit: FactorFit, j: int) -> bool:
+    """Test that a curve has any factor, by the norm of its covariance."""
+    problem, sample = fit.problem, fit.sample
+    block = problem.blocks[j]
+    curves = sample.x_centred[:, block] * np.sqrt(problem.x_weights[block])
+    scores = _leading_scores(curves)[:, : max(len(sample) // 10, 1)]
+    design = np.column_stack([scores, np.ones(len(sample))])
+    regression = Sandwich.of_sample(design, sample)
+    columns = np.arange(scores.shape[1])
+    return regression.p_value(columns, reciprocal(sample.y_variance)) <= _SIZE
+
+
 def _count_by_tests(fit: FactorFit, j: int) -> int:
-    """Return the lowest rank of a curve's cross-covariance that is accepted.
+    """Return the lowest accepted rank of a curve's cross-covariance, from 1.
 
     Rank k is rejected if the curve and the response still covary without
     their first k canonical variates. Those have unit variances, so a strong
@@ -57,7 +69,7 @@ def _count_by_tests(fit: FactorFit, j: int) -> int:
     left, _, right = np.linalg.svd(x.T @ y)
     x, y = x @ left, y @ right.T
     most = min(x.shape[1], y.shape[1], len(fit.spectra[j].eigenvalues))
-    for rank in range(most):
+    for rank in range(1, most):
         regression = Sandwich(
             np.column_stack([x[:, rank:], np.ones(len(x))]),
             y[:, rank:],
@@ -76,8 +88,9 @@ def supported_count(fit: FactorFit, j: int) -> int:
     Either count can be too low. The gap often follows a dominant level, and
     the tests miss a weak factor even if all later eigenvalues are far smaller.
     """
-    tested = _count_by_tests(fit, j)
-    return max(tested, _count_by_ratio(fit, j)) if tested else 0
+    if not _covaries(fit, j):
+        return 0
+    return max(_count_by_tests(fit, j), _count_by_ratio(fit, j))
 
 
 def _orthogonality_p_value(fit: FactorFit, j: int) -> float:
