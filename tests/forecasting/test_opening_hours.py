@@ -136,14 +136,15 @@ def test_a_closed_part_adds_nothing_to_a_total(shops, method, has_total):
     if has_total:
         panel = xr.concat([shops, total.expand_dims(region=["all"])], "region")
     groups = {"all": ["short", "weekdays"]}
-    model = ffts.ReconciledForecaster(make_model(), groups, method=method)
+    last_week = ffts.NaiveForecaster(lag=7, missing="fill")
+    model = ffts.ReconciledForecaster(last_week, groups, method=method)
     result = model.fit(panel.head(time=63)).forecast(7, level=0.8, mean=True)
     whole, parts = result.sel(region="all"), result.drop_sel(region="all")
     expected = parts["mean"].sum("region", min_count=1)
     assert_allclose(whole["mean"], expected, rtol=1e-6)
     assert (whole["upper"].notnull() == expected.notnull()).all()
-    alone = make_model().fit(shops.head(time=63)).forecast(7)["forecast"]
-    assert_allclose(whole["forecast"], alone.sum("region", min_count=1), 0.05)
+    alone = last_week.fit(shops.head(time=63)).forecast(7)["forecast"]
+    assert_allclose(whole["forecast"], alone.sum("region", min_count=1), 1e-6)
 
 
 def test_a_day_without_any_forecast_is_named():
