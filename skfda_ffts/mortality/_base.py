@@ -20,25 +20,17 @@ class DeathRateModel(BaseForecaster):
     exposure: str | None
     convert: bool
 
-    @property
-    def _is_scale_free(self) -> bool:
-        """Whether rates times any number give forecasts times that number."""
-        return False
-
     def __ffts_requirements__(self, target: str | None) -> Requirements:
         if target is not None and self.exposure == target:
             raise ValueError(f"{target!r} cannot be both target and exposure.")
         shared = super().__ffts_requirements__(target)
-        checks = [partial(_check_rates, type(self).__name__, self.exposure)]
-        if self.convert:
-            checks.append(partial(_check_scale, self._is_scale_free))
         return replace(
             shared,
             covariates={} if self.exposure is None else {self.exposure: False},
             covers_grid=True,
             # A likelihood passes over a missing cell, so none is estimated.
             preprocessing=replace(shared.preprocessing, missing="raise"),
-            checks=checks,
+            checks=[partial(_check_rates, type(self).__name__, self.exposure)],
         )
 
 
@@ -72,6 +64,23 @@ def scale_of(data: PanelArrays, *, convert: bool) -> Scale:
     if not convert:
         return Scale(data.target)
     return Scale.of(data.y.template, data.target)
+
+
+def with_scale_check(
+    tags: Requirements, model: DeathRateModel, *, is_scale_free: bool
+) -> Requirements:
+    """Add the refusal of values that cannot be what their labels say.
+
+    Args:
+        tags: The model's requirements so far.
+        model: The estimator.
+        is_scale_free: Whether rates times any number give forecasts times that
+            number, so that only probabilities need the check.
+    """
+    if not model.convert:
+        return tags
+    check = partial(_check_scale, is_scale_free)
+    return replace(tags, checks=[*tags.checks, check])
 
 
 def _check_scale(is_scale_free: bool, data: PanelArrays) -> None:

@@ -33,6 +33,7 @@ from ._base import (
     on_own_scale,
     rates_and_exposures,
     scale_of,
+    with_scale_check,
     years_of,
 )
 from ._scale import Scale
@@ -134,6 +135,7 @@ class MortalityForecaster(DeathRateModel):
                 f"shocks must be years, such as [2020], got {self.shocks!r}."
             )
         shared = super().__ffts_requirements__(target)
+        shared = with_scale_check(shared, self, is_scale_free=False)
         return replace(shared, unscored=partial(_is_shock, shocks))
 
     def fit_curves(self, history: History) -> None:

@@ -24,6 +24,7 @@ from ._base import (
     on_own_scale,
     rates_and_exposures,
     scale_of,
+    with_scale_check,
     years_of,
 )
 from ._scale import Scale
@@ -224,12 +225,11 @@ class LeeCarterForecaster(DeathRateModel):
         self.bounds = bounds
         self.holidays = holidays
 
-    @property
-    def _is_scale_free(self) -> bool:
-        return self.exposure is None
-
     def __ffts_requirements__(self, target: str | None) -> Requirements:
         shared = super().__ffts_requirements__(target)
+        shared = with_scale_check(
+            shared, self, is_scale_free=self.exposure is None
+        )
         return replace(shared, multiplicative_errors=True)
 
     def fit_curves(self, history: History) -> None:
