@@ -103,7 +103,16 @@ def forecaster(request):
     return clone(request.param)
 
 
-COSTLY = ("Auto", "Neural", "Semi", "Sieve", "Triangulated")
+COSTLY = (
+    "Auto",
+    "Covariate",
+    "Ensemble",
+    "Neural",
+    "Pretrained",
+    "Semi",
+    "Sieve",
+    "Triangulated",
+)
 # For the tests that make many fits.
 slow_if_costly = pytest.mark.parametrize(
     "forecaster",

@@ -45,6 +45,7 @@ NULLS = {
 
 
 @pytest.mark.parametrize("null", NULLS)
+@pytest.mark.slow
 def test_no_link_is_found_where_there_is_none(null):
     lowest = [np.nanmin(p_values(NULLS[null](*shocks(s)))) for s in range(40)]
     assert np.mean(np.less(lowest, 0.05)) <= 0.125

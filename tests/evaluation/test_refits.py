@@ -104,6 +104,7 @@ def test_a_batch_of_windows_is_exact_or_says_that_it_is_not(awkward):
         {"window": 50, "transform": "difference", "regions": "joint"},
     ],
 )
+@pytest.mark.slow
 def test_fits_from_running_sums(regressor, options, monkeypatch):
     panel = make_panel(110, ["a", "b"]) + 1e5
     panel["price"][1, 101, 2] = np.nan
@@ -132,6 +133,7 @@ def test_fits_from_running_sums(regressor, options, monkeypatch):
     ],
     ids=lambda regressor: type(regressor).__name__,
 )
+@pytest.mark.slow
 def test_other_refits(regressor, options):
     model = ffts.Forecaster(regressor, "price", LAGS, **options)
     assert_as_plain(model, make_panel(70, ["a", "b"]), refit_every=1)

@@ -28,6 +28,7 @@ def run(panel, size, horizon=1, **options):
 
 
 @pytest.mark.parametrize("simultaneous", [False, True])
+@pytest.mark.slow
 def test_bands_cover_and_adapt(simultaneous):
     volatility = np.exp(np.sin(np.arange(1500) / 30))
     result = run(

@@ -61,6 +61,7 @@ def test_counts_get_the_poisson_law(model):
 @pytest.mark.parametrize(
     "model", [ffts.NaiveForecaster(), ffts.PretrainedForecaster()]
 )
+@pytest.mark.slow
 def test_the_means_of_rare_counts_add_up_to_those_that_come(model, rate):
     panel = curves(np.random.default_rng(0).poisson(rate, (300, 24)))
     result = ffts.backtest(

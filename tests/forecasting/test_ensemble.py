@@ -70,6 +70,7 @@ def test_bad_ensembles(panel):
     ("freq", "season"),
     [("D", 7), ("B", 5), ("MS", 12), ("h", 24), ("YS", None)],
 )
+@pytest.mark.slow
 def test_auto_reads_the_calendar(freq, season):
     model = ffts.AutoForecaster("price", "temperature", "load").fit(
         make_panel(200, freq=freq)

@@ -187,6 +187,7 @@ def test_a_covariate_that_arrives_late_is_estimated_but_not_invented():
 
 @pytest.mark.filterwarnings("ignore:.*under half", "ignore:Some members")
 @pytest.mark.parametrize("model", MODELS, ids=name)
+@pytest.mark.slow
 def test_ragged_regions_neither_block_nor_spoil_the_others(model):
     whole = make_load(150, ["a", "b", "late", "ended", "lags", "empty"])
     panel = whole.copy(deep=True)

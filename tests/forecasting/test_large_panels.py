@@ -127,6 +127,7 @@ def test_what_cannot_be_done_is_refused_at_once():
         model.fit(wide)
 
 
+@pytest.mark.slow
 def test_a_backtest_of_the_automatic_model_reads_a_block_at_a_time(
     meters, tmp_path, monkeypatch
 ):

@@ -93,6 +93,7 @@ def test_the_seed_decides_and_updates_train_on():
     ],
     ids=["yearly", "scalar", "monthly", "vector-valued"],
 )
+@pytest.mark.slow
 def test_any_kind_of_panel(panel):
     model = ffts.NeuralForecaster(**SMALL).fit(panel)
     result = model.forecast(3, quantiles=[0.1, 0.5, 0.9])

@@ -26,6 +26,7 @@ def forecast(panel, *arguments, **options):
     "kind", [ffts.PretrainedForecaster, ffts.AutoForecaster]
 )
 @pytest.mark.parametrize("n_rows", [3, 7, 14])
+@pytest.mark.slow
 def test_a_few_rows_give_a_band_that_covers(kind, n_rows):
     panel, inside = make_load(60, list("abcdefgh")), []
     for end in range(20, 60, 4):
@@ -111,6 +112,7 @@ def test_known_covariates_are_taken_out_first():
 @pytest.mark.parametrize(
     "model", [ffts.PretrainedForecaster(), ffts.SmoothingForecaster()]
 )
+@pytest.mark.slow
 def test_the_mean_of_a_skewed_series_is_unbiased(model):
     panel = make_load(260)
     panel["y"][:] = np.random.default_rng(0).exponential(size=(260, 12))

@@ -46,6 +46,7 @@ def test_drift_and_var_match_their_formulas():
 
 @pytest.mark.parametrize("regions", ["separate", "joint", "multilevel"])
 @pytest.mark.parametrize("method", ["ets", "arima", "var", "drift"])
+@pytest.mark.slow
 def test_every_form_continues_a_trend(method, regions):
     panel, mean = trending()
     model = Model(n_components=1, method=method, regions=regions).fit(

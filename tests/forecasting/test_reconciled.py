@@ -185,6 +185,7 @@ def test_a_sum_may_pass_its_parts_bounds_even_after_the_fit(model):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_a_group_that_is_never_complete_gets_a_forecast_and_a_band(method):
     whole = make_regions(200)
     panel, groups = whole.copy(deep=True), {"all": list("abcd")}

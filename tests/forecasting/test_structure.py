@@ -97,6 +97,7 @@ def test_a_year_that_the_calendar_lacks_is_named(given, year):
 )
 # The first rush of all is far outside all earlier values.
 @pytest.mark.filterwarnings("ignore:Replaced 3 bad readings")
+@pytest.mark.slow
 def test_a_day_of_the_month_is_learnt(model, last):
     days = pd.date_range("2023-04-03", last)
     rush = days.is_month_start if days[-1].day == 1 else days.is_month_end
@@ -115,6 +116,7 @@ def test_no_day_of_the_month_is_found_in_noise():
     assert model.get_member("naive").holidays is None
 
 
+@pytest.mark.slow
 def test_a_closed_day_stays_closed_unless_a_covariate_opens_it():
     days = pd.date_range("2024", periods=63)
     panel = shop(days, days.day_of_week < 6)

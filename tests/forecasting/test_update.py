@@ -19,6 +19,7 @@ def rows(panel, *ends):
 
 @pytest.mark.parametrize(("step", "horizon"), [(1, 3), (3, 3), (4, 2)])
 @pytest.mark.parametrize("lags", [1, LAGS], ids=str)
+@pytest.mark.slow
 def test_a_backtest_is_a_loop_of_updates_bands_included(step, horizon, lags):
     panel = make_panel(90, ["a", "b"])
     model = ffts.Forecaster(ffts.TikhonovRegression(), "price", lags)

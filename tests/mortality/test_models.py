@@ -80,6 +80,7 @@ def test_a_cohorts_excess_moves_up_the_ages(model):
 
 @pytest.mark.parametrize("exposure", ["exposure", None])
 @pytest.mark.filterwarnings(EXTENDS)
+@pytest.mark.slow
 def test_zeros_gaps_and_missing_old_ages(exposure):
     panel = country(births=3000).ffts.mask(2005, 2007)
     panel["rate"][..., 97:] = np.nan

@@ -28,6 +28,7 @@ def rates(monkeypatch):
     return rates
 
 
+@pytest.mark.slow
 def test_robust_bands_cover_where_the_papers_do_not(rates):
     found = rates("factor", "autocorrelated", 300, 12)
     assert found["kernel: coverage"] > 0.92

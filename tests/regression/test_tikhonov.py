@@ -125,6 +125,7 @@ def runs(model, n, count=40):
         )
 
 
+@pytest.mark.slow
 def test_band_covers_the_conditional_mean():
     hits = []
     for model, X, mean in runs(ffts.TikhonovRegression(12, alpha=0), 400):
@@ -141,6 +142,7 @@ def test_band_covers_the_conditional_mean():
         (30, 0, "variance"),
     ],
 )
+@pytest.mark.slow
 def test_error_split_adds_up_to_the_true_error(k, alpha, largest):
     estimates, errors = [], []
     model = ffts.TikhonovRegression(k, alpha=alpha, standardize=False)

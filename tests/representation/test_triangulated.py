@@ -69,6 +69,7 @@ def jumps(surface, order):
 
 
 @pytest.mark.parametrize("degree", range(1, 6))
+@pytest.mark.slow
 def test_pieces_join_on_a_random_mesh(degree):
     for smoothness in (0, 1):
         basis = TriangulatedBasis(MESH, degree, smoothness=smoothness)
