@@ -71,7 +71,7 @@ def test_the_daily_job_ignores_the_bad_reading(monkeypatch, capsys):
     assert found["forecast"]["upper"].max() < 300
     monkeypatch.chdir(found["folder"])
     run_commands(Path(found["__file__"]).read_text(encoding="utf-8"))
-    assert "pass --missing 99999" in capsys.readouterr().err
+    assert "pass --not-missing 99999" in capsys.readouterr().err
     assert "99999" in Path("report.html").read_text(encoding="utf-8")
 
 

@@ -44,8 +44,8 @@ for key, note in panel.attrs.items():
     print(f"{key}: {note}")
 
 # %%
-# The automatic model estimates gaps from the past, and sets bad readings
-# aside. It warns of each, and leaves your panel as it is.
+# The automatic model estimates gaps from the past. It warns of that, and
+# leaves your panel as it is.
 with warnings.catch_warnings(record=True, action="default") as caught:
     model = ffts.AutoForecaster(holidays="DE", progress=False).fit(panel)
     forecast = model.forecast(level=[0.5, 0.9])
@@ -53,8 +53,9 @@ for message in dict.fromkeys(str(each.message) for each in caught):
     print(message)
 
 # %%
-# So the 99999 of two days ago has not reached the forecast.
-figure = ffts.plot_forecast(forecast, panel.where(panel < 9999))
+# The 99999 of two days ago was read as a code for no value, and has not
+# reached the forecast.
+figure = ffts.plot_forecast(forecast, panel)
 
 # %%
 # Save the model once. Later releases will open the file too.

@@ -132,7 +132,8 @@ def test_late_regions_and_blind_points_get_sound_forecasts_or_none():
     assert 5 < (band["upper"] - band["lower"])[:2].mean() < 60
     with pytest.warns(UserWarning, match="Some members give no forecast"):
         far = ffts.AutoForecaster().fit(panel).forecast(14, level=0.9)
-    assert far.to_dataarray().notnull().all()
+    is_blind = (far["region"] == "blind") & (far["grid"] == 2)
+    assert (far.to_dataarray().isnull() == is_blind).all()
 
 
 def test_a_shutdown_is_followed_on_the_log_scale():

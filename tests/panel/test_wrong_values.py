@@ -83,8 +83,10 @@ def test_a_workbooks_lone_date_is_refused(model, tmp_path):
         ffts.read_panel(tmp_path / "day.xlsx", like=model)
 
 
-@pytest.mark.parametrize("codes", [[-999], [-9999, -99.9], [-200, -200]])
-def test_negative_codes_are_dropped(read, codes):
+@pytest.mark.parametrize(
+    "codes", [[-999], [-9999, -99.9], [-200, -200], [999999]]
+)
+def test_codes_are_dropped(read, codes):
     table = TABLE.astype({"load": float})
     table.loc[range(len(codes)), "load"] = codes
     with pytest.warns(ffts.RepairWarning, match="not_missing="):
@@ -92,19 +94,19 @@ def test_negative_codes_are_dropped(read, codes):
     for panel in panels:
         assert panel["load"].isnull().sum() == len(codes)
         assert f"{codes[0]} in 'load'" in panel.attrs["codes_read_as_missing"]
-    assert read(csv(table), not_missing=codes)["load"].min() == min(codes)
+    assert read(csv(table), not_missing=codes)["load"][0, 0] == codes[0]
 
 
-def test_a_positive_code_may_be_a_cap_and_is_asked_about(read):
-    table = TABLE.assign(load=np.where(HOURS[7] == HOURS, 999_999, LOAD))
+def test_a_code_that_may_be_a_cap_is_asked_about(read):
+    table = TABLE.assign(load=np.where(HOURS == HOURS[7], 9999, LOAD % 100))
     with pytest.raises(
         ffts.RefusalError,
-        match=r"Line 9: 999999 .* missing=\[999999\], or not_missing=",
+        match=r"Line 9: 9999 .* missing=\[9999\], or not_missing=",
     ):
         read(csv(table))
-    assert read(csv(table), missing=[999_999])["load"].max() == LOAD.max()
-    panel = read(csv(table), not_missing=[999_999])
-    assert read(csv(table), like=panel)["load"].max() == 999_999
+    assert read(csv(table), missing=[9999])["load"].max() < 100
+    panel = read(csv(table), not_missing=[9999])
+    assert read(csv(table), like=panel)["load"].max() == 9999
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from ..._spelling import argument
 from ._advice import RefusalError
 from ._table import Table, plain_name, split_units
 
+_HIGHEST_CAP = 10_000  # a price cap such as 9999 has a code's digits
 _FEWEST_USUAL = 5  # values, to show what is usual for a column
 
 
@@ -31,8 +32,8 @@ def _find_codes(
             is an update.
 
     Returns:
-        Whether each is clearly a code. A positive one may be a price cap, and
-        a round one among other negative values a price floor.
+        Whether each is clearly a code. One such as 9999 may be a price cap,
+        and a round one among other negative values a price floor.
     """
     lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
     if not (lowest <= -99 or highest in MISSING_CODES):
@@ -52,7 +53,11 @@ def _find_codes(
     if len(usual) < (2 if stored_range else _FEWEST_USUAL):
         return {}
     return {
-        _plain(code): code < 0 and (code in present or usual.min() >= 0)
+        _plain(code): (
+            not 0 < code < _HIGHEST_CAP
+            if code in present
+            else usual.min() >= 0
+        )
         for code, ranges in distances.items()
         if code < 0 <= usual.min()
         or np.abs(usual - code).min() > ranges * np.ptp(usual)

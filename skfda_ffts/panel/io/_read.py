@@ -78,9 +78,9 @@ def read_panel(
         dayfirst: Whether the day stands before the month.
         date_format: The time column's ``strptime`` format.
         decimal: The decimal mark, ``"."`` or ``","``.
-        missing: More marks for a missing value. A negative code such as -999
-            is dropped without this, if it lies far from all other values. A
-            positive one such as 9999 is refused, as it may be a cap.
+        missing: More marks for a missing value. A code such as -999 or 65535
+            is dropped without this, if it lies far from all other values. One
+            such as 9999 is refused, as it may be a price cap.
         not_missing: Numbers that look like such codes, but are readings.
         encoding: That of a text file without a byte-order mark; by default
             UTF-8, Windows-1252, or else the one detected.
