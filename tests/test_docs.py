@@ -72,7 +72,9 @@ def test_the_daily_job_ignores_the_bad_reading(monkeypatch, capsys):
     monkeypatch.chdir(found["folder"])
     run_commands(Path(found["__file__"]).read_text(encoding="utf-8"))
     assert "pass --not-missing 99999" in capsys.readouterr().err
-    assert "99999" in Path("report.html").read_text(encoding="utf-8")
+    stored = ffts.load_model("model.nc").get_panel()["preis"]
+    assert stored.sel(time="2024-05-27", grid=19).isnull()
+    assert "Estimated" in Path("report.html").read_text(encoding="utf-8")
 
 
 def test_the_drivers_are_told_from_noise():

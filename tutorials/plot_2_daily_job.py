@@ -35,8 +35,8 @@ history = download("history.csv", table[:"2024-05-28"])
 print(history.read_text("cp1252")[:110])
 
 # %%
-# It needs no argument. A warning points at the odd value, which we leave in to
-# see what happens. The attributes say what was assumed and repaired.
+# It needs no argument. A warning says that the odd value was read as missing.
+# The attributes say what was assumed and repaired.
 with warnings.catch_warnings(record=True, action="always") as caught:
     panel = ffts.read_panel(history)
 print(caught[0].message)
@@ -53,8 +53,7 @@ for message in dict.fromkeys(str(each.message) for each in caught):
     print(message)
 
 # %%
-# The 99999 of two days ago was read as a code for no value, and has not
-# reached the forecast.
+# The 99999 of two days ago has not reached the forecast.
 figure = ffts.plot_forecast(forecast, panel)
 
 # %%

@@ -98,7 +98,7 @@ def test_codes_are_dropped(read, codes):
 
 
 def test_a_code_that_may_be_a_cap_is_asked_about(read):
-    table = TABLE.assign(load=np.where(HOURS == HOURS[7], 9999, LOAD % 100))
+    table = TABLE.assign(load=np.where(HOURS[7] == HOURS, 9999, LOAD % 100))
     with pytest.raises(
         ffts.RefusalError,
         match=r"Line 9: 9999 .* missing=\[9999\], or not_missing=",
