@@ -37,7 +37,7 @@ def test_an_unclear_date_is_refused(place, date):
     ["2023-02-13", "20230213", "13.02.2023", "2/13/2023", "13 Feb 2023"],
 )
 def test_a_clear_date_is_taken_in_any_order(date):
-    empty = PANEL.ffts.mask(date)["y"].isnull().all("grid")
+    empty = PANEL.ffts.mask(date)["y"].isnull().all("grid").values
     assert list(PANEL.get_index("time")[empty]) == [pd.Timestamp("2023-02-13")]
 
 
