@@ -36,6 +36,11 @@ class Sample:
             in for the others.
         weights: Each row's, if they differ. Means are then weighted, and the
             centred rows are scaled so that their products are too.
+
+    Examples:
+        >>> x = np.array([[0.0], [2.0]])
+        >>> Sample(x, 3 * x).cross
+        array([[3.]])
     """
 
     def __init__(

@@ -11,12 +11,7 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, listing, require_rows
-from .._estimator import (
-    BaseEstimator,
-    CurveInputMixin,
-    RegressorMixin,
-    overrides,
-)
+from .._estimator import BaseEstimator, CurveInputMixin, RegressorMixin
 from .._limits import require_memory
 from .._numerics.running import RunningMoments
 from .._numerics.sample import Sample
@@ -25,14 +20,30 @@ from .._numerics.typing import Floats
 from ..panel import sample_names
 from ..representation import (
     Layout,
+    Term,
     as_column,
     r2_at_readings,
     read_training,
     split_columns,
 )
 
+__all__ = [
+    "EM_STEPS",
+    "ByName",
+    "CurveRegressor",
+    "Layout",
+    "Sample",
+    "Term",
+    "can_follow_moments",
+    "fit_rows",
+    "follow_moments",
+    "refit_rows",
+    "with_params",
+]
+
 T = TypeVar("T")
 EM_STEPS = 3
+_SOLVERS = ("solve_sample", "solve_samples")
 
 
 def with_params(estimator: T, params: Mapping[str, Any]) -> T:
@@ -66,17 +77,29 @@ class ByName(Mapping[str, T]):
 class CurveRegressor(CurveInputMixin, RegressorMixin[Any, Any], BaseEstimator):
     r"""The base of all regressors: a linear model of curves and scalars.
 
-    A subclass implements `fit_coefficients` on plain matrices. It gets
-    ``fit``, ``predict``, ``score``, the kernels and their plots, and works in
-    a `Forecaster`. One that overrides ``fit`` or ``predict`` is called there
-    through those, with FData.
+    A subclass implements `fit_coefficients` on plain matrices, or
+    `solve_sample` if it needs the grids. It gets ``fit``, ``predict``,
+    ``score``, the kernels and their plots, and works in a `Forecaster`. A
+    subclass that overrides ``fit`` or ``predict`` is called there through
+    those methods, with FData.
+
+    `solve_samples`, `refit_sample` and `refits_from_moments` only save time.
+    They are ignored in a subclass that overrides `solve_sample` and does not
+    define them again, so that its override is always called.
 
     Attributes:
         best_params\_: The arguments that repeat the fit without tuning. A
-            subclass that tunes sets them in `fit_coefficients`.
+            subclass that tunes sets them when it is fitted.
+        layout\_: The `Layout` of the predictors and of the response.
         feature_names_in\_: The columns of ``X``; a bare FData is ``"x"``.
         n_features_in\_: Their number.
         n_samples\_: The number of training rows.
+        has_dense_kernels: Whether a fit holds a coefficient for each pair of
+            a predictor value and a response value. If so, a fit that would
+            not have the memory for them is refused.
+        imputes_responses: Whether `solve_sample` itself deals with the
+            responses that ``sample.observed`` marks as missing. If not, they
+            are imputed beforehand by the EM algorithm.
 
     See Also:
         BaseForecaster: The base of a whole forecaster.
@@ -96,7 +119,8 @@ class CurveRegressor(CurveInputMixin, RegressorMixin[Any, Any], BaseEstimator):
     n_features_in_: int
     n_samples_: int
     layout_: Layout
-    _has_dense_kernels = True
+    has_dense_kernels = True
+    imputes_responses = False
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -119,9 +143,16 @@ class CurveRegressor(CurveInputMixin, RegressorMixin[Any, Any], BaseEstimator):
         )
 
     def solve_sample(self, layout: Layout, sample: Sample) -> None:
-        """Set ``best_params_`` and call `_set_coef`.
+        """Fit the regression to flat rows; by default by `fit_coefficients`.
 
-        The built-in regressors override this, as they need the grids.
+        An override ends by calling `set_coefficients`, unless the subclass
+        has its own `predict_rows`. If it tunes, it sets ``best_params_``.
+
+        Args:
+            layout: The names, grids and columns of the predictors, and the
+                grid of the response.
+            sample: The training rows and their moments. Other fits may share
+                its arrays, so they must not be changed.
         """
         self.best_params_ = {}
         x, y = sample.x_centred.copy(), sample.y_centred.copy()
@@ -131,117 +162,113 @@ class CurveRegressor(CurveInputMixin, RegressorMixin[Any, Any], BaseEstimator):
                 f"{type(self).__name__}.fit_coefficients must return the "
                 f"shape {shape}, got {coef.shape}."
             )
-        self._set_coef(coef, sample)
+        self.set_coefficients(coef, sample.x_mean, sample.y_mean)
+
+    def set_coefficients(
+        self, coefficients: Floats, x_mean: Floats, y_mean: Floats
+    ) -> None:
+        """Store the fit ``y = y_mean + (x - x_mean) @ coefficients``.
+
+        Args:
+            coefficients: The effect of each predictor value on each response
+                value, ``(n_values, n_points)``.
+            x_mean: The centre of the predictors, ``(n_values,)``.
+            y_mean: The prediction at that centre, ``(n_points,)``.
+        """
+        if coefficients.shape != (shape := (len(x_mean), len(y_mean))):
+            raise ValueError(
+                f"{type(self).__name__} must give set_coefficients a matrix "
+                f"of the shape {shape}, got {coefficients.shape}."
+            )
+        self._coef, self._x_mean, self._y_mean = coefficients, x_mean, y_mean
+
+    def coefficient_matrix(self) -> Floats:
+        """Return the coefficients, ``(n_values, n_points)``."""
+        return self._coef
+
+    def predict_rows(self, x: Floats) -> Floats:
+        """Predict from flat rows; a nonlinear regressor overrides this.
+
+        Args:
+            x: Predictors that are not centred, ``(n_rows, n_values)``.
+
+        Returns:
+            The responses, ``(n_rows, n_points)``.
+        """
+        return self._y_mean + (x - self._x_mean) @ self.coefficient_matrix()
+
+    @classmethod
+    def solve_samples(
+        cls, models: Sequence[Self], layout: Layout, samples: Sequence[Sample]
+    ) -> None:
+        """Fit several responses that have the same predictors.
+
+        Override this to share work between the fits. The results must be
+        those of `solve_sample`.
+
+        Args:
+            models: A regressor for each response. They differ at most in
+                their tuned arguments.
+            layout: The layout that all samples have.
+            samples: The training rows of each regressor.
+        """
+        for model, sample in zip(models, samples, strict=True):
+            model.solve_sample(layout, sample)
 
     def refit_sample(self, layout: Layout, sample: Sample) -> None:
-        """Move a fit that has nothing to tune to other rows, to predict only.
+        """Fit again to other rows, at the next origin of a backtest.
 
-        It may start from the last solution, where that cannot change the next.
+        The arguments are already tuned, and the fit is used only to predict.
+        So an override may skip diagnostics, or start from the last solution
+        if there is one. It must predict what `solve_sample` would.
+
+        Args:
+            layout: The layout of the rows.
+            sample: The new training rows.
         """
         self.solve_sample(layout, sample)
 
     @property
     def refits_from_moments(self) -> bool:
-        """Whether a refit needs only the sample's moments."""
+        """Whether `refit_sample` needs only a sample's means and covariances.
+
+        If so, a backtest updates those moments from origin to origin, and
+        does not compute them from all rows again.
+        """
         return False
 
-    def follow_moments(
+    def _follow_moments(
         self, layout: Layout, moments: RunningMoments, spans: Sequence[range]
     ) -> Iterator[None]:
-        """Refit on each span of rows in turn, and pause after each."""
+        """Call `refit_sample` on each span of rows, and yield after each."""
         for span in spans:
             self.refit_sample(layout, moments.move_to(span))
             yield
 
-    def _set_coef(self, coef: Floats, sample: Sample) -> None:
-        """Store the fit ``y = y_mean + (x - x_mean) @ coef``."""
-        self._coef = coef
-        self._x_mean = sample.x_mean
-        self._y_mean = sample.y_mean
-
-    def coefficient_matrix(self) -> Floats:
-        """Return the effect of each predictor value on each response value."""
-        return self._coef
-
-    @classmethod
-    def _solve_together(
-        cls, models: Sequence[Self], layout: Layout, samples: Sequence[Sample]
-    ) -> None:
-        """Solve for several responses that have the same predictors.
-
-        The models differ in their tuned arguments at most. A subclass that
-        can share work between them overrides this.
-        """
-        for model, sample in zip(models, samples, strict=True):
-            model.solve_sample(layout, sample)
-
-    @classmethod
-    def refit_rows(
-        cls, models: Sequence[Self], layout: Layout, samples: Sequence[Sample]
-    ) -> None:
-        """Refit several responses that share predictors."""
-        for model, sample in zip(models, samples, strict=True):
-            model.refit_sample(layout, sample)
-
     @property
     def takes_partial_rows(self) -> bool:
-        """Whether it can be fitted to responses that are partly observed."""
-        return not overrides(self, "fit_coefficients")
+        """Whether a `Forecaster` keeps rows whose response has gaps.
 
-    @classmethod
-    def _complete_responses(
-        cls, models: Sequence[Self], layout: Layout, samples: Sequence[Sample]
-    ) -> Sequence[Sample]:
-        """Replace each unobserved response by its own fitted value.
-
-        This is the EM algorithm of Healy and Westmacott (1956). At its fixed
-        point those cells have no residual, and so no pull on the fit.
+        By default it does, unless the subclass defines `fit_coefficients`.
         """
-        current = [sample.completed(sample.y) for sample in samples]
-        fits = [clone(model) for model in models]
-        for _ in range(EM_STEPS):
-            with recorded_warnings():  # the final fit gives its own
-                cls.fit_rows(fits, layout, current)
-            pairs = zip(fits, samples, strict=True)
-            current = [s.completed(fit.predict_rows(s.x)) for fit, s in pairs]
-            fits = [with_params(fit, fit.best_params_) for fit in fits]
-        return current
-
-    @classmethod
-    def fit_rows(
-        cls, models: Sequence[Self], layout: Layout, samples: Sequence[Sample]
-    ) -> None:
-        """Fit each model to its sample; all have the same predictors."""
-        require_rows(len(samples[0]), 3, cls.__name__)
-        require_memory(
-            (3 + len(models))
-            * layout.width
-            * layout.response.width
-            * cls._has_dense_kernels,
-            f"Kernels of {layout.width:,} by {layout.response.width:,} values",
-            "Use fewer lags, a coarser grid, or AutoForecaster, which works "
-            "in a basis.",
-        )
-        if any(sample.observed is not None for sample in samples):
-            samples = cls._complete_responses(models, layout, samples)
-        cls._solve_together(models, layout, samples)
-        for model in models:
-            model.layout_ = layout
-            model.n_samples_ = len(samples[0])
-            model.feature_names_in_ = np.array(layout.names, dtype=object)
-            model.n_features_in_ = len(layout.names)
-
-    def predict_rows(self, x: Floats) -> Floats:
-        """Predict flat responses from flat rows of predictors."""
-        return self._y_mean + (x - self._x_mean) @ self.coefficient_matrix()
+        return type(self).fit_coefficients is CurveRegressor.fit_coefficients
 
     @property
     def error_memory(self) -> int:
-        """How many of the latest residuals tell of the errors to come."""
+        """The number of latest residuals that `expected_errors` needs."""
         return 0
 
     def expected_errors(self, residuals: Floats, steps: int) -> Floats:
-        """Return the errors to come, a row a step, given those residuals."""
+        """Forecast serially correlated errors; a `Forecaster` adds them.
+
+        Args:
+            residuals: The latest residuals, oldest first,
+                ``(error_memory, n_points)``.
+            steps: The number of rows to forecast.
+
+        Returns:
+            The expected errors, ``(steps, n_points)``.
+        """
         return np.zeros((steps, residuals.shape[1]))
 
     def effect_size(
@@ -268,8 +295,13 @@ class CurveRegressor(CurveInputMixin, RegressorMixin[Any, Any], BaseEstimator):
             y: The response, an FData or a 1-D array.
         """
         layout, x, responses = read_training(X, y)
-        self.fit_rows([self], layout, [Sample(x, responses)])
+        sample = Sample(x, responses)
+        fit_rows([self], layout, [sample])
+        self._review_fit(sample)
         return self
+
+    def _review_fit(self, sample: Sample) -> None:
+        """Revise a fit that was made by `fit`, and not by a `Forecaster`."""
 
     def predict(self, X: Any) -> Any:
         """Predict a response of the kind seen at fit for each row of ``X``.
@@ -341,7 +373,8 @@ class CurveRegressor(CurveInputMixin, RegressorMixin[Any, Any], BaseEstimator):
         return self.layout_.response.coefficient(self._intercept())
 
     def _intercept(self) -> Floats:
-        return self._y_mean - self._x_mean @ self.coefficient_matrix()
+        origin = np.zeros((1, self.layout_.width))
+        return np.asarray(self.predict_rows(origin)[0])
 
     def _kernel_values(self, name: str) -> Floats:
         """Return a predictor's effect, ``(response values, its values)``."""
@@ -355,3 +388,124 @@ class CurveRegressor(CurveInputMixin, RegressorMixin[Any, Any], BaseEstimator):
     def _effect(self, name: str) -> FDataGrid | float:
         values = self._kernel_values(name)[:, 0]
         return self.layout_.response.coefficient(values)
+
+
+def _depth(kind: type, name: str) -> int:
+    """Return the place in the MRO of the class that defines an attribute."""
+    return next(i for i, base in enumerate(kind.__mro__) if name in vars(base))
+
+
+def _stands_for(kind: type, short_cut: str, *methods: str) -> bool:
+    """Tell whether no subclass overrides some methods below their short cut.
+
+    A short cut reproduces the methods of the class that defines it. It knows
+    nothing of a later override, which it would bypass.
+    """
+    depth = _depth(kind, short_cut)
+    return all(depth <= _depth(kind, method) for method in methods)
+
+
+def _check_fit_coefficients_is_used(kind: type[CurveRegressor]) -> None:
+    """Refuse a `fit_coefficients` that an inherited solver would ignore."""
+    solver: Any = kind.__mro__[_depth(kind, "solve_sample")]
+    if (
+        solver is not CurveRegressor
+        and not _stands_for(kind, "solve_sample", "fit_coefficients")
+        and getattr(solver, "fit_coefficients", None)
+        is CurveRegressor.fit_coefficients
+    ):
+        raise TypeError(
+            f"{kind.__name__} defines fit_coefficients, but inherits "
+            f"solve_sample from {solver.__name__}, which has no "
+            "fit_coefficients to replace. Subclass CurveRegressor, or "
+            "override solve_sample."
+        )
+
+
+def _solve(
+    models: Sequence[CurveRegressor], layout: Layout, samples: Sequence[Sample]
+) -> None:
+    """Solve for all responses together if the class can, or else in turn."""
+    kind = type(models[0])
+    together = _stands_for(kind, "solve_samples", "solve_sample")
+    (kind if together else CurveRegressor).solve_samples(
+        models, layout, samples
+    )
+
+
+def _impute_responses(
+    models: Sequence[CurveRegressor], layout: Layout, samples: Sequence[Sample]
+) -> Sequence[Sample]:
+    """Replace each unobserved response by its own fitted value.
+
+    This is the EM algorithm of Healy and Westmacott (1956). At its fixed
+    point those cells have no residual, and so no influence on the fit.
+    """
+    current = [sample.completed(sample.y) for sample in samples]
+    fits = [clone(model) for model in models]
+    for _ in range(EM_STEPS):
+        with recorded_warnings():  # the final fit gives its own
+            fit_rows(fits, layout, current)
+        pairs = zip(fits, samples, strict=True)
+        current = [s.completed(fit.predict_rows(s.x)) for fit, s in pairs]
+        fits = [with_params(fit, fit.best_params_) for fit in fits]
+    return current
+
+
+def fit_rows(
+    models: Sequence[CurveRegressor], layout: Layout, samples: Sequence[Sample]
+) -> None:
+    """Fit regressors of one class to samples that share their predictors."""
+    first = models[0]
+    _check_fit_coefficients_is_used(type(first))
+    require_rows(len(samples[0]), 3, type(first).__name__)
+    if first.has_dense_kernels:
+        require_memory(
+            (3 + len(models)) * layout.width * layout.response.width,
+            f"Kernels of {layout.width:,} by {layout.response.width:,} values",
+            "Use fewer lags, a coarser grid, or AutoForecaster, which works "
+            "in a basis.",
+        )
+    has_gaps = any(sample.observed is not None for sample in samples)
+    if has_gaps and not first.imputes_responses:
+        samples = _impute_responses(models, layout, samples)
+    _solve(models, layout, samples)
+    for model in models:
+        model.best_params_ = getattr(model, "best_params_", {})
+        model.layout_ = layout
+        model.n_samples_ = len(samples[0])
+        model.feature_names_in_ = np.array(layout.names, dtype=object)
+        model.n_features_in_ = len(layout.names)
+
+
+def refit_rows(
+    models: Sequence[CurveRegressor], layout: Layout, samples: Sequence[Sample]
+) -> None:
+    """Refit tuned regressors to complete samples, for predicting only."""
+    if _stands_for(type(models[0]), "refit_sample", *_SOLVERS):
+        for model, sample in zip(models, samples, strict=True):
+            model.refit_sample(layout, sample)
+    else:
+        _solve(models, layout, samples)
+
+
+def can_follow_moments(model: CurveRegressor) -> bool:
+    """Tell whether `follow_moments` may refit a regressor."""
+    return model.refits_from_moments and _stands_for(
+        type(model), "refits_from_moments", *_SOLVERS, "refit_sample"
+    )
+
+
+def follow_moments(
+    model: CurveRegressor,
+    layout: Layout,
+    moments: RunningMoments,
+    spans: Sequence[range],
+) -> Iterator[None]:
+    """Refit a tuned regressor on each span of rows, and yield after each."""
+    if _stands_for(type(model), "_follow_moments", *_SOLVERS, "refit_sample"):
+        yield from model._follow_moments(layout, moments, spans)  # noqa: SLF001
+    else:
+        for span in spans:
+            refit_rows([model], layout, [moments.move_to(span)])
+            yield

@@ -7,18 +7,19 @@ from skfda.representation import FData
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from .._estimator import BaseEstimator, CurveInputMixin, CurveOutputMixin
+from .._estimator import BaseEstimator, CurveOutputMixin
 from .._numerics.sample import Sample
 from ..representation import Layout, read_training, split_columns
 from ._forms import (
     SEARCH_SPACES,
+    ColumnsInputMixin,
     Converter,
     forms_for,
     origin_of,
 )
 
 
-class EachCurve(CurveInputMixin, CurveOutputMixin, BaseEstimator):
+class EachCurve(ColumnsInputMixin, CurveOutputMixin, BaseEstimator):
     r"""Apply a transformer of curves to each curve column on its own.
 
     Scalars pass through.

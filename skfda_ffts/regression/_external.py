@@ -9,13 +9,13 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
-from .._estimator import overrides
 from .._numerics.sample import Sample
 from .._numerics.typing import Floats
 from ..representation import Layout
 from ._base import CurveRegressor, with_params
 from ._each_curve import by_curve
 from ._forms import Converter, Form, end_step, forms_for, origin_of
+from ._weighted import WeightedRegressor
 
 _SCALAR_RESPONSE = {"FPCARegression", "LinearRegression"}  # of scikit-fda
 _WHAT_WORKS = (
@@ -29,17 +29,23 @@ _WHAT_WORKS = (
 def as_curve_regressor(regressor: Any) -> CurveRegressor:
     """Return an unfitted copy of any regressor that works on flat rows."""
     can_fit = hasattr(regressor, "fit") and hasattr(regressor, "predict")
-    if not can_fit or hasattr(regressor, "__ffts_requirements__"):
+    if not can_fit or hasattr(regressor, "predict_curves"):
         raise TypeError(
             "The first argument must be a regressor, such as "
             f"TikhonovRegression(), got {regressor!r}."
         )
     copy = clone(regressor, safe=False)
-    if isinstance(copy, CurveRegressor) and not overrides(
-        copy, "fit", "predict"
-    ):
-        return copy
-    return ExternalRegressor([copy])
+    return copy if _works_on_flat_rows(copy) else ExternalRegressor([copy])
+
+
+def _works_on_flat_rows(regressor: Any) -> bool:
+    """Tell whether ``fit`` and ``predict`` only convert to and from rows."""
+    kind = type(regressor)
+    return (
+        issubclass(kind, CurveRegressor)
+        and kind.fit in (CurveRegressor.fit, WeightedRegressor.fit)
+        and kind.predict is CurveRegressor.predict
+    )
 
 
 def unwrap(fitted: CurveRegressor) -> Any:
@@ -82,7 +88,7 @@ class ExternalRegressor(CurveRegressor):
         form: The form of X, once that is known.
     """
 
-    _has_dense_kernels = False
+    has_dense_kernels = False
 
     def __init__(
         self, estimators: Sequence[Any], form: Form | None = None

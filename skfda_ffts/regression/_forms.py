@@ -9,16 +9,22 @@ from skfda.representation import FDataBasis, FDataGrid
 from skfda.representation.basis import Basis, BSplineBasis
 from sklearn.pipeline import Pipeline
 
+from .._estimator import CurveInputMixin
 from .._numerics.quadrature import gauss_rule
 from .._numerics.sample import Sample
 from .._numerics.typing import Floats
 from ..representation import Layout, Term
+from ._base import CurveRegressor
 
 # columns: one FData, or a DataFrame of them; basis: the same, of FDataBasis;
 # joined: the terms end to end in one FDataGrid; stacked: as the coordinates
 # of one; array: a plain matrix.
 Form = Literal["columns", "basis", "joined", "stacked", "array"]
 SEARCH_SPACES = ("param_grid", "param_distributions")
+
+
+class ColumnsInputMixin(CurveInputMixin):
+    """Mark a transformer that takes a DataFrame of curves and scalars."""
 
 
 def end_step(estimator: Any, end: int) -> Any:
@@ -31,12 +37,19 @@ def end_step(estimator: Any, end: int) -> Any:
 
 
 def origin_of(estimator: Any) -> tuple[str, str, str]:
-    """Return the library, module and class that an estimator derives from."""
+    """Return the library, module and class that an estimator derives from.
+
+    Only those of scikit-learn and scikit-fda are named, since their classes
+    do not declare what they take. A transformer or regressor on this
+    package's bases takes curves as scikit-fda's do.
+    """
+    if isinstance(estimator, CurveInputMixin):
+        return "skfda_ffts", "", ""
     for kind in type(estimator).__mro__:
         module = kind.__module__
         library = module.partition(".")[0]
         general = module == "sklearn.base" or "utils." in module
-        if library in {"sklearn", "skfda", "skfda_ffts"} and not general:
+        if library in {"sklearn", "skfda"} and not general:
             return library, module, kind.__name__
     return "", "", ""
 
@@ -44,9 +57,9 @@ def origin_of(estimator: Any) -> tuple[str, str, str]:
 def forms_for(estimator: Any, layout: Layout) -> list[Form]:
     """Return the forms of X that an estimator may take, the likelier first."""
     first = end_step(estimator, 0)
-    library, module, name = origin_of(first)
-    if library == "skfda_ffts" and "regression" in module:
+    if isinstance(first, CurveRegressor | ColumnsInputMixin):
         return ["columns"]
+    library, module, name = origin_of(first)
     if library.startswith("skfda"):
         if name == "LinearRegression":
             return ["basis"]

@@ -6,11 +6,15 @@ import numpy as np
 
 from .._numerics.sample import Sample
 from ..representation import read_training
-from ._base import CurveRegressor
+from ._base import CurveRegressor, fit_rows
 
 
 class WeightedRegressor(CurveRegressor):
-    """The base of those whose ``solve_sample`` heeds a sample's weights."""
+    """A `CurveRegressor` whose ``fit`` takes ``sample_weight``.
+
+    The weights reach ``solve_sample`` as ``sample.weights``. The sample's
+    moments and centred rows are already weighted.
+    """
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the regression.
@@ -42,5 +46,5 @@ class WeightedRegressor(CurveRegressor):
         sample = Sample(
             x[rows], responses[rows], dates=rows, weights=weights[rows]
         )
-        self.fit_rows([self], layout, [sample])
+        fit_rows([self], layout, [sample])
         return self

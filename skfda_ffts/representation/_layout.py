@@ -54,8 +54,15 @@ def as_column(values: Any) -> Any:
 class Layout:
     """The place of each predictor in a flat row: curves first, then scalars.
 
+    Args:
+        predictors: A `Term` for each predictor.
+        response: The `Term` of the response.
+
     Attributes:
         names: The predictors, in the order in which they were given.
+        terms: The `Term` of each predictor, by name, in the order of a row.
+        width: The number of values in a row.
+        weights: The quadrature weight of each value in a row.
         curves: The functional predictors.
         scalars: The others.
         response: What they predict.

@@ -178,7 +178,7 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
         self._error_models: dict[str, ErrorModel] = {}
         self._robust: ComponentRegression | None = None
         self._faults: list[str] | None = None
-        self._set_coef(self._fit.coef, sample)
+        self.set_coefficients(self._fit.coef, sample.x_mean, sample.y_mean)
         names = [term.name for term in layout.curves]
         self.n_factors_ = dict(zip(names, counts, strict=True))
         self.eigenvalues_ = {
@@ -191,7 +191,7 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
     def refits_from_moments(self) -> bool:
         return True
 
-    def follow_moments(
+    def _follow_moments(
         self, layout: Layout, moments: RunningMoments, spans: Sequence[range]
     ) -> Iterator[None]:
         counts = [count or 0 for count in self._rule(layout).fixed]
@@ -204,8 +204,8 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
                 if coef is None:
                     self.solve_sample(layout, windows.sample(i))
                 else:
-                    self._coef = coef
-                    self._x_mean, self._y_mean = (m[i] for m in windows.means)
+                    x_means, y_means = windows.means
+                    self.set_coefficients(coef, x_means[i], y_means[i])
                 yield
 
     @property

@@ -78,8 +78,3 @@ class AdditiveRidge(RidgeRegression):
         raise UnavailableError(
             "This fit is not linear in X, so it has no kernels."
         )
-
-    def _intercept(self) -> Floats:
-        return np.asarray(
-            self.predict_rows(np.zeros((1, self._plain.width)))[0]
-        )

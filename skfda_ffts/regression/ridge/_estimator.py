@@ -1,7 +1,6 @@
 """Ridge regression for series that drift and spike."""
 
-from collections.abc import Sequence
-from typing import Literal, Self
+from typing import Literal
 
 import numpy as np
 
@@ -46,6 +45,8 @@ class RidgeRegression(WeightedRegressor):
         ['alpha']
     """
 
+    imputes_responses = True  # with one inverse for all steps of EM
+
     def __init__(
         self,
         alpha: float | Literal["auto"] = "auto",
@@ -70,12 +71,6 @@ class RidgeRegression(WeightedRegressor):
             np.arange(len(sample)) if sample.dates is None else sample.dates
         )
         return np.asarray(given * 0.5 ** ((dates[-1] - dates) / half_life))
-
-    @classmethod
-    def _complete_responses(
-        cls, models: Sequence[Self], layout: Layout, samples: Sequence[Sample]
-    ) -> Sequence[Sample]:
-        return samples  # _estimate does it, with one inverse for all steps
 
     def _estimate(
         self, layout: Layout, sample: Sample, alpha: float
@@ -138,7 +133,5 @@ class RidgeRegression(WeightedRegressor):
             alpha = self._tune(layout, sample)
         else:
             alpha = check_number(self.alpha, "alpha", positive=True)
-        self._coef, self._x_mean, self._y_mean = self._estimate(
-            layout, sample, alpha
-        )
+        self.set_coefficients(*self._estimate(layout, sample, alpha))
         self.best_params_ = {"alpha": alpha}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -22,7 +22,7 @@ from ..._checks import (
 from ..._numerics.sample import Sample
 from ..._numerics.typing import Floats, Seed
 from ...representation import Layout, Term, as_column
-from .._base import ByName, CurveRegressor
+from .._base import ByName, CurveRegressor, with_params
 from .._component_regression import ComponentFit, unexplained_share
 from .._inference import (
     Estimate,
@@ -135,28 +135,23 @@ class SemiFunctionalRegression(TypicalEffectsMixin, CurveRegressor):
             for key, every in zip(_KEYS, ranges, strict=True)
         ]
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Fit the regression, as `CurveRegressor.fit` does."""
-        super().fit(X, y)
-        if is_auto(self.ar_order) and self.error_memory:
-            sample = self._sample
-            most = min(_MOST_COMPONENTS, len(sample) // 4)
-            columns = self._features.columns(
-                most, self.best_params_["n_splines"]
-            )
-            x = self._features.rows(sample.x)[:, columns]
-            errors = sample.y - self.predict_rows(sample.x)
-            if _ar_errors.displace_regression(x, errors, self._ar):
-                self.solve_sample(self.layout_, sample, plain_errors=True)
-        return self
+    def _review_fit(self, sample: Sample) -> None:
+        """Drop autoregressive errors that have displaced the regression."""
+        if not (is_auto(self.ar_order) and self.error_memory):
+            return
+        most = min(_MOST_COMPONENTS, len(sample) // 4)
+        columns = self._features.columns(most, self.best_params_["n_splines"])
+        x = self._features.rows(sample.x)[:, columns]
+        errors = sample.y - self.predict_rows(sample.x)
+        if _ar_errors.displace_regression(x, errors, self._ar):
+            plain = with_params(self, {"ar_order": 0})
+            plain.solve_sample(self.layout_, sample)
+            self.__dict__.update(plain.__dict__ | self.get_params(deep=False))
 
-    def solve_sample(
-        self, layout: Layout, sample: Sample, *, plain_errors: bool = False
-    ) -> None:
+    def solve_sample(self, layout: Layout, sample: Sample) -> None:
         asked = as_list(self.smooth)
         smooth = [n for a in asked for n in layout.scalars_named(a, "smooth")]
         ms, js, qs = self._candidates(layout, sample, smooth=bool(smooth))
-        qs = [0] if plain_errors else qs
         features = Features(
             layout, sample, smooth, ms[-1], js, standardize=self.standardize
         )
@@ -201,8 +196,8 @@ class SemiFunctionalRegression(TypicalEffectsMixin, CurveRegressor):
             coef[layout.slices[name]] = (
                 directions[:, : len(place)] @ self._theta[place]
             )
-        self._set_coef(coef, sample)
-        self._y_mean = sample.y_mean + self._theta[0]
+        y_centre = sample.y_mean + self._theta[0]
+        self.set_coefficients(coef, sample.x_mean, y_centre)
         scalar = layout.response.grid is None
         self.ar_coefs_ = fit.ar[0].copy() if scalar else fit.ar.copy()
         self.sigma2_ = float(fit.variance[0]) if scalar else fit.variance
@@ -210,6 +205,11 @@ class SemiFunctionalRegression(TypicalEffectsMixin, CurveRegressor):
 
     def predict_rows(self, x: Floats) -> Floats:
         return self._sample.y_mean + self._features.rows(x) @ self._theta
+
+    def _intercept(self) -> Floats:
+        # The smooth effects are reported apart, and are left out here.
+        origin = np.zeros((1, self.layout_.width))
+        return np.asarray(super().predict_rows(origin)[0])
 
     @property
     def error_memory(self) -> int:

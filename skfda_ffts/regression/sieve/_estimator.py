@@ -218,10 +218,13 @@ class SieveRegression(CurveRegressor):
         return True  # only the last tests pass over the rows
 
     def refit_sample(self, layout: Layout, sample: Sample) -> None:
-        self.solve_sample(layout, sample, getattr(self, "_lasso", None))
+        self._solve_from(layout, sample, getattr(self, "_lasso", None))
 
-    def solve_sample(
-        self, layout: Layout, sample: Sample, start: Complexes | None = None
+    def solve_sample(self, layout: Layout, sample: Sample) -> None:
+        self._solve_from(layout, sample, None)
+
+    def _solve_from(
+        self, layout: Layout, sample: Sample, start: Complexes | None
     ) -> None:
         self.groups_ = resolve_groups(layout, self.groups)
         self.controls_ = control_terms(self.controls, layout, sample)
@@ -250,7 +253,7 @@ class SieveRegression(CurveRegressor):
             )
         coef = design.coefficients(self._relaxed(design, coefs))
 
-        self._set_coef(coef, sample)
+        self.set_coefficients(coef, sample.x_mean, sample.y_mean)
         self.objective_ = design.problem.objective(coefs, group, element)
         self.best_params_ = dict(
             zip(keys, (degree, group, element), strict=True)

@@ -145,7 +145,7 @@ class TikhonovRegression(WeightedRegressor):
             sample = sample.uncentred()
         parts = self._decompose(layout, sample, sample)
         coef = parts.coef(int(self.n_components), float(self.alpha))
-        self._set_coef(coef, sample)
+        self.set_coefficients(coef, sample.x_mean, sample.y_mean)
 
     def _choose(
         self,
@@ -196,7 +196,9 @@ class TikhonovRegression(WeightedRegressor):
         k, alpha = self._choose(layout, sample, parts.eigenvalues)
 
         self._parts, self._sample = parts, sample
-        self._set_coef(parts.coef(k, alpha), sample)
+        self.set_coefficients(
+            parts.coef(k, alpha), sample.x_mean, sample.y_mean
+        )
         self.n_components_, self.alpha_ = k, alpha
         self.eigenvalues_ = parts.eigenvalues
         self.best_params_ = {"n_components": k, "alpha": alpha}
@@ -207,7 +209,9 @@ class TikhonovRegression(WeightedRegressor):
 
     def _innovations(self) -> Floats:
         check_is_fitted(self)
-        return _solver.innovation_covariance(self._sample, self._coef)
+        return _solver.innovation_covariance(
+            self._sample, self.coefficient_matrix()
+        )
 
     @property
     def innovation_covariance_(self) -> FDataGrid | float:

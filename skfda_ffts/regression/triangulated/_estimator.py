@@ -170,6 +170,12 @@ class TriangulatedRegression(CurveRegressor):
         self._solve_together([self], layout, [sample])
 
     @classmethod
+    def solve_samples(
+        cls, models: Sequence[Self], layout: Layout, samples: Sequence[Sample]
+    ) -> None:
+        cls._solve_together(models, layout, samples)
+
+    @classmethod
     def _solve_together(
         cls, models: Sequence[Self], layout: Layout, samples: Sequence[Sample]
     ) -> None:
@@ -220,8 +226,8 @@ class TriangulatedRegression(CurveRegressor):
                     models[i].best_params_ = chosen[i]
                     models[i].controls_ = eliminations[i].untested
                     models[i].objective_history_ = np.array(history)
-                    models[i].set_splines(
-                        fit, predictors.mean, samples[i].y_mean
+                    cls._set_splines(
+                        models[i], fit, predictors.mean, samples[i].y_mean
                     )
                 return list(problem.converged)
 
@@ -235,17 +241,14 @@ class TriangulatedRegression(CurveRegressor):
                 ConvergenceWarning,
             )
 
-    @classmethod
-    def refit_rows(
-        cls, models: Sequence[Self], layout: Layout, samples: Sequence[Sample]
-    ) -> None:
-        cls._solve_together(models, layout, samples)
-
-    def set_splines(
+    def _set_splines(
         self, fit: SplineFit, x_mean: Floats, y_mean: Floats
     ) -> None:
         """Store a solution that was found together with other responses'."""
         self._fit, self._x_mean, self._y_mean = fit, x_mean, y_mean
+
+    def predict_rows(self, x: Floats) -> Floats:
+        return self._y_mean + (x - self._x_mean) @ self.coefficient_matrix()
 
     def coefficient_matrix(self) -> Floats:
         # On the grid, the kernels of a joint model would fill the memory.
