@@ -20,7 +20,7 @@ from ..._numerics.memo import Memo
 from ..._numerics.sample import Sample
 from ..._numerics.threads import recorded_warnings
 from ..._numerics.typing import Floats
-from ...regression import CurveRegressor, with_params
+from ...regression import CurveRegressor, fit_rows, with_params
 from ._design import Design
 
 _WEIGHTS = np.arange(21) / 20
@@ -156,7 +156,7 @@ def _fit_before(
     fits = [with_params(tuned[region], {}) for region in samples]
     try:
         with recorded_warnings():  # the fit on all rows has given its own
-            fits[0].fit_rows(fits, design.layout, heads)
+            fit_rows(fits, design.layout, heads)
     except ValueError:  # as other libraries also say that rows are too few
         return {}
     return dict(zip(samples, fits, strict=True))

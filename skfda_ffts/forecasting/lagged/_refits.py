@@ -12,7 +12,7 @@ import numpy as np
 from ..._numerics.memo import Memo
 from ..._numerics.running import RunningMoments
 from ..._numerics.typing import Floats, Ints
-from ...regression import CurveRegressor
+from ...regression import CurveRegressor, can_follow_moments, follow_moments
 from .._history import History
 from ._persistence import Persistence
 from ._training import TrainingSet
@@ -68,7 +68,7 @@ class PlannedRefits:
             and not (design.learns_transforms or design.pooled)
             and width <= min(self._origins[0], _WIDEST)
             and n_regions * n_dates * width <= _MOST_KEPT
-            and all(regressor.refits_from_moments for regressor in tuned)
+            and all(can_follow_moments(regressor) for regressor in tuned)
         )
 
     def advance(self, origin: int) -> bool:
@@ -147,8 +147,8 @@ def _follow(
             lambda span: memo_of(region, rows[span.start : span.stop]),
         )
         moved = [range(s.start - first, s.stop - first) for s in spans]
-        refits = regressors[region].follow_moments(
-            design.layout, moments, moved
+        refits = follow_moments(
+            regressors[region], design.layout, moments, moved
         )
         x = design.predictors(values, calendar, region, ahead, step)
         return (row for row, _ in zip(x, refits, strict=True))

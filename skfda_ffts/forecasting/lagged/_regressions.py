@@ -11,7 +11,7 @@ import numpy as np
 from ..._checks import TooFewRowsError, listing, warn
 from ..._numerics.typing import Floats
 from ..._spelling import argument
-from ...regression import CurveRegressor, with_params
+from ...regression import CurveRegressor, fit_rows, refit_rows, with_params
 from .._cache import TUNING
 from .._explanation import Explanation
 from .._history import History
@@ -198,11 +198,11 @@ class Regressions(FitDetails):
             try:
                 if whole and group.keys() <= earlier.keys():
                     models = [earlier[region] for region in group]
-                    models[0].refit_rows(models, layout, samples)
+                    refit_rows(models, layout, samples)
                 else:
                     params = (tuning.get(region, {}) for region in group)
                     models = [with_params(self._untuned, p) for p in params]
-                    models[0].fit_rows(models, layout, samples)
+                    fit_rows(models, layout, samples)
             except TooFewRowsError as error:
                 fault = str(error) if 0 in group else fault
             else:
