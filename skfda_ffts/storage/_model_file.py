@@ -1,49 +1,29 @@
 """One netCDF file for a fitted forecaster."""
 
-import hashlib
 import json
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from datetime import datetime
+from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
-import netCDF4
 import numpy as np
-from xarray.backends.locks import HDF5_LOCK
 
 from .. import __version__
 from .._checks import warn
-from .._files import NETCDF_LOCK, write_all
+from .._files import write_all
 from .._numerics.threads import recorded_warnings
 from ..forecasting import BaseForecaster
 from ._classes import Classes, UnknownClassError, name_of
+from ._container import read_container, write_container
 from ._encoding import Decoder, Encoder
 from ._faithful import check_same_forecasts
 from ._layers import from_layers, to_layers
 from ._version_1 import STATE_REVISION, migrate
 
-FORMAT = "skfda-ffts model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _CONTENTS = "contents"  # the variable that holds the JSON
-
-
-@contextmanager
-def _opened(
-    path: Path, mode: Literal["r", "w"] = "r"
-) -> Iterator[netCDF4.Dataset]:
-    """Open a file while no thread of ours or of xarray's uses netCDF."""
-    with NETCDF_LOCK, HDF5_LOCK, netCDF4.Dataset(path, mode) as file:
-        yield file
-
-
-def _digest(arrays: Mapping[str, Any]) -> str:
-    digest = hashlib.sha256()
-    for name in sorted(arrays):
-        little_endian = arrays[name].dtype.newbyteorder("<")
-        digest.update(arrays[name].astype(little_endian, copy=False))
-    return digest.hexdigest()
 
 
 def save_model(model: BaseForecaster, path: str | os.PathLike[str]) -> None:
@@ -86,28 +66,11 @@ def model_writer(model: BaseForecaster) -> Any:
     arrays = encode.arrays() | {_CONTENTS: np.frombuffer(text.encode(), "u1")}
     _check_loads(model, arrays, list(encode.named.values()))
     attrs = {
-        "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "written_by": f"skfda-ffts {__version__}",
         "model": type(model).__name__,
-        "sha256": _digest(arrays),
     }
-
-    def write(path: Path) -> None:
-        with _opened(path, "w") as file:
-            file.setncatts(attrs)
-            for name, values in arrays.items():
-                size = file.createDimension(f"n_{name}", len(values))
-                variable = file.createVariable(
-                    name,
-                    values.dtype,
-                    (size,),
-                    compression="zlib",
-                    complevel=1,
-                )
-                variable[:] = values
-
-    return write
+    return partial(write_container, attrs=attrs, arrays=arrays)
 
 
 def named_code(model: BaseForecaster) -> list[Any]:
@@ -138,47 +101,16 @@ def _check_loads(
 
 
 def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return a file's attributes and arrays, once they are found sound."""
-    if not path.is_file():
-        raise FileNotFoundError(f"There is no file {path}.")
-    damaged = f"{path} is damaged, or is no saved model"
-    try:
-        with _opened(path) as file:
-            file.set_auto_maskandscale(False)
-            attrs = {name: file.getncattr(name) for name in file.ncattrs()}
-            ours = str(attrs.get("format")) == FORMAT
-            arrays = {n: v[:] for n, v in file.variables.items() if ours}
-        version = int(attrs.get("format_version", 0))
-    except PermissionError:
-        raise
-    except (OSError, RuntimeError, ValueError, AttributeError) as error:
-        raise ValueError(f"{damaged} ({error}).") from error
-    if not ours:
-        raise ValueError(
-            f"{path} is netCDF, but no saved model. Open a panel or a result "
-            "with xarray.open_dataset."
-        )
+    """Return a file's attributes and arrays, unless it is too new."""
+    attrs, arrays = read_container(path)
+    version = int(attrs.get("format_version", 0))
     if version > FORMAT_VERSION:
         raise ValueError(
             f"{path} has format version {version}, from a newer release "
             f"({attrs.get('written_by')}); this one reads up to "
             f"{FORMAT_VERSION}. Upgrade skfda-ffts."
         )
-    if _digest(arrays) != attrs.get("sha256"):
-        raise ValueError(f"{path} is damaged: its checksum does not match.")
     return attrs, arrays
-
-
-def is_model_file(path: Path) -> bool:
-    """Tell whether a file says that it is a saved model."""
-    try:
-        with path.open("rb") as stream:
-            if stream.read(4) != b"\x89HDF":
-                return False
-        with _opened(path) as file:
-            return str(getattr(file, "format", None)) == FORMAT
-    except (OSError, RuntimeError):
-        return False
 
 
 def _read_model(path: Path, classes: Iterable[Any]) -> Any:
@@ -214,9 +146,10 @@ def load_model(
     """Open a model that `save_model` wrote, ready to update and forecast.
 
     No code is run from the file. It can name this package's, scikit-fda's and
-    scikit-learn's estimators, and NumPy's ufuncs. It cannot give them a
-    folder: a loaded ``Pipeline`` has no ``memory``. Regressions are refitted
-    with the saved tuning, and a network keeps its weights.
+    scikit-learn's estimators, NumPy's ufuncs, and the calendars of the
+    holidays package. It cannot give them a folder: a loaded ``Pipeline`` has
+    no ``memory``. Regressions are refitted with the saved tuning, and a
+    network keeps its weights.
 
     Args:
         path: The file.

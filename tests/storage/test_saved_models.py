@@ -27,7 +27,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 import skfda_ffts as ffts
 from skfda_ffts.forecasting.neural._network import QuantileNetworks
-from skfda_ffts.storage import _model_file
+from skfda_ffts.storage import _container
 
 from ..helpers import RecentMean, make_load, make_panel
 
@@ -119,14 +119,14 @@ def test_a_file_cannot_name_other_code(path, name):
 
 
 def test_damaged_foreign_and_newer_files(path):
-    whole = path.read_bytes()
+    whole, (attrs, arrays) = path.read_bytes(), _container.read_container(path)
+    assert attrs["format_version"] == 3
     with netCDF4.Dataset(path, "a") as file:
         file["float64"][0] += 1
     with pytest.raises(ValueError, match="checksum"):
         ffts.load_model(path)
-    with netCDF4.Dataset(path, "a") as file:
-        file.format_version = 3
-    with pytest.raises(ValueError, match=r"format version 3.*Upgrade"):
+    _container.write_container(path, attrs | {"format_version": 4}, arrays)
+    with pytest.raises(ValueError, match=r"format version 4.*Upgrade"):
         ffts.load_model(path)
     for size in (0, 100, len(whole) // 2):
         path.write_bytes(whole[:size])
@@ -213,13 +213,10 @@ def test_a_file_of_format_version_2_opens():
 
 
 def rewrite(path, change):
-    attrs, arrays = _model_file._read(path)
+    attrs, arrays = _container.read_container(path)
     text = change(arrays["contents"].tobytes().decode())
     arrays["contents"] = np.frombuffer(text.encode(), "u1")
-    attrs["sha256"] = _model_file._digest(arrays)
-    xr.Dataset(
-        {n: (f"n_{n}", v) for n, v in arrays.items()}, attrs=attrs
-    ).to_netcdf(path)
+    _container.write_container(path, attrs, arrays)
 
 
 def test_the_cache_spares_the_training_and_can_be_dropped(path, monkeypatch):
@@ -231,7 +228,7 @@ def test_the_cache_spares_the_training_and_can_be_dropped(path, monkeypatch):
         patch.delattr(QuantileNetworks, "train")
         loaded = ffts.load_model(path).forecast(level=0.8)
     xr.testing.assert_identical(loaded, expected)
-    text = _model_file._read(path)[1]["contents"].tobytes().decode()
+    text = _container.read_container(path)[1]["contents"].tobytes().decode()
     assert not re.search(r'"_|Regressor"|Adapter', text)
     assert '["version", 1]' in text
     rewrite(
