@@ -10,8 +10,9 @@ import numpy as np
 
 from ._text_arguments import restricted
 
-# Estimators, bases and splitters are taken from these modules, and no others.
+# Estimators, bases, splitters and calendars come from these modules only.
 _MODULES = {
+    "holidays": [".countries", ".financial", ".holiday_base"],
     "skfda_ffts": ["", ".regression"],
     "skfda": [
         ".misc.hat_matrix",
@@ -55,6 +56,10 @@ def _classes_of(package: str) -> dict[str, Any]:
             if "feature_extraction" not in kind.__module__
         ]
     known = list(filter(inspect.isclass, classes))
+    if package == "holidays":
+        from holidays import HolidayBase
+
+        known = [kind for kind in known if issubclass(kind, HolidayBase)]
     if package == "skfda":
         from skfda.misc import kernels
 

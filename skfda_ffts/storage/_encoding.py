@@ -15,6 +15,7 @@ import xarray as xr
 from .._checks import check_choice
 from ..forecasting import OPTIONS, BaseForecaster
 from ._added_arguments import former_arguments
+from ._calendars import build_calendar, describe_calendar
 from ._classes import Classes, name_of
 from ._holiday_dates import with_clear_dates
 from ._text_arguments import unrestricted
@@ -157,11 +158,8 @@ class Encoder:
         ]
 
     def _mapping(self, mapping: Mapping[Any, Any]) -> Any:
-        if hasattr(mapping, "weekend"):
-            raise TypeError(
-                "A calendar of the holidays package cannot be saved. Give "
-                "holidays= its code, such as 'DE-BY', or a list of dates."
-            )
+        if hasattr(mapping, "weekend"):  # it is of the holidays package
+            return ["calendar", self(describe_calendar(mapping))]
         return ["dict", [[self(k), self(v)] for k, v in mapping.items()]]
 
     def _array(self, array: Any) -> Any:
@@ -203,6 +201,7 @@ class Decoder:
             "labelled": lambda panel: self(panel)[""].rename(None),
             "series": lambda parts: pd.Series(*self(parts)),
             "dict": lambda pairs: {self(k): self(v) for k, v in pairs},
+            "calendar": lambda parts: build_calendar(self(parts)),
             "range": lambda ends: range(*ends),
             "offset": lambda parts: _offset(*self(parts)),
             "generator": lambda state: _generator(self(state)),

@@ -13,7 +13,7 @@ def with_clear_dates(holidays: Any) -> Any:
     Up to release 0.3.0, ``"01.03.2024"`` was read with the month first. It is
     refused now, and a saved model keeps the date that it was fitted with.
     """
-    if isinstance(holidays, dict):
+    if type(holidays) is dict:  # a calendar is a subclass, and stays whole
         return {key: with_clear_dates(each) for key, each in holidays.items()}
     if isinstance(holidays, list | tuple | set):
         return type(holidays)(map(with_clear_dates, holidays))

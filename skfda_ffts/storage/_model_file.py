@@ -85,7 +85,9 @@ def _check_loads(
 ) -> None:
     """Read the contents back, and fit again if any code is not ours."""
     decode = Decoder(arrays, Classes(named))
-    foreign = any(not name_of(n).startswith("skfda_ffts.") for n in named)
+    # A holiday calendar was checked on its own, when it was encoded.
+    checked = ("skfda_ffts.", "holidays.")
+    foreign = any(not name_of(n).startswith(checked) for n in named)
     try:
         trees = json.loads(arrays[_CONTENTS].tobytes())
         stable, cache = decode(trees["stable"]), decode(trees["cache"])
