@@ -201,18 +201,13 @@ def make_parser() -> argparse.ArgumentParser:
     add = command("fit", every, "fit a model, and save it")
     add("--save", type=Path, required=True, help="the model's .nc file")
     add = command("update", every[:2], "add newer rows to a saved model", "*")
-    add(
-        "--load",
-        type=Path,
-        help="the saved model; or give it as the first file",
-    )
+    add("--load", type=Path, help="the saved model")
     add("--save", type=Path, help="where to put it (default: in its place)")
     text = f"check a saved model; the exit status is {ALERT} for an alert"
     add = commands.add_parser(
         "monitor", help=text, description=text
     ).add_argument
-    add("saved", nargs="?", type=Path, metavar="model", help="the saved model")
-    add("--load", type=Path, help="the same")
+    add("load", type=Path, metavar="model", help="the saved model")
     add("--json", action="store_true", help="print JSON, and not a table")
     add("--window", type=int, help="the last rows to score (default: 14)")
     add("--level", type=float, help="the band's (default: the fit's, or 0.8)")

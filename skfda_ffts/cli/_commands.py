@@ -136,8 +136,6 @@ def fit(options: Namespace) -> None:
 
 def update(options: Namespace) -> None:
     """Add newer rows to a saved model."""
-    if options.load is None and len(options.files) > 1:
-        options.load = options.files.pop(0)
     if options.load is None:
         raise ValueError("Name the saved model with --load.")
     if not (options.files or options.mask):
@@ -175,9 +173,7 @@ def forecast(options: Namespace) -> None:
 
 def monitor(options: Namespace) -> int:
     """Print how a saved model is doing."""
-    if (options.saved is None) == (options.load is None):
-        raise ValueError("Name one saved model.")
-    options.load, options.files = options.load or options.saved, []
+    options.files = []
     model = loaded(options)
     arguments = {"window": options.window, "now": options.now}
     if options.level is not None:

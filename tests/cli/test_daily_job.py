@@ -49,7 +49,7 @@ def run(line, status=0):
 def test_fit_update_and_forecast_give_the_backtests_forecast():
     run("update a.csv --load m.nc")
     once = Path("m.nc").read_bytes()
-    run("update m.nc a.csv")
+    run("update a.csv --load m.nc")
     run(
         "forecast b.csv --load m.nc --output f.nc --plot f.png"
         " --plot-region 102"
@@ -95,6 +95,7 @@ def test_report(command):
         ("forecast --load old.csv", "no saved model"),
         ("forecast", "Give a file"),
         ("update a.csv", "--load"),
+        ("update m.nc a.csv", "Name the saved model with --load"),
     ],
 )
 def test_mistakes_get_one_line(line, message, capsys):
@@ -127,7 +128,7 @@ def test_monitor_has_a_status_of_its_own_for_an_alert(capsys):
     os.utime("m.nc", (last_run, last_run))
     run("monitor m.nc", 3)  # this job died years ago
     capsys.readouterr()
-    run("monitor --load m.nc --json --now 2023-03-09", 3)
+    run("monitor m.nc --json --now 2023-03-09", 3)
     status = json.loads(capsys.readouterr().out)
     expected = ffts.load_model("m.nc").monitor(now="2023-03-09")
     assert [each["region"] for each in status["regions"]] == ["101", "102"]
