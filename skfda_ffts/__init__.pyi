@@ -42,10 +42,14 @@ from .forecasting import Asinh as Asinh
 from .forecasting import AutoForecaster as AutoForecaster
 from .forecasting import BaseForecaster as BaseForecaster
 from .forecasting import CovariateForecaster as CovariateForecaster
+from .forecasting import DataTags as DataTags
 from .forecasting import EnsembleForecaster as EnsembleForecaster
 from .forecasting import ExpertForecaster as ExpertForecaster
+from .forecasting import Explanation as Explanation
 from .forecasting import Forecaster as Forecaster
+from .forecasting import ForecasterTags as ForecasterTags
 from .forecasting import History as History
+from .forecasting import Member as Member
 from .forecasting import NaiveForecaster as NaiveForecaster
 from .forecasting import NeuralForecaster as NeuralForecaster
 from .forecasting import Prediction as Prediction

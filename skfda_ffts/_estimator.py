@@ -15,7 +15,9 @@ __all__ = [
     "InductiveTransformerMixin",
     "RegressorMixin",
     "UnavailableError",
-    "overrides",
+    "defining_classes",
+    "is_bypassed_by",
+    "is_overridden",
 ]
 
 
@@ -23,13 +25,28 @@ class UnavailableError(ValueError, AttributeError):
     """This fit lacks an attribute; ``hasattr`` and ``dir`` pass over it."""
 
 
-def overrides(estimator: object, *methods: str) -> bool:
-    """Tell whether any of some methods is defined outside this package."""
-    modules = [
-        getattr(getattr(estimator, method), "__module__", None) or ""
-        for method in methods
-    ]
-    return any(m.partition(".")[0] != "skfda_ffts" for m in modules)
+def defining_classes(estimator: object, method: str) -> list[type]:
+    """Return the classes that define a method, from the one in force."""
+    return [kind for kind in type(estimator).__mro__ if method in vars(kind)]
+
+
+def is_overridden(estimator: object, *methods: str) -> bool:
+    """Tell whether a subclass has replaced any of some inherited methods."""
+    return any(len(defining_classes(estimator, m)) > 1 for m in methods)
+
+
+def is_bypassed_by(estimator: object, shortcut: str, *methods: str) -> bool:
+    """Tell whether an inherited short cut would skip a subclass's methods.
+
+    That is so if one of the methods is defined further down the class
+    hierarchy than the short cut that stands in for it.
+    """
+    for kind in type(estimator).__mro__:
+        if shortcut in vars(kind):
+            return False
+        if any(method in vars(kind) for method in methods):
+            return True
+    return False
 
 
 class CurveInputMixin:

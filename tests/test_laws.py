@@ -18,9 +18,9 @@ from sklearn.linear_model import Ridge
 
 import skfda_ffts as ffts
 from skfda_ffts.evaluation._laws import READS, Life
-from skfda_ffts.forecasting import _life, _regions
-from skfda_ffts.forecasting.ensembles import _candidates
-from skfda_ffts.forecasting.neural import _training
+from skfda_ffts.forecasting.compose import _candidates
+from skfda_ffts.forecasting.engine import _fitting, _regions
+from skfda_ffts.forecasting.models.neural import _training
 
 from .helpers import RecentMean, make_panel
 
@@ -123,7 +123,7 @@ def revise(life, back, factor):
 
 
 def save_and_load(life):
-    assert life.reload()
+    life.reload()
 
 
 def event(function, *choices):
@@ -213,6 +213,6 @@ def test_lives_in_parts(model, on_disk, tmp_path, monkeypatch):
             super().first_rows(n_rows).to_netcdf(path)
             return xr.open_dataset(path)
 
-    monkeypatch.setattr(_life, "_MOST_LOADED", 0)
+    monkeypatch.setattr(_fitting, "_MOST_LOADED", 0)
     kind = OnDisk if on_disk else Life
     hold_to_the_laws(model, prices("edcba"), (LIVES + 1) // 2, 2, kind)

@@ -6,9 +6,9 @@ import numpy as np
 from joblib import Parallel, delayed
 from simulate import Simulator
 
-from skfda_ffts.forecasting.pretrained._curves import standardised
-from skfda_ffts.forecasting.pretrained._inputs import CONTEXT, Inputs
-from skfda_ffts.forecasting.pretrained._simple import Window
+from skfda_ffts.forecasting.models.pretrained._curves import standardised
+from skfda_ffts.forecasting.models.pretrained._inputs import CONTEXT, Inputs
+from skfda_ffts.forecasting.models.pretrained._simple import Window
 
 SHARD = 500_000  # cases from one seed
 GRIDS = {1: 3, 3: 1, 7: 2, 12: 6, 24: 70, 48: 10, 96: 6, 288: 2}  # with odds

@@ -11,12 +11,12 @@ import numpy as np
 import torch
 from cases import simulate
 
-from skfda_ffts.forecasting import pretrained
-from skfda_ffts.forecasting.pretrained._inputs import (
+from skfda_ffts.forecasting.models import pretrained
+from skfda_ffts.forecasting.models.pretrained._inputs import (
     N_CORRECTIONS,
     N_FORECASTS,
 )
-from skfda_ffts.forecasting.pretrained._network import (
+from skfda_ffts.forecasting.models.pretrained._network import (
     LEVELS,
     MEDIAN,
     N_OUTPUTS,

@@ -1,9 +1,16 @@
 """Work that is done once for all who need it."""
 
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar, cast
+from typing import Any, Self, TypeVar, cast
 
 T = TypeVar("T")
+
+
+class SharedByCopies:
+    """A base for objects whose results never change, so need no deep copy."""
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
 
 
 class Memo:

@@ -68,12 +68,22 @@ def _routing_by_thread() -> Iterator[None]:
 
 _thread = threading.local()
 _ROUTING = _SharedContext(_routing_by_thread)
-_BLAS_LIMIT = _SharedContext(lambda: _pools().limit(limits=1))
+_BLAS_LIMIT = _SharedContext(
+    lambda: _pools().select(user_api="blas").limit(limits=1)
+)
+_OPENMP_LIMIT = _SharedContext(
+    lambda: _pools().select(user_api="openmp").limit(limits=1)
+)
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:
     """Limit BLAS to one thread, which on small matrices is also faster."""
     return _BLAS_LIMIT
+
+
+def one_openmp_thread() -> AbstractContextManager[Any]:
+    """Limit OpenMP to one thread, as scikit-learn's small trees need."""
+    return _OPENMP_LIMIT
 
 
 @contextmanager

@@ -18,7 +18,8 @@ import skfda_ffts as ffts
 
 from .._checks import warn
 from .._files import Writer, locked, write_all
-from ..forecasting import Request, ends_within_curve, fitted_model
+from ..forecasting.calibration import Request
+from ..forecasting.engine import ends_within_curve, fitted_model
 from ..panel import describe_panel
 from ..storage import is_model_file, model_writer
 from ._arguments import ALERT

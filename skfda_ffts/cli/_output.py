@@ -11,7 +11,8 @@ import xarray as xr
 
 from .._checks import warn
 from .._files import NETCDF_LOCK
-from ..forecasting import MAX_AGE, summarize_paths
+from ..forecasting import summarize_paths
+from ..forecasting.monitoring import MAX_AGE
 from ..panel import as_columns, further_dims, grid_dim, to_table
 
 _SUFFIXES = {

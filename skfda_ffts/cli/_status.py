@@ -10,7 +10,8 @@ import xarray as xr
 
 from .._checks import listing, warn
 from .._spelling import flag
-from ..forecasting import data_alerts, fitted_model
+from ..forecasting.engine import fitted_model
+from ..forecasting.monitoring import data_alerts
 from ..panel import describe_panel
 
 _ORDERS = {"%d %m": "day first", "%m %d": "month first"}
@@ -42,6 +43,7 @@ def describe_model(model: Any) -> str:
     data, reading = fitted.data, fitted.data.reading
     covariates = fitted.requirements.covariates
     roles = {n: covariates[n] for n in covariates if n not in data.means}
+    tuned_until = data.date(fitted.schedule.start - 1)
     lines = {
         "model": " ".join(repr(model).split()),
         "target": data.target,
@@ -49,7 +51,7 @@ def describe_model(model: Any) -> str:
         "known afterwards": listing((n for n in roles if not roles[n]), 25),
         "unused": listing(data.unused, 25),
         "last observed": data.date(data.n_observed - 1),
-        "last tuned on": f"the rows up to {data.date(fitted.origins[0] - 1)}",
+        "last tuned on": f"the rows up to {tuned_until}",
         "masks": listing(
             f"{name} from {first} to {last}" + f" in {regions}" * bool(regions)
             for name, first, last, *regions in reading.masks

@@ -14,24 +14,21 @@ from tqdm.auto import tqdm
 from .._checks import RepairWarning, check_choice, check_count, listing, warn
 from .._numerics.typing import Bools, Floats, Seed
 from .._spelling import argument
-from ..forecasting import (
-    BaseForecaster,
-    Level,
-    NaiveForecaster,
-    Request,
-    as_forecaster,
-    by_date,
+from ..forecasting import CurveModel, NaiveForecaster
+from ..forecasting.calibration import Level, Request, label_record
+from ..forecasting.engine import (
+    as_curve_model,
     frozen,
     is_forecaster,
-    label_record,
     open_panel,
     read_arrays,
+    requirements_of,
 )
 from ..panel import PanelArrays, as_dataset, show_times
-from ._bands import calibrated
 from ._cutoff import check_cutoff, replay_mornings
 from ._faulty_regions import without_faulty_regions
-from ._rollout import Advance, Rollout, Schedule, follow_schedule, no_progress
+from ._rollout import roll_models
+from ._settings import Advance, Rollout, Settings, no_progress
 
 
 def backtest(
@@ -66,8 +63,7 @@ def backtest(
         model: A forecaster, or a dict of them by name. It is not changed.
             Any object with ``fit(panel)`` and ``forecast(horizon)`` will do.
         panel: A Dataset, DataArray or FData. One that was opened lazily
-            is read in parts by the models that are automatic or keep regions
-            separate.
+            is read in parts by the models whose tags allow that.
         test_size: The number of rows to forecast.
         horizon: Forecast from 1 up to so many rows ahead.
         refit_every: Origins from one fit to the next. Between fits, the last
@@ -129,39 +125,31 @@ def backtest(
     request = Request(level, quantiles, simultaneous, n_paths, mean=mean)
     check_choice(errors, "errors", ("raise", "warn"))
     models = list(named.values())
-    name = models[0].__ffts_requirements__(None).target
+    name = requirements_of(models[0]).target
     n_held_out = check_count(test_size, "test_size")
     panel = as_dataset(panel, name, n_held_out=n_held_out)
     dataset, target = _open_for_all(models, panel)
-    freq = models[0].__ffts_requirements__(None).freq
+    freq = requirements_of(models[0]).freq
     data = PanelArrays.outline(dataset, target, freq)
     dates = _test_dates(data, test_size, horizon)
     for each in models:
         _check_horizon(each, target, horizon)
     origins = dates[:: check_count(step, "step")]
-    # Bands learn from the errors at every row, as they do in an update.
-    every_row = bool(request) and cutoff is None
+    every = {"refit_every": refit_every, "retune_every": retune_every}
     refit, retune = (
-        None
-        if count is None
-        else (step if every_row else 1) * check_count(count, name)
-        for name, count in [
-            ("refit_every", refit_every),
-            ("retune_every", retune_every),
-        ]
+        None if count is None else check_count(count, name)
+        for name, count in every.items()
     )
-    schedule = Schedule(
-        dates if every_row else origins, horizon, refit, retune, every_row
+    settings = Settings(
+        dates, origins, horizon, refit, retune, request, random_state
     )
-    follow = partial(_run, models, dates)
+    follow = partial(_run, models)
     if cutoff is not None:
         check_cutoff(cutoff, data.y)
-        follow = partial(
-            replay_mornings, models, data, cutoff, request, random_state
-        )
+        follow = partial(replay_mornings, models, data, cutoff)
     with tqdm(
         desc="backtest",
-        total=len(models) * len(schedule.origins),
+        total=len(models) * len(origins),
         unit="origin",
         leave=False,
         mininterval=0.5,
@@ -169,19 +157,17 @@ def backtest(
     ) as bar:
         run = partial(follow, n_jobs, partial(_advance, bar))
         regions = list(range(len(data.y.regions or [None])))
-        grouped = any(m.__ffts_requirements__(None).groups for m in models)
+        grouped = any(requirements_of(m).groups for m in models)
         if errors == "warn" and len(regions) > 1 and not grouped:
             alone = partial(follow, 1, no_progress)
             rollouts, regions = without_faulty_regions(
-                run, alone, dataset, schedule, data.y
+                run, alone, dataset, settings, data.y
             )
         else:
-            rollouts = run(dataset, schedule)
+            rollouts = run(dataset, settings)
     issued = np.isin(np.array(dates) - np.arange(horizon)[:, None], origins)
     times = data.times[dates.start : dates.stop]
-    points = np.stack(
-        [by_date(r.predictions, dates, horizon).point for r in rollouts]
-    )
+    points = np.stack([rollout.forecast for rollout in rollouts])
     never_observed = np.stack([r.never_observed for r in rollouts])
     lacking = np.isnan(points) & ~never_observed
     repairs = _warn_all(
@@ -210,14 +196,9 @@ def backtest(
     if cutoff is not None:
         result.attrs["cutoff"] = cutoff
     if request:
-        by_model = [
-            each.bands
-            or calibrated(each, schedule, data.y, request, step, random_state)
-            for each in rollouts
-        ]
         bands = {
-            name: np.stack([each[name] for each in by_model], 1)
-            for name in by_model[0]
+            name: np.stack([each.bands[name] for each in rollouts], 1)
+            for name in rollouts[0].bands
         }
         for values in bands.values():
             values[:, never_observed] = np.nan
@@ -239,7 +220,7 @@ def backtest(
 
 
 def _open_for_all(
-    models: Sequence[BaseForecaster], panel: xr.Dataset
+    models: Sequence[CurveModel], panel: xr.Dataset
 ) -> tuple[xr.Dataset, str]:
     """Return the panel with the groups that any model adds, and the target."""
     opened = [open_panel(each, panel) for each in models]
@@ -248,7 +229,7 @@ def _open_for_all(
             f"The models have different targets: {listing(sorted(targets))}."
         )
     dataset, target = opened[0]
-    groups = [g for m in models if (g := m.__ffts_requirements__(None).groups)]
+    groups = [g for m in models if (g := requirements_of(m).groups)]
     for first, second in combinations(groups, 2):
         first.check_agrees(second)
     for each in models[1:]:
@@ -257,13 +238,13 @@ def _open_for_all(
 
 
 def _run(
-    models: Sequence[BaseForecaster],
-    dates: range,
+    models: Sequence[CurveModel],
     n_jobs: int | None,
     advance: Advance,
     panel: xr.Dataset,
-    schedule: Schedule,
+    settings: Settings,
 ) -> list[Rollout]:
+    dates = settings.dates
     jobs = [
         (
             model,
@@ -271,7 +252,7 @@ def _run(
         )
         for model in models
     ]
-    return follow_schedule(jobs, schedule, n_jobs, advance)
+    return roll_models(jobs, settings, n_jobs, advance)
 
 
 def _advance(bar: Any, count: float) -> None:
@@ -282,8 +263,8 @@ def _advance(bar: Any, count: float) -> None:
     bar.update(min(round(bar.done), bar.total) - bar.n)
 
 
-def _check_horizon(model: BaseForecaster, target: str, horizon: int) -> None:
-    late = model.__ffts_requirements__(target).late_covariates
+def _check_horizon(model: CurveModel, target: str, horizon: int) -> None:
+    late = requirements_of(model, target).data.late_covariates
     for name in (name for name, lag in late.items() if lag < horizon):
         raise ValueError(
             f"A recursive forecast {horizon} steps ahead needs {name!r} after "
@@ -292,14 +273,14 @@ def _check_horizon(model: BaseForecaster, target: str, horizon: int) -> None:
         )
 
 
-def _by_name(model: object) -> dict[str, BaseForecaster]:
+def _by_name(model: object) -> dict[str, CurveModel]:
     named = model if isinstance(model, Mapping) else {"model": model}
     if not named or not all(map(is_forecaster, named.values())):
         raise TypeError(
             "backtest takes a forecaster, such as Forecaster(regressor), or a "
             f"dict of them, got {model!r}."
         )
-    return {name: frozen(as_forecaster(each)) for name, each in named.items()}
+    return {name: frozen(as_curve_model(each)) for name, each in named.items()}
 
 
 def _test_dates(data: PanelArrays, test_size: int, horizon: int) -> range:

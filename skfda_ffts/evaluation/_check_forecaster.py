@@ -3,6 +3,7 @@
 import copy
 import pickle
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,28 @@ import pandas as pd
 import xarray as xr
 from sklearn.base import clone
 
+from .._estimator import is_overridden
 from .._numerics.threads import recorded_warnings
-from ..forecasting import BaseForecaster, as_forecaster, open_panel
+from ..forecasting import BaseForecaster, Prediction
+from ..forecasting.engine import (
+    PanelAdapter,
+    frozen,
+    on_rows,
+    open_panel,
+    read_arrays,
+    requirements_of,
+    tags_of,
+    works_on_panels,
+)
 from ._backtest import backtest
 from ._laws import live_briefly
 
 _TEST_SIZE = 3
 _HORIZON = 2
+
+
+class _OnPanels(PanelAdapter, BaseForecaster):
+    """A forecaster that works on panels, with the methods of any other."""
 
 
 def check_forecaster(model: Any, panel: Any = None) -> None:
@@ -26,8 +42,11 @@ def check_forecaster(model: Any, panel: Any = None) -> None:
     for the right dates and the same ones when asked or fitted again, survive
     a copy, not depend on what comes after the origin, and give in a
     `backtest` what a loop of ``update`` and ``forecast`` gives, bands too.
-    It then lives a short life, in which reads, failed calls, a corrected row,
-    and a save and a load must leave no trace.
+    Its short cuts must agree with the plain calls: ``rolling_forecasts``,
+    ``rolling_updates``, and the tags ``horizon_free`` and
+    ``separate_regions``. Then reads, failed calls, a corrected row, the size
+    of the updates, and a save and a load must leave no trace. A subclass of
+    `BaseForecaster` that cannot be saved fails.
 
     Args:
         model: The forecaster. It is not changed.
@@ -45,14 +64,17 @@ def check_forecaster(model: Any, panel: Any = None) -> None:
         >>> check_forecaster(NaiveForecaster())
     """
     _check_arguments(model)
-    model = as_forecaster(model)
+    saves = isinstance(model, BaseForecaster)
+    model = _OnPanels(model) if works_on_panels(model) else model
     panel = _simulate(model) if panel is None else open_panel(model, panel)[0]
     before = panel.copy(deep=True)
     for check in (
         _check_forecast,
+        _check_short_cuts,
+        _check_separate_regions,
         _check_look_ahead,
         _check_updates,
-        live_briefly,
+        partial(live_briefly, saves=saves),
     ):
         check(model, panel)
         _require(panel.identical(before), "The panel was changed in place.")
@@ -70,8 +92,8 @@ def _agree(first: Any, second: Any) -> bool:
 
 def _simulate(model: BaseForecaster) -> xr.Dataset:
     """Return positive autoregressive curves for each variable named."""
-    target = model.__ffts_requirements__(None).target or "y"
-    roles = model.__ffts_requirements__(target).covariates
+    target = requirements_of(model).target or "y"
+    roles = requirements_of(model, target).covariates
     names = [n.removeprefix("mean(").removesuffix(")") for n in roles]
     rng, variables = np.random.default_rng(0), {}
     for name in [*names, target]:
@@ -140,11 +162,75 @@ def _round_trip(model: BaseForecaster) -> BaseForecaster:
     return restored
 
 
+def _same(first: Prediction, second: Prediction) -> bool:
+    """Tell whether two predictions agree on the steps of the first."""
+    steps = np.s_[:, : first.point.shape[1]]
+    ours, theirs = ([p.point, *p.quantiles.values()] for p in (first, second))
+    return first.quantiles.keys() == second.quantiles.keys() and all(
+        _agree(a, b[steps]) for a, b in zip(ours, theirs, strict=True)
+    )
+
+
+def _check_short_cuts(model: BaseForecaster, panel: xr.Dataset) -> None:
+    """Hold the batched methods, and ``horizon_free``, to the plain calls."""
+    model = frozen(model)
+    data = read_arrays(model, panel).in_memory()
+    last = data.n_observed - _HORIZON
+    origins = range(last - _TEST_SIZE, last + 1)
+    fitted, twin = (on_rows(model, data, origins.start) for _ in range(2))
+    run, other = fitted.first_run(), twin.first_run()
+    with recorded_warnings():  # the fit has given them
+        fit = run.current
+        plain = [fit.predict(run.data, o, _HORIZON) for o in origins]
+        _require(
+            all(
+                map(_same, plain, fit.predict_all(run.data, origins, _HORIZON))
+            ),
+            "rolling_forecasts differs from a loop of predict_curves. Each "
+            "forecast may rest on its own history alone.",
+        )
+        _require(
+            not run.tags.horizon_free
+            or _same(fit.predict(run.data, last, 1), plain[-1]),
+            "The first step depends on the horizon, so the tag horizon_free "
+            "must be False.",
+        )
+        if is_overridden(model, "rolling_updates"):
+            updated = run.forecasts(origins, _HORIZON).values()
+            shared = other.forecasts(origins, _HORIZON, share_updates=True)
+            _require(
+                all(map(_same, updated, shared.values())),
+                "rolling_updates differs from a loop of update_curves.",
+            )
+
+
+def _check_separate_regions(model: BaseForecaster, panel: xr.Dataset) -> None:
+    target = open_panel(model, panel)[1]
+    if (
+        "region" not in panel[target].dims
+        or not tags_of(model, target).separate_regions
+    ):
+        return
+    past, last = panel.isel(time=slice(-_HORIZON)), {"region": [-1]}
+    with recorded_warnings():
+        together = clone(model).fit(past).forecast(_HORIZON, panel).isel(last)
+        alone = (
+            clone(model)
+            .fit(past.isel(last))
+            .forecast(_HORIZON, panel.isel(last))
+        )
+    _require(
+        _agree(together["forecast"], alone["forecast"]),
+        "A region's forecast depends on the other regions, so the tag "
+        "separate_regions must be False.",
+    )
+
+
 def _check_look_ahead(model: BaseForecaster, panel: xr.Dataset) -> None:
     target = open_panel(model, panel)[1]
     known = [
         n
-        for n, ahead in model.__ffts_requirements__(target).covariates.items()
+        for n, ahead in requirements_of(model, target).covariates.items()
         if ahead
     ]
     changed, later = panel.copy(deep=True), {"time": slice(-_TEST_SIZE, None)}

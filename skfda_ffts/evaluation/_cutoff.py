@@ -11,19 +11,18 @@ from joblib import effective_n_jobs
 
 from .._checks import RepairWarning
 from .._numerics.threads import one_blas_thread, recorded_warnings, run_tasks
-from .._numerics.typing import Floats, Seed
-from ..forecasting import (
-    Prediction,
+from .._numerics.typing import Floats
+from ..forecasting import CurveModel
+from ..forecasting.calibration import baselines, put_by_date
+from ..forecasting.cleaning import Report
+from ..forecasting.engine import (
+    FittedModel,
     Query,
-    Report,
-    Request,
     answer,
-    baselines,
-    by_date,
-    fitted_model,
-    frozen,
-    put_by_date,
+    fit_panel,
     report_fit,
+    requirements_of,
+    update_panel,
 )
 from ..panel import (
     PanelArrays,
@@ -31,9 +30,10 @@ from ..panel import (
     count_observed,
     grid_dim,
     mean_name,
+    read_newer_rows,
     select,
 )
-from ._rollout import Advance, Rollout, Schedule, no_progress
+from ._settings import Advance, Rollout, Settings, no_progress
 
 
 def check_cutoff(cutoff: Any, target: Variable) -> None:
@@ -65,60 +65,79 @@ def _known_at(
 
 
 def _replay(
-    model: Any,
+    model: CurveModel,
     panel: xr.Dataset,
     data: PanelArrays,
-    schedule: Schedule,
+    settings: Settings,
     cutoff: float,
-    request: Request,
-    random_state: Seed,
     advance: Advance,
 ) -> Rollout:
     """Fit, and then update and forecast, with what each morning had."""
-    tags, end = model.__ffts_requirements__(data.target), data.n_observed
-    ahead = {name for name, known in tags.covariates.items() if known}
-    dates, fits = range(schedule.origins.start, end), set(schedule.fits)
-    rollout, rng = Rollout({}), np.random.default_rng(random_state)
-    closed: dict[int, Prediction] = {}
+    covariates = requirements_of(model, data.target).covariates
+    ahead = {name for name, known in covariates.items() if known}
+    dates, request, schedule = (
+        settings.dates,
+        settings.request,
+        settings.schedule,
+    )
+    rng, arrays = (
+        np.random.default_rng(settings.random_state),
+        dict[str, Floats](),
+    )
     given = 0  # rows that the model has whole
+
+    def updated(live: FittedModel, rows: xr.Dataset) -> FittedModel:
+        newer = rows.isel(time=slice(given, None))
+        return update_panel(live, read_newer_rows(live.data, newer))
+
     with one_blas_thread(), recorded_warnings() as warnings:
-        for origin in schedule.origins:
-            stop = min(origin + schedule.horizon, end)
+        for origin in settings.origins:
+            stop = min(origin + settings.horizon, dates.stop)
             rows = panel.isel(time=slice(stop))
             rows = _known_at(rows, origin - 1, cutoff, ahead)
-            if origin in schedule.tunings:
-                live = frozen(model).fit(rows)
-            elif origin in fits:
-                live.update(rows.isel(time=slice(given, None)))
-            given = origin - 1 if origin in fits else given
+            is_refit = (
+                origin in schedule.retunings or origin in schedule.allowed
+            )
+            if origin in schedule.retunings:
+                live = fit_panel(model, rows)
+            elif is_refit:
+                live = updated(live, rows)
+            given = origin - 1 if is_refit else given
             # Where the morning has no reading, the origin is further back.
             empty = origin - count_observed(rows[data.target])
             query = Query(
                 stop - origin + empty,
-                history=None if origin in fits else rows,
-                calibrate=bool(request),
+                history=None if is_refit else rows,
+                request=request,
+                keep_record=bool(request.n_paths),
                 in_backtest=True,
             )
             result = answer(live, query)
-            point = result.prediction.point[:, empty:]
-            rollout.predictions[origin] = Prediction(point)
-            marks = result.never_observed[:, empty:].astype(float)
-            closed[origin] = Prediction(marks)
+            by_step = {
+                "forecast": result.prediction.point,
+                "never_observed": result.never_observed.astype(float),
+            }
+            issued = {
+                n: a.swapaxes(0, 1)[None, :, :, None]
+                for n, a in by_step.items()
+            }
+            issued |= result.bands
             if record := result.record:
-                last = range(record.n_origins)[-1:]
-                found = request.compute(record, last)
-                found |= request.draw(record, last, rng)
-                found = {name: a[:, empty:] for name, a in found.items()}
-                put_by_date(
-                    rollout.bands, found, [origin], dates, schedule.horizon
+                issued |= request.draw(
+                    record, range(record.n_origins)[-1:], rng
                 )
+            issued = {name: each[:, empty:] for name, each in issued.items()}
+            put_by_date(arrays, issued, [origin], dates, settings.horizon)
             advance(1)
-        live.update(panel.isel(time=slice(given, end)))
-        rollout.report = Report.join(fitted_model(live).map(report_fit))
-    rollout.never_observed = by_date(closed, dates, schedule.horizon).point > 0
-    # Those of each morning tell only of the cut.
-    rollout.warnings = {w: None for w in warnings if w[0] is not RepairWarning}
-    return rollout
+        live = updated(live, panel.isel(time=slice(dates.stop)))
+        report = Report.join(live.map(report_fit))
+    forecast, closed = (
+        arrays.pop("forecast")[0],
+        arrays.pop("never_observed")[0],
+    )
+    # The warnings of each morning's repairs tell only of the cut.
+    warnings = {w: None for w in warnings if w[0] is not RepairWarning}
+    return Rollout(forecast, arrays, closed > 0, {}, report, warnings)
 
 
 def _baselines(
@@ -134,15 +153,13 @@ def _baselines(
 
 
 def replay_mornings(
-    models: Sequence[Any],
+    models: Sequence[CurveModel],
     data: PanelArrays,
     cutoff: float,
-    request: Request,
-    random_state: Seed,
     n_jobs: int | None,
     advance: Advance,
     panel: xr.Dataset,
-    schedule: Schedule,
+    settings: Settings,
 ) -> list[Rollout]:
     """Return the rollout of each model, with its bands."""
     panel = panel.compute()
@@ -154,15 +171,14 @@ def replay_mornings(
         _replay,
         panel=panel,
         data=data,
-        schedule=schedule,
+        settings=settings,
         cutoff=cutoff,
-        request=request,
-        random_state=random_state,
         advance=advance if here else no_progress,
     )
     tasks = (partial(replay, model) for model in models)
     rollouts = list(run_tasks(tasks, 1 if here else n_jobs))
     target = Variable.read(select(panel, [data.target])[data.target])
-    dates = range(schedule.origins.start, data.n_observed)
-    rollouts[0].baselines = _baselines(target, dates, schedule.horizon, cutoff)
+    rollouts[0].baselines = _baselines(
+        target, settings.dates, settings.horizon, cutoff
+    )
     return rollouts

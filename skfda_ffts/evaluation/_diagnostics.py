@@ -8,7 +8,7 @@ import xarray as xr
 from .._checks import check_count, check_level, require_rows
 from .._numerics.linalg import nan_mean, principal_axes
 from .._numerics.typing import Bools, Floats, Seed
-from ..forecasting import term_of
+from ..forecasting.models import term_of
 from ..panel import Freq, as_dataset, only_name
 from . import _dependence
 from ._dated_rows import read_by_date

@@ -7,17 +7,18 @@ from typing import TypeVar
 import xarray as xr
 
 from .._checks import warn
+from ..forecasting.calibration import Request
 from ..panel import Variable
-from ._rollout import Schedule
+from ._settings import Settings
 
 T = TypeVar("T")
 
 
 def without_faulty_regions(
-    run: Callable[[xr.Dataset, Schedule], T],
-    try_alone: Callable[[xr.Dataset, Schedule], object],
+    run: Callable[[xr.Dataset, Settings], T],
+    try_alone: Callable[[xr.Dataset, Settings], object],
     panel: xr.Dataset,
-    schedule: Schedule,
+    settings: Settings,
     target: Variable,
 ) -> tuple[T, list[int]]:
     """Run on all regions, or else on those that work when they stand alone.
@@ -26,11 +27,12 @@ def without_faulty_regions(
         The result, and the positions of the regions that it has.
     """
     good, faults = list(range(panel.sizes["region"])), []
-    first_fit = replace(schedule, origins=schedule.origins[:1], bands=False)
+    points = replace(settings, request=Request(None, None, False))
+    first_fit = replace(points, origins=settings.origins[:1])
     # Most faults show in the first fit, which is the cheaper test.
-    for test in (first_fit, replace(schedule, bands=False)):
+    for test in (first_fit, points):
         try:
-            result = run(panel.isel(region=good), schedule)
+            result = run(panel.isel(region=good), settings)
             break
         except ValueError:
             for region in good.copy():
@@ -42,7 +44,7 @@ def without_faulty_regions(
         if not good:
             raise ValueError(f"No region can be used. The first: {faults[0]}")
     else:
-        result = run(panel.isel(region=good), schedule)
+        result = run(panel.isel(region=good), settings)
     for fault in faults:
         warn(f"A region is left out, and its results are NaN. {fault}")
     return result, good

@@ -13,7 +13,7 @@ from .._checks import TooFewRowsError, check_count, warn
 from .._numerics.linalg import principal_axes, reciprocal
 from .._numerics.sandwich import Sandwich
 from .._numerics.typing import Floats
-from ..forecasting import term_of
+from ..forecasting.models import term_of
 from ..panel import Freq, PanelArrays, as_dataset, held, only_name
 from ._dated_rows import read_by_date
 

@@ -6,7 +6,8 @@ import xarray as xr
 from .._checks import check_count, warn
 from .._numerics.long_run import reverts
 from .._numerics.typing import Floats
-from ..forecasting import Forecaster, fitted_model
+from ..forecasting import Forecaster
+from ..forecasting.engine import fitted_model
 from ..regression import CurveRegressor, unwrap
 
 
@@ -52,7 +53,7 @@ def influence_matrix(model: Forecaster, horizon: int = 1) -> xr.DataArray:
     """
     if not isinstance(model, Forecaster) or model.regions != "joint":
         raise ValueError("Influence needs a Forecaster with regions='joint'.")
-    target, fit = fitted_model(model).data.y, model.fit_details_
+    target, fit = fitted_model(model).data.y, model.regressions_
     step = 1 if fit.design.recursive else check_count(horizon, "horizon")
     labels = target.regions
     regressors = {r: unwrap(m) for r, m in fit.regressors(step).items()}

@@ -1,7 +1,8 @@
-"""Take a forecaster through a life, and hold it to the five laws.
+"""Update, correct, read and save a forecaster, and test the five laws.
 
-The laws have one oracle: a twin that is fitted and updated at the same rows,
-but with today's values, and is never read, saved or made to fail.
+The laws have one oracle: a twin that is fitted on as many rows, gets all later
+ones in one update with today's values, and is never read, saved or made to
+fail.
 """
 
 import warnings
@@ -15,8 +16,9 @@ import numpy as np
 import xarray as xr
 from sklearn.base import clone
 
+from .._checks import TooFewRowsError
 from .._numerics.threads import recorded_warnings
-from ..forecasting import open_panel
+from ..forecasting.engine import open_panel, requirements_of
 from ..storage import load_model, named_code, save_model
 
 READS: Sequence[Callable[[Any, xr.Dataset], object]] = (
@@ -26,7 +28,7 @@ READS: Sequence[Callable[[Any, xr.Dataset], object]] = (
     lambda model, future: model.explain(1, future),
     lambda model, future: model.get_record(3),
     lambda model, future: model.residuals(),
-    lambda model, future: getattr(model, "get_weights", int)(4),
+    lambda model, future: hasattr(model, "weights_") and model.get_weights(4),
 )
 
 
@@ -110,18 +112,17 @@ class Life:
 
     def read(self, which: int) -> None:
         """Ask one of `READS`, which a short panel may refuse."""
-        with suppress(ValueError), recorded_warnings():
+        with suppress(TooFewRowsError), recorded_warnings():
             READS[which](self.model, self.truth)
 
-    def reload(self) -> bool:
-        """Go on with the model as saved and loaded, unless it is refused."""
+    def reload(self) -> None:
+        """Go on with the model as it is saved and loaded."""
         with TemporaryDirectory() as folder, recorded_warnings():
             try:
                 save_model(self.model, path := Path(folder, "model.nc"))
-            except (TypeError, ValueError):
-                return False
+            except (TypeError, ValueError) as error:
+                raise AssertionError(f"Saving is refused. {error}") from error
             self.model = load_model(path, named_code(self.model))
-        return True
 
     def _answers(self, model: Any, future: xr.Dataset) -> list[xr.Dataset]:
         return [
@@ -134,7 +135,7 @@ class Life:
         """Raise an AssertionError unless it answers as its twin does."""
         first, *later = self.origins
         # The twin is offered other values of all that is not known in advance.
-        tags = self._unfitted.__ffts_requirements__(self._target)
+        tags = requirements_of(self._unfitted, self._target)
         hidden = [
             self._target,
             *(n for n, k in tags.covariates.items() if not k),
@@ -142,8 +143,8 @@ class Life:
         future = self.truth.drop_vars(hidden, errors="ignore")
         with recorded_warnings():
             twin = clone(self._unfitted).fit(self._rows(0, first))
-            for start, stop in zip(self.origins, later, strict=False):
-                twin.update(self._rows(start, stop))
+            if later:
+                twin.update(self._rows(first, later[-1]))
             expected = self._answers(twin, future if future else self.truth)
             answers = self._answers(self.model, self.truth)
         for ours, theirs in zip(answers, expected, strict=True):
@@ -158,16 +159,18 @@ class Life:
                     )
 
 
-def live_briefly(model: Any, panel: xr.Dataset) -> None:
+def live_briefly(model: Any, panel: xr.Dataset, *, saves: bool) -> None:
     """Run a short life, with one of each kind of event."""
     n_rows = panel.sizes["time"] - 7
     life = Life(model, panel, n_rows, tolerance=1e-6)
     life.update(1, factor=1.5)
     life.read(0)
+    life.read(3)
     life.fail()
     life.update(1)
     life.revise(n_rows)
     life.check(" after reads, failed calls and a corrected row")
-    if life.reload():
+    if saves:
+        life.reload()
         life.update(1, overlap=2)
         life.check(" after a save and a load")

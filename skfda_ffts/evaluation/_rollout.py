@@ -1,212 +1,333 @@
-"""Take each model through its lives, and share the origins among workers."""
+"""Run a backtest's models on the engine, and share the work among workers."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
-from typing import Any, NamedTuple
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
 
-from .._numerics.hierarchy import Hierarchy
+from .._checks import warn
 from .._numerics.threads import (
     Warnings,
     one_blas_thread,
     recorded_warnings,
     run_tasks,
 )
-from .._numerics.typing import Bools, Floats, Ints
-from ..forecasting import (
-    ALL_ROWS,
+from .._numerics.typing import Bools, Floats
+from ..forecasting import CurveModel
+from ..forecasting.calibration import ForecastRecord, baselines, put_by_date
+from ..forecasting.cleaning import Report
+from ..forecasting.engine import (
     FittedModel,
-    OriginCache,
-    Plan,
-    Prediction,
-    Report,
-    RollingFit,
-    baselines,
-    combine,
-    lives,
-    rows_needed,
+    Run,
+    Store,
+    make_record,
+    past_forecasts,
+    record_window,
+    tags_of,
 )
 from ..panel import PanelArrays
+from ._settings import Advance, Rollout, Settings, no_progress
 
-Advance = Callable[[float], object]  # is told of origins as they are done
-# Tasks do not depend on the number of workers, so neither does rounding.
-_TASKS = 4
-_FITS_IN_A_TASK = 150
+# The chunks of origins do not depend on the number of workers, so neither does
+# the rounding in their running sums.
+_CHUNKS = 4
+_ORIGINS_IN_A_CHUNK = 150
 
 
 @dataclass(frozen=True)
-class Schedule:
-    """When to forecast, refit and tune again.
+class _Period:
+    """The origins that a model serves before it starts afresh."""
 
-    Attributes:
-        origins: Each is the number of rows seen by then.
-        horizon: Steps forecast from each, as far as there are dates.
-        refit_every: Origins between fits; None fits once.
-        retune_every: Origins between tunings, each a fit; None tunes once.
-        bands: Whether to gather the errors that bands need.
-    """
-
+    fitted: FittedModel
     origins: range
-    horizon: int
-    refit_every: int | None
-    retune_every: int | None
-    bands: bool
-
-    @property
-    def tunings(self) -> range:
-        """The origins of the new fits."""
-        return self.origins[:: self.retune_every or len(self.origins)]
-
-    @property
-    def fits(self) -> list[int]:
-        """Those of the new fits and of the updates."""
-        refits = self.origins[:: self.refit_every or len(self.origins)]
-        return sorted({*refits, *self.tunings})
+    seed: int
 
 
-class RecordStart(NamedTuple):
-    """A record, as far as it goes before the first origin that it serves.
+@dataclass(frozen=True)
+class _Issued:
+    """What some regions have issued in one period.
 
     Attributes:
-        fitted_at: The origin of its fit.
-        predictions: The earlier ones, by origin.
-        actual: The outcomes, from the first of those on.
-        day_types: Those of the same dates.
+        arrays: By name, ``(level, step, region, origin, point)``.
+        records: For each window of errors, the record and its origins in use.
+        dropped: The training rows that were left out, ``(region, time)``.
+        report: The other repairs; only the first period has them.
+        by_date: The baselines and the points never observed, on ``(step,
+            region, date, point)``; only the first period has them.
     """
 
-    fitted_at: int
-    predictions: dict[int, Prediction]
-    actual: Floats
-    day_types: Ints
-
-
-@dataclass
-class Rollout:
-    """What a model gave from some origins.
-
-    Attributes:
-        predictions: By origin.
-        dropped: The training rows that any fit left out, by region and date.
-        warnings: Each distinct one.
-        records: Where a record begins, by the first origin that it serves.
-        report: The repairs.
-        baselines: What happened, and the plain forecasts that scores need.
-        never_observed: The points ``(step, region, date, point)`` that had
-            no value before the origin.
-        hierarchy: The model's groups of regions.
-        bands: What `calibrated` gives, if that was worked out on the way.
-    """
-
-    predictions: dict[int, Prediction]
-    dropped: Bools = field(default_factory=lambda: np.zeros((0, 0), bool))
-    warnings: Warnings = field(default_factory=dict)
-    records: dict[int, RecordStart] = field(default_factory=dict)
-    report: Report = field(default_factory=Report)
-    baselines: dict[str, Floats] = field(default_factory=dict)
-    never_observed: Bools = field(
-        default_factory=lambda: np.zeros((0, 0), bool)
-    )
-    hierarchy: Hierarchy | None = None
-    bands: dict[str, Floats] = field(default_factory=dict)
-
-    def add(self, later: "Rollout") -> None:
-        """Take in that of later origins."""
-        self.predictions |= later.predictions
-        self.dropped |= later.dropped
-        self.warnings |= later.warnings
-        self.records |= later.records
+    arrays: dict[str, Floats]
+    records: list[tuple[ForecastRecord, range]]
+    dropped: Bools
+    report: Report
+    by_date: dict[str, Any]
 
     @classmethod
-    def join(cls, parts: Sequence["Rollout"], join: Any) -> "Rollout":
-        """Put those of several parts of the regions together."""
-
-        def joined(
-            every: list[dict[int, Prediction]],
-        ) -> dict[int, Prediction]:
-            return {o: combine([e[o] for e in every], join) for o in every[0]}
-
+    def join(
+        cls, parts: Sequence["_Issued"], join: Callable[..., Any]
+    ) -> "_Issued":
+        first = parts[0]
+        if len(parts) == 1:
+            return first
         return cls(
-            joined([part.predictions for part in parts]),
-            join([part.dropped for part in parts]),
-            {warning: None for part in parts for warning in part.warnings},
-            {
-                start: RecordStart(
-                    record.fitted_at,
-                    joined([p.records[start].predictions for p in parts]),
-                    join([p.records[start].actual for p in parts]),
-                    join([p.records[start].day_types for p in parts]),
+            {n: join([p.arrays[n] for p in parts], 2) for n in first.arrays},
+            [
+                (
+                    ForecastRecord.join(
+                        [p.records[i][0] for p in parts], join
+                    ),
+                    used,
                 )
-                for start, record in parts[0].records.items()
-            },
+                for i, (_, used) in enumerate(first.records)
+            ],
+            join([part.dropped for part in parts]),
             Report.join(part.report for part in parts),
-            {
-                name: join([part.baselines[name] for part in parts], 1)
-                for name in parts[0].baselines
-            },
-            join([part.never_observed for part in parts], 1),
+            {n: join([p.by_date[n] for p in parts], 1) for n in first.by_date},
         )
 
+    def extended(
+        self, compute: Callable[[ForecastRecord, range], dict[str, Floats]]
+    ) -> "_Issued":
+        """Add the arrays that a function makes of each record."""
+        made = [compute(record, used) for record, used in self.records]
+        names = made[0] if made else ()
+        arrays = {
+            n: np.concatenate([each[n] for each in made], 3) for n in names
+        }
+        return replace(self, arrays=self.arrays | arrays)
 
-def _roll(
-    schedule: Schedule, origins: range, advance: Advance, part: RollingFit
+
+def roll_models(
+    models: Sequence[tuple[CurveModel, PanelArrays]],
+    settings: Settings,
+    n_jobs: int | None,
+    advance: Advance,
+) -> list[Rollout]:
+    """Return the rollout of each model, on its data."""
+    by_model = [list(_periods(*pair, settings, n_jobs)) for pair in models]
+    periods = [period for each in by_model for period in each]
+    n_workers = effective_n_jobs(n_jobs)
+    # A period goes to one worker, unless it can keep them all busy by itself.
+    whole = [
+        period
+        for period in periods
+        if n_workers > 1 and periods[1:] and not period.fitted.parts
+        if period.fitted.requirements.sequential or len(periods) >= n_workers
+    ]
+    tasks = (
+        partial(_roll_period, period, settings, 1, no_progress)
+        for period in whole
+    )
+    done = {}
+    for period, result in zip(whole, run_tasks(tasks, n_jobs), strict=True):
+        done[period] = result
+        advance(len(period.origins))
+    for period in periods:
+        if period not in done:
+            done[period] = _roll_period(period, settings, n_jobs, advance)
+    return [
+        _rollout([done[period] for period in own], data, settings)
+        for own, (_, data) in zip(by_model, models, strict=True)
+    ]
+
+
+def _periods(
+    model: CurveModel,
+    data: PanelArrays,
+    settings: Settings,
+    n_jobs: int | None,
+) -> Iterator[_Period]:
+    schedule_at = partial(
+        settings.schedule.at, tags=tags_of(model, data.target)
+    )
+    rng = np.random.default_rng(settings.random_state)
+    for schedule, group in groupby(settings.origins, schedule_at):
+        first, *later = group
+        origins = range(
+            first, max(later, default=first) + 1, settings.origins.step
+        )
+        fitted = FittedModel(
+            model, data, schedule, in_backtest=True, n_jobs=n_jobs
+        )
+        yield _Period(fitted, origins, int(rng.integers(2**63)))
+
+
+def _rollout(
+    results: Sequence[tuple[_Issued, Warnings]],
+    data: PanelArrays,
+    settings: Settings,
 ) -> Rollout:
-    """Forecast from some origins of one life, in one part of the regions."""
-    data, horizon, start = part.data, schedule.horizon, origins.start
-    rollout = Rollout({}, np.zeros(data.y.complete.shape, dtype=bool))
-    is_first = start == schedule.origins.start
-    with one_blas_thread(), recorded_warnings() as rollout.warnings:
-        for check in part.requirements.checks if is_first else ():
-            check(data)
-        if is_first:
-            rollout.report = _report(part, start)
-            rollout.hierarchy = part.requirements.hierarchy(data)
-            dates = range(start, data.n_observed)
-            rollout.baselines = baselines(data.y.values, dates, horizon)
-            rollout.never_observed = part.at(start).never_observed_by_date(
-                data, dates, horizon
-            )
-        # A model that has chosen again has the record of a new fit.
-        renewed = part.requirements.chooses_again  # then a life is not split
-        if schedule.bands and (
-            is_first or (renewed and start not in schedule.tunings)
-        ):
-            first = part.origins[0]
-            actual, earlier = (
-                part.at(first).outcomes(data),
-                part.predict_validation(horizon),
-            )
-            earlier |= {
-                o: part.predict(o, horizon) for o in range(first, start)
-            }
-            rollout.records[start] = RecordStart(
-                first,
-                earlier,
-                actual[:, min(earlier) :].copy(),
-                part.at(first).day_types(data)[:, min(earlier) :],
-            )
-        fit = None
-        for origin in origins:
-            if fit is not (fit := part.at(origin)):
-                if (dropped := fit.summary.dropped) is not None:
-                    rollout.dropped[:, : dropped.shape[1]] |= dropped
-                for note in fit.summary.notes:
-                    rollout.warnings[UserWarning, note] = None
-            rollout.predictions[origin] = part.predict(origin, horizon)
-            advance(1)
-    return rollout
+    """Put one model's periods together, by the date forecast."""
+    periods, warnings = zip(*results, strict=True)
+    first, arrays = periods[0], dict[str, Floats]()
+    issued = {
+        n: np.concatenate([p.arrays[n] for p in periods], 3)
+        for n in first.arrays
+    }
+    put_by_date(
+        arrays, issued, settings.origins, settings.dates, settings.horizon
+    )
+    first.report.add_dropped(
+        data, np.any([p.dropped for p in periods], axis=0)
+    )
+    return Rollout(
+        arrays.pop("forecast")[0],
+        arrays,
+        first.by_date.pop("never_observed"),
+        first.by_date,
+        first.report,
+        {warning: None for each in warnings for warning in each},
+    )
 
 
-def _report(part: RollingFit, start: int) -> Report:
+def _roll_period(
+    period: _Period, settings: Settings, n_jobs: int | None, advance: Advance
+) -> tuple[_Issued, Warnings]:
+    """Forecast from a period's origins, and calibrate pool by pool."""
+    # A store of its own, so that the period's fits are freed when it is done.
+    fitted, request = replace(period.fitted, store=Store()), settings.request
+    in_parts, pools = bool(fitted.parts), []
+    roll = partial(_roll_part, settings, period.origins)
+    roll = (
+        partial(roll, 1, no_progress)
+        if in_parts
+        else partial(roll, n_jobs, advance)
+    )
+
+    def finished_parts() -> Iterator[_Issued]:
+        for part in fitted.map(roll):
+            advance(len(period.origins) / len(fitted.parts) if in_parts else 0)
+            yield part
+
+    with one_blas_thread(), recorded_warnings() as warnings:
+        for parts in fitted.pools(finished_parts()):
+            pool = _Issued.join(parts, np.concatenate).extended(
+                request.compute
+            )
+            pools.append(
+                pool if request.n_paths else replace(pool, records=[])
+            )
+        issued = _Issued.join(pools, fitted.join)
+        if in_parts and np.isnan(issued.arrays["forecast"][..., 0, :]).all():
+            fitted.raise_why_unfitted()
+        draw = partial(request.draw, rng=np.random.default_rng(period.seed))
+        return replace(issued.extended(draw), records=[]), warnings
+
+
+def _roll_part(
+    settings: Settings,
+    origins: range,
+    n_jobs: int | None,
+    advance: Advance,
+    run: Run,
+) -> _Issued:
+    """Forecast from some origins in one part of the regions."""
+    data, horizon, report = run.data, settings.horizon, Report()
+    by_date: dict[str, Any] = {}
+    if origins.start == settings.origins.start:
+        report = _report(run, origins.start)
+        by_date |= baselines(data.y.values, settings.dates, horizon)
+        closed = run.unfitted.never_observed_by_date(
+            data, settings.dates, horizon
+        )
+        by_date["never_observed"] = closed
+    # Bands learn from the errors at every row, as they do in an update.
+    wanted = (
+        range(origins.start, origins.stop) if settings.request else origins
+    )
+    _forecast_in_chunks(
+        run,
+        wanted,
+        horizon,
+        n_jobs,
+        lambda n: advance(n * len(origins) / len(wanted)),
+    )
+    points = [each.point for each in run.forecasts(origins, horizon).values()]
+    dropped = np.zeros(data.y.complete.shape, dtype=bool)
+    retunings = [o for o in run.schedule.retunings if o in origins[1:]]
+    for last in [*(o - origins.step for o in retunings), origins[-1]]:
+        if (mask := run.summary_at(last).dropped) is not None:
+            dropped[:, : mask.shape[1]] |= mask
+    return _Issued(
+        {"forecast": np.stack(points, axis=2).swapaxes(0, 1)[None]},
+        list(_records(run, origins, horizon)) if settings.request else [],
+        dropped,
+        report,
+        by_date,
+    )
+
+
+def _forecast_in_chunks(
+    run: Run,
+    origins: range,
+    horizon: int,
+    n_jobs: int | None,
+    advance: Advance,
+) -> None:
+    """Fill a run's store, on several workers if the fits allow that."""
+    here, size = effective_n_jobs(n_jobs) == 1, len(origins)
+    is_divisible = not (run.requirements.sequential or run.sample)
+    if is_divisible and (run.tags.needs_fit or not here):
+        size = min(math.ceil(len(origins) / _CHUNKS), _ORIGINS_IN_A_CHUNK)
+    chunks = [
+        origins[start : start + size] for start in range(0, len(origins), size)
+    ]
+    if len(chunks) > 1 and run.tags.needs_fit:
+        # All chunks start from this origin's fit, with all its steps tuned.
+        run.forecasts(
+            origins[:1], horizon, on_progress=advance if here else None
+        )
+    if here or len(chunks) == 1:
+        for chunk in chunks:
+            run.forecasts(
+                chunk, horizon, on_progress=advance, share_updates=True
+            )
+        return
+    tasks = (partial(_forecast_chunk, run, chunk, horizon) for chunk in chunks)
+    for chunk, (store, warnings) in zip(
+        chunks, run_tasks(tasks, n_jobs), strict=True
+    ):
+        run.store.forecasts.update(store.forecasts)
+        advance(len(chunk))
+        for category, text in warnings:
+            warn(text, category)
+
+
+def _forecast_chunk(
+    run: Run, origins: range, horizon: int
+) -> tuple[Store, Warnings]:
+    with recorded_warnings() as warnings:
+        run.forecasts(origins, horizon, share_updates=True)
+    return Store(run.store.forecasts.copy()), warnings
+
+
+def _records(
+    run: Run, origins: range, horizon: int
+) -> Iterator[tuple[ForecastRecord, range]]:
+    """Yield the record behind each run of origins, and their places in it."""
+    for _, group in groupby(
+        origins, partial(record_window, run.schedule.start)
+    ):
+        served = list(group)
+        predictions, known_until = past_forecasts(
+            run, horizon, served[0], served[-1] + 1
+        )
+        first = min(predictions)
+        places = range(served[0] - first, served[-1] + 1 - first, origins.step)
+        yield make_record(run, predictions, known_until), places
+
+
+def _report(run: Run, start: int) -> Report:
     """Return the repairs of all fits and forecasts, but for dropped rows."""
-    data, fit, report = part.data, part.at(start), Report()
-    preprocessor, end, first = fit.strictest, data.n_observed, 0
-    if preprocessor.options.missing == "drop" and fit.summary.lags:
-        first = max(start - rows_needed(fit.summary.lags), 0)
+    data, summary, report = run.data, run.summary_at(start), Report()
+    preprocessor, end, first = run.unfitted.preprocessor, data.n_observed, 0
+    if preprocessor.options.missing == "drop" and summary.lags:
+        first = max(start - summary.rows_needed, 0)
     report.add_repairs(data, preprocessor, range(first), training=True)
     report.add_repairs(
         data, preprocessor, range(first, end - 1), training=False
@@ -215,110 +336,3 @@ def _report(part: RollingFit, start: int) -> Report:
     report.add_constant(data, data, start)
     report.with_nan |= dict.fromkeys(data.variables_with_nan)
     return report
-
-
-def no_progress(count: float) -> None:
-    """Stand in for a progress bar, which a worker cannot reach."""
-
-
-def _run(
-    schedule: Schedule, fitted: FittedModel, origins: range, advance: Advance
-) -> tuple[Rollout, OriginCache]:
-    """Return the rollout, and the tuning with which others can go on."""
-    if not fitted.parts:
-        rollout = _roll(schedule, origins, advance, fitted.whole)
-        # Only the first fit's share goes on: running sums do not pickle.
-        more = origins.stop in fitted.origins[1:2]
-        return rollout, fitted.cache.without_fits() if more else OriginCache()
-    here, share = fitted.n_workers == 1, 1 / len(fitted.parts)
-    tell = (lambda count: advance(count * share)) if here else no_progress
-    parts = fitted.map(partial(_roll, schedule, origins, tell), parallel=True)
-    advance(0 if here else len(origins))
-    rollout = Rollout.join(parts, fitted.join)
-    rollout.warnings |= {(UserWarning, note): None for note in fitted.notes()}
-    if np.isnan(rollout.predictions[origins.start].point).all():
-        fitted.refuse_alone()
-    return rollout, OriginCache()
-
-
-Job = tuple[int, FittedModel, range]  # a model's place, a life, its origins
-
-
-def _lives(
-    model: Any, data: PanelArrays, schedule: Schedule, n_jobs: int | None
-) -> Iterable[tuple[FittedModel, range]]:
-    renews = model.__ffts_requirements__(data.target).chooses_again
-    every = lives(schedule.fits, schedule.tunings, chooses_again=renews)
-    for start, stop in pairwise([*every, schedule.origins.stop]):
-        plan = Plan(schedule.horizon, every[start][1:])
-        fitted = FittedModel(
-            model, data, every[start], OriginCache(), plan, n_jobs, once=True
-        )
-        yield fitted, range(start, stop, schedule.origins.step)
-
-
-def _shares(fitted: FittedModel, origins: range) -> list[range]:
-    """Split a life after its first fit, if its updates can go in any order."""
-    tags, fits = fitted.requirements, fitted.origins
-    if tags.sequential or not tags.built_in or fitted.parts:
-        return [origins]
-    size = min(math.ceil(len(fits) / _TASKS), _FITS_IN_A_TASK)
-    ends = [origins.start, *fits[1::size], origins.stop]
-    return [range(a, b, origins.step) for a, b in pairwise(ends)]
-
-
-def follow_schedule(
-    models: Sequence[tuple[Any, PanelArrays]],
-    schedule: Schedule,
-    n_jobs: int | None,
-    advance: Advance,
-) -> list[Rollout]:
-    """Return the rollout of each model, on its data."""
-    here, totals = effective_n_jobs(n_jobs) == 1, dict[int, Rollout]()
-
-    def run(jobs: list[Job]) -> list[OriginCache]:
-        def task(fitted: FittedModel, origins: range, tell: Advance) -> Any:
-            assert fitted.plan is not None
-            updates = tuple(o for o in fitted.plan.updates if o in origins)
-            plan = Plan(schedule.horizon, updates)
-            own = replace(
-                fitted, plan=plan, cache=fitted.cache.before(ALL_ROWS)
-            )
-            return partial(_run, schedule, own, origins, tell)
-
-        # Those that come in parts share out the parts instead.
-        whole = (job[1:] for job in jobs if not job[1].parts)
-        tell, caches = advance if here else no_progress, []
-        done = run_tasks((task(*job, tell) for job in whole), n_jobs)
-        for place, fitted, origins in jobs:
-            if fitted.parts:
-                rollout, cache = task(fitted, origins, advance)()
-            else:
-                rollout, cache = next(done)
-                advance(0 if here else len(origins))
-            if totals.setdefault(place, rollout) is not rollout:
-                totals[place].add(rollout)
-            caches.append(cache)
-        next(done, None)  # lets joblib finish
-        return caches
-
-    jobs = [
-        (place, fitted, _shares(fitted, origins))
-        for place, (model, data) in enumerate(models)
-        for fitted, origins in _lives(model, data, schedule, n_jobs)
-    ]
-    caches = run(
-        [(place, fitted, shares[0]) for place, fitted, shares in jobs]
-    )
-    run(
-        [
-            (place, replace(fitted, cache=cache), origins)
-            for (place, fitted, shares), cache in zip(
-                jobs, caches, strict=True
-            )
-            for origins in shares[1:]
-        ]
-    )
-    for place, (_, data) in enumerate(models):
-        totals[place].report.add_dropped(data, totals[place].dropped)
-    return [totals[place] for place in range(len(models))]

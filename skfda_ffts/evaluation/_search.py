@@ -1,34 +1,31 @@
 """Choose a forecaster's arguments by backtests."""
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property, partial
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.model_selection import ParameterGrid
+from sklearn.utils.validation import check_is_fitted
 
-from .._checks import TooFewRowsError, listing, warn
 from .._numerics.threads import recorded_warnings
-from ..forecasting import (
-    ALL_ROWS,
-    TUNING,
+from ..forecasting.compose import fitted_alone, inherited_validation
+from ..forecasting.contract import (
     BaseForecaster,
     Bounds,
     Explanation,
-    FitDetails,
     FitSummary,
+    ForecasterTags,
     History,
     Member,
     Missing,
     Outliers,
     Prediction,
-    Requirements,
-    as_forecaster,
-    combined_requirements,
-    fitted_model,
-    frozen,
-    with_options,
+    TooFewRowsError,
+    as_member,
+    listing,
+    member_tags,
+    warn,
 )
 from ..regression import with_params
 from ._backtest import backtest
@@ -83,6 +80,12 @@ class ForecasterSearch(BaseForecaster):
         {'lag': 1}
     """
 
+    best_params_: dict[str, Any]
+    best_score_: float
+    cv_results_: pd.DataFrame
+    validation_: range  # the winner's origins before the first fit
+    winner_: Any  # unfitted
+
     def __init__(
         self,
         model: Any,
@@ -116,108 +119,90 @@ class ForecasterSearch(BaseForecaster):
         self.bounds = bounds
         self.holidays = holidays
 
-    def __ffts_requirements__(self, target: str | None) -> Requirements:
-        shared = super().__ffts_requirements__(target)
-        return combined_requirements(shared, _candidates(self), target)
+    def inner_forecasters(self) -> Iterable[Any]:
+        """List the candidates, in the order of the grid."""
+        grid = ParameterGrid(self.param_grid)
+        return [with_params(self.model, arguments) for arguments in grid]
+
+    def forecaster_tags(self) -> ForecasterTags:
+        """Search once, and leave the refits and the record to the winner."""
+        inner = [member_tags(m, self.target) for m in self.inner_forecasters()]
+        return ForecasterTags(
+            horizon_free=all(tags.horizon_free for tags in inner),
+            sequential_updates=False,
+            refit_share=1,
+            **inherited_validation(len(getattr(self, "validation_", ()))),
+        )
 
     def fit_curves(self, history: History) -> None:
-        """Search, and fit the winner on all rows."""
-        self.fit_details_ = _Winner(self, history)
-        self.__dict__.update(self.fit_details_.results)
+        """Backtest the candidates, and choose the best."""
+        _choose(self, history, _score(self, history))
 
     def update_curves(self, history: History) -> None:
-        """Update the winner."""
-        earlier = getattr(self, "fit_details_", None)
-        self.fit_details_ = _Winner(self, history, earlier)
-        self.__dict__.update(self.fit_details_.results)
+        """Keep the winner, which is refitted as its own tags say."""
 
     def predict_curves(self, history: History, horizon: int) -> Prediction:
         """Forecast with the winner."""
-        member = self.fit_details_.member
-        return member.apply(history.raw, len(history), horizon)
+        return _winner(self, history).forecast(horizon)
+
+    def explain_curves(self, history: History, horizon: int) -> Explanation:
+        """Return the winner's explanation."""
+        return _winner(self, history).explain(horizon)
+
+    def summarize_fit(self, history: History) -> FitSummary:
+        """Return the winner's summary."""
+        return _winner(self, history).summarize_fit()
+
+    def get_state(self) -> Mapping[str, Any]:
+        """Return the candidates' scores."""
+        scores = self.cv_results_["score"].to_numpy()
+        return {"scores": scores}
+
+    def set_state(self, state: Mapping[str, Any]) -> None:
+        """Choose by those scores."""
+        _choose(self, self.fit_history_, state["scores"])
 
     @property
     def best_estimator_(self) -> Any:
-        """The winner, as a fitted forecaster of its own."""
-        data = fitted_model(self).data
-        return self.fit_details_.member.stand_alone(data)
+        """The winner, fitted as a forecaster of its own."""
+        check_is_fitted(self, "winner_")
+        return fitted_alone(self.winner_, self, self.validation_.stop)
 
 
-class _Winner(FitDetails):
-    """The best candidate on the rows of the first fit, and its life."""
-
-    def __init__(
-        self,
-        search: ForecasterSearch,
-        history: History,
-        earlier: FitDetails | None = None,
-    ) -> None:
-        super().__init__(history, earlier)
-        context, first = self.context, self.context.origins[0]
-        choose = partial(self._choose, search, history.until(first))
-        best, model, self.results = context.cache.table("winner").get(
-            first, choose, ALL_ROWS
-        )
-        self.member = Member(
-            best, model, history.raw, context.origins, context
-        )
-
-    def _choose(
-        self, search: ForecasterSearch, history: History
-    ) -> tuple[int, Any, dict[str, Any]]:
-        options = history.preprocessor.options
-        candidates = [with_options(m, options) for m in _candidates(search)]
-        for each in candidates:
-            each.bounds = search.bounds if each.bounds is None else each.bounds
-        score = partial(_score, search, candidates, history)
-        tuning = self.context.cache.table(TUNING).get(len(history), score)
-        scores, grid = (
-            pd.Series(tuning["scores"]),
-            ParameterGrid(search.param_grid),
-        )
-        losses = -scores if search.metric in HIGHER_IS_BETTER else scores
-        best, ranks = int(np.nanargmin(losses)), losses.rank(method="min")
-        table = {"params": list(grid), "score": scores, "rank": ranks}
-        return (
-            best,
-            candidates[best],
-            {
-                "cv_results_": pd.DataFrame(table),
-                "best_params_": grid[best],
-                "best_score_": float(scores[best]),
-            },
-        )
-
-    @cached_property
-    def summary(self) -> FitSummary:  # type: ignore[override]
-        return self.member.summary
-
-    def explain(self, history: History) -> Explanation:
-        return self.member.explain(history.raw, len(history), history.horizon)
-
-    def validation(self, horizon: int) -> range:
-        return self.member.validation(horizon)
-
-    def predict_validation(self, origin: int, horizon: int) -> Prediction:
-        return self.member.predict(origin, horizon)
+def _winner(search: ForecasterSearch, history: History) -> Member:
+    return history.member("winner", search.winner_)
 
 
-def _candidates(search: ForecasterSearch) -> list[BaseForecaster]:
-    grid = ParameterGrid(search.param_grid)
-    models = (with_params(search.model, each) for each in grid)
-    # The search's own seeds have been drawn, but not those in the grid.
-    return [frozen(as_forecaster(each), seed=0) for each in models]
+def _candidates(search: ForecasterSearch) -> list[Any]:
+    """Return the candidates, with the search's bounds if they have none."""
+    candidates = list(search.inner_forecasters())
+    for each in candidates:
+        if isinstance(each, BaseForecaster) and each.bounds is None:
+            each.bounds = search.bounds
+    return candidates
 
 
-def _score(
-    search: ForecasterSearch, candidates: Sequence[Any], history: History
-) -> dict[str, Any]:
+def _choose(search: ForecasterSearch, history: History, scores: Any) -> None:
+    """Set the attributes of a fit, from the candidates' scores."""
+    scores, grid = pd.Series(scores), ParameterGrid(search.param_grid)
+    losses = -scores if search.metric in HIGHER_IS_BETTER else scores
+    best, ranks = int(np.nanargmin(losses)), losses.rank(method="min")
+    table = {"params": list(grid), "score": scores, "rank": ranks}
+    search.cv_results_ = pd.DataFrame(table)
+    search.best_params_, search.best_score_ = grid[best], float(scores[best])
+    search.winner_ = _candidates(search)[best]
+    search.validation_ = _winner(search, history).validation_origins()
+
+
+def _score(search: ForecasterSearch, history: History) -> Any:
+    """Return each candidate's metric in a backtest; NaN if it lacks rows."""
     if search.metric in NOT_A_LOSS:
         raise ValueError(
             f"A search cannot minimise {search.metric}. For bands, take "
             "'pinball' or 'interval_score'."
         )
-    panel = history.raw.head(len(history), 0, (), copy=False).to_dataset()
+    panel = history.unrepaired.to_dataset()
+    candidates = [as_member(each, search) for each in _candidates(search)]
 
     def run(model: Any) -> Any:
         with recorded_warnings():  # the winner's fit gives its own
@@ -253,4 +238,4 @@ def _score(
     scores = table.iloc[:, 0].rename(int).reindex(range(len(candidates)))
     if scores.isna().all():
         raise ValueError(f"The metric {search.metric!r} is undefined here.")
-    return {"scores": scores.to_numpy()}
+    return scores.to_numpy()

@@ -1,6 +1,7 @@
 """What all forecasters share: panels in, labelled forecasts out."""
 
 import copy
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -8,36 +9,36 @@ import numpy as np
 import xarray as xr
 
 from .._checks import listing, warn
-from .._estimator import BaseEstimator, CurveInputMixin
-from .._numerics.typing import Floats, Seed
-from ..panel import Freq, new_regions, read_newer_rows, with_new_regions
-from ._answers import answer
-from ._fit import fit_with, tuned_arguments
+from .._numerics.typing import Seed
+from ..panel import new_regions, read_newer_rows, with_new_regions
+from ._curve_model import CurveModel, arguments_of
 from ._history import History
-from ._labelled import labelled_forecast, labelled_paths
-from ._life import advance, begin
-from ._past import in_sample, labelled_record
-from ._prediction import Prediction
-from ._requirements import Requirements
-from ._results import Query
-from ._state import (
-    adopt,
-    arguments_of,
+from .calibration import Level, Request
+from .engine import (
+    Query,
+    add_new_regions,
+    answer,
+    attributes_set_by_user,
+    fit_panel,
     fitted_model,
     frozen,
-    without_arguments,
+    in_sample,
+    labelled_forecast,
+    labelled_paths,
+    labelled_record,
+    set_fitted,
+    update_panel,
 )
 from .monitoring import MAX_AGE, labelled_monitor
-from .repairs import OPTIONS, Bounds, Missing, Outliers
-from .uncertainty import Level, Request
 
 
-class BaseForecaster(CurveInputMixin, BaseEstimator):
-    r"""The base of all forecasters, built-in or your own.
+class BaseForecaster(CurveModel):
+    r"""The base of all forecasters, the package's and your own.
 
     A subclass implements `predict_curves`, and `fit_curves` if it has anything
     to learn. Both are handed a `History`, which is cut at the origin. Dates,
-    labels, bands, paths, updates, backtests and ensembles come with that.
+    labels, bands, paths, updates, backtests and ensembles come with that. The
+    other methods on arrays, such as `forecaster_tags`, are optional.
 
     Its constructor stores its arguments under their own names, as in
     scikit-learn. These have a meaning here, if it has them:
@@ -59,6 +60,9 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
     Attributes:
         target\_: The name of the target.
         origin\_: The last date on which it was observed.
+        freq\_: The step between rows that was asked for, if any.
+        region_fits\_: If each region of a panel on disk has its own fit, a
+            mapping that makes those fits on request.
         feature_names_in\_: The names of the variables read.
 
     See Also:
@@ -77,69 +81,18 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
         ['forecast', 'lower', 'upper']
     """
 
-    target: str | None = None
-    freq: Freq = None
-    missing: Missing = "drop"
-    outliers: Outliers = "keep"
-    bounds: Bounds = None
-    holidays: Any = None
-    reads_holidays = False
-
-    def __ffts_requirements__(self, target: str | None) -> Requirements:
-        return Requirements.read(self, target)
-
-    def __sklearn_clone__(self) -> Self:
-        twin: Self = super().__sklearn_clone__()
-        for name in arguments_of(self).keys() - self.get_params(False).keys():
-            setattr(twin, name, copy.deepcopy(getattr(self, name)))
-        return twin
-
-    def set_params(self, **params: Any) -> Self:
-        """Set arguments, and any repairs that the constructor lacks."""
-        for name in (OPTIONS & params.keys()) - self.get_params(False).keys():
-            setattr(self, name, params.pop(name))
-        super().set_params(**params)
-        return self
-
-    def fit_curves(self, history: History) -> None:
-        """Learn from the past, and keep the result in attributes.
-
-        A model that tunes some of its arguments sets ``best_params_`` to the
-        values chosen. By default there is nothing to learn.
-        """
-
-    def predict_curves(
-        self, history: History, horizon: int
-    ) -> Floats | Prediction:
-        """Forecast the rows that follow a history, and change nothing.
-
-        The history may end before or after the one that was fitted.
-
-        Returns:
-            An array ``(region, horizon, point)``, or a `Prediction`. NaN
-            stands where there is no forecast.
-        """
-        raise NotImplementedError(
-            f"{type(self).__name__} must implement predict_curves."
-        )
-
-    def update_curves(self, history: History) -> None:
-        """Move the fit to a longer history, without tuning again.
-
-        By default this is `fit_curves` with ``best_params_`` as arguments.
-        After a revision, the updates since the revised row are made again.
-        """
-        fit_with(self, tuned_arguments(self), history)
-
     def fit(self, panel: Any, y: None = None) -> Self:
         """Fit the model. If that fails, it stays as it was.
+
+        The arguments are copied, the panel is read and repaired, and
+        `fit_curves` is called. The backtest behind the bands waits until a
+        band is asked for.
 
         Args:
             panel: A Dataset, DataArray or FData. Rows at the end whose
                 target is all missing are the future, and supply covariates
                 to `forecast`. A lazy panel of over 10 MB is read in parts if
-                the model is automatic or keeps regions separate, and again
-                for each forecast.
+                the model's tags allow that, and again for each forecast.
             y: None. It is there so that a forecaster can end a ``Pipeline``.
         """
         if y is not None:
@@ -147,16 +100,16 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
                 "A forecaster takes no y: it forecasts the panel's own next "
                 "rows. Put covariates and target in one panel."
             )
-        adopt(self, begin(frozen(self), panel))
+        set_fitted(self, fit_panel(frozen(self), panel))
         return self
 
     def update(self, newer_rows: Any) -> Self:
         """Take in new or revised rows, and refit without tuning again.
 
-        The errors on the new rows go into the record behind the bands. A
-        revised row counts as if it had come right the first time. If an update
-        fails, the model stays as it was. A `backtest` is one `fit`, and then a
-        loop of this and `forecast`.
+        The errors on the new rows go into the record behind the bands. The
+        result does not depend on whether the rows came one by one, together,
+        or wrong at first. If an update fails, the model stays as it was. A
+        `backtest` is one `fit`, and then a loop of this and `forecast`.
 
         Args:
             newer_rows: A panel that goes on from the fitted one, and may
@@ -168,21 +121,36 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
         fitted = fitted_model(self)
         rows = read_newer_rows(fitted.data, newer_rows)
         if not (new := new_regions(fitted.data, rows)):
-            adopt(self, advance(fitted, rows), is_update=True)
+            set_fitted(self, update_panel(fitted, rows), is_update=True)
             return self
         fault = f"The newer rows have the new region {listing(map(repr, new))}"
         if fitted.on_disk:
             raise ValueError(f"{fault}. Add it to the file, and fit again.")
         warn(f"{fault}, so the model is fitted and tuned again.")
         twin = copy.copy(self)
-        twin.__dict__ = without_arguments(self) | arguments_of(fitted.model)
+        twin.__dict__ = _without_arguments(self) | arguments_of(fitted.model)
         twin.fit(with_new_regions(fitted.data, rows))
-        self.__dict__ = without_arguments(twin) | arguments_of(self)
+        self.__dict__ = _without_arguments(twin) | arguments_of(self)
         return self
 
     def get_panel(self) -> xr.Dataset:
         """Return a copy of the variables fitted on, with every update."""
         return fitted_model(self).data.in_memory().to_dataset()
+
+    def get_history(self) -> History:
+        """Return the history at the last origin, as the fit sees it.
+
+        It is for methods of your own, such as one that shows what the members
+        have done. A model that was fitted to a sample gets that sample's.
+        """
+        fitted = fitted_model(self)
+        if fitted.main is None:
+            raise ValueError(
+                "Each region has a fit of its own, as the panel is on disk. "
+                "Use region_fits_, or load() the panel before the fit."
+            )
+        run = fitted.main
+        return run.current.history(run.data, run.data.n_observed)
 
     def get_record(self, horizon: int = 1) -> xr.Dataset:
         """Return the out-of-sample forecasts that today's bands rest on.
@@ -272,8 +240,10 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
             on ``quantile``. The attrs list each kind of repair to the data.
         """
         request = Request(level, quantiles, simultaneous, mean=mean)
-        query = Query(horizon, future, history)
-        return labelled_forecast(self, query, request)
+        fitted = fitted_model(self)
+        query = _query(self, horizon, future, history, request)
+        result = answer(fitted, query).label(fitted.data, request)
+        return add_new_regions(result, fitted, query, labelled_forecast)
 
     def predict(self, X: Any, horizon: int = 1, future: Any = None) -> Any:
         """Forecast the rows that follow some data, as a ``Pipeline`` asks.
@@ -318,8 +288,10 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
         Returns:
             An array on ``path`` and the target's dimensions.
         """
-        query = Query(horizon, future, history)
-        return labelled_paths(self, query, n_paths, random_state)
+        fitted, rng = fitted_model(self), np.random.default_rng(random_state)
+        query = _query(self, horizon, future, history)
+        draw = partial(labelled_paths, n_paths, rng)
+        return add_new_regions(draw(fitted, query), fitted, query, draw)
 
     def explain(
         self, horizon: int = 1, future: Any = None, *, history: Any = None
@@ -346,9 +318,11 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
         See Also:
             plot_explanation: Draw the result.
         """
-        result = answer(self, Query(horizon, future, history, explain=True))
+        fitted = fitted_model(self)
+        query = _query(self, horizon, future, history, explain=True)
+        result = answer(fitted, query)
         assert result.explanation is not None
-        data, parts = fitted_model(self).data, result.explanation.by_label()
+        data, parts = fitted.data, result.explanation.by_label()
         label = partial(data.y.label, times=result.times)
         return result.label(data).assign(
             baseline=label(result.shown(result.explanation.baseline)),
@@ -387,8 +361,10 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
             observations where there are any.
         """
         request = Request(level, quantiles, simultaneous, mean=mean)
-        query = Query(history=history, finish=True)
-        return labelled_forecast(self, query, request)
+        fitted = fitted_model(self)
+        query = _query(self, history=history, request=request, finish=True)
+        result = labelled_forecast(fitted, query)
+        return add_new_regions(result, fitted, query, labelled_forecast)
 
     def fitted_values(self) -> xr.DataArray:
         """Return the fit's one-step forecasts of its own training rows.
@@ -402,3 +378,13 @@ class BaseForecaster(CurveInputMixin, BaseEstimator):
     def residuals(self) -> xr.DataArray:
         """Return the observations less `fitted_values`."""
         return in_sample(fitted_model(self), np.subtract).rename("residuals")
+
+
+def _query(estimator: BaseForecaster, *asked: Any, **options: Any) -> Query:
+    attributes = attributes_set_by_user(estimator)
+    return replace(Query(*asked, **options), attributes=attributes)
+
+
+def _without_arguments(estimator: BaseForecaster) -> dict[str, Any]:
+    arguments = arguments_of(estimator)
+    return {n: v for n, v in vars(estimator).items() if n not in arguments}

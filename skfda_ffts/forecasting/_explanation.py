@@ -3,13 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 
 from .._numerics.linalg import reciprocal
 from .._numerics.typing import Bools, Floats
-from ._history import History
-from .repairs import HOLIDAYS, WAS_HOLIDAY
 
 Input = tuple[str, str]  # a variable, and a label such as its name and lag
 CALENDAR = "calendar"
@@ -19,10 +18,31 @@ _SAMPLED_ORDERS = 32
 
 @dataclass(frozen=True)
 class Explanation:
-    """Arrays ``(region, horizon, point)`` that sum to a forecast."""
+    """Arrays ``(region, horizon, point)`` that sum to a point forecast.
+
+    Args:
+        baseline: The forecast with every input at its usual value.
+        contributions: What each input adds, by its name. A key may also be a
+            variable's name with a label, such as ``("load", "load_lag1")``.
+
+    See Also:
+        BaseForecaster: Its ``explain_curves`` returns one.
+
+    Examples:
+        >>> ones = np.ones((1, 1, 2))
+        >>> Explanation(ones, {"load": 2 * ones}).total
+        array([[[3., 3.]]])
+    """
 
     baseline: Floats
-    contributions: Mapping[Input, Floats]
+    contributions: Mapping[Any, Floats]
+
+    def __post_init__(self) -> None:
+        by_input = {
+            key if isinstance(key, tuple) else (key, key): values
+            for key, values in self.contributions.items()
+        }
+        object.__setattr__(self, "contributions", by_input)
 
     @property
     def total(self) -> Floats:
@@ -30,7 +50,7 @@ class Explanation:
         return self.baseline + sum(self.contributions.values())
 
     def completed(self, total: Floats, name: str) -> "Explanation":
-        """Give an input what the others leave of a total, unless rounding."""
+        """Attribute the residual from a total to ``name``, if there is one."""
         blank = 0 * total
         contributions = {
             key: v + blank for key, v in self.contributions.items()
@@ -116,40 +136,3 @@ def mean_curves(values: Floats) -> Floats:
     """Return each region's mean over the dates, ``(region, 1, point)``."""
     counts = np.sum(~np.isnan(values), axis=1, keepdims=True)
     return np.asarray(np.nansum(values, 1, keepdims=True) * reciprocal(counts))
-
-
-def explain_by_variable(
-    predict: Callable[[History], Floats], history: History
-) -> Explanation:
-    """Explain any model, by putting variables at their mean curves in turn."""
-    data, origin = history.panel, len(history)
-    names = [history.target]
-    names += [
-        name for name in history.preprocessor.covariates if name in data.given
-    ]
-    if len(names) == 1:
-        usual = mean_curves(history.y).repeat(history.horizon, axis=1)
-        return Explanation(usual, {}).completed(predict(history), names[0])
-    found: dict[bytes, Floats] = {}
-
-    def forecast(present: Bools) -> Floats:
-        variables = dict(data.given)
-        for name in np.array(names)[~present]:
-            values = variables[name].values
-            usual = mean_curves(values[:, :origin]) + np.zeros_like(values)
-            variables[name] = replace(variables[name], values=usual)
-        changed = data.with_variables(variables)
-        return predict(replace(history, raw=changed, panel=changed))
-
-    def value(table: Bools) -> Floats:
-        for row in table:
-            if row.tobytes() not in found:
-                found[row.tobytes()] = forecast(row)
-        return np.array([found[row.tobytes()] for row in table])
-
-    contributions = shapley_values(value, len(names))
-    inputs = [(HOLIDAYS if n == WAS_HOLIDAY else n, n) for n in names]
-    return Explanation(
-        value(np.zeros((1, len(names)), dtype=bool))[0],
-        dict(zip(inputs, contributions, strict=True)),
-    ).by_variable()

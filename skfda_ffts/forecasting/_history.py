@@ -1,34 +1,39 @@
 """The past, as a model is allowed to see it."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._numerics.memo import SharedByCopies
 from .._numerics.typing import Bools, Floats
-from ..panel import PanelArrays
-from ._schedule import FitContext
-from .repairs import HOLIDAYS, WAS_HOLIDAY, Preprocessor
+from ..panel import Calendar, PanelArrays
+from ._member import Member
+from .cleaning import HOLIDAYS, WAS_HOLIDAY, Preprocessor
 
-
-def _read_only(values: Any) -> Any:
-    view = values.view()
-    view.flags.writeable = False
-    return view
+# Takes the panel, the origin, and the member's name, model and changed tags.
+FindMember = Callable[
+    [PanelArrays, int, Hashable, Any, Mapping[str, Any]], Member
+]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class History:
+class History(SharedByCopies):
     """A panel cut at a forecast's origin, as read-only arrays.
 
-    A forecaster is handed one; there is no need to build it. Nothing in it
-    lies past the origin, except the coming dates and the covariates that are
-    known in advance. ``len(history)`` is the number of rows.
+    A forecaster is handed one; there is no need to build it. Nothing that it
+    shows lies past the origin, except the coming dates and the covariates that
+    are known in advance. ``len(history)`` is the number of rows.
+
+    Attributes:
+        horizon: The number of coming dates; 0 in a fit.
+        is_sample: Whether its regions are a sample that stands for many more.
+            See ``fits_on_sample`` in `ForecasterTags`.
 
     See Also:
         BaseForecaster: Whose methods are handed one.
@@ -43,52 +48,41 @@ class History:
         (1, 61, 12) 2011 2012
     """
 
-    # These are for the package's own models, and may change. A user's model
-    # gets copies that are cut at the origin, and no context.
-    raw: PanelArrays
-    panel: PanelArrays  # as the preprocessor repairs it
-    preprocessor: Preprocessor
-    origin: int
+    # All origins share these two panels, so that a history costs no copy.
+    _original: PanelArrays
+    _repaired: PanelArrays
+    _preprocessor: Preprocessor
+    _find_member: FindMember
+    _origin: int
     horizon: int
-    context: FitContext | None
+    is_sample: bool
 
     def __len__(self) -> int:
-        return self.origin
+        return self._origin
 
     def __repr__(self) -> str:
         return (
             f"History({self.target!r}, shape={self.y.shape}, "
-            f"origin={self.panel.date(self.origin - 1)})"
+            f"origin={self._repaired.date(self._origin - 1)})"
         )
 
-    def __deepcopy__(self, memo: Any) -> Self:
-        return self  # read-only
-
-    def _cut(self, *, copy: bool) -> PanelArrays:
-        covariates = self.preprocessor.covariates
-        ahead = [name for name, known in covariates.items() if known]
-        return self.panel.head(self.origin, self.horizon, ahead, copy=copy)
+    def _cut(self, panel: PanelArrays) -> PanelArrays:
+        return panel.head(self._origin, self.horizon, self.known)
 
     @cached_property
     def arrays(self) -> PanelArrays:
-        """All that may be read, with its labels.
+        """The repaired variables, each with its labels and its masks."""
+        return self._cut(self._repaired)
 
-        :meta private:
-        """
-        return self._cut(copy=False)
-
-    def detached(self) -> "History":
-        """Return a copy from which no reference leads to later values.
-
-        :meta private:
-        """
-        cut = self._cut(copy=True)
-        return replace(self, raw=cut, panel=cut, context=None)
+    @cached_property
+    def unrepaired(self) -> PanelArrays:
+        """The same variables as the user gave them, with their gaps."""
+        return self._cut(self._original)
 
     @property
     def target(self) -> str:
         """The name of the variable to forecast."""
-        return self.panel.target
+        return self._repaired.target
 
     @property
     def y(self) -> Floats:
@@ -99,42 +93,64 @@ class History:
         filled as the model's ``missing`` says, but the rows before a region's
         first value stay NaN.
         """
-        return np.asarray(_read_only(self.panel.y.values[:, : self.origin]))
+        return _read_only(self._repaired.y.values[:, : self._origin])
 
     @property
     def estimated(self) -> Bools:
         """Where `y` has an estimate, which is not to be a training target."""
         mask = self.arrays.y.estimated
-        if mask is None:
-            mask = np.zeros(self.y.shape, dtype=bool)
-        return np.asarray(_read_only(mask))
+        return np.broadcast_to(False, self.y.shape) if mask is None else mask
+
+    @property
+    def sparse(self) -> Bools:
+        """The points that are mostly empty, so that estimates must stand in.
+
+        The mask broadcasts against `y`.
+        """
+        return self._preprocessor.stand_ins(self._repaired.y)
+
+    @property
+    def never_observed(self) -> Bools:
+        """The points to forecast that have never had a value, as if closed.
+
+        The mask is ``(region, horizon, point)``. The user sees NaN there.
+        """
+        coming = slice(self._origin, self._origin + self.horizon)
+        return self._preprocessor.never_observed(
+            self._original, self._origin, coming
+        )
 
     @property
     def times(self) -> pd.Index:
         """The dates of the rows of `y`."""
-        return self.panel.times[: self.origin]
+        return self._repaired.times[: self._origin]
 
     @property
     def future_times(self) -> pd.Index:
         """The dates to forecast; there are none in a fit."""
-        return self.panel.times[self.origin : self.origin + self.horizon]
+        return self._repaired.times[self._origin : self._origin + self.horizon]
+
+    @property
+    def calendar(self) -> Calendar:
+        """The rule that the dates follow."""
+        return self._repaired.calendar
+
+    @property
+    def season(self) -> int | None:
+        """The rows in a day, a week or a year, if the calendar has such."""
+        return self.calendar.season
 
     @property
     def grid(self) -> Floats | None:
         """The target's grid points, or None for a scalar."""
-        grid = self.panel.y.grid
+        grid = self._repaired.y.grid
         return None if grid is None else _read_only(grid)
 
     @property
     def regions(self) -> tuple[Hashable, ...] | None:
         """The labels of the regions, or None if the target has none."""
-        labels = self.panel.y.regions
+        labels = self._repaired.y.regions
         return None if labels is None else tuple(labels)
-
-    @property
-    def season(self) -> int | None:
-        """The rows in a day, a week or a year, if the calendar has such."""
-        return self.panel.calendar.season
 
     @property
     def covariates(self) -> Mapping[str, Floats]:
@@ -146,13 +162,14 @@ class History:
         weekend, a bridge day, the day before and the day after, and
         ``"was_holiday"`` has the first of those.
         """
-        variables = self.arrays.variables
-        return MappingProxyType(
-            {
-                name: _read_only(variables[name].values)
-                for name in self.preprocessor.covariates
-            }
-        )
+        variables, names = self.arrays.variables, self._preprocessor.covariates
+        return MappingProxyType({n: variables[n].values for n in names})
+
+    @property
+    def known(self) -> tuple[str, ...]:
+        """The names of the `covariates` that are known in advance."""
+        covariates = self._preprocessor.covariates
+        return tuple(name for name in covariates if covariates[name])
 
     def until(self, n_rows: int, horizon: int = 0) -> "History":
         """Return the history as it was at an earlier origin.
@@ -161,13 +178,13 @@ class History:
             n_rows: The rows to keep.
             horizon: How many of the dates after those are to be forecast.
         """
-        reach = self.origin + self.horizon
-        if not 0 < n_rows <= self.origin or n_rows + horizon > reach:
+        reach = self._origin + self.horizon
+        if not 0 < n_rows <= self._origin or n_rows + horizon > reach:
             raise ValueError(
-                f"The history has {self.origin} rows and {self.horizon} "
+                f"The history has {self._origin} rows and {self.horizon} "
                 f"coming dates, so it cannot give {n_rows} and {horizon}."
             )
-        return replace(self, origin=n_rows, horizon=horizon)
+        return replace(self, _origin=n_rows, horizon=horizon)
 
     def to_panel(self) -> xr.Dataset:
         """Return a labelled copy, with empty rows for the coming dates.
@@ -175,8 +192,29 @@ class History:
         Covariates that are known in advance have their values in those.
         """
         panel = self.arrays.to_dataset()
-        if self.preprocessor.options.holidays is None:
+        if self._preprocessor.options.holidays is None:
             return panel
         return panel.drop_vars(
             [HOLIDAYS, WAS_HOLIDAY, "kind"], errors="ignore"
         )
+
+    def member(self, name: Hashable, model: Any, **tags: Any) -> Member:
+        """Return an inner forecaster, for its forecasts and its errors.
+
+        Args:
+            name: The key under which its fits and forecasts are stored. Until
+                the owner is tuned again, a name must mean the same model.
+            model: Any forecaster. It is not changed. It gets the owner's
+                repairs besides its own.
+            **tags: Values that replace those of its `ForecasterTags`, such as
+                ``refit_rows=7``. Give the same ones each time.
+        """
+        return self._find_member(
+            self._original, self._origin, name, model, tags
+        )
+
+
+def _read_only(values: Floats) -> Floats:
+    view = values.view()
+    view.flags.writeable = False
+    return view

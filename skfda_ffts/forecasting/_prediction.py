@@ -91,9 +91,10 @@ def _map_paths(
 
 def at_levels(prediction: Prediction, levels: Sequence[float]) -> Floats:
     """Return its quantiles at other levels, linearly in the normal scores."""
+    given = tuple(prediction.quantiles)
+    if set(levels) <= set(given):
+        return np.array([prediction.quantiles[level] for level in levels])
     values = np.array([*prediction.quantiles.values()])
-    if (given := tuple(prediction.quantiles)) == tuple(levels):
-        return values
     line = make_interp_spline(ndtri(given), np.eye(len(given)), 1)
     return np.tensordot(line(ndtri(levels)), values, 1)
 
@@ -212,4 +213,21 @@ def combine(
         log=all(each.log for each in predictions),
         calibrated=all(each.calibrated for each in predictions),
         **optional,
+    )
+
+
+def widened(source: Prediction, point: Floats, variance: Floats) -> Prediction:
+    """Move a prediction's quantiles to another point, and add a variance."""
+    if len(source.quantiles) < 2:
+        return Prediction(point)
+    low, high = at_levels(source, (0.1, 0.9))
+    within = ((high - low) / 2.56) ** 2
+    factor = np.sqrt(1 + variance / np.where(within > 0, within, np.inf))
+    return Prediction(
+        point,
+        {
+            level: point + factor * (values - source.point)
+            for level, values in source.quantiles.items()
+        },
+        calibrated=source.calibrated,
     )

@@ -1,7 +1,6 @@
 """What the models of death rates share."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,8 +8,13 @@ import pandas as pd
 
 from .._numerics.quadrature import same_grid
 from .._numerics.typing import Floats
-from ..forecasting import BaseForecaster, History, Requirements
-from ..panel import PanelArrays
+from ..forecasting.contract import (
+    BaseForecaster,
+    DataTags,
+    ForecasterTags,
+    History,
+    PanelArrays,
+)
 from ._scale import Scale
 
 
@@ -20,18 +24,42 @@ class DeathRateModel(BaseForecaster):
     exposure: str | None
     convert: bool
 
-    def __ffts_requirements__(self, target: str | None) -> Requirements:
-        if target is not None and self.exposure == target:
-            raise ValueError(f"{target!r} cannot be both target and exposure.")
-        shared = super().__ffts_requirements__(target)
-        return replace(
-            shared,
-            covariates={} if self.exposure is None else {self.exposure: False},
-            covers_grid=True,
-            # A likelihood passes over a missing cell, so none is estimated.
-            preprocessing=replace(shared.preprocessing, missing="raise"),
-            checks=[partial(_check_rates, type(self).__name__, self.exposure)],
+    def forecaster_tags(self) -> ForecasterTags:
+        """Ask for the exposures, and for gaps as they are."""
+        if self.target is not None and self.exposure == self.target:
+            raise ValueError(
+                f"{self.target!r} cannot be both target and exposure."
+            )
+        return ForecasterTags(
+            horizon_free=True,
+            data=DataTags(
+                covariates={}
+                if self.exposure is None
+                else {self.exposure: False},
+                handles_gaps=True,  # a likelihood passes over a missing cell
+            ),
         )
+
+
+def checked_scale(
+    model: DeathRateModel, history: History, *, is_scale_free: bool
+) -> Scale:
+    """Return what the target's values are taken for, if they can be that.
+
+    Args:
+        model: The forecaster.
+        history: Its rows.
+        is_scale_free: Whether rates times any number give forecasts times that
+            number, so that only the values of probabilities need a check.
+    """
+    data = history.unrepaired
+    _check_rates(type(model).__name__, model.exposure, data)
+    if not model.convert:
+        return Scale(data.target)
+    scale = Scale.of(data.y.template, data.target)
+    if scale.is_probability or not is_scale_free:
+        scale.check(data.y.values, np.asarray(data.y.grid))
+    return scale
 
 
 def _check_rates(name: str, exposure: str | None, data: PanelArrays) -> None:
@@ -57,36 +85,6 @@ def _check_rates(name: str, exposure: str | None, data: PanelArrays) -> None:
                 f"{variable.where(region)}. {name} takes rates and "
                 "exposures as they are, and not their logs."
             )
-
-
-def scale_of(data: PanelArrays, *, convert: bool) -> Scale:
-    """Return what the target's values are taken for."""
-    if not convert:
-        return Scale(data.target)
-    return Scale.of(data.y.template, data.target)
-
-
-def with_scale_check(
-    tags: Requirements, model: DeathRateModel, *, is_scale_free: bool
-) -> Requirements:
-    """Add the refusal of values that cannot be what their labels say.
-
-    Args:
-        tags: The model's requirements so far.
-        model: The estimator.
-        is_scale_free: Whether rates times any number give forecasts times that
-            number, so that only probabilities need the check.
-    """
-    if not model.convert:
-        return tags
-    check = partial(_check_scale, is_scale_free)
-    return replace(tags, checks=[*tags.checks, check])
-
-
-def _check_scale(is_scale_free: bool, data: PanelArrays) -> None:
-    scale = Scale.of(data.y.template, data.target)
-    if scale.is_probability or not is_scale_free:
-        scale.check(data.y.values, np.asarray(data.y.grid))
 
 
 def on_own_scale(history: History, scale: Scale) -> Callable[[Floats], Floats]:
@@ -117,9 +115,7 @@ def rates_and_exposures(
         np.where(history.estimated, np.nan, history.y),
         np.asarray(history.grid),
     )
-    names = [
-        n for n, known in history.preprocessor.covariates.items() if not known
-    ]
+    names = [name for name in history.covariates if name not in history.known]
     if not names:
         return rates, None
     exposures = history.covariates[names[0]] + 0 * rates

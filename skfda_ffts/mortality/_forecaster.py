@@ -1,5 +1,6 @@
 """The default model for death rates."""
 
+import copy
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
@@ -13,27 +14,20 @@ from scipy.ndimage import gaussian_filter1d
 from .._checks import as_list, require_rows
 from .._numerics.linalg import reciprocal
 from .._numerics.typing import Bools, Floats, Seed
-from ..forecasting import (
+from ..forecasting.contract import (
     Bounds,
+    ForecasterTags,
+    Freq,
     History,
     Level,
-    Missing,
     Outliers,
     Prediction,
-    Query,
-    Request,
-    Requirements,
-    fitted_model,
-    labelled_forecast,
-    labelled_paths,
 )
-from ..panel import Freq
 from ._base import (
     DeathRateModel,
+    checked_scale,
     on_own_scale,
     rates_and_exposures,
-    scale_of,
-    with_scale_check,
     years_of,
 )
 from ._scale import Scale
@@ -88,10 +82,8 @@ class MortalityForecaster(DeathRateModel):
             probabilities of dying are forecast on their own scale. False takes
             any values for deaths per person-year.
         freq: The step between rows, as for `Forecaster`.
-        missing: Has no effect, as nothing needs to be filled.
         outliers: As for `Forecaster`.
         bounds: Likewise.
-        holidays: Likewise.
 
     See Also:
         life_expectancy: Apply it to ``sample_paths`` for a band.
@@ -105,6 +97,8 @@ class MortalityForecaster(DeathRateModel):
         20
     """
 
+    has_noise = True  # whether quantiles and paths are of the observed rates
+
     def __init__(
         self,
         target: str | None = None,
@@ -113,41 +107,37 @@ class MortalityForecaster(DeathRateModel):
         shocks: int | Iterable[int] = (),
         convert: bool = True,
         freq: Freq = None,
-        missing: Missing = "drop",
         outliers: Outliers = "keep",
         bounds: Bounds = None,
-        holidays: Any = None,
     ) -> None:
         self.target = target
         self.exposure = exposure
         self.shocks = shocks
         self.convert = convert
         self.freq = freq
-        self.missing = missing
         self.outliers = outliers
         self.bounds = bounds
-        self.holidays = holidays
 
-    def __ffts_requirements__(self, target: str | None) -> Requirements:
-        shocks = as_list(self.shocks)
+    def forecaster_tags(self) -> ForecasterTags:
+        """Keep the errors in the years of shocks out of the bands."""
+        shocks, tags = as_list(self.shocks), super().forecaster_tags()
         if not all(isinstance(year, int | np.integer) for year in shocks):
             raise ValueError(
                 f"shocks must be years, such as [2020], got {self.shocks!r}."
             )
-        shared = super().__ffts_requirements__(target)
-        shared = with_scale_check(shared, self, is_scale_free=False)
-        return replace(shared, unscored=partial(_is_shock, shocks))
+        return replace(tags, data=replace(tags.data, shock_years=shocks))
 
     def fit_curves(self, history: History) -> None:
-        """Check for enough years; each forecast estimates its own trend."""
+        """Check the rates; each forecast estimates its own trend."""
+        checked_scale(self, history, is_scale_free=False)
         usual = ~_is_shock(self.shocks, history.times)
         counts = ((history.y > 0).any(axis=2) & usual).sum(axis=1)
         require_rows(int(counts.max()), _FEWEST_YEARS, "MortalityForecaster")
 
     def predict_curves(self, history: History, horizon: int) -> Prediction:
         """Project the trend, with quantiles for the observed rates."""
-        scale = scale_of(history.panel, convert=self.convert)
-        return _predict(history, scale, self.shocks, noise=True)
+        scale = checked_scale(self, history, is_scale_free=False)
+        return _predict(history, scale, self.shocks, noise=self.has_noise)
 
     def forecast_underlying(
         self, horizon: int = 1, level: Level = None, *, quantiles: Level = None
@@ -165,8 +155,8 @@ class MortalityForecaster(DeathRateModel):
         Returns:
             What `forecast` does.
         """
-        query = Query(horizon, model=_Underlying(self))
-        return labelled_forecast(self, query, Request(level, quantiles, False))
+        model = _without_noise(self)
+        return model.forecast(horizon, level=level, quantiles=quantiles)
 
     def sample_underlying(
         self,
@@ -185,20 +175,15 @@ class MortalityForecaster(DeathRateModel):
         Returns:
             What `sample_paths` does.
         """
-        query = Query(horizon, model=_Underlying(self))
-        return labelled_paths(self, query, n_paths, random_state)
+        model = _without_noise(self)
+        return model.sample_paths(n_paths, horizon, random_state=random_state)
 
 
-class _Underlying:
-    """Stands in for a fitted model at the last origin, without the noise."""
-
-    def __init__(self, estimator: MortalityForecaster) -> None:
-        fitted = fitted_model(estimator)
-        self._shocks = fitted.model.shocks
-        self._scale = scale_of(fitted.data, convert=fitted.model.convert)
-
-    def predict_curves(self, history: History, horizon: int) -> Prediction:
-        return _predict(history, self._scale, self._shocks, noise=False)
+def _without_noise(model: MortalityForecaster) -> MortalityForecaster:
+    """Return a copy whose next forecasts lack the noise; the record has it."""
+    twin = copy.copy(model)
+    twin.has_noise = False
+    return twin
 
 
 def _predict(
@@ -210,7 +195,7 @@ def _predict(
         empty = np.mean(history.y[:, -_MOST_YEARS:] == 0, axis=(1, 2)) > 0.5
         for region in np.flatnonzero(empty)[:1]:
             raise ValueError(
-                f"Over half the rates{history.panel.y.where(region)} are "
+                f"Over half the rates{history.arrays.y.where(region)} are "
                 "zero, so their errors say little of the underlying rates. "
                 "Group the ages or the regions."
             )

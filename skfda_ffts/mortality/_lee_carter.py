@@ -10,21 +10,19 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks import TooFewRowsError, check_choice, check_count, warn
 from .._numerics.linalg import reciprocal
 from .._numerics.typing import Floats
-from ..forecasting import (
+from ..forecasting.contract import (
     Bounds,
+    ForecasterTags,
+    Freq,
     History,
-    Missing,
     Outliers,
     Prediction,
-    Requirements,
 )
-from ..panel import Freq
 from ._base import (
     DeathRateModel,
+    checked_scale,
     on_own_scale,
     rates_and_exposures,
-    scale_of,
-    with_scale_check,
     years_of,
 )
 from ._scale import Scale
@@ -178,10 +176,8 @@ class LeeCarterForecaster(DeathRateModel):
             probabilities of dying are forecast on their own scale. False takes
             any values for deaths per person-year.
         freq: The step between rows, as for `Forecaster`.
-        missing: Has no effect, as nothing needs to be filled.
         outliers: As for `Forecaster`.
         bounds: Likewise.
-        holidays: Likewise.
 
     See Also:
         MortalityForecaster: The more accurate model.
@@ -208,10 +204,8 @@ class LeeCarterForecaster(DeathRateModel):
         window: int | None = None,
         convert: bool = True,
         freq: Freq = None,
-        missing: Missing = "drop",
         outliers: Outliers = "keep",
         bounds: Bounds = None,
-        holidays: Any = None,
     ) -> None:
         self.target = target
         self.exposure = exposure
@@ -220,17 +214,13 @@ class LeeCarterForecaster(DeathRateModel):
         self.window = window
         self.convert = convert
         self.freq = freq
-        self.missing = missing
         self.outliers = outliers
         self.bounds = bounds
-        self.holidays = holidays
 
-    def __ffts_requirements__(self, target: str | None) -> Requirements:
-        shared = super().__ffts_requirements__(target)
-        shared = with_scale_check(
-            shared, self, is_scale_free=self.exposure is None
-        )
-        return replace(shared, multiplicative_errors=True)
+    def forecaster_tags(self) -> ForecasterTags:
+        """Calibrate the bands on the log scale."""
+        tags = super().forecaster_tags()
+        return replace(tags, data=replace(tags.data, proportional_errors=True))
 
     def fit_curves(self, history: History) -> None:
         """Estimate each region's parameters."""
@@ -241,7 +231,9 @@ class LeeCarterForecaster(DeathRateModel):
             raise ValueError("method='poisson' needs exposure=.")
         window = len(history) if self.window is None else self.window
         rows = slice(-check_count(window, "window"), None)
-        scale = scale_of(history.panel, convert=self.convert)
+        scale = checked_scale(
+            self, history, is_scale_free=self.exposure is None
+        )
         data, logs = _observations(history, scale, rows, poisson)
         if not poisson and (history.y[:, rows] == 0).any():
             warn(
@@ -269,7 +261,9 @@ class LeeCarterForecaster(DeathRateModel):
 
     def predict_curves(self, history: History, horizon: int) -> Prediction:
         """Find the index in the last year seen, and continue it."""
-        scale = scale_of(history.panel, convert=self.convert)
+        scale = checked_scale(
+            self, history, is_scale_free=self.exposure is None
+        )
         poisson = self.method != "svd"
         data, logs = _observations(history, scale, slice(None), poisson)
         years, coming = years_of(history.times), years_of(history.future_times)

@@ -338,22 +338,21 @@ class PanelArrays:
         return replace(arrays, reading=reading), first
 
     def head(
-        self, origin: int, horizon: int, known: Collection[str], *, copy: bool
+        self, origin: int, horizon: int, known: Collection[str]
     ) -> "PanelArrays":
         """Cut at an origin; the variables ``known`` go ``horizon`` further."""
         ahead = {*known, *(self.means.get(name) for name in known)}
         variables = {
-            name: variable.head(origin + horizon * (name in ahead), copy=copy)
+            name: variable.head(origin + horizon * (name in ahead))
             for name, variable in self.variables.items()
         }
         times, source = self.times[: origin + horizon], self.source
         if source is not None:
             source = source.sel(time=slice(times[origin - 1]))
-            source = source.copy(deep=copy)
         return replace(
             self,
             variables=variables,
-            times=times.copy(deep=True) if copy else times,
+            times=times,
             end=origin,
             source=source,
             lineage={},

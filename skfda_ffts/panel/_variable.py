@@ -119,8 +119,8 @@ class Variable:
         """Whether each region has every value on each date."""
         return np.asarray(~np.isnan(self.values).any(axis=2))
 
-    def head(self, n_rows: int, *, copy: bool) -> "Variable":
-        """Return the first rows, as a view that keeps all that is cached."""
+    def head(self, n_rows: int) -> "Variable":
+        """Return the first rows, as a read-only view with the same labels."""
         cut: dict[str, Any] = {
             "values": self.values,
             "complete": self.complete,
@@ -130,8 +130,8 @@ class Variable:
         head = Variable(self.values, self.template)
         vars(head).update(vars(self))
         for name, array in cut.items():
-            rows = array[:, :n_rows]
-            vars(head)[name] = rows.copy() if copy else rows
+            rows = vars(head)[name] = array[:, :n_rows]
+            rows.flags.writeable = False
         return head
 
     def of_regions(self, regions: Ints) -> "Variable":

@@ -11,7 +11,13 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, listing, require_rows
-from .._estimator import BaseEstimator, CurveInputMixin, RegressorMixin
+from .._estimator import (
+    BaseEstimator,
+    CurveInputMixin,
+    RegressorMixin,
+    defining_classes,
+    is_bypassed_by,
+)
 from .._limits import require_memory
 from .._numerics.running import RunningMoments
 from .._numerics.sample import Sample
@@ -390,27 +396,12 @@ class CurveRegressor(CurveInputMixin, RegressorMixin[Any, Any], BaseEstimator):
         return self.layout_.response.coefficient(values)
 
 
-def _depth(kind: type, name: str) -> int:
-    """Return the place in the MRO of the class that defines an attribute."""
-    return next(i for i, base in enumerate(kind.__mro__) if name in vars(base))
-
-
-def _stands_for(kind: type, short_cut: str, *methods: str) -> bool:
-    """Tell whether no subclass overrides some methods below their short cut.
-
-    A short cut reproduces the methods of the class that defines it. It knows
-    nothing of a later override, which it would bypass.
-    """
-    depth = _depth(kind, short_cut)
-    return all(depth <= _depth(kind, method) for method in methods)
-
-
-def _check_fit_coefficients_is_used(kind: type[CurveRegressor]) -> None:
+def _check_fit_coefficients_is_used(model: CurveRegressor) -> None:
     """Refuse a `fit_coefficients` that an inherited solver would ignore."""
-    solver: Any = kind.__mro__[_depth(kind, "solve_sample")]
+    kind, solver = type(model), defining_classes(model, "solve_sample")[0]
     if (
         solver is not CurveRegressor
-        and not _stands_for(kind, "solve_sample", "fit_coefficients")
+        and is_bypassed_by(model, "solve_sample", "fit_coefficients")
         and getattr(solver, "fit_coefficients", None)
         is CurveRegressor.fit_coefficients
     ):
@@ -427,10 +418,9 @@ def _solve(
 ) -> None:
     """Solve for all responses together if the class can, or else in turn."""
     kind = type(models[0])
-    together = _stands_for(kind, "solve_samples", "solve_sample")
-    (kind if together else CurveRegressor).solve_samples(
-        models, layout, samples
-    )
+    if is_bypassed_by(models[0], "solve_samples", "solve_sample"):
+        kind = CurveRegressor
+    kind.solve_samples(models, layout, samples)
 
 
 def _impute_responses(
@@ -457,7 +447,7 @@ def fit_rows(
 ) -> None:
     """Fit regressors of one class to samples that share their predictors."""
     first = models[0]
-    _check_fit_coefficients_is_used(type(first))
+    _check_fit_coefficients_is_used(first)
     require_rows(len(samples[0]), 3, type(first).__name__)
     if first.has_dense_kernels:
         require_memory(
@@ -482,7 +472,7 @@ def refit_rows(
     models: Sequence[CurveRegressor], layout: Layout, samples: Sequence[Sample]
 ) -> None:
     """Refit tuned regressors to complete samples, for predicting only."""
-    if _stands_for(type(models[0]), "refit_sample", *_SOLVERS):
+    if not is_bypassed_by(models[0], "refit_sample", *_SOLVERS):
         for model, sample in zip(models, samples, strict=True):
             model.refit_sample(layout, sample)
     else:
@@ -491,8 +481,8 @@ def refit_rows(
 
 def can_follow_moments(model: CurveRegressor) -> bool:
     """Tell whether `follow_moments` may refit a regressor."""
-    return model.refits_from_moments and _stands_for(
-        type(model), "refits_from_moments", *_SOLVERS, "refit_sample"
+    return model.refits_from_moments and not is_bypassed_by(
+        model, "refits_from_moments", *_SOLVERS, "refit_sample"
     )
 
 
@@ -503,7 +493,7 @@ def follow_moments(
     spans: Sequence[range],
 ) -> Iterator[None]:
     """Refit a tuned regressor on each span of rows, and yield after each."""
-    if _stands_for(type(model), "_follow_moments", *_SOLVERS, "refit_sample"):
+    if not is_bypassed_by(model, "_follow_moments", *_SOLVERS, "refit_sample"):
         yield from model._follow_moments(layout, moments, spans)  # noqa: SLF001
     else:
         for span in spans:

@@ -13,7 +13,8 @@ import pandas as pd
 import xarray as xr
 
 from .._checks import check_choice
-from ..forecasting import OPTIONS, BaseForecaster
+from ..forecasting import BaseForecaster
+from ..forecasting.cleaning import OPTIONS
 from ._added_arguments import former_arguments
 from ._calendars import build_calendar, describe_calendar
 from ._classes import Classes, name_of

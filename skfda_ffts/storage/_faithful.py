@@ -1,29 +1,30 @@
 """Refuse, as it is saved, a model that would not load as it is."""
 
 from contextlib import suppress
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._estimator import overrides
+from .._estimator import is_overridden
 from .._numerics.threads import recorded_warnings
 from .._numerics.typing import Floats
-from ..forecasting import RollingFit, fitted_model, predictor
+from ..forecasting.engine import Run, attributes_set_by_user, fitted_model
+
+
+def _last_row(attributes: dict[str, Any], run: Run) -> Floats:
+    fit = run.current.with_attributes(attributes)
+    given = fit.predict(run.data, run.data.n_observed - 1, 1)
+    return np.hstack([given.point, *given.quantiles.values()])
 
 
 def _forecasts(model: Any) -> list[Floats]:
     """Return the forecasts that need no future, as far as it can give them."""
-    fitted, own, forecasts = fitted_model(model), predictor(model), []
-
-    def last_row(part: RollingFit) -> Floats:
-        fit = part.current if own is None else replace(part.current, model=own)
-        given = fit.predict(part.data, part.data.n_observed - 1, 1)
-        return np.hstack([given.point, *given.quantiles.values()])
-
+    fitted, forecasts = fitted_model(model), []
+    last_row = partial(_last_row, attributes_set_by_user(model))
     with suppress(Exception), recorded_warnings():
-        forecasts.append(fitted.join(fitted.map(last_row)))
-    if overrides(model, "forecast"):
+        forecasts.append(fitted.join(list(fitted.map(last_row))))
+    if is_overridden(model, "forecast"):
         with suppress(Exception), recorded_warnings():
             forecasts.append(np.asarray(model.forecast()["forecast"]))
     return forecasts

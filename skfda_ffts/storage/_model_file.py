@@ -15,12 +15,12 @@ from .._checks import warn
 from .._files import write_all
 from .._numerics.threads import recorded_warnings
 from ..forecasting import BaseForecaster
+from . import _version_1, _version_2
 from ._classes import Classes, UnknownClassError, name_of
 from ._container import read_container, write_container
+from ._contents import from_contents, to_contents
 from ._encoding import Decoder, Encoder
 from ._faithful import check_same_forecasts
-from ._layers import from_layers, to_layers
-from ._version_1 import STATE_REVISION, migrate
 
 FORMAT_VERSION = 3
 _CONTENTS = "contents"  # the variable that holds the JSON
@@ -61,7 +61,7 @@ def save_model(model: BaseForecaster, path: str | os.PathLike[str]) -> None:
 
 def model_writer(model: BaseForecaster) -> Any:
     """Return a function that writes a model."""
-    encode, parts = Encoder(), to_layers(model)
+    encode, parts = Encoder(), to_contents(model)
     text = json.dumps({name: encode(part) for name, part in parts.items()})
     arrays = encode.arrays() | {_CONTENTS: np.frombuffer(text.encode(), "u1")}
     _check_loads(model, arrays, list(encode.named.values()))
@@ -90,9 +90,9 @@ def _check_loads(
     foreign = any(not name_of(n).startswith(checked) for n in named)
     try:
         trees = json.loads(arrays[_CONTENTS].tobytes())
-        stable, cache = decode(trees["stable"]), decode(trees["cache"])
+        contents = {name: decode(tree) for name, tree in trees.items()}
         with recorded_warnings():
-            loaded = from_layers(stable, cache) if foreign else None
+            loaded = from_contents(contents) if foreign else None
     except Exception as error:  # the code is anyone's
         raise ValueError(
             f"This {type(model).__name__} cannot be saved: it cannot be "
@@ -121,8 +121,11 @@ def _read_model(path: Path, classes: Iterable[Any]) -> Any:
     saved_at = datetime.fromtimestamp(path.stat().st_mtime)
     try:
         trees = json.loads(arrays[_CONTENTS].tobytes())
-        is_old = attrs["format_version"] == 1
-        if is_old and attrs["state_revision"] != STATE_REVISION:
+        version = attrs["format_version"]
+        if (
+            version == 1
+            and attrs["state_revision"] != _version_1.STATE_REVISION
+        ):
             trees["state"] = None
             warn(
                 f"{path} is from {attrs['written_by']}, whose models differ "
@@ -130,9 +133,11 @@ def _read_model(path: Path, classes: Iterable[Any]) -> Any:
             )
         saved = {name: decode(tree) for name, tree in trees.items()}
         with recorded_warnings():  # they were given at the fit
-            if is_old:
-                return from_layers(*migrate(saved), saved_at)
-            return from_layers(saved["stable"], saved["cache"], saved_at)
+            if version == 1:
+                saved = _version_1.migrate(saved)
+            if version <= 2:
+                saved = _version_2.migrate(saved)
+            return from_contents(saved, saved_at)
     except UnknownClassError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:

@@ -8,35 +8,26 @@ row could spoil them in that version.
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..forecasting import (
-    NETWORK,
-    TUNING,
-    FittedModel,
-    OriginCache,
-    frozen,
-    last_life,
-    read_arrays,
-)
+from ..forecasting.engine import frozen, read_arrays
 from ..panel import Reading
 from ..regression import CurveRegressor
 
 STATE_REVISION = 1  # the only one that was released
+TUNING, NETWORK = "tuning", "network"  # the kinds of table in version 2
 
 
-def migrate(saved: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the stable layer and the cache of version 2."""
+def migrate(saved: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the contents of version 2."""
     model = frozen(saved["settings"], seed=0)
     data = read_arrays(model, saved["panel"])
-    # A revision repeated an origin, and a lazy panel's model kept none.
-    given = tuple(sorted({*(saved["origins"] or ()), data.n_observed}))
-    origins = last_life(FittedModel(model, data, given, OriginCache()), given)
+    # A lazy panel's model kept no origins.
+    origins = sorted({*(saved["origins"] or ()), data.n_observed})
     tables = [
         {
             "of": [],
             "kind": kind,
             "detail": detail,
             "origins": data.times[[origin - 1]].to_numpy(),
-            "rests_on_rows": [origin],
             "values": [value],
         }
         for kind, detail, origin, value in _learnt(saved, origins[0])
@@ -52,11 +43,11 @@ def migrate(saved: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         "counts_rows": data.calendar.observed,
         "rows": _reading(saved["extra"] or {}).on(saved["panel"]),
         "origins": origins,
-        "update_size": given[-1] - given[-2:][0],
         "learnt": [table for table in tables if table["kind"] == TUNING],
     }
     networks = [table for table in tables if table["kind"] == NETWORK]
-    return stable, {NETWORK: {"version": 1, "tables": networks}}
+    cache = {NETWORK: {"version": 1, "tables": networks}}
+    return {"stable": stable, "cache": cache}
 
 
 def _reading(flags: Mapping[str, Any]) -> Reading:

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import skfda_ffts as ffts
 from skfda_ffts._numerics.running import RunningMoments
 from skfda_ffts._numerics.sample import Sample
-from skfda_ffts.forecasting.lagged._regressions import Regressions
+from skfda_ffts.forecasting.models.lagged._regressions import Regressions
 from skfda_ffts.regression.semi_functional import _ar_errors as ar_errors
 from skfda_ffts.regression.tikhonov import _solver as tikhonov
 
@@ -26,7 +26,7 @@ def run(model, panel, **options):
 def assert_as_plain(model, panel, atol=1e-7, **options):
     fast = run(model, panel, **options)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Regressions, "_follow_plan", lambda *_: None)
+        patch.setattr(Regressions, "share_updates", lambda *_: None)
         plain = run(model, panel, **options)
     assert fast["forecast"].notnull().mean() > 0.7
     xr.testing.assert_allclose(fast, plain, rtol=0, atol=atol)

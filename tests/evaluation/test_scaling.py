@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import skfda_ffts as ffts
 from skfda_ffts._numerics.threads import inside_worker
-from skfda_ffts.forecasting import _life
-from skfda_ffts.forecasting.uncertainty import _sufficiency
+from skfda_ffts.forecasting.calibration import _sufficiency
+from skfda_ffts.forecasting.engine import _fitting
 
 from ..helpers import make_panel
 
@@ -62,7 +62,7 @@ def test_a_lazy_panel_is_read_a_region_at_a_time(tmp_path, read_sizes):
 @pytest.fixture
 def on_disk(tmp_path, monkeypatch):
     """Return a panel whose last curves are unfinished, and its lazy twin."""
-    monkeypatch.setattr(_life, "_MOST_LOADED", 0)
+    monkeypatch.setattr(_fitting, "_MOST_LOADED", 0)
     panel = make_panel(64, NAMES[:3])
     panel["price"][:, -4:] = np.nan
     panel["price"][1, 20, 3] = np.nan

@@ -14,7 +14,7 @@ from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
 
 import skfda_ffts as ffts
-from skfda_ffts.forecasting import _life
+from skfda_ffts.forecasting.engine import _fitting
 
 from ..helpers import RecentMean, least_squares, make_load
 
@@ -215,7 +215,7 @@ def test_ragged_regions_neither_block_nor_spoil_the_others(model):
 def test_a_young_region_fares_alike_in_memory_and_on_disk(
     tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(_life, "_MOST_LOADED", 0)
+    monkeypatch.setattr(_fitting, "_MOST_LOADED", 0)
     panel = make_load(90, ["old", "young", "empty"])
     panel["y"][1, :77] = panel["y"][2] = np.nan
     panel.to_netcdf(tmp_path / "panel.nc")

@@ -7,8 +7,8 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import skfda_ffts as ffts
-from skfda_ffts.forecasting import _life, _regions
-from skfda_ffts.forecasting.ensembles import _candidates
+from skfda_ffts.forecasting.compose import _candidates
+from skfda_ffts.forecasting.engine import _fitting, _regions
 
 from ..helpers import make_load
 
@@ -20,7 +20,7 @@ def meters(monkeypatch):
     """Ten regions that count as many, in blocks of up to four."""
     for name, value in {"_BLOCK": 4, "_SAMPLE": 3, "_MANY_VALUES": 0}.items():
         monkeypatch.setattr(_regions, name, value)
-    monkeypatch.setattr(_life, "_MOST_LOADED", 0)
+    monkeypatch.setattr(_fitting, "_MOST_LOADED", 0)
     monkeypatch.setattr(_candidates, "_NETWORK_VALUES", 10**9)
     panel = make_load(100, LABELS)
     return panel * (1 + np.arange(10))[:, None, None]
@@ -160,8 +160,9 @@ def test_blocks_are_refitted_only_when_they_are_due(meters, monkeypatch):
     for row in range(90, 94):  # 4% of the rows are new at 94
         model.update(meters.isel(time=[row])).forecast()
         counts.append(len(fits))
-    assert counts[:3] == [0, 0, 0]
-    assert counts[3] > 0
+    # The sample's refit at 90 is made a row later, when its error is known.
+    assert counts[:3] == [1, 1, 1]
+    assert counts[3] > 1
 
 
 @pytest.mark.slow

@@ -4,7 +4,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import skfda_ffts as ffts
-from skfda_ffts.forecasting.neural._network import QuantileNetworks
+from skfda_ffts.forecasting.models.neural._network import QuantileNetworks
 
 from ..helpers import make_load, make_panel
 

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import skfda_ffts as ffts
-from skfda_ffts.forecasting import ends_within_curve, fitted_model
+from skfda_ffts.forecasting.engine import ends_within_curve, fitted_model
 
 from ..helpers import make_load
 

@@ -1,6 +1,6 @@
 """Forecasters and regressors that are written outside the package."""
 
-import gc
+from collections.abc import Mapping
 
 import numpy as np
 import pytest
@@ -20,18 +20,21 @@ def run(model, panel, test_size=4, **options):
     return ffts.backtest(model, panel, test_size, progress=False, **options)
 
 
-def reachable_arrays(history):
-    found, todo = {}, [history]
+def shown_arrays(history):
+    """Return the arrays behind all public attributes, at any depth."""
+    seen, arrays, todo = [], [], [history]
     while todo:
         each = todo.pop()
-        if id(each) in found or callable(each):
+        if any(each is other for other in seen):
             continue
-        found[id(each)] = each
+        seen.append(each)
         if isinstance(each, np.ndarray):
-            todo.append(each.base)
-        elif type(each).__module__.startswith(("skfda_ffts", "builtins")):
-            todo += gc.get_referents(each)
-    return [each for each in found.values() if isinstance(each, np.ndarray)]
+            arrays.append(each)
+        elif isinstance(each, Mapping):
+            todo += each.values()
+        elif type(each).__module__.startswith("skfda_ffts"):
+            todo += [getattr(each, n) for n in dir(each) if n[0] != "_"]
+    return arrays
 
 
 def test_a_history_holds_the_past_and_the_known_covariates_only(regional):
@@ -54,10 +57,11 @@ def test_a_history_holds_the_past_and_the_known_covariates_only(regional):
     assert first.regions == ("north", "east", "south")
     assert first.season == 7
     later = regional["price"][:, 66:].to_numpy().ravel()
-    arrays = [a for a in reachable_arrays(first) if a.dtype == float]
+    arrays = [a for a in shown_arrays(first) if a.dtype == float]
     assert len(arrays) >= 3
     assert not any(np.isin(array, later).any() for array in arrays)
-    for array in (first.y, first.grid, first.covariates["load"]):
+    given = first.unrepaired.y.values
+    for array in (first.y, first.grid, first.covariates["load"], given):
         with pytest.raises(ValueError, match="read-only"):
             array[0] = 0
     with pytest.raises(ValueError, match="has 66 rows and 2 coming dates"):

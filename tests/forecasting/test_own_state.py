@@ -1,6 +1,7 @@
 """What a user's class keeps in its attributes, over a life."""
 
 import threading
+from functools import partial
 
 import numpy as np
 import pytest
@@ -50,8 +51,24 @@ class BoundMethod(Level):
         self.rules = [self.level]
 
 
+class PartialFromFit(Level):
+    def fit_curves(self, history):
+        super().fit_curves(history)
+        self.rules = [partial(self.level)]
+
+
+class ClosureInEachFit(ClosureFromFit):
+    update_curves = ClosureFromFit.fit_curves
+
+
+@pytest.mark.parametrize("kind", [ClosureFromFit, ClosureFromConstructor])
+def test_a_function_that_would_read_an_old_fit_is_refused(kind):
+    with pytest.raises(TypeError, match=r"\.rules .* Use a method"):
+        kind().fit(rows(40)).update(rows(40, 41))
+
+
 @pytest.mark.parametrize(
-    "kind", [ClosureFromFit, ClosureFromConstructor, BoundMethod]
+    "kind", [BoundMethod, PartialFromFit, ClosureInEachFit]
 )
 def test_a_function_of_the_model_follows_each_of_its_fits(kind):
     model = kind().fit(rows(30)).fit(rows(40))
@@ -64,7 +81,7 @@ def test_a_function_of_the_model_follows_each_of_its_fits(kind):
 
 def test_the_check_says_why_a_closure_will_not_do():
     with pytest.raises(AssertionError, match="must pickle"):
-        ffts.check_forecaster(ClosureFromFit())
+        ffts.check_forecaster(ClosureInEachFit())
 
 
 class Given(ffts.BaseForecaster):

@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 import skfda_ffts as ffts
-from skfda_ffts.forecasting import pretrained
-from skfda_ffts.forecasting.pretrained import _network
+from skfda_ffts.forecasting.models import pretrained
+from skfda_ffts.forecasting.models.pretrained import _network
 
 from ..helpers import make_load
 

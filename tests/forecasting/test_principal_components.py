@@ -34,7 +34,7 @@ def test_drift_and_var_match_their_formulas():
         pca.inverse_transform(scores[-1:] + (scores[-1] - scores[0]) / 30),
     )
     model = Model(n_components=3, method="var").fit(panel)
-    _, order = model.fit_details_.parts[0].choice
+    _, order = model.decomposition_.parts[0].choice
     lagged = np.hstack(
         [scores[order - 1 - lag : 61 - lag] for lag in range(order)]
     )
@@ -62,7 +62,7 @@ def test_share_of_variance_gaps_and_too_few_rows():
     panel[0, 5, 2] = np.nan
     with pytest.warns(UserWarning, match="Left out 1 training row"):
         model = Model(n_components=0.9, method="drift").fit(panel)
-    assert [p.choice[0] for p in model.fit_details_.parts.values()] == [
+    assert [p.choice[0] for p in model.decomposition_.parts.values()] == [
         1,
         1,
         1,

@@ -215,7 +215,7 @@ def test_numbered_regions_take_a_named_group(tmp_path):
 
 def test_the_groups_of_several_models_are_joined_or_refused():
     panel, pair = make_regions(40), {"ab": ["a", "b"]}
-    model = reconciled(reconciled(groups=pair), method="bottom-up").fit(panel)
+    model = reconciled(reconciled(groups=pair), method="bottom_up").fit(panel)
     assert_adds_up(model.forecast(mean=True)["mean"], CROSSED | pair)
     weighted = reconciled(groups=pair, weights={"a": 1, "b": 1})
     models = {"sum": reconciled(groups=pair), "mean": weighted}

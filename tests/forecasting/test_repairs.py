@@ -159,19 +159,21 @@ def test_holidays_and_the_days_that_read_them_are_forecast(model):
 
 
 def test_the_kinds_of_day():
+    seen = []
+
     class Spy(RecentMean):
         reads_holidays = True
         holidays = "DE"
 
         def predict_curves(self, history, horizon):
-            self.seen_ = history.covariates["holidays"][0]
+            seen.append(history.covariates["holidays"][0])
             return super().predict_curves(history, horizon)
 
     panel = make_load(100)  # up to 11 April 2023
     model = Spy().fit(panel)
     model.forecast(45)
     days = pd.date_range("2023-01-02", periods=145).strftime("%m-%d")
-    assert [list(days[kind > 0]) for kind in model.seen_.T] == [
+    assert [list(days[kind > 0]) for kind in seen[0].T] == [
         ["04-07", "04-10", "05-01", "05-18"],
         [],
         ["05-19"],

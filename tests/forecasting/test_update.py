@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 import skfda_ffts as ffts
-from skfda_ffts.forecasting import _life
+from skfda_ffts.forecasting.engine import _fitting
 
 from ..helpers import least_squares, make_load, make_panel
 
@@ -92,7 +92,7 @@ def test_a_refused_update_leaves_the_model_as_it_was(panel, newer, message):
 
 
 def test_a_model_on_disk_is_updated_too(regional, tmp_path, monkeypatch):
-    monkeypatch.setattr(_life, "_MOST_LOADED", 0)
+    monkeypatch.setattr(_fitting, "_MOST_LOADED", 0)
     rows(regional, 60).to_netcdf(tmp_path / "panel.nc")
     model = ffts.Forecaster(ffts.TikhonovRegression(), "price")
     expected = clone(model).fit(rows(regional, 60)).update(regional)

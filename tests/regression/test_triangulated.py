@@ -205,7 +205,7 @@ def test_joint_targets_equal_single_fits(regional):
         regional
     )
     joint = model.regressor_["east"]
-    sample = model.fit_details_.training.samples(1)[1]
+    sample = model.regressions_.training.samples(1)[1]
     X = joint.layout_.restore(sample.x)
     alone = clone(regressor).fit(
         X, regional.ffts.to_fdata("price", "east")[1:]

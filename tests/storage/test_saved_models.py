@@ -26,7 +26,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 import skfda_ffts as ffts
-from skfda_ffts.forecasting.neural._network import QuantileNetworks
+from skfda_ffts.forecasting.models.neural._network import QuantileNetworks
 from skfda_ffts.storage import _container
 
 from ..helpers import RecentMean, make_load, make_panel
@@ -219,7 +219,7 @@ def rewrite(path, change):
     _container.write_container(path, attrs, arrays)
 
 
-def test_the_cache_spares_the_training_and_can_be_dropped(path, monkeypatch):
+def test_the_store_spares_the_training_and_can_be_dropped(path, monkeypatch):
     network = ffts.NeuralForecaster(n_steps=20, width=4)
     model = ffts.EnsembleForecaster([network, ffts.Forecaster(Ridge())])
     expected = model.fit(make_load(40)).forecast(level=0.8)
@@ -230,10 +230,11 @@ def test_the_cache_spares_the_training_and_can_be_dropped(path, monkeypatch):
     xr.testing.assert_identical(loaded, expected)
     text = _container.read_container(path)[1]["contents"].tobytes().decode()
     assert not re.search(r'"_|Regressor"|Adapter', text)
-    assert '["version", 1]' in text
-    rewrite(
-        path, lambda text: text.replace('["version", 1]', '["version", 0]')
-    )
+    rewrite(path, lambda text: text.replace('"network 1"', '"network 0"'))
+    with monkeypatch.context() as patch:
+        patch.delattr(QuantileNetworks, "train")
+        with pytest.raises(ValueError, match="no attribute 'train'"):
+            ffts.load_model(path)
     loaded = ffts.load_model(path).forecast(level=0.8)
     xr.testing.assert_identical(loaded, expected)
 

@@ -3,13 +3,17 @@
 from dataclasses import replace
 from typing import Any
 
-from ..._checks import check_count
-from ...panel import Freq
 from ...regression import CurveRegressor, PointwiseRegression
-from .._history import History
-from .._requirements import Requirements
-from ..lagged import Design, LaggedForecaster
-from ..repairs import Bounds, Missing, Outliers
+from ..contract import (
+    Bounds,
+    ForecasterTags,
+    Freq,
+    History,
+    Missing,
+    Outliers,
+    check_count,
+)
+from .lagged import Design, LaggedForecaster
 
 
 class ExpertForecaster(LaggedForecaster):
@@ -59,13 +63,12 @@ class ExpertForecaster(LaggedForecaster):
         self.bounds = bounds
         self.holidays = holidays
 
-    def __ffts_requirements__(self, target: str | None) -> Requirements:
-        shared = super().__ffts_requirements__(target)
-        return replace(shared, separate_regions=True)
+    def forecaster_tags(self) -> ForecasterTags:
+        """Declare that each region is fitted on its own."""
+        return replace(super().forecaster_tags(), separate_regions=True)
 
-    def __ffts_design__(
-        self, history: History
-    ) -> tuple[Design, CurveRegressor]:
+    def make_design(self, history: History) -> tuple[Design, CurveRegressor]:
+        """Return the expert's lags, and a regression for each hour."""
         data = history.arrays
         if not (week := data.calendar.week) or data.y.grid is None:
             raise ValueError(

@@ -1,18 +1,24 @@
 """The forecast to beat."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..._checks import TooFewRowsError, check_count
 from ..._numerics.typing import Floats
-from ...panel import Freq, show_time
-from .._base import BaseForecaster
-from .._history import History
-from .._lags import RequiredLag
-from .._requirements import FitDetails, FitSummary, Requirements
-from ..repairs import Bounds, Missing, Outliers
+from ..contract import (
+    BaseForecaster,
+    Bounds,
+    FitSummary,
+    ForecasterTags,
+    Freq,
+    History,
+    Missing,
+    Outliers,
+    RequiredLag,
+    TooFewRowsError,
+    check_count,
+    show_time,
+)
 
 
 class NaiveForecaster(BaseForecaster):
@@ -56,9 +62,9 @@ class NaiveForecaster(BaseForecaster):
         self.bounds = bounds
         self.holidays = holidays
 
-    def __ffts_requirements__(self, target: str | None) -> Requirements:
-        shared = super().__ffts_requirements__(target)
-        return replace(shared, separate_regions=True)
+    def forecaster_tags(self) -> ForecasterTags:
+        """Declare that steps and regions do not depend on each other."""
+        return ForecasterTags(horizon_free=True, separate_regions=True)
 
     def fit_curves(self, history: History) -> None:
         """Check that there are enough rows."""
@@ -69,9 +75,10 @@ class NaiveForecaster(BaseForecaster):
                 f"{history.target!r} has {len(history)} up to "
                 f"{show_time(history.times[-1])}."
             )
-        self.fit_details_ = FitDetails(history)
-        lags = [RequiredLag(history.target, lag, moves=True)]
-        self.fit_details_.summary = FitSummary(lags)
+
+    def summarize_fit(self, history: History) -> FitSummary:
+        """Name the curves that are repeated."""
+        return FitSummary([RequiredLag(history.target, self.lag, moves=True)])
 
     def predict_curves(self, history: History, horizon: int) -> Floats:
         """Repeat the last ``lag`` curves."""

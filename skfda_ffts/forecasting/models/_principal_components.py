@@ -1,26 +1,32 @@
 """Hyndman and Shang's forecasts of principal component scores."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
-from ..._checks import TooFewRowsError, check_choice, check_count
 from ..._numerics.linalg import reciprocal
+from ..._numerics.memo import SharedByCopies
 from ..._numerics.typing import Floats
-from ...panel import Freq
-from .._base import BaseForecaster
-from .._cache import TUNING
-from .._history import History
-from .._lags import RequiredLag
-from .._requirements import FitDetails, FitSummary, Requirements
-from .._terms import term_of
-from ..lagged import make_transform
-from ..repairs import Bounds, Missing, Outliers
+from ..contract import (
+    BaseForecaster,
+    Bounds,
+    DataTags,
+    FitSummary,
+    ForecasterTags,
+    Freq,
+    History,
+    Missing,
+    Outliers,
+    RequiredLag,
+    TooFewRowsError,
+    check_choice,
+    check_count,
+)
 from ._components import Components, complete_rows
 from ._score_models import SCORE_MODELS
+from ._terms import term_of
+from .lagged import make_transform
 
 _FEWEST_ROWS = 6
 _REGIONS = ("separate", "joint", "multilevel", "product_ratio")
@@ -112,66 +118,80 @@ class PrincipalComponentForecaster(BaseForecaster):
         self.bounds = bounds
         self.holidays = holidays
 
-    def __ffts_requirements__(self, target: str | None) -> Requirements:
-        shared = super().__ffts_requirements__(target)
-        if self.transform is not None:
-            check_choice(self.transform, "transform", ("log", "clr"))
-        transform = make_transform(self.transform, invertible=True)
-        return replace(
-            shared,
-            checks=[partial(transform.check, target or "")],
-            multiplicative_errors=transform.is_log,
+    def forecaster_tags(self) -> ForecasterTags:
+        """Declare how the regions and the errors behave."""
+        return ForecasterTags(
+            horizon_free=True,
             separate_regions=self.regions == "separate",
+            sequential_updates=False,
+            data=DataTags(proportional_errors=self.transform is not None),
         )
 
     def fit_curves(self, history: History) -> None:
         """Find the components, and choose and fit the scores' models."""
-        self.fit_details_ = _Decomposition(self, history)
+        self.decomposition_ = _Decomposition(self, history)
 
     def update_curves(self, history: History) -> None:
         """Refit, keeping the numbers of components and the models' forms."""
-        earlier = getattr(self, "fit_details_", None)
-        self.fit_details_ = _Decomposition(self, history, earlier)
+        tuning = self.decomposition_.tuning
+        self.decomposition_ = _Decomposition(self, history, tuning)
 
     def predict_curves(self, history: History, horizon: int) -> Floats:
         """Forecast the scores, and turn them back into curves."""
-        return self.fit_details_.predict(history, horizon)
+        return self.decomposition_.predict(history, horizon)
+
+    def summarize_fit(self, history: History) -> FitSummary:
+        """Return the lags of the scores' models, and the rows left out."""
+        return self.decomposition_.summary
+
+    def get_state(self) -> Mapping[str, Any]:
+        """Return the numbers of components and the models' forms."""
+        return self.decomposition_.tuning
+
+    def set_state(self, state: Mapping[str, Any]) -> None:
+        """Refit with those choices."""
+        self.decomposition_ = _Decomposition(self, self.fit_history_, state)
 
 
-class _Decomposition(FitDetails):
+class _Decomposition(SharedByCopies):
     """Components for each region, for all jointly, or for their mean.
 
+    Args:
+        model: The forecaster, for its arguments.
+        history: The training rows.
+        tuning: That of an earlier fit; by default it is made now.
+
     Attributes:
-        parts: Those, by the region's position, ``"joint"`` or ``"common"``.
+        parts: The components, by the region's position, ``"joint"`` or
+            ``"common"``.
+        tuning: The origin of the first fit, and each part's choice then.
+        summary: See `FitSummary`.
     """
 
     def __init__(
         self,
         model: PrincipalComponentForecaster,
         history: History,
-        earlier: FitDetails | None = None,
+        tuning: Mapping[str, Any] | None = None,
     ) -> None:
-        super().__init__(history, earlier)
         check_choice(model.method, "method", SCORE_MODELS)
         self._regions = check_choice(model.regions, "regions", _REGIONS)
         if model.window is not None:
             check_count(model.window, "window", _FEWEST_ROWS)
-        self._options = dict(vars(model), fit_details_=None)
+        if model.transform is not None:
+            check_choice(model.transform, "transform", ("log", "clr"))
+        self._options = model.get_params()
         self._transform = make_transform(model.transform, invertible=True)
-        first = history.until(self.context.origins[0])
+        self._transform.check(history.target, history)
+        self._first_fit = tuning["first_fit"] if tuning else len(history)
         # A short region would take the others' rows with it.
-        counts = (~np.isnan(self._window_of(first)).any(axis=2)).sum(axis=1)
+        first_rows = self._window_of(history.until(self._first_fit))
+        counts = (~np.isnan(first_rows).any(axis=2)).sum(axis=1)
         linked = (2 * counts >= counts.max()) & (self._regions != "separate")
         self._linked: list[int] = np.flatnonzero(linked).tolist()
-        tuning = self.context.cache.table(TUNING)
-        if tuning.find(len(first)) is None:
-            self._fit(first, {})
-            tuning.put(
-                len(first), {k: p.choice for k, p in self.parts.items()}
-            )
-            if len(first) == len(history):
-                return
-        self._fit(history, tuning.find(len(first)))
+        self._fit(history, tuning["forms"] if tuning else {})
+        forms = {key: part.choice for key, part in self.parts.items()}
+        self.tuning = tuning or {"first_fit": len(history), "forms": forms}
 
     def _fit(self, history: History, forms: Mapping[str | int, Any]) -> None:
         data, values = history.arrays, self._window_of(history)
@@ -213,7 +233,8 @@ class _Decomposition(FitDetails):
             raise TooFewRowsError(failures[0])
         started = np.cumsum(~np.isnan(history.y).all(axis=2), axis=1) > 0
         dropped = ~data.y.complete & started
-        dropped[:, : len(history) - values.shape[1]] = False
+        window = self._options["window"] or self._first_fit
+        dropped[:, : max(0, self._first_fit - window)] = False
         memory = max((p.model.memory for p in self.parts.values()), default=0)
         lags = [RequiredLag(data.target, lag + 1) for lag in range(memory)]
         self.summary = FitSummary(lags, dropped, set(failures))
@@ -236,6 +257,7 @@ class _Decomposition(FitDetails):
 
     def predict(self, history: History, horizon: int) -> Floats:
         """Forecast the scores, and turn them back into curves."""
+        self._transform.check(history.target, history)
         values = self._window_of(history)
         linked = values[self._linked]
         result = np.full((len(values), horizon, values.shape[2]), np.nan)

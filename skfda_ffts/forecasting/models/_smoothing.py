@@ -6,18 +6,23 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.validation import check_is_fitted
 
-from ..._checks import check_number, is_auto, require_rows
 from ..._numerics.regions import chained_mean
 from ..._numerics.typing import Floats
-from ...panel import Freq
-from .._base import BaseForecaster
-from .._cache import TUNING
-from .._history import History
-from .._lags import RequiredLag
-from .._requirements import FitDetails, FitSummary
-from ..repairs import Bounds, Missing, Outliers
+from ..contract import (
+    BaseForecaster,
+    Bounds,
+    FitSummary,
+    ForecasterTags,
+    Freq,
+    History,
+    Missing,
+    Outliers,
+    RequiredLag,
+    check_number,
+    is_auto,
+    require_rows,
+)
 
 _NAMES = ("level", "drift", "gap")
 _RATES = (1, 0.7, 0.5, 0.3, 0.2, 0.1, 0.03)
@@ -77,39 +82,29 @@ class SmoothingForecaster(BaseForecaster):
         self.bounds = bounds
         self.holidays = holidays
 
+    def forecaster_tags(self) -> ForecasterTags:
+        """Declare that a step does not depend on the horizon."""
+        return ForecasterTags(horizon_free=True)
+
     def fit_curves(self, history: History) -> None:
         """Choose the rates."""
-        self.fit_details_ = _Rates(self, history)
+        require_rows(len(history), 5, type(self).__name__)
+        candidates = [_candidates(n, getattr(self, n)) for n in _NAMES]
+        rates = _tune(history, *candidates)
+        self.best_params_ = dict(zip(_NAMES, rates, strict=True))
 
-    @property
-    def best_params_(self) -> dict[str, float]:
-        """The rates of smoothing; a drift of 0 is none."""
-        check_is_fitted(self, "fit_details_")
-        return dict(self.fit_details_.rates)
+    def summarize_fit(self, history: History) -> FitSummary:
+        """Require the last curve."""
+        return FitSummary([RequiredLag(history.target, 1)])
 
     def predict_curves(self, history: History, horizon: int) -> Floats:
         """Continue the smoothed mean curve, and add the smoothed gaps."""
-        (common, gaps), rates = _split(history), self.fit_details_.rates
+        (common, gaps), rates = _split(history), self.best_params_
         level, drift = _trend(
             common, rates["level"], rates["drift"], _smooth_last
         )
         path = level + np.arange(1, horizon + 1)[:, None] * drift
         return np.asarray(path + _smooth_last(gaps, rates["gap"]))
-
-
-class _Rates(FitDetails):
-    """The rates of smoothing, as chosen on the rows of the first fit."""
-
-    def __init__(self, model: SmoothingForecaster, history: History) -> None:
-        super().__init__(history)
-        first = history.until(self.context.origins[0])
-        require_rows(len(first), 5, type(model).__name__)
-        candidates = [_candidates(n, getattr(model, n)) for n in _NAMES]
-        self.rates = self.context.cache.table(TUNING).get(
-            len(first),
-            lambda: dict(zip(_NAMES, _tune(first, *candidates), strict=True)),
-        )
-        self.summary = FitSummary([RequiredLag(history.target, 1)])
 
 
 def _candidates(name: str, rate: Any) -> Sequence[float]:

@@ -11,11 +11,9 @@ from ..._checks import TooFewRowsError, check_count, check_level
 from ..._numerics.linalg import nan_mean
 from ..._numerics.typing import Floats, Ints
 from ...panel import PanelArrays, added_regions, check_date, show_time
-from .._past import record_arrays
-from .._regions import FittedModel
-from .._rolling import RollingFit
-from ..repairs import silent_rows
-from ..uncertainty import Request
+from ..calibration import Request
+from ..cleaning import silent_rows
+from ..engine import FittedModel, Run, record_arrays
 from ._readings import reading_alerts
 from ._scores import (
     error_growth,
@@ -63,7 +61,7 @@ def _rows_until(data: PanelArrays, now: Any) -> int:
     return count
 
 
-def _check_part(max_age: int, part: RollingFit) -> tuple[Any, Ints]:
+def _check_part(max_age: int, part: Run) -> tuple[Any, Ints]:
     alerts = reading_alerts(part.data, max_age)
     texts = np.array(["\n".join(each) for each in alerts])
     return texts, silent_rows(part.data, part.data.n_observed)
@@ -91,7 +89,7 @@ def data_alerts(
 ) -> tuple[list[list[str]], Ints]:
     """Return each region's alerts that need no forecast, and its age."""
     check_count(max_age, "max_age", 0)
-    data, parts = fitted.data, fitted.map(partial(_check_part, max_age))
+    data, parts = fitted.data, list(fitted.map(partial(_check_part, max_age)))
     texts, silent = (fitted.join([p[i] for p in parts]) for i in (0, 1))
     silent, is_archive = (
         _through_parts(fitted, silent),
@@ -127,7 +125,7 @@ def _by_row(fitted: FittedModel, level: float, size: int) -> Floats:
         return np.full((3, len(data.y.regions or [None]), 1), np.nan)
     actual, forecast = arrays["outcome"][0], arrays["forecast"][0]
     rows = range(data.n_observed - actual.shape[1], data.n_observed)
-    naive = fitted.join(fitted.map(partial(_naive, rows)))
+    naive = fitted.join(list(fitted.map(partial(_naive, rows))))
     errors = np.abs([actual - forecast + 0 * naive, actual - naive])
     errors[1] += 0 * forecast
     covered = np.full(actual.shape, np.nan)
@@ -137,8 +135,8 @@ def _by_row(fitted: FittedModel, level: float, size: int) -> Floats:
     return nan_mean(np.array([*errors, covered]), 3)
 
 
-def _naive(rows: range, part: RollingFit) -> Floats:
-    y = part.current.strictest.observations(part.data, part.data.target)
+def _naive(rows: range, part: Run) -> Floats:
+    y = part.unfitted.preprocessor.observations(part.data, part.data.target)
     sources = np.array(rows) - (part.data.calendar.season or 1)
     return np.where(sources[:, None] >= 0, y[:, sources.clip(0)], np.nan)
 

@@ -67,7 +67,7 @@ def read_update(
         rows.attrs.pop(READING, None)
         panels.append((file.name, rows))
     rows = join_panels(panels, on_grids=True) if panels[1:] else panels[0][1]
-    freq = None if like is panel else like.__ffts_requirements__(None).freq
+    freq = None if like is panel else like.freq_
     times = panel.get_index("time")
     calendar = Calendar.of(times, freq)
     counts_rows = calendar.observed or calendar.breaks(times)

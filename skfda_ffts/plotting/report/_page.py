@@ -16,12 +16,9 @@ from ... import __version__
 from ..._checks import TooFewRowsError, listing
 from ..._files import write_all
 from ..._numerics.threads import recorded_warnings
-from ...forecasting import (
-    BaseForecaster,
-    Level,
-    ends_within_curve,
-    fitted_model,
-)
+from ...forecasting import BaseForecaster
+from ...forecasting.calibration import Level
+from ...forecasting.engine import ends_within_curve, fitted_model
 from ...panel import grid_dim, label_of
 from .._axes import pick
 from ._blocks import Block, dated

@@ -6,7 +6,9 @@ import xarray as xr
 
 from ..._checks import TooFewRowsError
 from ...evaluation import score_forecasts
-from ...forecasting import FittedModel, Request, labelled_record, naive_name
+from ...forecasting.calibration import Request
+from ...forecasting.engine import FittedModel, labelled_record
+from ...forecasting.monitoring import naive_name
 from ...panel import Calendar, grid_dim, show_time
 from .._distributions import plot_calibration
 from ._blocks import Block, number, percent, picture

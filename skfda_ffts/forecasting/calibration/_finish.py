@@ -1,0 +1,129 @@
+"""The records of a model that has seen a part of today's curve."""
+
+from dataclasses import replace
+
+import numpy as np
+from sklearn.linear_model import RidgeCV
+
+from ..._numerics.linalg import reciprocal
+from ..._numerics.typing import Bools, Floats
+from .._prediction import combine
+from ._irregular import expected_errors
+from ._record import ForecastRecord
+from ._sufficiency import error_scale
+
+
+def _regress(errors: Floats, seen: Bools) -> Floats:
+    """Predict each date's errors at the other points from those ``seen``.
+
+    The last date is today. Each earlier one is left out of its own fit, and
+    gets NaN if it has too many gaps to take part.
+    """
+    used = np.flatnonzero(np.isnan(errors[:-1]).mean(axis=1) < 0.25)
+    past, today = np.nan_to_num(errors[used]), errors[-1:, seen]
+    if len(past) < 2 or not past[:, seen].any():
+        return np.zeros(errors.shape)
+    # Large misses would otherwise decide the regression alone.
+    sizes = np.sqrt(np.mean(past**2, axis=1))
+    weights = reciprocal(np.maximum(sizes, np.median(sizes)))
+    weights /= weights.mean()
+    unit = np.sqrt(np.mean(past[:, seen] ** 2))
+    x, y = past[:, seen] / unit, past[:, ~seen]
+    ridge = RidgeCV(np.geomspace(1e-4, 1e4, 17), fit_intercept=False)
+    ridge.fit(x, y, weights)
+    u, singular, _ = np.linalg.svd(x * weights[:, None] ** 0.5, False)
+    leverage = u**2 @ (singular**2 / (singular**2 + ridge.alpha_))
+    residuals = y - ridge.predict(x).reshape(y.shape)
+    expected = np.full(errors.shape, np.nan)
+    expected[used[:, None], ~seen] = y - residuals / (1 - leverage[:, None])
+    expected[-1, ~seen] = ridge.predict(today / unit).ravel()
+    expected[:, seen] = np.nan_to_num(errors[:, seen])
+    return expected
+
+
+def finished(
+    record: ForecastRecord, readings: Floats, trusted: Floats
+) -> ForecastRecord:
+    """Return the record of a model that sees as much of each curve as today.
+
+    So its bands are calibrated for the points that are still to come.
+
+    Args:
+        record: That of one step, whose last date is today.
+        readings: Today's so far, ``(region, point)``. The forecast keeps them.
+        trusted: The same, with NaN for any bad one.
+    """
+    before, actual = record.predictions, record.actual.copy()
+    errors, shifts = record.errors[0], np.zeros(actual.shape)
+    errors[:, -1] = trusted - before.point[0, :, -1]
+    for region, seen in enumerate(~np.isnan(errors[:, -1])):
+        if seen.all():  # it adds no error to a sum of regions
+            shifts[region] = np.nan_to_num(errors[region])
+        elif seen.any() and (n_axes := record.irregular_axes):
+            # Other dates have other points, so all up to today's last count.
+            so_far = np.arange(len(seen)) <= np.flatnonzero(seen)[-1]
+            shifts[region] = expected_errors(errors[region], n_axes, so_far)
+        elif seen.any():
+            shifts[region] = _regress(errors[region], seen)
+            actual[region][:, seen] = np.nan
+    actual[np.isnan(shifts)] = np.nan
+    shifts = np.nan_to_num(shifts)
+    low, high = (
+        np.array(np.broadcast_to(end, before.point.shape), dtype=float)
+        for end in before.bounds or (-np.inf, np.inf)
+    )
+    known = ~np.isnan(readings)
+    low[0, :, -1][known] = high[0, :, -1][known] = readings[known]
+    after = before.map(lambda values: (values + shifts).clip(low, high))
+    point = after.point
+    point[0, :, -1][known] = readings[known]
+    if record.hierarchy:
+        point[:] = record.hierarchy.bottom_up(point, before.region_weights)
+        point[0, :, -1][known] = readings[known]
+    log = before.log and not (point[0, :, -1] <= 0).any()
+    after = replace(after, bounds=(low, high), log=log, calibrated=False)
+    return replace(record, actual=actual, predictions=after)
+
+
+def after_unfinished(
+    record: ForecastRecord, trusted: Floats, point: Floats
+) -> ForecastRecord:
+    """Return the record of forecasts that are issued as early as today's.
+
+    A whole curve revises the forecasts of later ones. A part of it brings
+    as much of that revision as the errors at its points predict. That is exact
+    for a linear model which is given the `finished` curve.
+
+    Args:
+        record: That from the row before, whose first step is today.
+        trusted: Today's readings, ``(region, point)``, without bad ones.
+        point: Today's forecast of the later steps, ``(region, step, point)``.
+    """
+    before, today = record.predictions, record.n_origins - 1
+    on_scale = error_scale(before)
+    forecasts = on_scale(before.point)
+    errors = (on_scale(record.actual) - forecasts[0])[:, : today + 1]
+    errors[:, -1] = on_scale(trusted) - forecasts[0, :, today]
+    shifts = np.zeros(forecasts[1:].shape)
+    for step, region in np.ndindex(shifts.shape[:2]):
+        dates = slice(step + 1, step + today + 2)
+        if (seen := ~np.isnan(errors[region, -1])).any():
+            revisions = forecasts[step, region] - forecasts[step + 1, region]
+            both = np.hstack([errors[region][:, seen], revisions[dates]])
+            given = np.arange(both.shape[1]) < seen.sum()
+            shifts[step, region, dates] = _regress(both, given)[:, ~given]
+    steps = np.arange(len(shifts))
+    present, point = np.s_[steps, :, today + 1 + steps], point.swapaxes(0, 1)
+    shifts[present] = on_scale(point) - forecasts[1:][present]
+    shifts = np.nan_to_num(shifts)  # a morning with gaps revises nothing
+    later = combine([before], lambda arrays: arrays[0][1:])
+    low, high = later.bounds or (-np.inf, np.inf)
+    after = later.map(
+        lambda values: np.clip(
+            values * np.exp(shifts) if before.log else values + shifts,
+            low,
+            high,
+        )
+    )
+    after.point[present] = point
+    return replace(record, predictions=after)

@@ -1,0 +1,180 @@
+"""Scenarios: calibrated margins, joined by the copula of past errors."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..._numerics.linalg import nan_mean, reciprocal
+from ..._numerics.typing import Floats
+from .._prediction import Prediction
+from ._analogues import analogues
+from ._calibration import GRID, ConformityScores
+from ._copula import GaussianField, Ranking, draw_copula
+from ._irregular import with_estimates
+from ._record import MEMORY, ForecastRecord
+from ._sufficiency import error_scale, extended, pools, require_errors
+from ._support import consistent, limits, to_support
+
+# The templates' share in the detail of the margins, where errors are not of
+# timing. Calibrated margins vary from point to point more than curves do.
+_DETAIL = 0.5
+_TAILS_CUT = 0.8  # the share of a calibrated tail that goes, where they are
+_WIDTH = 3  # of the band that scales the errors, in mean absolute errors
+_FLOOR = 0.1  # a point's least width, as a share of the curve's mean
+
+
+class PathSampler:
+    """Draws scenarios at any origin, from the errors before it."""
+
+    def __init__(self, record: ForecastRecord) -> None:
+        if record.predictions.calibrated:
+            require_errors(record, 1, n_steps=1)
+        else:
+            record = extended(record)
+            require_errors(record, 1)
+        self._record = record
+        self._on_scale = error_scale(record.predictions)
+        parts, self._order = pools(record)
+        self._pools = [
+            [
+                (scores, scores.thresholds(ndtr(GRID)))
+                for step in range(1, record.horizon + 1)
+                for scores in [ConformityScores(part, step)]
+            ]
+            for part in parts
+        ]
+
+    def _gathered(self, function: Callable[..., Floats]) -> Floats:
+        """Join arrays ``(level, region, date, point)``, with steps second."""
+        by_pool = [
+            np.stack([function(h, *each) for h, each in enumerate(pool)], 1)
+            for pool in self._pools
+        ]
+        return np.concatenate(by_pool, axis=2)[:, :, self._order]
+
+    @cached_property
+    def _widths(self) -> Floats:
+        """Those of the bands, ``(step, region, date, point)``."""
+        ends = _WIDTH * np.array([-0.5, 0.5])[:, None, None, None]
+        low, high = self._on_scale(
+            self._gathered(
+                lambda h, scores, _: scores.to_values(ends, np.s_[:])
+            )
+        )
+        widths: Floats = high - low
+        return widths.clip(_FLOOR * nan_mean(widths, -1)[..., None])
+
+    def _margins(self, origin: int) -> Floats:
+        """Return the quantiles at `GRID`, ``(level, region, step, point)``."""
+
+        def quantiles(
+            h: int, scores: ConformityScores, levels: Floats
+        ) -> Floats:
+            date = slice(origin + h, origin + h + 1)
+            return scores.to_latent(levels[..., date, None], date)
+
+        return self._gathered(quantiles)[:, :, :, 0].swapaxes(1, 2)
+
+    def _from_past_errors(
+        self, origin: int, margins: Floats, today: Prediction
+    ) -> tuple[Ranking, GaussianField, Floats]:
+        """Return the templates, a field, and the margins with some detail."""
+        record, steps = self._record, np.arange(self._record.horizon)
+        dates = np.arange(max(0, origin - MEMORY), origin + 1)[:, None] + steps
+        forecasts, widths = (
+            each[steps, :, dates].swapaxes(1, 2)
+            for each in (record.predictions.point, self._widths)
+        )
+        forecasts = self._on_scale(forecasts)
+        actual = self._on_scale(np.moveaxis(record.actual[:, dates], 0, 1))
+        known = (dates < origin) & (steps < (record.n_measured or len(steps)))
+        actual = np.where(known[:, None, :, None], actual, np.nan)
+        if n_axes := record.irregular_axes:
+            actual = with_estimates(actual, forecasts, n_axes)
+        past = actual[:-1], forecasts[:-1], widths[:-1]
+        templates = analogues(past, forecasts[-1], widths[-1])
+        ranking = Ranking(templates.curves, templates.weights)
+        # Ranks among a few templates would lose what their errors share.
+        scores = (actual - forecasts)[:-1] * reciprocal(widths[:-1])
+        field = GaussianField(np.arcsinh(_WIDTH * scores))
+        margins = _with_detail(
+            margins, ranking, today, widths[-1], templates.timing
+        )
+        return ranking, field, margins
+
+    def draw(
+        self,
+        origin: int,
+        count: int,
+        rng: np.random.Generator,
+        model_paths: Floats | None = None,
+    ) -> Floats:
+        """Return ``(count, region, step, point)``.
+
+        Args:
+            origin: The first date to draw.
+            count: How many to draw.
+            rng: The source of randomness.
+            model_paths: The model's own, if it has any; they give the copula.
+        """
+        today, margins = self._record.issued(origin), self._margins(origin)
+        if model_paths is None or len(model_paths) < 2:
+            ranking, field, margins = self._from_past_errors(
+                origin, margins, today
+            )
+        else:
+            equal = np.full(len(model_paths), 1 / len(model_paths))
+            ranking = Ranking(model_paths, equal)
+            field = GaussianField(ranking.normal)
+        paths = np.empty((count, *today.point.shape))
+        for step, scores in enumerate(draw_copula(ranking, field, count, rng)):
+            paths[:, :, step] = _interpolated(scores, margins[:, :, step])
+        paths = to_support(paths, today)
+        return consistent(paths, today, self._record.hierarchy, whole=True)
+
+
+def _with_detail(
+    margins: Floats,
+    ranking: Ranking,
+    today: Prediction,
+    width: Floats,
+    timing: Floats,
+) -> Floats:
+    """Move the margins towards the templates', point against point."""
+    on_scale = error_scale(today)
+    low, high = limits(today)
+    quantiles = ranking.quantiles(ndtr(GRID))
+    quantiles = np.exp(quantiles) if today.log else quantiles
+    gaps = np.nan_to_num(
+        on_scale(quantiles.clip(low, high)) - on_scale(margins.clip(low, high))
+    )
+    # Beyond the outermost template, the calibrated tails go on. They are
+    # mostly cut where they stand for a peak that may come at another time.
+    n_outer = np.sum(ndtr(GRID) < 1 / (ranking.size + 2))
+    inner = gaps[np.arange(len(GRID)).clip(n_outer, len(GRID) - 1 - n_outer)]
+    gaps = inner + _TAILS_CUT * timing * (gaps - inner)
+    width = np.nan_to_num(width)
+    common = gaps.sum(-1) * reciprocal(width.sum(-1))
+    gaps -= (1 - timing) * common[..., None] * width
+    # A mass at a bound stays as it is.
+    free = (margins > low) & (margins < high)
+    share = np.maximum(timing, _DETAIL) * np.average(
+        free, axis=0, weights=np.exp(-(GRID**2) / 2)
+    )
+    gaps *= free * share * (1 - ranking.gaussian_share) ** 2
+    moved = margins * np.exp(gaps) if today.log else margins + gaps
+    return np.sort(moved, axis=0)
+
+
+def _interpolated(scores: Floats, margins: Floats) -> Floats:
+    """Read each cell's quantiles at some normal scores."""
+    places = (scores - GRID[0]) / (GRID[1] - GRID[0])
+    below = places.clip(0, len(GRID) - 1, out=places).astype(int)
+    places -= below
+    below *= margins[0].size
+    below += np.arange(margins[0].size).reshape(margins.shape[1:])
+    places *= np.diff(margins, axis=0, append=margins[-1:]).take(below)
+    places += margins.take(below)
+    return np.asarray(places)

@@ -1,0 +1,109 @@
+"""Series that are often at their lower bound, such as rare calls and rain.
+
+Their errors have no one shape that a scale would fit to every point and date.
+So a point forecast first gets the quantiles of a Poisson law around it, and
+those are calibrated as a model's own would be. If outcomes above the bound are
+rare, a model's own quantiles are too coarse, and give only the law's mean.
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy import stats
+from scipy.interpolate import make_interp_spline
+from scipy.special import ndtr, ndtri
+
+from ..._numerics.linalg import reciprocal
+from ..._numerics.typing import Floats, Ints
+from .._prediction import Prediction, combine, mean_of
+from ._record import ForecastRecord
+from ._scale import usable_sums
+from ._support import are_counts, limits
+
+SPARSE, RARE = 1, 2
+_SHARES_AT_BOUND = (0.2, 0.6)  # from which a region is each of those
+_FEWEST_OTHERS = 10  # outcomes above it
+_PRIOR_DATES = 5
+_LEAST_MEAN = 0.1  # of the point's mean outcome
+_SCORES = np.linspace(-2.5, 3.5, 13)
+_RATES = np.geomspace(1e-4, 200, 150)
+
+
+def sparsity(record: ForecastRecord) -> Ints:
+    """Grade the regions by the dates that start the calibration.
+
+    Returns:
+        `SPARSE` or `RARE` where so many outcomes were at the bound, or else 0.
+    """
+    known = np.s_[:, : record.n_known]
+    first = combine([record.predictions], lambda a: a[0][0][known])
+    (low, high), actual = limits(first), record.actual[known]
+    n_at, n_above = (
+        np.sum(each & (low < high) & np.isfinite(low), axis=(1, 2))
+        for each in (actual == low, actual > low)
+    )
+    grades = np.digitize(n_at * reciprocal(n_at + n_above), _SHARES_AT_BOUND)
+    return np.asarray(grades * (n_above >= _FEWEST_OTHERS) * (not first.log))
+
+
+@cache
+def _poisson_table() -> tuple[Floats, Floats]:
+    """Return the quantiles of a smooth Poisson law, and its means above zero.
+
+    It passes each whole number k where the count passes from k to k + 1, and
+    is linear in the normal score between those. The columns are `_RATES`.
+    """
+    fine = np.linspace(-5, 6, 1101)
+    counts = np.arange(2 * _RATES[-1] + 20)
+    rows = []
+    for crossings in -ndtri(stats.poisson.sf(counts, _RATES[:, None])):
+        kept = np.abs(crossings) < 8
+        rows.append(make_interp_spline(crossings[kept], counts[kept], 1)(fine))
+    table = np.array(rows).T
+    means = np.average(table.clip(0), axis=0, weights=stats.norm.pdf(fine))
+    return table[np.abs(fine - _SCORES[:, None]).argmin(axis=1)], means
+
+
+def poisson_quantiles(
+    prediction: Prediction, actual: Floats, step: int, n_known: int
+) -> dict[float, Floats]:
+    """Return some for one step's forecasts, ``(region, date, point)``.
+
+    The mean is the forecast, regressed on the outcomes so far: yesterday's
+    five calls are no mean for tomorrow. Other amounts than counts are a
+    multiple of a count, whose rate gives the share of zeros that was seen.
+    """
+    low, high = limits(prediction)
+    low = np.where(np.isfinite(low), low, 0)
+    forecast, actual = mean_of(prediction) - low, actual - low
+    seen = ~np.isnan(actual - forecast) & (low < high)
+    x, y = np.where(seen, [forecast, actual], 0)
+    n_zeros, count, sum_x, sum_y, sum_xx, sum_xy = (
+        usable_sums(each, step, n_known)
+        for each in (seen & (y == 0), seen, x, y, x * x, x * y)
+    )
+
+    def pooled(numerator: Floats, denominator: Floats) -> Floats:
+        totals = [
+            part.sum(2, keepdims=True) for part in (numerator, denominator)
+        ]
+        return np.asarray(totals[0] * reciprocal(totals[1]))
+
+    usual, overall = sum_x * reciprocal(count), pooled(sum_y, count)
+    slope = pooled(sum_xy - usual * sum_y, sum_xx - usual * sum_x).clip(0, 1)
+    prior = usual * pooled(sum_y, sum_x)
+    prior += _LEAST_MEAN * (overall - prior)
+    level = (sum_y + _PRIOR_DATES * prior.clip(0)) / (count + _PRIOR_DATES)
+    mean = np.maximum(level + slope * (forecast - usual), _LEAST_MEAN * level)
+    counts = are_counts(prediction)
+    events = -np.log(pooled(n_zeros, count).clip(0.02, 0.999))
+    rates = np.where(counts, mean, mean * events * reciprocal(overall))
+    spread, above_zero = _poisson_table()
+    # Beyond the table, the quantiles keep their distance from the rate.
+    knots = [rates + np.interp(rates, _RATES, row - _RATES) for row in spread]
+    multiple = mean / np.interp(rates, _RATES, above_zero / _RATES)
+    multiple *= reciprocal(rates)
+    return {
+        level: low + np.where(counts, values + 0.5, values * multiple)
+        for level, values in zip(ndtr(_SCORES).tolist(), knots, strict=True)
+    }

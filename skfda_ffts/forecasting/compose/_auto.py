@@ -1,0 +1,133 @@
+"""The model to run when there is no time to choose."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ..._numerics.typing import Seed
+from ..contract import (
+    Bounds,
+    DataTags,
+    ForecasterTags,
+    Freq,
+    History,
+    Missing,
+    Outliers,
+    mean_name,
+)
+from ..models import NeuralForecaster, PretrainedForecaster
+from ._base import BaseEnsemble
+from ._candidates import automatic_specification
+from ._specification import Specification
+
+
+class AutoForecaster(BaseEnsemble):
+    """Mix neural networks, regressions, smoothing and naive forecasts.
+
+    The panel's size and calendar decide the members. They are
+    `PretrainedForecaster`, `CovariateForecaster`, ridge regressions that
+    differ in their transform and in how fast they forget, the functional
+    autoregression and factor regression, exponential smoothing, naive
+    forecasts, and from 5,000 values on a `NeuralForecaster`. With several
+    regions, some members draw on the mean of all, or pool them.
+
+    1. All members are backtested on the last third of the rows, or fewer if
+       they are many. Under 15 rows, the pretrained network is alone.
+    2. Weights for each step and region minimise the absolute error there, as
+       in Bates and Granger's combination, with recent errors counting more.
+       They start on the pretrained network, and far ahead on the covariates.
+       Members without weight are dropped.
+    3. If enough errors show that the mix does not beat the last curve by 3% at
+       some step, that is the step's forecast, and a warning says so.
+    4. `update` adds the newest errors to the weights. It refits the members
+       once 0.5% of the rows are new, which is at least weekly.
+    5. It begins again from 1 as the history grows by about a quarter: at 28,
+       36, 45, 56, 71 rows and so on up to 1,129, and then at each doubling.
+
+    The quantiles are those of the members that have any, moved to the mixed
+    forecast and widened by the members' disagreement. ``weights_``,
+    `get_weights` and ``members_`` show the choice.
+
+    With over 32 regions and 300,000 values, the weights come from a sample of
+    regions, no network is trained, and the other members are fitted in blocks,
+    once 4% of the rows are new or 14 are. A curve of over 400 points is
+    forecast in a piecewise linear basis of up to 288.
+
+    Args:
+        target: The variable to forecast, if the panel has several.
+        known: Covariates that are known in advance for the date forecast.
+        past: Covariates that are known only afterwards.
+        extra_members: Further forecasters by name, such as a
+            `ChronosForecaster`. They are backtested and weighed like the
+            others, and their quantiles count as their weights do.
+        freq: The step between rows, as for `Forecaster`.
+        missing: What to do with gaps: ``"fill"``, ``"drop"`` or ``"raise"``.
+        outliers: Whether to ``"limit"`` bad readings, or to ``"keep"`` them.
+        bounds: The limits of the forecast, as for `Forecaster`.
+        holidays: A country's code or some dates, as for `Forecaster`.
+        random_state: The seed of the network and the trees.
+        n_jobs: The number of workers for blocks of regions, as in joblib. It
+            does not change the result.
+        progress: Show a bar for work that takes over two seconds.
+
+    See Also:
+        EnsembleForecaster: Mix members of your own choice.
+        plot_weights: Draw the weights.
+
+    Examples:
+        >>> from skfda_ffts import load_el_nino
+        >>> model = AutoForecaster().fit(load_el_nino())
+        >>> list(model.forecast(level=0.9))
+        ['forecast', 'lower', 'upper']
+        >>> float(model.weights_.sum().round(6))
+        1.0
+    """
+
+    members_argument = "extra_members"
+
+    def __init__(
+        self,
+        target: str | None = None,
+        known: str | Sequence[str] = (),
+        past: str | Sequence[str] = (),
+        *,
+        extra_members: Mapping[str, Any] | None = None,
+        freq: Freq = None,
+        missing: Missing = "fill",
+        outliers: Outliers = "limit",
+        bounds: Bounds = "auto",
+        holidays: Any = None,
+        random_state: Seed = 0,
+        n_jobs: int | None = None,
+        progress: bool = True,
+    ) -> None:
+        self.target = target
+        self.known = known
+        self.past = past
+        self.extra_members = extra_members
+        self.freq = freq
+        self.missing = missing
+        self.outliers = outliers
+        self.bounds = bounds
+        self.holidays = holidays
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def forecaster_tags(self) -> ForecasterTags:
+        """Choose again as the rows grow, and serve many regions in blocks."""
+        networks = NeuralForecaster(), PretrainedForecaster()
+        return replace(
+            super().forecaster_tags(),
+            fits_on_sample=True,
+            retunes=True,
+            revision=" ".join(n.forecaster_tags().revision for n in networks),
+            data=DataTags(
+                covariates={mean_name(str(self.target)): False},
+                coarse_grid=True,
+            ),
+        )
+
+    def specify(self, history: History) -> Specification:
+        """Return the members that suit the panel's size and calendar."""
+        return automatic_specification(self, history)

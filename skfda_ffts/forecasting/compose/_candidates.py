@@ -1,0 +1,268 @@
+"""The members that suit a panel, as read off its size and its calendar."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...regression import (
+    AdditiveRidge,
+    FactorRegression,
+    RidgeRegression,
+    TikhonovRegression,
+)
+from ..contract import (
+    MOST_STEPS,
+    BaseForecaster,
+    History,
+    as_list,
+    listing,
+    mean_name,
+    telling_days_of_month,
+    with_entries,
+)
+from ..models import (
+    Asinh,
+    CovariateForecaster,
+    Forecaster,
+    NaiveForecaster,
+    NeuralForecaster,
+    PretrainedForecaster,
+    SmoothingForecaster,
+)
+from ._specification import Specification, validation_size
+
+_FALLBACK = "naive"
+_REPAIRS = ("missing", "outliers", "holidays")
+_REFITS = (0.005, 7)  # once this share of the rows is new, or so many rows
+_BLOCK_REFITS = (0.04, 14)  # the same, for blocks of regions
+_VALIDATION_FITS = 4
+_SAMPLE_VALIDATION_ROWS = 56
+_NETWORK, _PRETRAINED, _SPLINES = "network", "pretrained", "covariates"
+_RESIDUAL, _TREES = "pretrained, covariates", "trees"
+# An extra member may have none of these, as the members change with the rows.
+_OWN_NAMES = {
+    *(_FALLBACK, _NETWORK, _PRETRAINED, _SPLINES, _RESIDUAL, _TREES),
+    *("asinh", "asinh, long", "asinh, short", "levels", "levels, shrunk"),
+    *("differences", "common", "pooled", "curved", "far", "factor"),
+    *("smoothing", "seasonal naive"),
+}
+# The backtest underrates the network, which has had fewer rows and updates.
+_NETWORK_WEIGHT = 0.2
+_RESERVE = 0.01  # the weight that keeps a member for regions that start late
+_NEAR_STEPS = 8  # up to which members that are fitted for each step take part
+_FEWEST_ERRORS = 5  # to weigh members on; else the pretrained network is alone
+_BEYOND_ONE_STEP = ("asinh, long", "differences", _NETWORK, _RESIDUAL)
+_ENOUGH_ERRORS, _ENOUGH_ROWS = 4368, 120  # for the validation of wide rows
+_TREE_ROWS = 90
+_NETWORK_VALUES = 5000  # the fewest observed values for a network, and rows
+_NETWORK_ROWS = 30
+_PAPER_ROWS = 40  # the fewest for a regressor that tunes itself
+_PAPER_COLUMNS = 600  # and the most values in its rows
+
+
+def _calendar_terms(
+    history: History, season: int | None
+) -> tuple[list[str], list[str]]:
+    """Return the weekly and the yearly terms that the dates can bear."""
+    times = history.times
+    if not isinstance(times, pd.DatetimeIndex) or len(times) < 2:
+        return [], []
+    days = (times[-1] - times[0]) / pd.Timedelta(days=1)
+    weekly = season and days >= 28 and days / len(times) < 3
+    yearly = days >= 730 and days / len(times) < 100
+    return ["weekday"] if weekly else [], ["annual"] if yearly else []
+
+
+def automatic_specification(model: Any, history: History) -> Specification:
+    """Return the ensemble of an `AutoForecaster`, for its training rows."""
+    repairs = {name: getattr(model, name) for name in _REPAIRS}
+    if history.calendar.week:
+        days = telling_days_of_month(history.y, history.times)
+        repairs["holidays"] = with_entries(model.holidays, days)
+    members: dict[str, Any] = {
+        name: each.set_params(**repairs)
+        for name, each in _candidates(
+            model, history, history.is_sample
+        ).items()
+    }
+    extra = _extra_members(model.extra_members)
+    first_fit, on_sample = len(history), history.is_sample
+    if (size := validation_size(history)) < _FEWEST_ERRORS:
+        return Specification(
+            members | extra,
+            first_fit,
+            {_PRETRAINED: 1},
+            spreads=[_PRETRAINED],
+            on_sample=on_sample,
+        )
+    size = min(size, max(_ENOUGH_ROWS, _ENOUGH_ERRORS // history.y[:, 0].size))
+    # Fits are cheap on a short panel, where they also go stale sooner.
+    fits = (
+        _VALIDATION_FITS // 2
+        if _ENOUGH_ROWS <= size < 364
+        else _VALIDATION_FITS
+    )
+    ragged = np.isnan(history.y[:, -2 * size]).any()
+    near = _near_steps(history.season, size)
+    return Specification(
+        members | extra,
+        first_fit,
+        validation_size=min(size, _SAMPLE_VALIDATION_ROWS)
+        if on_sample
+        else size,
+        validation_fits=1 if on_sample else fits,
+        tuning="continued",
+        refits=_BLOCK_REFITS if on_sample else _REFITS,
+        fallback=_FALLBACK,
+        prior={_PRETRAINED: 1, _RESIDUAL: 1},
+        far_prior={_SPLINES: 1, _TREES: 1},
+        least={_NETWORK: _NETWORK_WEIGHT, _PRETRAINED: _RESERVE * ragged},
+        steps=_steps(members, near),
+        near=near,
+        spreads=[_PRETRAINED, _SPLINES],
+        on_sample=on_sample,
+        quiet=True,
+        progress=model.progress,
+    )
+
+
+def _extra_members(given: Any) -> dict[str, Any]:
+    """Check the value of ``extra_members=``."""
+    if not (given is None or isinstance(given, Mapping)):
+        raise TypeError(
+            "extra_members must be a dict of forecasters by name, such as "
+            f"{{'mine': model}}, got {given!r}."
+        )
+    if taken := [repr(name) for name in given or () if name in _OWN_NAMES]:
+        raise ValueError(
+            f"extra_members has the name {listing(taken)}, which one of "
+            "AutoForecaster's own members may take. Choose another name."
+        )
+    return dict(given or {})
+
+
+def _near_steps(season: int | None, size: int) -> int:
+    """Return those up to which the costly members take part.
+
+    On a short panel they are cheap, and every error counts.
+    """
+    near = max(_NEAR_STEPS, 2 * season if season and season > 7 else 0)
+    return near if size >= 5 * near else MOST_STEPS
+
+
+def _steps(members: dict[str, BaseForecaster], near: int) -> dict[str, range]:
+    """Keep the members that are fitted for each step to the first few.
+
+    The regressions differ most one step ahead, and lags say little of far
+    steps. Trees, in turn, add little to the network's first step.
+    """
+    steps = {_TREES: range(2, MOST_STEPS + 1)}
+    for name, member in members.items() if near < MOST_STEPS else ():
+        if name in _BEYOND_ONE_STEP:
+            steps[name] = range(1, near + 1)
+        elif isinstance(member, Forecaster):
+            steps[name] = range(1, 2)
+    return steps
+
+
+def _regressions(
+    settings: Any, history: History, season: int | None, is_sample: bool
+) -> dict[str, BaseForecaster]:
+    known, past = as_list(settings.known), as_list(settings.past)
+    freq = settings.freq
+    target, variables = history.target, history.arrays.variables
+    n_rows, n_regions = len(history), len(history.y)
+    seasonal = [season] if season else []
+    lags = {
+        target: [1, 2, 3][: max(1, n_rows // 10)] + seasonal,
+        **{name: [0, 1, *seasonal] for name in known},
+        **{name: [1, *seasonal] for name in past},
+    }
+    weekday, annual = _calendar_terms(history, season)
+    asinh = Asinh(window=180, width=1.5)
+
+    def lagged(
+        regressor: Any, window: int = 4 * 364, **changes: Any
+    ) -> Forecaster:
+        arguments: dict[str, Any] = {
+            "lags": lags,
+            "calendar": weekday,
+            "persistence": 0.0,  # the last curve is a member of its own
+        } | changes
+        return Forecaster(
+            regressor, target, window=window, freq=freq, **arguments
+        )
+
+    def ridge(
+        alpha: float,
+        half_life: int | None,
+        concurrent: float = 0.4,
+        **changes: Any,
+    ) -> Forecaster:
+        regressor = RidgeRegression(
+            alpha, half_life=half_life, concurrent=concurrent
+        )
+        return lagged(regressor, 4 * (half_life or 364), **changes)
+
+    curves = [name for name in lags if variables[name].grid is not None]
+    members: dict[str, BaseForecaster] = {
+        "asinh": ridge(0.8, 364, transform=asinh),
+        "asinh, long": ridge(
+            0.8, None, transform=dict.fromkeys([target, *curves], asinh)
+        ),
+        "asinh, short": ridge(2, 91, concurrent=2, transform=asinh),
+        "levels": ridge(0.4, 728, calendar=weekday + annual),
+        "levels, shrunk": ridge(10, None, calendar=weekday + annual),
+        "differences": ridge(3, 364, transform="difference"),
+    }
+    if n_regions > 1:
+        others = {name: lags[name] for name in lags if name != target}
+        common = {mean_name(target): lags[target]}
+        members["common"] = ridge(0.8, 364, 0, lags=common | others)
+        members["pooled"] = ridge(0.8, None, transform=asinh, regions="pooled")
+    if smooth := [f"{n}_lag{lag}" for n in known for lag in (0, 1)]:
+        curved = AdditiveRidge(smooth, 0.8, half_life=728, concurrent=1)
+        members["curved"] = lagged(curved, calendar=weekday + annual)
+    width = sum(len(lags[n]) * variables[n].values.shape[2] for n in lags)
+    if n_rows >= _PAPER_ROWS and width <= _PAPER_COLUMNS and not is_sample:
+        members["far"] = lagged(TikhonovRegression())
+        # Its few factors pay where some predictor is a curve of another kind.
+        if n_rows >= 5 * _PAPER_ROWS and set(curves) - {target}:
+            members["factor"] = lagged(FactorRegression(cv=3))
+    return members
+
+
+def _candidates(
+    settings: Any, history: History, is_sample: bool
+) -> dict[str, BaseForecaster]:
+    roles = history.target, as_list(settings.known), as_list(settings.past)
+    (target, known, _), n_rows = roles, len(history)
+    dated = {"freq": settings.freq}
+    seeded = dated | {"random_state": settings.random_state}
+    season = history.season if n_rows >= 4 * (history.season or 1) else None
+    members = {
+        _FALLBACK: NaiveForecaster(target, **dated),
+        "smoothing": SmoothingForecaster(target, **dated),
+        **_regressions(settings, history, season, is_sample),
+        _PRETRAINED: PretrainedForecaster(target, **dated),
+        _SPLINES: CovariateForecaster(*roles, **dated),
+    }
+    if season:
+        members["seasonal naive"] = NaiveForecaster(target, season, **dated)
+    if known:
+        members[_RESIDUAL] = PretrainedForecaster(target, known, **dated)
+    if is_sample:  # the others would have to be trained for each block
+        return members
+    if known and n_rows >= _TREE_ROWS:
+        members[_TREES] = CovariateForecaster(
+            target, known, method="trees", **seeded
+        )
+    seen = ~np.isnan(history.y) & ~history.estimated
+    if (
+        seen.sum() >= _NETWORK_VALUES
+        and seen.any(axis=(0, 2)).sum() >= _NETWORK_ROWS
+    ):
+        members[_NETWORK] = NeuralForecaster(*roles, bounds=None, **seeded)
+    return members

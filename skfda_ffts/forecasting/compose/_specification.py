@@ -1,0 +1,152 @@
+"""What an ensemble is made of."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from ..._numerics.memo import SharedByCopies
+from ..contract import MOST_STEPS, ForecasterTags, History, Member, member_tags
+
+_STRIDE = 4  # shares no factor with a week of five or seven rows
+# Four are enough, as the regions pool errors and the quantiles start sound.
+BLOCK_VALIDATION_ROWS = 4
+
+
+@dataclass(frozen=True)
+class Specification(SharedByCopies):
+    """An ensemble's members, and the rules for their weights.
+
+    Attributes:
+        members: The unfitted forecasters, by name.
+        first_fit: The number of rows at which they were listed.
+        weights: Fixed weights by name; None learns them.
+        validation_size: The last training rows that they are first learnt on.
+        validation_fits: The number of fits that forecast those.
+        tuning: The members' ``validation_tuning``.
+        refits: If given, a member that has no such rule of its own is refitted
+            once this share of the rows is new, or so many rows are.
+        fallback: The member that the mix must beat. With one, the members that
+            get little weight are also dropped.
+        prior: The weights before any error is known; equal ones by default.
+        far_prior: Those beyond the ``near`` steps.
+        least: The share that some members get, whatever their errors.
+        steps: Those at which some members take part; the others do at all.
+        near: The steps that are backtested from every origin. Errors at
+            further ones overlap so much that every fourth will do.
+        spreads: Two members whose quantiles are there, weight or none: that of
+            the near steps, and that of the far ones and of a day that lacks a
+            known covariate.
+        on_sample: Whether the weights are learnt on a sample of the regions,
+            and serve blocks of them.
+        quiet: Whether the members' warnings are not for the user.
+        progress: Whether to show a bar.
+    """
+
+    members: Mapping[str, Any]
+    first_fit: int
+    weights: Mapping[str, float] | None = None
+    validation_size: int = 0
+    validation_fits: int = 8
+    tuning: Literal["separate", "continued"] = "separate"
+    refits: tuple[float, int] | None = None
+    fallback: str | None = None
+    prior: Mapping[str, float] = field(default_factory=dict)
+    far_prior: Mapping[str, float] = field(default_factory=dict)
+    least: Mapping[str, float] = field(default_factory=dict)
+    steps: Mapping[str, range] = field(default_factory=dict)
+    near: int = MOST_STEPS
+    spreads: Sequence[str] = ()
+    on_sample: bool = False
+    quiet: bool = False
+    progress: bool = False
+
+    @cached_property
+    def tags(self) -> dict[str, ForecasterTags]:
+        """The members' own tags."""
+        return {
+            name: member_tags(model) for name, model in self.members.items()
+        }
+
+    @cached_property
+    def validations(self) -> dict[str, range]:
+        """Each member's origins before the first fit; a costly one has few."""
+        usual, validations = ForecasterTags().validation_rows, {}
+        for name, tags in self.tags.items():
+            size = self.validation_size
+            if (
+                tags.validation_rows < usual
+                and tags.validation_tuning != "inherited"
+            ):
+                size = min(size, tags.validation_rows)
+            validations[name] = range(self.first_fit - size, self.first_fit)
+        return validations
+
+    @cached_property
+    def validation(self) -> range:
+        """The origins before the first fit at which any member forecasts."""
+        return max(self.validations.values(), key=len)
+
+    def member(self, history: History, name: str) -> Member:
+        """Return a member as it forecasts, on the regions of a history."""
+        if not self.on_sample:
+            return self.validated_member(history, name)
+        tags = self._changed_tags[name] | {
+            "validation_rows": BLOCK_VALIDATION_ROWS
+        }
+        return history.member(name, self.members[name], **tags)
+
+    def validated_member(self, history: History, name: str) -> Member:
+        """Return a member for its errors, on the regions of the fit."""
+        tags = self._changed_tags[name]
+        return history.member(name, self.members[name], **tags)
+
+    @cached_property
+    def _changed_tags(self) -> dict[str, dict[str, Any]]:
+        """Line the members' validations up, and space out their refits."""
+        changed: dict[str, dict[str, Any]] = {
+            name: {} for name in self.members
+        }
+        for name, own in self.tags.items():
+            if self.weights is None:
+                changed[name] |= {
+                    "validation_rows": len(self.validations[name]),
+                    "validation_share": 1,
+                    "validation_fits": self.validation_fits,
+                    "validation_tuning": self.tuning,
+                }
+            if self.refits and own.refit_share is own.refit_rows is None:
+                share, n_rows = self.refits
+                changed[name] |= {"refit_share": share, "refit_rows": n_rows}
+        return changed
+
+    def backtested(self, origin: int, horizon: int) -> int:
+        """Return how many steps are backtested from an origin."""
+        return min(horizon, self.near) if origin % _STRIDE else horizon
+
+    def steps_to_ask(self, name: str, n_steps: int, horizon: int) -> int:
+        """Return the horizon at which to get a member's first few steps."""
+        return n_steps if self.tags[name].horizon_free else horizon
+
+    @property
+    def horizon_free(self) -> bool:
+        """Whether no member's step depends on how far the forecast goes."""
+        return all(tags.horizon_free for tags in self.tags.values())
+
+    @property
+    def reads_ahead(self) -> bool:
+        """Whether the second of the ``spreads`` has known covariates."""
+        return bool(self.members[self.spreads[1]].known)
+
+    def steps_of(self, name: str) -> range:
+        """Return the steps at which a member takes part."""
+        return self.steps.get(name, range(1, MOST_STEPS + 1))
+
+
+def validation_size(history: History) -> int:
+    """Return a third of the rows, up to 364, or none of under nine."""
+    n_rows = int((~np.isnan(history.y)).any(axis=(0, 2)).sum())
+    # A band needs four errors, which ten rows can spare.
+    return 0 if n_rows < 9 else min(364, max(n_rows // 3, min(n_rows - 6, 4)))

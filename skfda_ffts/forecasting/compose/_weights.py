@@ -1,0 +1,359 @@
+"""An ensemble's weights at an origin, from its members' errors before it."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..._numerics.linalg import reciprocal
+from ..._numerics.memo import SharedByCopies
+from ..._numerics.threads import progress_bar
+from ..._numerics.typing import Bools, Floats
+from ..contract import History, TooFewRowsError, listing
+from ._errors import error_delay, errors_by_date
+from ._mixing import Weights, weighted_mean
+from ._moments import ErrorMoments
+from ._specification import Specification
+
+T = TypeVar("T")
+_SOLVES_IN_A_VALIDATION = 12
+_KEPT_UPDATES = 16  # whose sums later fits share, as many as the engine keeps
+_WORTHWHILE = 0.97  # of the fallback's error
+_FEWEST_TRIALS = 30  # for each step ahead, to fall back
+_LEAST_WEIGHT = 0.03
+
+
+class Solution(NamedTuple):
+    """The sums of the errors before an origin, and the weights from those."""
+
+    moments: ErrorMoments
+    weights: Floats  # (step, region, member)
+
+
+class Selection(NamedTuple):
+    """The members that the validation keeps, and how the mix did there."""
+
+    used: Bools  # (step, member)
+    relative_errors: Floats  # by step, over the fallback's
+
+
+@dataclass(frozen=True)
+class LearntWeights(SharedByCopies):
+    """The weights that are in force at one origin.
+
+    Each step has weights and members of its own. Those of a further horizon
+    are worked out when it is first asked for.
+
+    Attributes:
+        spec: The ensemble.
+        origin: That of the fit or the update.
+        n_regions: The number of regions that the weights are learnt on.
+        failures: Why some members cannot be backtested, by name.
+        solves: The origins at which weights are solved for: some in the
+            validation, the first fit, and each update.
+        solutions: For the validation and the last updates, by origin and then
+            by horizon. Later fits share the inner dicts.
+        selections: By horizon; all fits share them.
+    """
+
+    spec: Specification
+    origin: int
+    n_regions: int
+    failures: Mapping[str, str]
+    solves: tuple[int, ...]
+    solutions: Mapping[int, dict[int, Solution]]
+    selections: dict[int, Selection] = field(default_factory=dict)
+
+    @classmethod
+    def learn(cls, spec: Specification, history: History) -> "LearntWeights":
+        """Backtest the members, and choose and weigh them one step ahead."""
+        failures = {}
+        for name in progress_bar(spec.members, "members", spec.progress):
+            try:
+                if 1 in spec.steps_of(name):
+                    spec.validated_member(history, name).errors()
+            except TooFewRowsError as error:
+                failures[name] = str(error)
+        if len(failures) == len(spec.members):
+            raise TooFewRowsError(next(iter(failures.values())))
+        count = min(len(spec.validation), _SOLVES_IN_A_VALIDATION)
+        parts = np.array_split(spec.validation, count)
+        solves = (*(int(part[0]) for part in parts), spec.first_fit)
+        empty: dict[int, dict[int, Solution]] = {o: {} for o in solves}
+        learnt = cls(
+            spec, len(history), len(history.y), failures, solves, empty
+        )
+        learnt.weights(history, 1)
+        return learnt
+
+    def updated(self, history: History) -> "LearntWeights":
+        """Add the newest errors, or go back to an origin of the validation."""
+        origin, first = len(history), self.spec.first_fit
+        if origin < first:
+            return replace(self, origin=origin)
+        recent = self.solves[-_KEPT_UPDATES:]
+        kept = {
+            o: s
+            for o, s in self.solutions.items()
+            if o <= first or o in recent
+        }
+        newer = replace(
+            self,
+            origin=origin,
+            solves=(*self.solves, origin),
+            solutions=kept | {origin: {}},
+        )
+        for horizon in self._without_shorter(self.solutions[self.origin]):
+            newer.weights(history, horizon)
+        return newer
+
+    def weights(self, history: History, horizon: int) -> Weights:
+        """Return the weights of the members that are to be asked."""
+        origin = self.solves[bisect_right(self.solves, self.origin) - 1]
+        solution = self._solution(history, origin, horizon)
+        used = self._used(origin, horizon)
+        return self._by_name(solution.weights, used, horizon)
+
+    def _without_shorter(self, by_horizon: Mapping[int, T]) -> dict[int, T]:
+        """Drop the entries of the horizons that a longer one serves too."""
+        entries = sorted(dict(by_horizon).items(), key=lambda item: item[0])
+        return dict(entries[-1:] if self.spec.horizon_free else entries)
+
+    def _find(self, by_horizon: Mapping[int, T], horizon: int) -> T | None:
+        longest = (
+            max([horizon, *by_horizon]) if self.spec.horizon_free else horizon
+        )
+        return by_horizon.get(longest)
+
+    def _n_steps(self, horizon: int) -> int:
+        """Count the steps that have enough errors for weights of their own."""
+        return min(horizon, (len(self.spec.validation) + 1) // 2)
+
+    def _listed(self, by_name: Mapping[str, float]) -> Floats:
+        return np.array([by_name.get(name, 0.0) for name in self.spec.members])
+
+    def _prior(self, n_steps: int) -> Floats:
+        """Return the weights before any error, ``(step, member)``."""
+        spec, steps = self.spec, np.arange(n_steps)[:, None]
+        near, far = map(self._listed, (spec.prior, spec.far_prior))
+        return np.where(steps < spec.near, near, far)
+
+    def _solve(self, moments: ErrorMoments, used: Bools) -> Floats:
+        return moments.solve(used, self._prior(len(used)), self.spec.near)
+
+    def _able(self, horizon: int) -> Bools:
+        """Tell which members can take part, ``(step, member)``."""
+        spec = self.spec
+        return np.array(
+            [
+                [
+                    n not in self.failures and h in spec.steps_of(n)
+                    for n in spec.members
+                ]
+                for h in range(1, self._n_steps(horizon) + 1)
+            ]
+        )
+
+    def _used(self, origin: int, horizon: int) -> Bools:
+        """Tell which members may have weight at an origin."""
+        selection = self._find(self.selections, horizon)
+        if origin < self.spec.first_fit or selection is None:
+            return self._able(horizon)
+        return selection.used[: self._n_steps(horizon)]
+
+    def _by_name(self, weights: Floats, used: Bools, horizon: int) -> Weights:
+        """Add the least weights, and repeat the last step's."""
+        spec = self.spec
+        bonus = (used * self._listed(spec.least))[:, None]
+        weights = weights * (1 - bonus.sum(axis=2, keepdims=True)) + bonus
+        steps = np.minimum(np.arange(horizon), len(weights) - 1)
+        asked = used[steps]
+        if spec.spreads:
+            near, far = map([*spec.members].index, spec.spreads)
+            has_near, has_far = (n not in self.failures for n in spec.spreads)
+            asked[: spec.near if has_far else None, near] = has_near
+            asked[0 if spec.reads_ahead else spec.near :, far] |= has_far
+        return {
+            name: weights[steps[:count], :, i].T
+            for i, name in enumerate(spec.members)
+            if (count := _last_step(asked[:, i]))
+        }
+
+    def _latest_solution(
+        self, origin: int, horizon: int
+    ) -> tuple[int, Solution]:
+        """Return the origin and the last solution at hand by an origin."""
+        n_steps = self._n_steps(horizon)
+        for earlier in sorted(self.solutions, reverse=True):
+            stored = self._find(self.solutions[earlier], horizon)
+            if stored and earlier <= origin:
+                moments = stored.moments.first_steps(n_steps)
+                return earlier, Solution(moments, stored.weights[:n_steps])
+        moments = ErrorMoments.empty(
+            n_steps, self.n_regions, len(self.spec.members)
+        )
+        weights = self._solve(moments, self._able(horizon))
+        return self.solves[0], Solution(moments, weights)
+
+    def _solution(
+        self, history: History, origin: int, horizon: int
+    ) -> Solution:
+        """Add the errors up to an origin, and solve again on the way."""
+        spec, solves = self.spec, self.solves
+        start, (moments, weights) = self._latest_solution(origin, horizon)
+        delay = error_delay(spec, history, horizon)
+        between = solves[
+            bisect_left(solves, start) : bisect_right(solves, origin)
+        ]
+        for earlier, later in pairwise(between):
+            used = self._used(earlier, horizon)
+            dates = range(max(earlier - delay, solves[0]), later - delay)
+            for errors in self._errors(history, dates, used, weights, horizon):
+                moments = moments.add(errors, weights, used)
+            if later == spec.first_fit and spec.fallback is not None:
+                self.selections[horizon] = self._select(
+                    history, moments, horizon
+                )
+            weights = self._solve(moments, self._used(later, horizon))
+            if later in self.solutions:
+                self.solutions[later][horizon] = Solution(moments, weights)
+        return Solution(moments, weights)
+
+    def _errors(
+        self,
+        history: History,
+        dates: range,
+        used: Bools,
+        weights: Floats,
+        horizon: int,
+    ) -> Iterable[Floats]:
+        """Return each date's errors, ``(step, region, member, point)``."""
+        if not dates:
+            return ()
+        spec, width = self.spec, history.y.shape[2]
+        errors = np.full((len(dates), *weights.shape, width), np.nan)
+        for i, name in enumerate(spec.members):
+            if n_steps := _last_step(used[:, i]):
+                by_date = errors_by_date(
+                    spec, history, name, dates, n_steps, horizon
+                )
+                errors[:, :n_steps, :, i] = by_date.swapaxes(1, 2)
+        # Until its own validation begins, a member is taken to err as the mix.
+        origins = np.array(dates)[:, None] - np.arange(len(used))
+        starts = [each.start for each in spec.validations.values()]
+        waiting = (origins[..., None] < starts) & (origins >= min(starts))[
+            ..., None
+        ]
+        if waiting.any():
+            shares = weights[..., None] * ~np.isnan(errors)
+            totals = shares.sum(axis=3, keepdims=True)
+            mixed = np.nansum(shares * errors, axis=3, keepdims=True)
+            mixed /= np.where(totals > 0, totals, np.nan)
+            errors = np.where(waiting[:, :, None, :, None], mixed, errors)
+        return list(errors)
+
+    def _select(
+        self, history: History, moments: ErrorMoments, horizon: int
+    ) -> Selection:
+        """Keep each step's weighty members, if they beat the fallback."""
+        spec, able = self.spec, self._able(horizon)
+        weights = self._solve(moments, able)
+        best = np.maximum(weights.mean(axis=1), weights.max(axis=1) / 3)
+        favoured = self._prior(len(able)) + self._listed(spec.least) > 0
+        used = able & ((best >= _LEAST_WEIGHT) | favoured)
+        mixing = self._by_name(self._solve(moments, used), used, len(used))
+        ratios = self._relative_errors(history, mixing, horizon)
+        # A few overlapping errors cannot show that the mix is futile.
+        steps = np.arange(1, len(ratios) + 1)
+        ratios[len(spec.validation) < _FEWEST_TRIALS * steps] = 0
+        used[ratios >= _WORTHWHILE] = [
+            n == spec.fallback for n in spec.members
+        ]
+        return Selection(used, ratios)
+
+    def _relative_errors(
+        self, history: History, weights: Weights, horizon: int
+    ) -> Floats:
+        """Return each step's error over the fallback's, over all regions."""
+        spec, n_steps = self.spec, self._n_steps(horizon)
+        delay = error_delay(spec, history, horizon)
+        if not (dates := spec.validation[: len(spec.validation) - delay]):
+            return np.zeros(n_steps)
+        errors = partial(
+            errors_by_date, spec, history, dates=dates, horizon=horizon
+        )
+        by_member = [errors(n, n_steps=w.shape[1]) for n, w in weights.items()]
+        mixed = weighted_mean(by_member, weights)
+        sizes = np.abs([mixed, errors(str(spec.fallback), n_steps=n_steps)])
+        compared = ~np.isnan(sizes).any(axis=0)
+        totals = np.sum(sizes, axis=(1, 4), where=compared).swapaxes(1, 2)
+        ours, theirs = np.vecdot(totals, reciprocal(totals.sum(axis=0)))
+        return np.where(theirs > 0, ours * reciprocal(theirs), 1)
+
+    def notes(self, steps: range) -> list[str]:
+        """Say where some steps fall back, and at step 1 who is left out."""
+        spec, notes = self.spec, []
+        if 1 in steps and self.failures:
+            owner = "AutoForecaster" if spec.fallback else "The ensemble"
+            notes.append(
+                f"{owner} does without {listing(map(repr, self.failures))}. "
+                f"{next(iter(self.failures.values()))}"
+            )
+        if not (
+            steps and (selection := self._find(self.selections, steps[-1]))
+        ):
+            return notes
+        ratios = selection.relative_errors
+        by_step = {h: ratios[min(h, len(ratios)) - 1] for h in steps}
+        if futile := {h: r for h, r in by_step.items() if r >= _WORTHWHILE}:
+            notes.append(
+                f"AutoForecaster repeats the last curve at step "
+                f"{listing(futile)}: on the last {len(spec.validation)} "
+                f"rows, the mix has {np.mean([*futile.values()]):.0%} of that "
+                "forecast's error."
+            )
+        return notes
+
+    def get_state(self) -> dict[str, Any]:
+        """Return the choice of members, and the sums at this origin."""
+        solutions = self._without_shorter(self.solutions.get(self.origin, {}))
+        selections = self._without_shorter(self.selections)
+        return {
+            "failures": dict(self.failures),
+            "solves": np.array(self.solves),
+            "selections": {h: s._asdict() for h, s in selections.items()},
+            "solutions": {
+                horizon: {"weights": weights, **vars(moments)}
+                for horizon, (moments, weights) in solutions.items()
+            },
+        }
+
+    @classmethod
+    def from_state(
+        cls, spec: Specification, history: History, state: Mapping[str, Any]
+    ) -> "LearntWeights":
+        """Undo `get_state`, given the history of that fit."""
+        origin, solves = len(history), tuple(state["solves"].tolist())
+        solutions: dict[int, dict[int, Solution]] = {
+            o: {} for o in solves if o <= spec.first_fit or o == origin
+        }
+        for horizon, arrays in state["solutions"].items():
+            moments = ErrorMoments(
+                arrays["grams"], arrays["counts"], arrays["losses"]
+            )
+            solutions[origin][horizon] = Solution(moments, arrays["weights"])
+        selections = {
+            h: Selection(**s) for h, s in state["selections"].items()
+        }
+        failures, n_regions = state["failures"], len(history.y)
+        return cls(
+            spec, origin, n_regions, failures, solves, solutions, selections
+        )
+
+
+def _last_step(used: Bools) -> int:
+    return int(np.flatnonzero(used).max(initial=-1)) + 1

@@ -1,4 +1,0 @@
-"""The target from covariates and the calendar, with no lags of it."""
-
-from ._forecaster import CovariateForecaster as CovariateForecaster
-from ._response import Response as Response

@@ -1,0 +1,127 @@
+"""A row's inputs, which depend on that row and the few before it alone."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.signal import lfilter
+
+from ...._numerics.typing import Floats
+from ...contract import (
+    History,
+)
+from .._series import Series
+
+WARM_UP = 3  # rows before a row that enter its moving averages
+_HARMONICS = 4
+_LEAST_YEAR = 330  # days, to fit a yearly cycle on
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One series of a covariate, ``(series, row, point or 1)``.
+
+    Attributes:
+        name: The covariate's.
+        values: Its values.
+        averages: Exponential averages of them, over a sixth of a row and over
+            a row, by which a load follows the weather.
+    """
+
+    name: str
+    values: Floats
+    averages: list[Floats]
+
+
+@dataclass(frozen=True)
+class Features:
+    """The inputs of some rows.
+
+    Attributes:
+        channels: The covariates.
+        calendar: Dummies and waves, ``(row, term)``.
+        dates: The same in the few columns that trees need.
+    """
+
+    channels: list[Channel]
+    calendar: Floats
+    dates: Floats
+
+
+def _average(values: Floats, half_life: float) -> Floats:
+    """Average along rows that are read in a line, after `WARM_UP` rows."""
+    width = values.shape[2]
+    line = values.reshape(len(values), -1)
+    windows = sliding_window_view(line, (WARM_UP + 1) * width, 1)[:, ::width]
+    keep = 0.5 ** (1 / half_life)
+    start = keep * windows[..., :1]
+    filtered, _ = lfilter([1 - keep], [1, -keep], windows, zi=start)
+    return np.asarray(filtered[..., -width:])
+
+
+class FeatureReader:
+    """Reads the features that some training rows can bear.
+
+    Attributes:
+        yearly: Whether they span nearly a year, in steps well under one.
+        roughness: Each calendar term's share of a ridge's penalty.
+    """
+
+    def __init__(self, history: History, times: pd.Index) -> None:
+        self._calendar, days = history.calendar, 0.0
+        if isinstance(times, pd.DatetimeIndex):
+            days = (times[-1] - times[0]) / pd.Timedelta(days=1)
+        self._daily = 0 < days < 3 * len(times)
+        self.yearly = _LEAST_YEAR <= days < 100 * len(times)
+        self._harmonics = self.yearly and days < 20 * len(times)
+        self._weekdays = self._daily and days < 0.9 * (len(times) - 1)
+        self.roughness = np.array([r for r, _ in self._terms(times[:1])])
+
+    def _terms(self, times: pd.Index) -> list[tuple[float, Floats]]:
+        phase, rest = self._calendar.phases(times)
+        season = 7 if self._calendar.week else self._calendar.season or 1
+        terms: list[tuple[float, Any]] = [(0.1, 1.0 * rest)]
+        terms += [(1, 1.0 * (phase == k)) for k in range(season)]
+        if self._weekdays:  # besides the time of day
+            terms += [(1, 1.0 * (times.day_of_week == k)) for k in range(7)]
+        if self._harmonics:
+            angle = 2 * np.pi * times.day_of_year.to_numpy() / 365.25
+            for order in range(1, _HARMONICS + 1):
+                waves = np.sin(order * angle), np.cos(order * angle)
+                terms += [(order**2, wave) for wave in waves]
+            terms += [(10, rest * f(angle)) for f in (np.sin, np.cos)]
+        if self.yearly and self._daily:
+            terms.append((1, 1.0 * ((times.month == 12) & (times.day >= 24))))
+        return terms
+
+    def read(self, history: History, rows: range) -> Features:
+        """Return the features of some rows, past or coming.
+
+        A covariate that ends before them keeps its last value.
+        """
+        start = max(min(rows.start - WARM_UP, len(history) - 1), 0)
+        wanted = np.arange(rows.start - WARM_UP, rows.stop) - start
+        channels = []
+        for name, _, values in Series(
+            history, len(history) - start
+        ).covariates():
+            values = values[:, wanted.clip(0, values.shape[1] - 1)]
+            width = values.shape[2]
+            lives = [width / 6, width] if self._daily and width > 1 else []
+            averages = [_average(values, life) for life in lives]
+            channels.append(Channel(name, values[:, WARM_UP:], averages))
+        calendar, dates = self._tables(
+            history.arrays.times[rows.start : rows.stop]
+        )
+        return Features(channels, calendar, dates)
+
+    def _tables(self, times: pd.Index) -> tuple[Floats, Floats]:
+        calendar = np.column_stack([term for _, term in self._terms(times)])
+        dates = [self._calendar.phases(times)[0]]
+        if self._weekdays:
+            dates.append(times.day_of_week)
+        if self._harmonics:
+            dates += [(times.day_of_year + days) % 366 for days in (0, 183)]
+        return calendar, np.column_stack(dates).astype(float)

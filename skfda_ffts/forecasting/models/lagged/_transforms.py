@@ -1,0 +1,278 @@
+"""Transforms of a variable, fitted on the past and undone on the forecast."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import softmax
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+
+from ...._numerics.typing import Floats
+from ....regression import Term
+from ...contract import (
+    History,
+    check_choice,
+    check_count,
+    check_number,
+)
+
+# The most of a curve's sum that its zeros may stand for, all together. Else a
+# curve that is either zero or large would be forecast to fill its zeros.
+_ZEROS_SHARE = 0.01
+# The least share of a curve's sum that a value counts as. The logs of a
+# density's far tails reach -700, and would otherwise decide the whole fit.
+_LEAST_SHARE = 1e-10
+
+
+class Transform:
+    """The identity, and the interface of the others.
+
+    Values are rows of one region's flattened curves, oldest first.
+
+    Attributes:
+        memory: How many earlier rows a transformed row depends on.
+        is_log: Whether errors are proportional under it.
+    """
+
+    memory = 0
+    is_log = False
+
+    @property
+    def learns(self) -> bool:
+        """Whether it depends on the rows that it is fitted to."""
+        return type(self).fit is not Transform.fit
+
+    def check(self, name: str, history: History) -> None:
+        """Refuse values that cannot be transformed."""
+
+    def fit(self, values: Floats, term: Term) -> "Transform":
+        """Return the transform fitted to some complete rows."""
+        return self
+
+    def forward(self, values: Floats) -> Floats:
+        """Transform consecutive rows."""
+        return values
+
+    def inverse(self, values: Floats, last: Floats) -> Floats:
+        """Undo `forward` for the rows that follow the observed ``last``."""
+        return values
+
+
+class Unfitted(Transform):
+    """That of a region without a row to learn from, which gets no forecast."""
+
+    def forward(self, values: Floats) -> Floats:
+        """Return NaN."""
+        return values * np.nan
+
+
+class _Log(Transform):
+    is_log = True
+
+    def check(self, name: str, history: History) -> None:
+        data = history.unrepaired
+        variable = data.variables[name]
+        bad = variable.values <= 0
+        if bad.any():
+            row, region, column = np.argwhere(bad.swapaxes(0, 1))[0]
+            raise ValueError(
+                f"{variable.name!r} is "
+                f"{variable.values[region, row, column]:g} on {data.date(row)}"
+                f"{variable.where(region)}, so it has no log. For death "
+                "rates, use MortalityForecaster, or MonotoneSmoother first. "
+                "Else use transform='asinh', which takes zero and negative "
+                "values; bounds=(0, None) keeps its forecasts from going "
+                "below zero."
+            )
+
+    def forward(self, values: Floats) -> Floats:
+        return np.log(values)
+
+    def inverse(self, values: Floats, last: Floats) -> Floats:
+        return np.exp(values)
+
+
+class _CentredLogRatio(Transform):
+    """Aitchison's; the way back gives the sum that the last curve had.
+
+    A zero counts as half the smallest positive value of its curve, within the
+    limits `_ZEROS_SHARE` and `_LEAST_SHARE`. Among counts it is at least half
+    a count, as is usual.
+    """
+
+    is_log = True
+
+    def check(self, name: str, history: History) -> None:
+        variable = history.unrepaired.variables[name]
+        if variable.grid is None or (variable.values < 0).any():
+            raise ValueError(
+                "transform='clr' is for curves of shares or counts, but "
+                f"{variable.name!r} has negative values or no grid."
+            )
+
+    def forward(self, values: Floats) -> Floats:
+        zeros, total = values == 0, values.sum(axis=-1, keepdims=True)
+        least = np.where(zeros, np.inf, values).min(axis=-1, keepdims=True)
+        n_zeros = zeros.sum(axis=-1, keepdims=True).clip(1)
+        most = _ZEROS_SHARE * total / n_zeros
+        is_count = (values % 1 == 0).all(axis=-1, keepdims=True)
+        most = np.where(is_count, np.maximum(most, 0.5), most)
+        stand_in = np.minimum(least / 2, most)
+        # A curve of zeros alone says nothing of shares, and gets equal ones.
+        floor = np.where(total == 0, 1, _LEAST_SHARE * total)
+        logs = np.log(np.maximum(np.where(zeros, stand_in, values), floor))
+        return np.asarray(logs - logs.mean(axis=-1, keepdims=True))
+
+    def inverse(self, values: Floats, last: Floats) -> Floats:
+        return np.asarray(last.sum() * softmax(values, axis=-1))
+
+
+@dataclass(frozen=True)
+class Asinh:
+    """``asinh((x - median) / MAD)``: linear in the bulk, log in the tails.
+
+    It tames spikes, and unlike the log takes zero and negative values. This
+    is ``transform="asinh"``, with its settings laid open. The MAD is scaled
+    to match a normal standard deviation. Each axis of a curve has one median
+    and MAD, so that the curve keeps its shape.
+
+    Args:
+        window: Take the median and MAD from the last so many training rows,
+            so that the linear part lies where the series is now.
+        width: The number of MADs to divide by.
+
+    See Also:
+        Forecaster: Takes it as ``transform``.
+
+    Examples:
+        >>> from skfda_ffts import Forecaster, RidgeRegression, load_el_nino
+        >>> model = Forecaster(RidgeRegression(), transform=Asinh(window=30))
+        >>> model.fit(load_el_nino()).forecast()["forecast"].shape
+        (1, 12)
+    """
+
+    window: int | None = None
+    width: float = 1.0
+
+
+class _Asinh(Transform):
+    def __init__(self, settings: Asinh) -> None:
+        self._width = check_number(settings.width, "width", positive=True)
+        self._window = settings.window
+        if settings.window is not None:
+            check_count(settings.window, "window")
+
+    def fit(self, values: Floats, term: Term) -> Transform:
+        values = values[-(self._window or 0) :]
+        pooled = values.reshape(-1, term.n_axes)
+        centre = np.median(pooled, axis=0)
+        distance = np.abs(pooled - centre)
+        scale = 1.4826 * np.median(distance, axis=0)
+        if not scale.all():  # most values are equal, as with sun at night
+            scale = np.where(scale > 0, scale, distance.mean(axis=0))
+            scale = np.where(scale > 0, scale, 1)
+        scale *= self._width
+        size = len(term.points)
+        return _FittedAsinh(np.tile(centre, size), np.tile(scale, size))
+
+
+class _FittedAsinh(Transform):
+    def __init__(self, centre: Floats, scale: Floats) -> None:
+        self._centre = centre
+        self._scale = scale
+
+    def forward(self, values: Floats) -> Floats:
+        return np.asarray(np.arcsinh((values - self._centre) / self._scale))
+
+    def inverse(self, values: Floats, last: Floats) -> Floats:
+        return np.asarray(self._centre + self._scale * np.sinh(values))
+
+
+class _Difference(Transform):
+    memory = 1
+
+    def forward(self, values: Floats) -> Floats:
+        return np.diff(values, axis=0, prepend=np.nan)
+
+    def inverse(self, values: Floats, last: Floats) -> Floats:
+        return last + np.cumsum(values, axis=0)
+
+
+class _Estimator(Transform):
+    """A transformer: scikit-learn's own get arrays, and others FDataGrid."""
+
+    def __init__(self, transformer: Any, term: Term | None = None) -> None:
+        self._transformer = transformer
+        self._term = term or Term("")
+
+    def convert(self, values: Floats) -> Any:
+        first = self._transformer
+        while isinstance(first, Pipeline):
+            first = first[0]
+        plain = type(first).__module__.startswith("sklearn.")
+        if plain or self._term.grid is None:
+            return values.copy()
+        return self._term.curves(values)
+
+    def _apply(self, method: Any, values: Floats) -> Floats:
+        result = np.full_like(values, np.nan)
+        complete = np.isfinite(values).all(axis=1)
+        if not complete.any():
+            return result
+        output = method(self.convert(values[complete]))
+        if hasattr(output, "grid_points") or hasattr(output, "basis"):
+            output = self._term.read(output)
+        output = np.asarray(output, dtype=float)
+        if output.shape != values[complete].shape:
+            raise ValueError(
+                f"The transform of {self._term.name!r} must keep its grid, "
+                f"but turned {values.shape[1]} values into {output.shape[1:]}."
+            )
+        if not np.isfinite(output).all():
+            raise ValueError(
+                f"The transform of {self._term.name!r} gave missing or "
+                "infinite values. Check that it suits their range."
+            )
+        result[complete] = output
+        return result
+
+    def fit(self, values: Floats, term: Term) -> Self:
+        transformer = clone(self._transformer)
+        fitted = type(self)(transformer, term)
+        transformer.fit(fitted.convert(values))
+        return fitted
+
+    def forward(self, values: Floats) -> Floats:
+        return self._apply(self._transformer.transform, values)
+
+    def inverse(self, values: Floats, last: Floats) -> Floats:
+        return self._apply(self._transformer.inverse_transform, values)
+
+
+_NAMED: dict[str, Callable[[], Transform]] = {
+    "asinh": lambda: _Asinh(Asinh()),
+    "log": _Log,
+    "clr": _CentredLogRatio,
+    "difference": _Difference,
+}
+
+
+def make_transform(spec: Any, *, invertible: bool) -> Transform:
+    """Return the transform that a value of ``transform=`` stands for."""
+    if spec is None:
+        return Transform()
+    if isinstance(spec, Asinh):
+        return _Asinh(spec)
+    if isinstance(spec, str):
+        return _NAMED[check_choice(spec, "transform", _NAMED)]()
+    methods = ["fit", "transform"]
+    if invertible:
+        methods.append("inverse_transform")
+    if not all(hasattr(spec, method) for method in methods):
+        raise TypeError(
+            "transform must be a name, or a transformer with the methods "
+            f"{', '.join(methods)}; got {spec!r}."
+        )
+    return _Estimator(spec)

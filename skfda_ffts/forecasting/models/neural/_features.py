@@ -1,0 +1,203 @@
+"""The network's inputs for a point of a curve, some steps ahead.
+
+A case is a series, an origin and a step; it has some points. Values are
+centred and scaled by the series' own recent curves and passed through asinh,
+so one network serves every region, level and unit.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...._numerics.linalg import reciprocal
+from ...._numerics.typing import Floats
+from ...contract import (
+    CALENDAR,
+)
+from .._series import Series
+from ._cases import LONG, Cases, back, median
+from ._covariate_inputs import covariate_inputs, regression_inputs
+from ._target_inputs import TargetInputs, common_changes
+
+_MOST_DUMMIES = 32  # series that are told apart by a dummy each
+# Where a curve's shape is so many times as large as its changes, as that of
+# log death rates is, each point is centred and scaled for itself.
+_SHAPE_DOMINATES = 8
+PLACE = "point and region"
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The network's rows for some cases, a row for each point.
+
+    Attributes:
+        x: ``(row, input)``.
+        sources: What each input is made from.
+        location: ``(case, point)``; the target is
+            ``asinh((y - location) / scale)``.
+        scale: Likewise.
+    """
+
+    x: Any
+    sources: list[str]
+    location: Floats
+    scale: Floats
+
+
+@dataclass(frozen=True)
+class FeatureMap:
+    """What a fit fixes: which inputs there are, and how they are scaled.
+
+    Attributes:
+        target: Its name.
+        by_point: Whether each point is centred and scaled for itself.
+        season: The rows in a season, if several were seen.
+        days: The span of the training rows; 0 if they have no dates.
+        days_a_row: Their mean step.
+        dummies: Whether each series has an input of its own.
+        scalings: Each covariate channel's centre and factor, by series.
+    """
+
+    target: str
+    by_point: bool
+    season: int | None
+    days: float
+    days_a_row: float
+    dummies: bool
+    scalings: tuple[tuple[Floats, Floats], ...]
+
+    @classmethod
+    def of(cls, series: Series, target: str) -> "FeatureMap":
+        """Return the map that suits some training rows."""
+        y = series.y[~np.isnan(series.y).any(axis=(1, 2))]
+        shape = np.abs(y - y.mean(axis=2, keepdims=True)).mean(axis=(1, 2))
+        change = np.abs(np.diff(y, axis=1)).mean(axis=(1, 2))
+        n_rows, times, days = y.shape[1], series.times, 0.0
+        if isinstance(times, pd.DatetimeIndex):
+            days = (times[n_rows - 1] - times[0]) / pd.Timedelta(days=1)
+        return cls(
+            target,
+            bool(np.median(shape - _SHAPE_DOMINATES * change) > 0),
+            series.season if n_rows >= 4 * (series.season or 1) else None,
+            days,
+            days / (n_rows - 1),
+            1 < len(series.y) <= _MOST_DUMMIES,
+            tuple(cls._scalings(series)),
+        )
+
+    @staticmethod
+    def _scalings(series: Series) -> list[tuple[Floats, Floats]]:
+        scalings = []
+        for _, _, values in series.covariates():
+            past = values[:, : series.y.shape[1]]
+            centre = past.mean(axis=(1, 2), keepdims=True)
+            spread = past.std(axis=(1, 2), keepdims=True)
+            if np.isin(past, [0, 1]).all():  # a rare dummy stays of unit size
+                spread = 0.5 * (spread > 0)
+            varies = spread > 1e-9 * np.abs(centre)
+            scalings.append((centre, reciprocal(spread * varies)))
+        return scalings
+
+    def inputs(self, series: Series, cases: Cases) -> Inputs:
+        """Return the rows for some cases."""
+        location, scale, ratio = self._scaling(series.y, cases)
+        covariates = [
+            (name, known, (values - centre) * factor)
+            for (name, known, values), (centre, factor) in zip(
+                series.covariates(), self.scalings, strict=True
+            )
+        ]
+        of_target = TargetInputs(
+            series.y, cases, location, scale, self.season, self.by_point
+        )
+        named = [
+            *((self.target, each) for each in [*of_target, ratio]),
+            *(
+                ("other regions", each)
+                for each in common_changes(series.y, cases)
+            ),
+            *covariate_inputs(covariates, cases, self.season),
+            *regression_inputs(
+                series.y, covariates, cases, scale, self.season
+            ),
+            *self._of_place(series, cases),
+        ]
+        x = np.empty((len(named), *cases.points.shape), np.float32)
+        for column, (_, values) in zip(x, named, strict=True):
+            column[:] = values
+        x = np.ascontiguousarray(x.reshape(len(x), -1).T)
+        x[np.isnan(x)] = 0
+        shape = cases.points.shape
+        return Inputs(
+            x.clip(-8, 8, out=x),
+            [source for source, _ in named],
+            np.broadcast_to(location, shape),
+            np.broadcast_to(scale, shape),
+        )
+
+    def _scaling(
+        self, y: Floats, cases: Cases
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return the location, the scale, and its log against the usual."""
+        s, o, g = cases.series, cases.origins, cases.points
+        means = y.mean(axis=2)
+        if self.by_point:
+            spreads = np.abs(np.diff(y, axis=1, prepend=y[:, :1])).mean(axis=2)
+        else:
+            spreads = np.abs(y - means[..., None]).mean(axis=2)
+            spreads += np.abs(np.diff(means, prepend=means[:, :1])) / 2
+        spreads[:, 0] = spreads[:, min(1, y.shape[1] - 1)]
+        # Going back from an early origin, its few rows are repeated.
+        past = spreads[s, (o - back(LONG)) % (o + 1)]
+        usual = median(past[::3])
+        scale = 0.8 * median(past[:21]) + 0.2 * usual
+        scale = np.maximum(scale, 0.3 * past[:7].mean(axis=0))
+        floor = 1e-6 * np.abs(means[s, o]) + 0.02 * past.mean(axis=0) + 1e-30
+        scale, usual = np.maximum(scale, floor), np.maximum(usual, floor)
+        ratio = np.log(scale / usual).clip(-3, 3)
+        if not self.by_point:
+            return median(means[s, np.maximum(o - back(7), 0)]), scale, ratio
+        window = y[s, np.maximum(o - back(15), 0), g]
+        changes = np.abs(np.diff(window, axis=0)).mean(axis=0)
+        return (
+            window[:3].mean(axis=0),
+            2 * (0.8 * changes + 0.2 * scale),
+            ratio,
+        )
+
+    def _of_place(
+        self, series: Series, cases: Cases
+    ) -> Iterator[tuple[str, Any]]:
+        """Yield the lead time, the point, the date and the series."""
+        count, _, width = series.y.shape
+        share = cases.points / width
+        lead = cases.steps - 1 + share + 1 / width
+        place = [
+            np.ones((1, 1)),
+            np.log(lead) / 2,
+            np.exp(-6 * lead),
+            2 * share - 1,
+        ]
+        for k in (1, 2, 3) if width > 1 else ():
+            place += [f(2 * np.pi * k * share) for f in (np.sin, np.cos)]
+        if self.dummies:
+            place += [cases.series == k for k in range(count)]
+        yield from ((PLACE, each) for each in place)
+        if not self.days:
+            return
+        dates: Any = series.times[(cases.origins + cases.steps).ravel()]
+        terms, angles = [], []
+        if self.days_a_row < 3 and self.days >= 21:
+            weekdays = dates.day_of_week.to_numpy()
+            terms += [weekdays == day for day in range(7)]
+        if self.days_a_row < 0.9:
+            hours = (dates - dates.normalize()) / pd.Timedelta(days=1)
+            angles += [k * hours.to_numpy() for k in (1, 2, 3)]
+        if self.days_a_row < 100 and self.days >= 400:
+            years = dates.day_of_year.to_numpy() / 365.25
+            angles += [years, 2 * years][: 1 + (self.days >= 1000)]
+        terms += [f(2 * np.pi * a) for a in angles for f in (np.sin, np.cos)]
+        yield from ((CALENDAR, each[:, None]) for each in terms)

@@ -1,9 +1,0 @@
-"""Quantiles, bands and paths, as functions of a record of forecasts."""
-
-from ._finish import after_unfinished as after_unfinished
-from ._finish import finished as finished
-from ._paths import PathSampler as PathSampler
-from ._request import Level as Level
-from ._request import Request as Request
-from ._sufficiency import require_errors as require_errors
-from ._summary import summarize_paths as summarize_paths
