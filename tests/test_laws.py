@@ -22,6 +22,7 @@ from skfda_ffts.forecasting.compose import _candidates
 from skfda_ffts.forecasting.engine import _fitting, _regions
 from skfda_ffts.forecasting.models.neural import _training
 
+from .forecasting.test_members import Best
 from .helpers import RecentMean, make_panel
 
 LAGS = {"price": [1, 2], "load": [0], "temperature": [1]}
@@ -44,6 +45,20 @@ class RunningMean(ffts.BaseForecaster):
     def predict_curves(self, history, horizon):
         # Each step depends on how far the forecast goes.
         return np.repeat(self._state + 1 / horizon, horizon, axis=1)
+
+
+class Foresight(ffts.BaseForecaster):
+    """A member whose first step reads the covariates of its last."""
+
+    known = "load"
+
+    def forecaster_tags(self):
+        return ffts.ForecasterTags(needs_fit=False, validation_rows=8)
+
+    def predict_curves(self, history, horizon):
+        load = history.covariates["load"]
+        change = load[:, -1:] - load[:, [len(history) - 1]]
+        return np.repeat(history.y[:, -1:] + change / 9, horizon, axis=1)
 
 
 class Shrunk(ffts.Forecaster):
@@ -93,6 +108,8 @@ MODELS = {
     "splines": ffts.CovariateForecaster("price", "load", "temperature"),
     "trees": ffts.CovariateForecaster("price", "load", method="trees"),
     "ensemble": ffts.EnsembleForecaster([far(), RunningMean("price")]),
+    "reading ahead": ffts.EnsembleForecaster([far(), Foresight()]),
+    "own ensemble": Best({"far": far(), "mean": RunningMean("price")}),
     "fixed weights": ffts.EnsembleForecaster(
         [far(), ffts.SmoothingForecaster()], [2, 1]
     ),
