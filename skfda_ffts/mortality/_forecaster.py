@@ -82,8 +82,8 @@ class MortalityForecaster(DeathRateModel):
             probabilities of dying are forecast on their own scale. False takes
             any values for deaths per person-year.
         freq: The step between rows, as for `Forecaster`.
-        outliers: As for `Forecaster`.
-        bounds: Likewise.
+        outliers: Whether to ``"limit"`` bad readings, or to ``"keep"`` them.
+        bounds: The limits of the forecast, as for `Forecaster`.
 
     See Also:
         life_expectancy: Apply it to ``sample_paths`` for a band.

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from .._checks import check_choice
-from ..forecasting import BaseForecaster
+from ..forecasting import BaseForecaster, ReconciledForecaster
 from ..forecasting.cleaning import OPTIONS
 from ._added_arguments import former_arguments
 from ._calendars import build_calendar, describe_calendar
@@ -238,6 +238,9 @@ class Decoder:
             return kind(**arguments)
         if "holidays" in arguments:
             arguments["holidays"] = with_clear_dates(arguments["holidays"])
+        if issubclass(kind, ReconciledForecaster) and "method" in arguments:
+            # Up to release 0.3.0, "bottom-up" was taken too.
+            arguments["method"] = arguments["method"].replace("-", "_")
         # Its constructor need not take the repairs.
         options = OPTIONS - inspect.signature(kind).parameters.keys()
         model = kind(

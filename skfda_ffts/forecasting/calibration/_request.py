@@ -105,7 +105,7 @@ class Request:
     def draw(
         self, record: ForecastRecord, origins: range, rng: np.random.Generator
     ) -> dict[str, Floats]:
-        """Return paths that are laid out likewise."""
+        """Return paths, as ``(path, step, region, origin, point)``."""
         if not self.n_paths:
             return {}
         size = self.n_paths * record.horizon * record.actual[:, 0].size

@@ -39,7 +39,7 @@ class ErrorMoments:
     Attributes:
         grams: The cross-products, ``(step, region, member, member)``.
         counts: The dates, ``(step, region)``.
-        losses: The mix's absolute errors, likewise.
+        losses: The mix's absolute errors, ``(step, region)``.
     """
 
     grams: Floats

@@ -27,10 +27,10 @@ class ExpertForecaster(LaggedForecaster):
         window: Fit on the last so many usable rows.
         freq: The step between rows, as for `Forecaster`. It must be a day,
             on all days of the week or on some.
-        missing: As for `Forecaster`.
-        outliers: Likewise.
-        bounds: Likewise.
-        holidays: Likewise.
+        missing: What to do with gaps: ``"fill"``, ``"drop"`` or ``"raise"``.
+        outliers: Whether to ``"limit"`` bad readings, or to ``"keep"`` them.
+        bounds: The limits of the forecast, as for `Forecaster`.
+        holidays: A country's code or some dates, as for `Forecaster`.
 
     See Also:
         PointwiseRegression: The regression behind it.

@@ -28,10 +28,10 @@ class NaiveForecaster(BaseForecaster):
         target: The variable to forecast, if the panel has several.
         lag: 1 repeats the last curve, and 7 the last week of a daily panel.
         freq: The step between rows, as for `Forecaster`.
-        missing: As for `Forecaster`.
-        outliers: Likewise.
-        bounds: Likewise.
-        holidays: Likewise.
+        missing: What to do with gaps: ``"fill"``, ``"drop"`` or ``"raise"``.
+        outliers: Whether to ``"limit"`` bad readings, or to ``"keep"`` them.
+        bounds: The limits of the forecast, as for `Forecaster`.
+        holidays: A country's code or some dates, as for `Forecaster`.
 
     See Also:
         score_forecasts: Its ``rmae`` is relative to this model.

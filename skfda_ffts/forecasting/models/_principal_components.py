@@ -60,10 +60,10 @@ class PrincipalComponentForecaster(BaseForecaster):
             `DynamicFPCA` does, which favours the movements that last.
         window: Fit on the last so many rows.
         freq: The step between rows, as for `Forecaster`.
-        missing: As for `Forecaster`.
-        outliers: Likewise.
-        bounds: Likewise.
-        holidays: Likewise.
+        missing: What to do with gaps: ``"fill"``, ``"drop"`` or ``"raise"``.
+        outliers: Whether to ``"limit"`` bad readings, or to ``"keep"`` them.
+        bounds: The limits of the forecast, as for `Forecaster`.
+        holidays: A country's code or some dates, as for `Forecaster`.
 
     See Also:
         LeeCarterForecaster: One component of log death rates.

@@ -45,10 +45,10 @@ class SmoothingForecaster(BaseForecaster):
         level: The rate for the mean curve: the weight of the latest row.
         drift: That for its slope over time; 0 is no drift.
         gap: That for each region's gap.
-        missing: As for `Forecaster`.
-        outliers: Likewise.
-        bounds: Likewise.
-        holidays: Likewise.
+        missing: What to do with gaps: ``"fill"``, ``"drop"`` or ``"raise"``.
+        outliers: Whether to ``"limit"`` bad readings, or to ``"keep"`` them.
+        bounds: The limits of the forecast, as for `Forecaster`.
+        holidays: A country's code or some dates, as for `Forecaster`.
 
     See Also:
         NaiveForecaster: Repeats one curve.

@@ -53,10 +53,10 @@ class CovariateForecaster(BaseForecaster):
             counts all alike. At most the last 2,200 are used.
         random_state: The trees' seed.
         freq: The step between rows, as for `Forecaster`.
-        missing: As for `Forecaster`.
-        outliers: Likewise.
-        bounds: Likewise.
-        holidays: Likewise.
+        missing: What to do with gaps: ``"fill"``, ``"drop"`` or ``"raise"``.
+        outliers: Whether to ``"limit"`` bad readings, or to ``"keep"`` them.
+        bounds: The limits of the forecast, as for `Forecaster`.
+        holidays: A country's code or some dates, as for `Forecaster`.
 
     See Also:
         AutoForecaster: Mixes it with models that follow the last curves.

@@ -38,7 +38,7 @@ class Inputs:
         sources: What each input is made from.
         location: ``(case, point)``; the target is
             ``asinh((y - location) / scale)``.
-        scale: Likewise.
+        scale: The divisor in that expression.
     """
 
     x: Any

@@ -47,10 +47,10 @@ class NeuralForecaster(BaseForecaster):
         n_steps: Gradient steps of 256 rows in a fit; fewer on a small panel.
         random_state: The seed.
         freq: The step between rows, as for `Forecaster`.
-        missing: As for `Forecaster`.
-        outliers: Likewise.
-        bounds: Likewise.
-        holidays: Likewise.
+        missing: What to do with gaps: ``"fill"``, ``"drop"`` or ``"raise"``.
+        outliers: Whether to ``"limit"`` bad readings, or to ``"keep"`` them.
+        bounds: The limits of the forecast, as for `Forecaster`.
+        holidays: A country's code or some dates, as for `Forecaster`.
 
     See Also:
         AutoForecaster: Mixes it with linear models.

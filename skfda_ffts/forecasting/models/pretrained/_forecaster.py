@@ -48,10 +48,10 @@ class PretrainedForecaster(BaseForecaster):
             network forecasts what they leave. That takes six rows, and pays
             from a few weeks on.
         freq: The step between rows, as for `Forecaster`.
-        missing: As for `Forecaster`.
-        outliers: Likewise.
-        bounds: Likewise.
-        holidays: Likewise.
+        missing: What to do with gaps: ``"fill"``, ``"drop"`` or ``"raise"``.
+        outliers: Whether to ``"limit"`` bad readings, or to ``"keep"`` them.
+        bounds: The limits of the forecast, as for `Forecaster`.
+        holidays: A country's code or some dates, as for `Forecaster`.
 
     See Also:
         AutoForecaster: Starts on it, and adds models as the history grows.
