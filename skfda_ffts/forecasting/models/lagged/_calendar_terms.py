@@ -1,6 +1,7 @@
 """Scalar covariates that follow from a row's date."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from ...contract import (
 )
 
 _KINDS = ("weekday", "weekend", "month", "annual", "trend")
+_YEAR = np.timedelta64(8766, "h")  # 365.25 days
 _WEEKDAYS = pd.date_range("2024-01-01", periods=7).day_name().tolist()
 _MONTHS = list(pd.date_range("2024", periods=12, freq="MS").month_name())
 
@@ -32,10 +34,10 @@ class CalendarTerms:
             check_choice(kind, "calendar", _KINDS)
             for kind in dict.fromkeys(as_list(kinds))
         ]
-        self._start = times[0]
+        self._start = times.to_numpy()[0]
         if isinstance(times, pd.DatetimeIndex):
-            self._weekdays = np.unique(times.day_of_week)[1:]
-            self._months = np.unique(times.month)[1:]
+            self._weekdays = np.unique(times.day_of_week)[1:].tolist()
+            self._months = np.unique(times.month)[1:].tolist()
         elif dated := set(self.kinds) - {"trend"}:
             raise ValueError(
                 f"The calendar term {min(dated)!r} needs dates, but the "
@@ -44,30 +46,32 @@ class CalendarTerms:
         self.terms = [
             Term(name, group=kind)
             for kind in self.kinds
-            for name in self._columns(kind, times[:1])
+            for name in self._columns(kind, times.to_numpy()[:1])
         ]
         self.names = [term.name for term in self.terms]
 
-    def _columns(self, kind: str, times: pd.Index) -> dict[str, Floats]:
-        if kind == "weekday":
-            days = times.day_of_week.to_numpy()
-            return {
-                f"weekday_{_WEEKDAYS[d]}": days == d for d in self._weekdays
-            }
+    def _columns(self, kind: str, times: Any) -> dict[str, Floats]:
+        """Return the terms of one kind for a NumPy array of times."""
+        if kind == "trend":
+            elapsed = times - self._start
+            is_dated = times.dtype.kind == "M"
+            return {"trend": elapsed / _YEAR if is_dated else elapsed}
+        days = times.astype("datetime64[D]")
+        if kind == "annual":
+            elapsed = (days - days.astype("datetime64[Y]")).astype(int)
+            angle = 2 * np.pi * elapsed / 365.25
+            return {"annual_sin": np.sin(angle), "annual_cos": np.cos(angle)}
         if kind == "month":
-            months = times.month.to_numpy()
+            months = times.astype("datetime64[M]").astype(int) % 12 + 1
             return {
                 f"month_{_MONTHS[m - 1]}": months == m for m in self._months
             }
+        weekdays = (days.astype(int) + 3) % 7  # 1 January 1970 was a Thursday
         if kind == "weekend":
-            return {"weekend": times.day_of_week.to_numpy() >= 5}
-        if kind == "annual":
-            angle = 2 * np.pi * (times.day_of_year.to_numpy() - 1) / 365.25
-            return {"annual_sin": np.sin(angle), "annual_cos": np.cos(angle)}
-        elapsed = times - self._start
-        if isinstance(times, pd.DatetimeIndex):
-            elapsed = elapsed / pd.Timedelta(days=365.25)
-        return {"trend": elapsed.to_numpy()}
+            return {"weekend": weekdays >= 5}
+        return {
+            f"weekday_{_WEEKDAYS[d]}": weekdays == d for d in self._weekdays
+        }
 
     def covering(self, times: pd.Index) -> "CalendarTerms":
         """Return these terms, or those of more dates if they differ."""
@@ -80,7 +84,7 @@ class CalendarTerms:
 
     def of(self, history: History, start: int = 0) -> Floats:
         """Return ``(date, term)`` from some row to the last date forecast."""
-        times = history.arrays.times[start:]
+        times = history.arrays.times.to_numpy()[start:]
         columns = [
             column
             for kind in self.kinds
