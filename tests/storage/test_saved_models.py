@@ -32,7 +32,6 @@ from skfda_ffts.storage import _container
 from ..helpers import RecentMean, make_load, make_panel
 
 VERSION_1 = Path(__file__).with_name("version_1")
-VERSION_2 = Path(__file__).with_name("model_version_2.nc")
 
 
 @pytest.fixture
@@ -203,9 +202,11 @@ def test_an_automatic_model_of_version_1_gets_todays_members():
     xr.testing.assert_identical(*results)
 
 
-def test_a_file_of_format_version_2_opens():
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_file_of_a_later_format_version_opens(version):
+    file = Path(__file__).with_name(f"model_version_{version}.nc")
     # Written from the first 40 of these rows, of which an update brought two.
-    panel, model = make_load(41), ffts.load_model(VERSION_2)
+    panel, model = make_load(41), ffts.load_model(file)
     twin = clone(model).fit(panel.isel(time=slice(38)))
     twin.update(panel.isel(time=slice(40)))
     results = [m.update(panel).forecast(level=0.8) for m in (model, twin)]
