@@ -75,15 +75,11 @@ def _replay(
     """Fit, and then update and forecast, with what each morning had."""
     covariates = requirements_of(model, data.target).covariates
     ahead = {name for name, known in covariates.items() if known}
-    dates, request, schedule = (
-        settings.dates,
-        settings.request,
-        settings.schedule,
-    )
-    rng, arrays = (
-        np.random.default_rng(settings.random_state),
-        dict[str, Floats](),
-    )
+    dates = settings.dates
+    request = settings.request
+    schedule = settings.schedule
+    rng = np.random.default_rng(settings.random_state)
+    arrays = dict[str, Floats]()
     given = 0  # rows that the model has whole
 
     def updated(live: FittedModel, rows: xr.Dataset) -> FittedModel:
@@ -131,10 +127,8 @@ def _replay(
             advance(1)
         live = updated(live, panel.isel(time=slice(dates.stop)))
         report = Report.join(live.map(report_fit))
-    forecast, closed = (
-        arrays.pop("forecast")[0],
-        arrays.pop("never_observed")[0],
-    )
+    forecast = arrays.pop("forecast")[0]
+    closed = arrays.pop("never_observed")[0]
     # The warnings of each morning's repairs tell only of the cut.
     warnings = {w: None for w in warnings if w[0] is not RepairWarning}
     return Rollout(forecast, arrays, closed > 0, {}, report, warnings)

@@ -28,6 +28,7 @@ from ..forecasting.engine import (
     make_record,
     past_forecasts,
     record_window,
+    report_backtest,
     tags_of,
 )
 from ..panel import PanelArrays
@@ -227,10 +228,12 @@ def _roll_part(
     run: Run,
 ) -> _Issued:
     """Forecast from some origins in one part of the regions."""
-    data, horizon, report = run.data, settings.horizon, Report()
+    data = run.data
+    horizon = settings.horizon
+    report = Report()
     by_date: dict[str, Any] = {}
     if origins.start == settings.origins.start:
-        report = _report(run, origins.start)
+        report = report_backtest(run, origins.start)
         by_date |= baselines(data.y.values, settings.dates, horizon)
         closed = run.unfitted.never_observed_by_date(
             data, settings.dates, horizon
@@ -320,19 +323,3 @@ def _records(
         first = min(predictions)
         places = range(served[0] - first, served[-1] + 1 - first, origins.step)
         yield make_record(run, predictions, known_until), places
-
-
-def _report(run: Run, start: int) -> Report:
-    """Return the repairs of all fits and forecasts, but for dropped rows."""
-    data, summary, report = run.data, run.summary_at(start), Report()
-    preprocessor, end, first = run.unfitted.preprocessor, data.n_observed, 0
-    if preprocessor.options.missing == "drop" and summary.lags:
-        first = max(start - summary.rows_needed, 0)
-    report.add_repairs(data, preprocessor, range(first), training=True)
-    report.add_repairs(
-        data, preprocessor, range(first, end - 1), training=False
-    )
-    report.add_bad_readings(data, preprocessor, range(end))
-    report.add_constant(data, data, start)
-    report.with_nan |= dict.fromkeys(data.variables_with_nan)
-    return report

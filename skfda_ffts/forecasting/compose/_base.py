@@ -106,7 +106,9 @@ class BaseEnsemble(BaseForecaster):
 
     def predict_curves(self, history: History, horizon: int) -> Prediction:
         """Mix the members' forecasts."""
-        spec, learnt, origin = self.spec_, self.learnt_, len(history)
+        spec = self.spec_
+        learnt = self.learnt_
+        origin = len(history)
         n_steps, weights = horizon, _weights(self, history, horizon)
         if learnt and learnt.origin < spec.first_fit:  # in the validation
             n_steps = spec.backtested(origin, horizon)

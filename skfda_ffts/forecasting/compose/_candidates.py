@@ -39,7 +39,9 @@ _REFITS = (0.005, 7)  # once this share of the rows is new, or so many rows
 _BLOCK_REFITS = (0.04, 14)  # the same, for blocks of regions
 _VALIDATION_FITS = 4
 _SAMPLE_VALIDATION_ROWS = 56
-_NETWORK, _PRETRAINED, _SPLINES = "network", "pretrained", "covariates"
+_NETWORK = "network"
+_PRETRAINED = "pretrained"
+_SPLINES = "covariates"
 _RESIDUAL, _TREES = "pretrained, covariates", "trees"
 # An extra member may have none of these, as the members change with the rows.
 _OWN_NAMES = {

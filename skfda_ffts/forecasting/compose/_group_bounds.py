@@ -70,10 +70,8 @@ class GroupBounds:
             for extreme in (np.fmin, np.fmax)
         )
         low, high = (np.clip(end, *self._fixed) for end in base.bounds)
-        summed_low, summed_high = (
-            self._added_up(low, weights, -np.inf),
-            self._added_up(high, weights, np.inf),
-        )
+        summed_low = self._added_up(low, weights, -np.inf)
+        summed_high = self._added_up(high, weights, np.inf)
         clipped = np.zeros(shape, bool)
         clipped[groups] = base.bounds[0][groups] > np.fmax(lowest, summed_low)
         clipped[groups] |= base.bounds[1][groups] < np.fmin(

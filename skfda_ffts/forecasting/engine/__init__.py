@@ -12,6 +12,7 @@ from ._adapter import as_member as as_member
 from ._adapter import member_tags as member_tags
 from ._answers import add_new_regions as add_new_regions
 from ._answers import answer as answer
+from ._answers import ends_within_curve as ends_within_curve
 from ._answers import labelled_forecast as labelled_forecast
 from ._answers import labelled_paths as labelled_paths
 from ._copies import attributes_set_by_user as attributes_set_by_user
@@ -21,13 +22,14 @@ from ._fitting import fit_panel as fit_panel
 from ._fitting import on_rows as on_rows
 from ._fitting import open_panel as open_panel
 from ._fitting import read_arrays as read_arrays
-from ._fitting import report_fit as report_fit
 from ._fitting import update_panel as update_panel
 from ._past import in_sample as in_sample
 from ._past import labelled_record as labelled_record
 from ._past import record_arrays as record_arrays
 from ._records import make_record as make_record
 from ._records import past_forecasts as past_forecasts
+from ._reports import report_backtest as report_backtest
+from ._reports import report_fit as report_fit
 from ._requirements import is_forecaster as is_forecaster
 from ._requirements import requirements_of as requirements_of
 from ._requirements import tags_of as tags_of
@@ -43,4 +45,3 @@ from ._state import set_fitted as set_fitted
 from ._store import Store as Store
 from ._store import StoredFit as StoredFit
 from ._store import StoredForecast as StoredForecast
-from ._unfinished import ends_within_curve as ends_within_curve

@@ -21,11 +21,12 @@ from ...panel import (
     with_new_regions,
 )
 from ..calibration import MEMORY, PathSampler
+from ..cleaning import is_unfinished
 from ._fitted import FittedModel
 from ._fitting import fit_panel
 from ._results import ForecastResult, Query, forecast_from
 from ._rolling import Run
-from ._unfinished import ends_within_curve, finish_curve, forecast_after
+from ._unfinished import finish_curve, forecast_after
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
@@ -50,6 +51,14 @@ def answer(fitted: FittedModel, asked: Query) -> ForecastResult:
     _check_origin(fitted, asked, result)
     result.report.warn()
     return result
+
+
+def ends_within_curve(
+    fitted: FittedModel, history: xr.Dataset | None = None
+) -> bool:
+    """Tell whether a forecast will first have to finish the last curve."""
+    refuses_gaps = fitted.requirements.repairs.missing == "raise"
+    return not refuses_gaps and is_unfinished(fitted.data, history)
 
 
 def _prepared(fitted: FittedModel, query: Query) -> Query:
@@ -115,10 +124,8 @@ def labelled_paths(
     n_paths: int, rng: np.random.Generator, fitted: FittedModel, query: Query
 ) -> xr.DataArray:
     """Return scenarios of a forecast."""
-    count, target = (
-        check_count(n_paths, "n_paths", maximum=MOST_DRAWS),
-        fitted.data.y,
-    )
+    count = check_count(n_paths, "n_paths", maximum=MOST_DRAWS)
+    target = fitted.data.y
     horizon = check_count(query.horizon, "horizon", maximum=MOST_STEPS)
     require_memory(
         count * (4 * horizon * target.n_values + MEMORY),

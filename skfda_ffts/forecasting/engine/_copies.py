@@ -22,13 +22,11 @@ class FittedState:
     """What `fit` and `update` swap in, in one step.
 
     Attributes:
-        fitted: The `FittedModel`.
-        unfitted: The copy of the estimator from which every fit starts.
+        fitted: The `FittedModel`, whose ``model`` is an unfitted copy.
         shown: The attributes that the last fit has put on the estimator.
     """
 
     fitted: Any
-    unfitted: CurveModel
     shown: Mapping[str, Any]
 
 
@@ -100,9 +98,9 @@ def frozen(estimator: Model, seed: int | None = None) -> Model:
     A ``random_state`` of None is drawn now, so that any fit can be made again.
     """
     state: FittedState | None = getattr(estimator, STATE, None)
-    aliases = [estimator, state.unfitted] if state else [estimator]
+    aliases = [estimator, state.fitted.model] if state else [estimator]
     model = object.__new__(type(estimator))
-    model.__dict__.update(vars(state.unfitted) if state else {})
+    model.__dict__.update(vars(state.fitted.model) if state else {})
     model.__dict__.update(estimator.get_params(deep=False))
     model.__dict__.update(attributes_set_by_user(estimator))
     model = copy_model(model, *aliases)

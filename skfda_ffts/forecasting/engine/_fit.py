@@ -16,8 +16,15 @@ from .._curve_model import CurveModel
 from .._explanation import Explanation
 from .._history import FindMember, History
 from .._prediction import Prediction, check_prediction
-from ..cleaning import HOLIDAYS, Preprocessor, closed_days, day_types
-from ._coarse import Cells, coarsened, refined
+from ..cleaning import (
+    HOLIDAYS,
+    Cells,
+    Preprocessor,
+    closed_days,
+    coarsened,
+    day_types,
+    refined,
+)
 from ._requirements import Requirements
 from ._shapley import explain_by_variable
 
@@ -147,7 +154,7 @@ class Fit:
         if not is_bypassed_by(model, "explain_curves", "predict_curves"):
             explanation = model.explain_curves(history, horizon)
         if explanation is None:
-            predict = partial(self._predict_repaired, origin, horizon)
+            predict = partial(self._predict_repaired, history)
             explanation = explain_by_variable(predict, history)
         explanation = explanation.completed(prediction.point, "other")
         if self.on_model_grid(data) is not data:
@@ -167,19 +174,11 @@ class Fit:
         return explanation.completed(point, "bounds")
 
     def _predict_repaired(
-        self, origin: int, horizon: int, repaired: PanelArrays
+        self, history: History, repaired: PanelArrays
     ) -> Floats:
         """Return the model's point forecast from a panel that is repaired."""
-        history = History(
-            repaired,
-            repaired,
-            self.preprocessor,
-            self.find_member,
-            origin,
-            horizon,
-            self.is_sample,
-        )
-        returned = self.model.predict_curves(history, horizon)
+        history = replace(history, _original=repaired, _repaired=repaired)
+        returned = self.model.predict_curves(history, history.horizon)
         return self._checked(returned, history).point
 
     def outcomes(self, data: PanelArrays) -> Floats:

@@ -167,7 +167,9 @@ class FittedModel(SharedByCopies):
         return self._map_parts(function)
 
     def _map_parts(self, function: Callable[[Run], T]) -> Iterator[T]:
-        n_jobs, progress, count = self.n_jobs, False, len(self.parts)
+        n_jobs = self.n_jobs
+        progress = False
+        count = len(self.parts)
         if self.in_blocks:
             n_jobs = n_jobs or getattr(self.model, "n_jobs", None)
             progress = getattr(self.model, "progress", False)

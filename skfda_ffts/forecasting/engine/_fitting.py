@@ -17,6 +17,7 @@ from .._curve_model import CurveModel
 from ..cleaning import Report
 from ._fitted import FittedModel
 from ._regions import has_many_regions
+from ._reports import report_rows
 from ._requirements import requirements_of, tags_of
 from ._rolling import Run
 from ._schedule import Schedule
@@ -119,28 +120,18 @@ def _make_last_fit(fitted: FittedModel, first_new: int) -> None:
     """Fit at the last origin, and warn of the repairs from some row on."""
     if fitted.main:
         fitted.main.model_at(fitted.data.n_observed)
-    if fitted.in_blocks and fitted.on_disk:
-        # The blocks' members would be fitted only to be dropped again.
-        Report.join(fitted.map(partial(_report_repairs, first_new))).warn()
-        return
-    outcomes = list(fitted.map(partial(_fit_part, first_new)))
-    if fitted.parts and all(unfitted for _, unfitted in outcomes):
-        fitted.raise_why_unfitted()
-    Report.join(report for report, _ in outcomes).warn()
+    # On disk, the blocks' members would be fitted only to be dropped again.
+    if not (fitted.in_blocks and fitted.on_disk):
+        outcomes = list(fitted.map(partial(_fit_part, first_new)))
+        if fitted.parts and all(unfitted for _, unfitted in outcomes):
+            fitted.raise_why_unfitted()
+        reports = [report for report, _ in outcomes]
+    else:
+        reports = list(fitted.map(partial(report_rows, first_new)))
+    Report.join(reports).warn()
 
 
 def _fit_part(first_new: int, run: Run) -> tuple[Report, bool]:
     """Fit a part with its members; tell whether a region lacks a fit."""
     summary = run.summary_at(run.data.n_observed)
-    report = _report_repairs(first_new, run)
-    report.add_dropped(run.data, summary.dropped, first_new)
-    return report, bool(summary.unfitted)
-
-
-def _report_repairs(first_new: int, run: Run) -> Report:
-    return Report.of(run.data, run.unfitted.preprocessor, first_new)
-
-
-def report_fit(run: Run) -> Report:
-    """Return what the last fit has estimated and left out."""
-    return run.memo.get("report", lambda: _fit_part(0, run)[0])
+    return report_rows(first_new, run, summary.dropped), bool(summary.unfitted)

@@ -132,7 +132,9 @@ def in_sample(
 
 
 def _one_step_forecasts(run: Run) -> tuple[Floats, Floats]:
-    fit, data, end = run.current, run.data, run.data.n_observed
+    fit = run.current
+    data = run.data
+    end = run.data.n_observed
     actual = fit.preprocessor.observations(data, data.target)[:, :end]
     forecasts = np.full(actual.shape, np.nan)
     rows = range(run.summary.rows_needed, end)

@@ -7,8 +7,9 @@ import numpy as np
 from ..._checks import TooFewRowsError, require_rows
 from ..._numerics.threads import recorded_warnings
 from ..._numerics.typing import Floats, Ints
+from ...panel import PanelArrays
 from .._prediction import Prediction
-from ..calibration import ForecastRecord
+from ..calibration import MEMORY, ForecastRecord
 from ._rolling import Run
 from ._schedule import record_window
 
@@ -82,4 +83,51 @@ def make_record(
         known_until,
         run.requirements.hierarchy(data),
         data.y,
+    )
+
+
+def current_record(
+    run: Run, data: PanelArrays, prediction: Prediction
+) -> ForecastRecord:
+    """Return what is known at the origin of some data, and its prediction.
+
+    Where they go on from the fitted panel, the last fit's forecasts of their
+    newer rows are added.
+    """
+    fit = run.current
+    fitted = run.data
+    horizon = prediction.point.shape[1]
+    origin, end = data.n_observed, fitted.n_observed
+    try:
+        predictions, known_until = past_forecasts(run, horizon, end, end)
+    except TooFewRowsError:
+        if not prediction.calibrated:
+            raise
+        predictions, known_until = {}, end
+    # An end before the last but one means a history undated, or too old.
+    seen = int(np.sum(fitted.times[:end] <= data.times[origin - 1]))
+    stop = end - (seen == end - 1)
+    earlier = np.s_[:, min(predictions, default=stop) : stop]
+    actual = [fit.outcomes(fitted)[earlier]]
+    types, newer_types = [fit.day_types(fitted)[earlier]], fit.day_types(data)
+    newer = int(np.sum(data.times <= fitted.times[end - 1]))
+    first = max(newer, run.summary.rows_needed, origin - MEMORY)
+    if rows := range(first, origin):
+        if data.times[first - 1] != fitted.times[stop - 1]:
+            actual.append(prediction.point * np.nan)  # for the dates between
+            types.append(newer_types[:, origin:])
+            stop += horizon
+        with recorded_warnings():
+            newest = fit.predict_all(data, rows, horizon)
+        predictions.update(enumerate(newest, stop))
+        actual.append(fit.outcomes(data)[:, rows])
+        types.append(newer_types[:, rows])
+        stop += len(rows)
+    predictions[stop] = prediction
+    return make_record(
+        run,
+        predictions,
+        min(known_until, stop),
+        np.hstack(actual),
+        np.hstack([*types, newer_types[:, origin:]]),
     )

@@ -9,18 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._checks import TooFewRowsError
-from ..._numerics.threads import recorded_warnings
 from ..._numerics.typing import Bools, Floats
-from ..._spelling import argument
 from ...panel import PanelArrays, Variable, show_time
 from .._explanation import Explanation
 from .._prediction import Prediction, combine
-from ..calibration import MEMORY, ForecastRecord, Request
-from ..cleaning import Report, ended_regions, silent_rows
-from ._fitting import report_fit
-from ._lags import check_lags
-from ._records import make_record, past_forecasts
+from ..calibration import ForecastRecord, Request
+from ..cleaning import Report, check_lags
+from ._records import current_record
+from ._reports import report_fit, report_forecast
 from ._rolling import Run
 
 
@@ -174,10 +170,10 @@ def forecast_from(
         prediction,
         data.times[origin : origin + horizon],
         data.times[origin - 1],
-        _report(run, data, prediction, closed),
+        report_forecast(run, data, prediction, closed),
         report_fit(run),
         closed,
-        _record(run, data, prediction) if query.calibrate else None,
+        current_record(run, data, prediction) if query.calibrate else None,
         fit.explain(given, origin, horizon) if query.explain else None,
     )
 
@@ -189,92 +185,3 @@ def _completed(data: PanelArrays, curves: Floats) -> PanelArrays:
     np.copyto(values[:, row], curves, where=estimated[:, row])
     target = Variable(values, data.y.template, estimated)
     return data.with_variables(data.given | {data.target: target})
-
-
-def _record(
-    run: Run, data: PanelArrays, prediction: Prediction
-) -> ForecastRecord:
-    """Return what is known at the origin of some data, and its prediction.
-
-    Where they go on from the fitted panel, the last fit's forecasts of their
-    newer rows are added.
-    """
-    fit, fitted, horizon = run.current, run.data, prediction.point.shape[1]
-    origin, end = data.n_observed, fitted.n_observed
-    try:
-        predictions, known_until = past_forecasts(run, horizon, end, end)
-    except TooFewRowsError:
-        if not prediction.calibrated:
-            raise
-        predictions, known_until = {}, end
-    # An end before the last but one means a history undated, or too old.
-    seen = int(np.sum(fitted.times[:end] <= data.times[origin - 1]))
-    stop = end - (seen == end - 1)
-    earlier = np.s_[:, min(predictions, default=stop) : stop]
-    actual = [fit.outcomes(fitted)[earlier]]
-    types, newer_types = [fit.day_types(fitted)[earlier]], fit.day_types(data)
-    newer = int(np.sum(data.times <= fitted.times[end - 1]))
-    first = max(newer, run.summary.rows_needed, origin - MEMORY)
-    if rows := range(first, origin):
-        if data.times[first - 1] != fitted.times[stop - 1]:
-            actual.append(prediction.point * np.nan)  # for the dates between
-            types.append(newer_types[:, origin:])
-            stop += horizon
-        with recorded_warnings():
-            newest = fit.predict_all(data, rows, horizon)
-        predictions.update(enumerate(newest, stop))
-        actual.append(fit.outcomes(data)[:, rows])
-        types.append(newer_types[:, rows])
-        stop += len(rows)
-    predictions[stop] = prediction
-    return make_record(
-        run,
-        predictions,
-        min(known_until, stop),
-        np.hstack(actual),
-        np.hstack([*types, newer_types[:, origin:]]),
-    )
-
-
-def _report(
-    run: Run, data: PanelArrays, prediction: Prediction, closed: Bools
-) -> Report:
-    """Return the repairs of a forecast that its fit has not reported."""
-    report, fitted, preprocessor = (
-        Report(),
-        run.data,
-        run.unfitted.preprocessor,
-    )
-    origin, last = data.n_observed, fitted.times[fitted.n_observed - 1]
-    start = newer = int(np.sum(data.times <= last))
-    if data.times[origin - 1] < last:
-        start = newer = origin if data.times[0] == fitted.times[0] else 0
-    if preprocessor.options.missing == "drop":
-        summary = run.summary
-        start = max(origin - summary.rows_needed, 0) if summary.lags else 0
-    stop = len(data.times)
-    report.add_repairs(data, preprocessor, range(start, stop), training=False)
-    report.add_bad_readings(data, preprocessor, range(newer, stop))
-    report.add_constant(data, fitted, fitted.n_observed)
-    report.closed_on = set(data.times[origin:][closed.all(axis=2).any(axis=0)])
-    lacking = np.isnan(prediction.point) & ~closed
-    blank = np.flatnonzero(lacking.any(axis=(1, 2)))
-    for region in blank.tolist():
-        label = data.y.regions[region] if data.y.regions else data.target
-        report.unforecast[label] = _why_blank(run, data, region)
-    return report
-
-
-def _why_blank(run: Run, data: PanelArrays, region: int) -> str:
-    origin = data.n_observed
-    silent = int(silent_rows(data, origin)[region])
-    if silent == origin:
-        return "has no value"
-    if ended_regions(data, origin)[region]:
-        return f"has had no value since {data.date(origin - silent - 1)}"
-    if region in run.summary.unfitted:
-        return "has too few complete rows to fit on"
-    if run.summary.lags or run.requirements.repairs.missing != "drop":
-        return "lacks a value that the model needs"
-    filling = argument("missing", "fill")
-    return f"got NaN from the model; {filling} gives its fit no gaps"

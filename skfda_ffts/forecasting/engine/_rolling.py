@@ -212,10 +212,8 @@ class Run:
         self, source: CurveModel, origin: int, saved: StoredFit | None = None
     ) -> CurveModel:
         """Fit, update or restore a copy of a model, and store it."""
-        model, is_tuning = (
-            copy_model(source),
-            origin == self._tuning_origin(origin),
-        )
+        model = copy_model(source)
+        is_tuning = origin == self._tuning_origin(origin)
         fit = self._as_fit(model, origin, ())
         members = _WhileFitting(fit.find_member)
         history = replace(fit, find_member=members).history(self.data, origin)

@@ -52,7 +52,7 @@ def set_fitted(
         shown["region_fits_"] = ByName(labels, partial(_region_fit, fitted))
     own = attributes_set_by_user(estimator)
     attributes = shown | own if is_update else own | shown
-    state = {STATE: FittedState(fitted, unfitted, shown)}
+    state = {STATE: FittedState(fitted, shown)}
     estimator.__dict__ = estimator.get_params(deep=False) | attributes | state
 
 

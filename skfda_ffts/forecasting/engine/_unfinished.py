@@ -4,58 +4,16 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-import xarray as xr
 
 from ..._checks import TooFewRowsError, warn
-from ...panel import Variable, count_observed, select
 from .._prediction import Prediction
 from ..calibration import after_unfinished, finished, require_errors
 from ..cleaning import Report
-from ._fitted import FittedModel
-from ._fitting import report_fit
+from ._reports import report_fit
 from ._results import ForecastResult, Query, forecast_from
 from ._rolling import Run
 
-_USUAL = 14  # earlier rows, which show where a curve ends
-_ACTIVE = 3  # last rows, in which a region needs a value to count
-_LEAST_REST = 1 / 8  # of the grid; a shorter one is a gap like any other
 _FEWEST_ERRORS = 10  # with fewer, the preprocessor's estimate is the better
-
-
-def ends_within_curve(
-    fitted: FittedModel, history: xr.Dataset | None = None
-) -> bool:
-    """Tell whether most regions have yet to reach the last curve's end."""
-    data = fitted.data
-    if (
-        data.y.grid is None
-        or data.y.is_irregular
-        or fitted.requirements.repairs.missing == "raise"
-    ):
-        return False
-    if history is None:
-        rows = data.last_rows(_USUAL + 1)
-    else:
-        array = select(history, [data.target])[data.target]
-        end = count_observed(array)
-        recent = array.isel(time=slice(max(0, end - _USUAL - 1), end))
-        if not end or set(array.dims) != set(data.y.template.dims):
-            return False  # it is refused when it is read
-        rows = Variable.read(recent).values
-    ends = np.max(~np.isnan(rows) * np.arange(1, rows.shape[2] + 1), axis=2)
-    earlier, reached = ends[:, :-1], ends[:, -1]
-    active = ends[:, -_ACTIVE:].any(axis=1) & earlier.any(axis=1)
-    if not active.any():
-        return False
-    earlier, reached = earlier[active], reached[active]
-    # Each region has its own closing time, which may be earlier on Saturdays.
-    usual = np.nanmedian(np.where(earlier > 0, earlier, np.nan), axis=1)
-    if (week := data.calendar.week) and earlier.shape[1] >= 2 * week:
-        same_weekday = earlier[:, [-week, -2 * week]]
-        closes_early = (same_weekday == reached[:, None]).all(axis=1)
-        usual = np.where(closes_early, reached, usual)
-    rest = np.quantile(usual - reached, 0.5, method="lower")
-    return bool(rest >= max(2 * data.y.n_axes, _LEAST_REST * rows.shape[2]))
 
 
 def finish_curve(query: Query, run: Run) -> ForecastResult:

@@ -14,7 +14,7 @@ from ..._numerics.linalg import reciprocal
 from ..._numerics.typing import Floats, Ints
 from ...panel import PanelArrays, Variable, grid_dim
 from .._prediction import Prediction, widened
-from ..cleaning import Preprocessor
+from ._preprocessor import Preprocessor
 
 _FINE = 400  # points
 _MOST_CELLS = 288
