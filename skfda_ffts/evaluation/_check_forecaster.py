@@ -3,6 +3,7 @@
 import copy
 import pickle
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -43,10 +44,10 @@ def check_forecaster(model: Any, panel: Any = None) -> None:
     a copy, not depend on what comes after the origin, and give in a
     `backtest` what a loop of ``update`` and ``forecast`` gives, bands too.
     Its short cuts must agree with the plain calls: ``rolling_forecasts``,
-    ``rolling_updates``, and the tags ``horizon_free`` and
-    ``separate_regions``. Then reads, failed calls, a corrected row, the size
-    of the updates, and a save and a load must leave no trace. A subclass of
-    `BaseForecaster` that cannot be saved fails.
+    ``rolling_updates``, ``get_state``, and the tags ``needs_fit``,
+    ``horizon_free`` and ``separate_regions``. Then reads, failed calls, a
+    corrected row, the size of the updates, and a save and a load must leave no
+    trace. A subclass of `BaseForecaster` that cannot be saved fails.
 
     Args:
         model: The forecaster. It is not changed.
@@ -71,6 +72,7 @@ def check_forecaster(model: Any, panel: Any = None) -> None:
     for check in (
         _check_forecast,
         _check_short_cuts,
+        _check_state,
         _check_separate_regions,
         _check_look_ahead,
         _check_updates,
@@ -195,6 +197,16 @@ def _check_short_cuts(model: BaseForecaster, panel: xr.Dataset) -> None:
             "The first step depends on the horizon, so the tag horizon_free "
             "must be False.",
         )
+        if not run.tags.needs_fit:
+            early = on_rows(model, data, last // 2).first_run().current.model
+            forecast = replace(fit, model=early).predict(
+                run.data, last, _HORIZON
+            )
+            _require(
+                _same(forecast, plain[-1]),
+                "The forecast depends on the rows of the fit, so the tag "
+                "needs_fit must be True.",
+            )
         if is_overridden(model, "rolling_updates"):
             updated = run.forecasts(origins, _HORIZON).values()
             shared = other.forecasts(origins, _HORIZON, share_updates=True)
@@ -202,6 +214,28 @@ def _check_short_cuts(model: BaseForecaster, panel: xr.Dataset) -> None:
                 all(map(_same, updated, shared.values())),
                 "rolling_updates differs from a loop of update_curves.",
             )
+
+
+def _check_state(model: BaseForecaster, panel: xr.Dataset) -> None:
+    """Refit once from a fit, and once from the state that stands for it."""
+    if not is_overridden(model, "get_state"):
+        return
+    model = frozen(model)
+    data = read_arrays(model, panel).in_memory()
+    start = data.n_observed - _HORIZON - 1
+    live = replace(on_rows(model, data, start), changed_tags={"refit_rows": 1})
+    with recorded_warnings():  # the fit has given them
+        live.first_run().model_at(start)
+        states = live.store.compacted(start, data.n_observed)
+        expected, restored = (
+            each.first_run().forecasts([start, start + 1], _HORIZON).values()
+            for each in (live, replace(live, store=states))
+        )
+    _require(
+        all(map(_same, expected, restored)),
+        "After set_state, the forecast or the next refit differs. get_state "
+        "must return all that was learnt.",
+    )
 
 
 def _check_separate_regions(model: BaseForecaster, panel: xr.Dataset) -> None:

@@ -77,6 +77,8 @@ class CurveModel(CurveInputMixin, BaseEstimator):
         It is called on a copy of the fit before, each time a refit is due. So
         running sums and warm starts belong here. By default it is `fit_curves`
         on a copy of the first fit, with ``best_params_`` as the arguments.
+        Only with the tag ``validation_tuning="inherited"`` can the history be
+        shorter, and the later rows must then be forgotten.
         """
         fit_with(self, tuned_arguments(self), history)
 
@@ -154,6 +156,10 @@ class CurveModel(CurveInputMixin, BaseEstimator):
         Meanwhile ``fit_history_`` is the history of that fit, so the state
         need not repeat the rows.
         """
+        if "best_params" not in state:
+            raise NotImplementedError(
+                f"{type(self).__name__} has get_state, but lacks set_state."
+            )
         fit_with(self, state["best_params"], self.fit_history_)
 
 

@@ -202,12 +202,13 @@ class History(SharedByCopies):
         """Return an inner forecaster, for its forecasts and its errors.
 
         Args:
-            name: The key under which its fits and forecasts are stored. Until
-                the owner is tuned again, a name must mean the same model.
+            name: Its name in messages and in a saved model. It also gives the
+                seed for a ``random_state`` of None.
             model: Any forecaster. It is not changed. It gets the owner's
-                repairs besides its own.
+                repairs besides its own. With other arguments it is another
+                member, which is validated and fitted from the start.
             **tags: Values that replace those of its `ForecasterTags`, such as
-                ``refit_rows=7``. Give the same ones each time.
+                ``refit_rows=7``. Other values also make another member.
         """
         return self._find_member(
             self._original, self._origin, name, model, tags

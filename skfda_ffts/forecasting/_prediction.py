@@ -14,11 +14,8 @@ from .._numerics.typing import Floats
 
 DECILES = tuple(k / 10 for k in range(1, 10))
 LEVELS = (0.005, 0.02, 0.05, *DECILES, 0.95, 0.98, 0.995)
-OPTIONAL_ARRAYS = (
-    "counts",
-    "total",
-    "region_weights",
-)  # with NaN for "not here"
+# These parts of a prediction have NaN where they do not apply.
+OPTIONAL_ARRAYS = ("counts", "total", "region_weights")
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +125,8 @@ def check_prediction(
             raise ValueError(
                 f"{type(model).__name__}.predict_curves must return {part} "
                 f"of the shape ({'path, ' * n_leading}region, horizon, "
-                f"point), here ending in {shape}, but gave "
+                f"point), here {'ending in ' if n_leading else ''}{shape}, "
+                "but gave "
                 f"{None if values is None else array.shape}."
             )
         return array

@@ -1,12 +1,23 @@
 """What a forecaster declares about itself."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
 
 from .._checks import check_choice, check_count, check_number
 
 _VALIDATION_TUNINGS = ("separate", "continued", "inherited")
+
+
+def _check_types(tags: Any) -> None:
+    """Refuse a flag that is no bool, or data tags that are no `DataTags`."""
+    for tag in fields(tags):
+        value = getattr(tags, tag.name)
+        if tag.type is bool:
+            if value not in (True, False):
+                raise TypeError(f"{tag.name} must be a bool, got {value!r}.")
+        elif tag.type is DataTags and not isinstance(value, DataTags):
+            raise TypeError(f"{tag.name} must be DataTags, got {value!r}.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +67,9 @@ class DataTags:
     groups: Mapping[Hashable, Sequence[Hashable]] | None = None
     group_weights: str | Mapping[Hashable, float] | None = None
 
+    def __post_init__(self) -> None:
+        _check_types(self)
+
 
 @dataclass(frozen=True, kw_only=True)
 class ForecasterTags:
@@ -92,8 +106,9 @@ class ForecasterTags:
             rows before the validation, and the first fit on all rows.
             ``"continued"`` keeps the validation's tuning, so the first fit is
             an update. ``"inherited"`` updates the first fit *back* to each
-            earlier history; it suits a model that is made of members, since
-            their forecasts are out of sample in any case.
+            earlier history, so ``update_curves`` must forget rows if it is
+            defined. That suits a model which is made of members, since their
+            forecasts are out of sample in any case.
         revision: Change this text when the model's numbers change. The
             forecasts and states in older saved files are then made again.
         data: Which data the model reads.
@@ -124,6 +139,7 @@ class ForecasterTags:
     data: DataTags = field(default_factory=DataTags)
 
     def __post_init__(self) -> None:
+        _check_types(self)
         if self.refit_share is not None:
             check_number(self.refit_share, "refit_share")
         if self.refit_rows is not None:

@@ -278,6 +278,35 @@ class Skipping(Stored):
         return ffts.ForecasterTags(sequential_updates=False)
 
 
+class Learning(Stored):
+    def forecaster_tags(self):
+        return ffts.ForecasterTags(needs_fit=False)
+
+
+class Forgetting(Stored):
+    """Its state has what a forecast reads, but not what a refit does."""
+
+    n_updates = 0
+
+    def forecaster_tags(self):
+        return ffts.ForecasterTags(refit_rows=7)
+
+    def fit_curves(self, history):
+        super().fit_curves(history)
+        self.n_updates = 1
+
+    def update_curves(self, history):
+        self.level_ = self.level_ + self.n_updates
+
+    def get_state(self):
+        return super().get_state()
+
+
+class HalfSaved(RecentMean):
+    def get_state(self):
+        return {}
+
+
 class Stale(ffts.Forecaster):
     def rolling_updates(self, histories):
         return iter([self] * len(histories))
@@ -300,6 +329,9 @@ class Inexplicable(RecentMean):
         (Stretching(), "horizon_free must be False"),
         (Pooling(), "separate_regions must be False"),
         (Skipping(), "differs"),
+        (Learning(), "needs_fit must be True"),
+        (Forgetting(), "get_state must return all"),
+        (HalfSaved(), "lacks set_state"),
         (Stale(ffts.RidgeRegression()), "rolling_updates differs"),
         (Unsavable(re.compile("a")), "Saving is refused"),
         (Inexplicable(), "no explanation"),
@@ -307,8 +339,32 @@ class Inexplicable(RecentMean):
     ids=lambda case: type(case).__name__,
 )
 def test_the_check_finds_broken_promises(model, message):
-    with pytest.raises((AssertionError, ValueError), match=message):
+    with pytest.raises(
+        (AssertionError, ValueError, NotImplementedError), match=message
+    ):
         ffts.check_forecaster(model)
+
+
+def test_tags_of_a_wrong_type_are_refused():
+    class Untagged(RecentMean):
+        def forecaster_tags(self):
+            return {"needs_fit": False}
+
+    with pytest.raises(TypeError, match="must return ForecasterTags"):
+        Untagged().fit(PANEL)
+    with pytest.raises(TypeError, match="needs_fit must be a bool"):
+        ffts.ForecasterTags(needs_fit="no")
+    with pytest.raises(TypeError, match="data must be DataTags"):
+        ffts.ForecasterTags(data={})
+
+
+def test_a_subclass_may_override_the_batch_alone():
+    class Halved(ffts.NaiveForecaster):
+        def rolling_forecasts(self, histories, horizon):
+            return [self.predict_curves(h, horizon) / 2 for h in histories]
+
+    forecast = Halved(lag=1).fit(PANEL).forecast()["forecast"]
+    assert_allclose(forecast[0], VALUES[-1] / 2)
 
 
 @pytest.fixture(scope="module")

@@ -95,6 +95,73 @@ def test_a_member_whose_covariate_was_not_read_is_named():
         Forgetful().fit(make_panel())
 
 
+def forecaster(predict):
+    """Return a fitted model whose forecast is a function of the history."""
+
+    class Owner(ffts.BaseForecaster):
+        def predict_curves(self, history, horizon):
+            return predict(history)
+
+    return Owner().fit(rows(60))
+
+
+def point(history, name, model):
+    return history.member(name, model).forecast(1).point
+
+
+def test_a_member_with_another_target_is_refused():
+    other = ffts.NaiveForecaster("load")
+    model = forecaster(lambda history: point(history, "a", other))
+    with pytest.raises(ValueError, match="'a' has the target 'load'"):
+        model.forecast()
+
+
+def test_two_models_under_one_name_are_two_members():
+    def change(history):
+        last, weekly = (ffts.NaiveForecaster(lag=lag) for lag in (1, 7))
+        return point(history, "a", last) - point(history, "a", weekly)
+
+    forecast = forecaster(change).forecast()["forecast"][0]
+    assert_allclose(forecast, VALUES[59] - VALUES[53])
+
+
+def test_an_owner_may_change_a_members_forecast_in_place():
+    def halved(history):
+        forecast = point(history, "last", ffts.NaiveForecaster())
+        forecast /= 2
+        errors = history.member("last", ffts.NaiveForecaster()).errors()
+        last = len(history) - 1
+        if len(errors):
+            assert_allclose(errors[-1, 0, 0], VALUES[last] - VALUES[last - 1])
+        return forecast
+
+    record = forecaster(halved).update(rows(65)).get_record()
+    assert_allclose(record["forecast"][-1, 0], VALUES[63] / 2)
+
+
+def test_members_without_a_seed_get_different_ones():
+    class Noise(ffts.BaseForecaster):
+        def __init__(self, random_state=None):
+            self.random_state = random_state
+
+        def predict_curves(self, history, horizon):
+            rng = np.random.default_rng(self.random_state)
+            return rng.normal(size=history.y[:, -horizon:].shape)
+
+    model = forecaster(
+        lambda history: (
+            point(history, "a", Noise()) - point(history, "b", Noise())
+        )
+    )
+    assert model.forecast()["forecast"].all()
+
+
+def test_the_member_of_an_earlier_history_has_not_seen_the_later_rows():
+    model = forecaster(lambda history: point(history.until(55, 1), "a", RIDGE))
+    alone = clone(RIDGE).fit(rows(60)).get_record()["forecast"]
+    assert_allclose(model.forecast()["forecast"][0], alone[-5, 0])
+
+
 def test_a_history_that_was_kept_has_no_members():
     class Keeps(ffts.BaseForecaster):
         def fit_curves(self, history):

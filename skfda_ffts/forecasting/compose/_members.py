@@ -20,7 +20,10 @@ def by_name(members: Any) -> dict[str, Any]:
 
 
 def inherited_validation(n_rows: int) -> dict[str, Any]:
-    """Return the tags of a model whose record begins with its members'."""
+    """Return the tags that reuse the members' validation of so many rows.
+
+    The model's ``update_curves`` must then accept a shorter history.
+    """
     return {
         "validation_tuning": "inherited",
         "validation_rows": n_rows,

@@ -17,6 +17,7 @@ from ._answers import labelled_forecast as labelled_forecast
 from ._answers import labelled_paths as labelled_paths
 from ._copies import attributes_set_by_user as attributes_set_by_user
 from ._copies import frozen as frozen
+from ._copies import looks_same as looks_same
 from ._fitted import FittedModel as FittedModel
 from ._fitting import fit_panel as fit_panel
 from ._fitting import on_rows as on_rows
@@ -40,7 +41,6 @@ from ._schedule import Schedule as Schedule
 from ._schedule import growth_origins as growth_origins
 from ._schedule import record_window as record_window
 from ._state import fitted_model as fitted_model
-from ._state import looks_same as looks_same
 from ._state import set_fitted as set_fitted
 from ._store import Store as Store
 from ._store import StoredFit as StoredFit

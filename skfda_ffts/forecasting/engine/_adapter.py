@@ -17,7 +17,7 @@ from .._curve_model import CurveModel
 from .._history import History
 from .._tags import ForecasterTags
 from ..cleaning import PreprocessingOptions
-from ._copies import frozen
+from ._copies import checksum, frozen
 from ._requirements import (
     panel_requirements,
     requirements_of,
@@ -36,10 +36,10 @@ def member_tags(model: Any, target: str | None = None) -> ForecasterTags:
     return tags_of(as_curve_model(model), target)
 
 
-def as_member(model: Any, owner: CurveModel) -> CurveModel:
+def as_member(model: Any, owner: CurveModel, name: object = "") -> CurveModel:
     """Return an unfitted copy that also makes the repairs of its owner."""
-    # The seed is fixed, since this copy is made again after each update.
-    member = frozen(as_curve_model(model), seed=0)
+    # The name gives the seed, since this copy is made again after each update.
+    member = frozen(as_curve_model(model), seed=checksum(name))
     outer = PreprocessingOptions.read(owner)
     repairs = PreprocessingOptions.read(member).union(outer)
     member.__dict__.update(missing=repairs.missing, outliers=repairs.outliers)

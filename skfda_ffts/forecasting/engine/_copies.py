@@ -2,6 +2,8 @@
 
 import copy
 import gc
+import re
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from types import FunctionType
@@ -9,12 +11,13 @@ from typing import Any, TypeVar
 
 from sklearn.utils import check_random_state
 
-from .._curve_model import CurveModel
+from .._curve_model import CurveModel, arguments_of
 
 Model = TypeVar("Model", bound=CurveModel)
 # The attribute that holds a fitted estimator's `FittedState`. It is spelt as
 # Python spells a name that is private to the class, so no subclass takes it.
 STATE = "_BaseForecaster__state"
+_ADDRESS = re.compile(" at 0x[0-9a-fA-F]+")
 
 
 @dataclass(frozen=True)
@@ -110,3 +113,33 @@ def frozen(estimator: Model, seed: int | None = None) -> Model:
         if name.rpartition("__")[2] == "random_state" and value is None
     }
     return model.set_params(**seeds) if seeds else model
+
+
+def _printed(value: object) -> str:
+    return _ADDRESS.sub("", repr(value))
+
+
+def looks_same(first: object, second: object) -> bool:
+    """Tell whether two values print alike, wherever they lie in memory."""
+    return _printed(first) == _printed(second)
+
+
+def checksum(value: object) -> int:
+    """Return a number for how a value prints, the same in every process."""
+    return zlib.crc32(_printed(value).encode())
+
+
+def description(model: Any) -> list[Any]:
+    """Return a model's class and arguments, with those of inner estimators."""
+    if not hasattr(model, "get_params"):
+        return [type(model).__name__, getattr(model, "__dict__", None)]
+    arguments = arguments_of(model) | model.get_params()
+    return [
+        type(model).__name__,
+        {
+            name: type(value).__name__
+            if hasattr(value, "get_params")
+            else value
+            for name, value in arguments.items()
+        },
+    ]

@@ -1,7 +1,7 @@
 """The way into a model's methods, and the way out of them."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -14,7 +14,8 @@ from ..._numerics.typing import Bools, Floats, Ints
 from ...panel import PanelArrays
 from .._curve_model import CurveModel
 from .._explanation import Explanation
-from .._history import FindMember, History
+from .._history import History
+from .._member import Member
 from .._prediction import Prediction, check_prediction
 from ..cleaning import (
     HOLIDAYS,
@@ -40,14 +41,14 @@ class Fit:
         model: The model; it is fitted, unless it is about to be.
         requirements: What it needs from the panel.
         preprocessor: Its repairs.
-        find_member: Serves `History.member`.
+        find_member: Serves `History.member`, given the history's origin.
         is_sample: Whether the regions are a sample of many more.
     """
 
     model: CurveModel
     requirements: Requirements
     preprocessor: Preprocessor
-    find_member: FindMember
+    find_member: Callable[..., Member]
     is_sample: bool
 
     def with_attributes(self, attributes: Mapping[str, Any]) -> "Fit":
@@ -76,7 +77,7 @@ class Fit:
             given,
             repaired,
             preprocessor,
-            self.find_member,
+            partial(self.find_member, origin),
             origin,
             horizon,
             self.is_sample,
@@ -92,8 +93,7 @@ class Fit:
     ) -> Prediction:
         """Forecast from one origin; ``simulate`` draws the model's paths."""
         history = self.history(data, origin, horizon)
-        returned = self.model.predict_curves(history, horizon)
-        prediction = self._checked(returned, history, simulate=simulate)
+        prediction = self._predict(history, simulate=simulate)
         return self._restored(prediction, data, origin)
 
     def predict_all(
@@ -117,6 +117,17 @@ class Fit:
             )
             for returned, history in zip(batch, histories, strict=True)
         ]
+
+    def _predict(
+        self, history: History, *, simulate: bool = False
+    ) -> Prediction:
+        """Call whichever of the two methods a subclass has defined last."""
+        model, horizon = self.model, history.horizon
+        if is_bypassed_by(model, "predict_curves", "rolling_forecasts"):
+            (returned,) = model.rolling_forecasts([history], horizon)
+        else:
+            returned = model.predict_curves(history, horizon)
+        return self._checked(returned, history, simulate=simulate)
 
     def _checked(
         self, returned: Any, history: History, *, simulate: bool = False
@@ -147,9 +158,7 @@ class Fit:
     ) -> Explanation:
         """Split the result of `predict` among the inputs."""
         model, history = self.model, self.history(data, origin, horizon)
-        prediction = self._checked(
-            model.predict_curves(history, horizon), history
-        )
+        prediction = self._predict(history)
         explanation = None
         if not is_bypassed_by(model, "explain_curves", "predict_curves"):
             explanation = model.explain_curves(history, horizon)
@@ -178,8 +187,7 @@ class Fit:
     ) -> Floats:
         """Return the model's point forecast from a panel that is repaired."""
         history = replace(history, _original=repaired, _repaired=repaired)
-        returned = self.model.predict_curves(history, history.horizon)
-        return self._checked(returned, history).point
+        return self._predict(history).point
 
     def outcomes(self, data: PanelArrays) -> Floats:
         """Return the target as it counts for the errors behind the bands."""

@@ -29,6 +29,7 @@ from .._prediction import Prediction, combine
 from .._summary import FitSummary
 from .._tags import ForecasterTags
 from ._adapter import as_member
+from ._copies import checksum, description
 from ._regions import (
     blocks_by_label,
     dealt_regions,
@@ -224,8 +225,9 @@ class _StoredMember(Member):
         tuned_at: The origin of the owner's tuning, and the member's first fit.
         upcoming: The origins that the owner is about to forecast from. None
             means that it applies its last fit, and so does the member.
+        handed: The origin of the history that the owner was handed.
         data: The panel of the history that was asked.
-        origin: That history's origin.
+        origin: That history's origin, which `History.until` may have lowered.
         name: The member's name.
         model: Its model, as the owner gave it.
         changed_tags: The tags that the owner has changed.
@@ -234,15 +236,28 @@ class _StoredMember(Member):
     owner: Run
     tuned_at: int
     upcoming: Sequence[int] | None
+    handed: int
     data: PanelArrays
     origin: int
     name: Hashable
     model: Any
     changed_tags: Mapping[str, Any]
 
+    @cached_property
+    def _key(self) -> Hashable:
+        """The store's key, which tells apart the models under one name."""
+
+        def described() -> tuple[Any, int]:
+            return self.model, checksum(description(self.model))
+
+        first, number = self.owner.memo.get(("model", self.name), described)
+        if first is not self.model:
+            _, number = described()
+        return self.name, number, checksum(sorted(self.changed_tags.items()))
+
     def _fitted(self, owner: Run, origin: int) -> FittedModel:
-        """Return the member as it has last started afresh by an origin."""
-        key = ("member", self.name, self.tuned_at)
+        """Return the member under its latest retuning up to an origin."""
+        key = ("member", self._key, self.tuned_at)
         first = owner.memo.get(key, partial(self._first_fit, owner))
         if not first.tags.retunes:
             return first
@@ -261,13 +276,18 @@ class _StoredMember(Member):
             owner.model, owner.tags
         )
         fitted = FittedModel(
-            as_member(self.model, owner.model),
+            as_member(self.model, owner.model, self.name),
             fit.on_model_grid(owner.data),
             Schedule(start, start, owner.schedule.allowed),
-            owner.store.child("member", self.name, start),
+            owner.store.child("member", self._key, start),
             self.changed_tags,
         )
         needs = fitted.requirements
+        if needs.target not in (None, owner.data.target):
+            raise ValueError(
+                f"The member {self.name!r} has the target {needs.target!r}, "
+                f"but its owner forecasts {owner.data.target!r}."
+            )
         lacking = [
             n for n in needs.covariates if n not in owner.data.variables
         ]
@@ -297,28 +317,35 @@ class _StoredMember(Member):
                 predictions[origin] = fitted.join_predictions(by_part)
         return predictions
 
+    @cached_property
+    def _applies_last_fit(self) -> bool:
+        """Whether the last fit answers, and not the one due at the origin."""
+        if self.upcoming is not None:
+            return False
+        row, fitted = self.origin - 1, self.owner.data
+        looks_back = self.origin < min(self.handed, fitted.n_observed)
+        return not (looks_back and self.data.times[row] == fitted.times[row])
+
     def _present(self) -> tuple[FittedModel, int]:
         """Return the member, and the origin whose fit is to answer."""
         last = self.owner.data.n_observed
-        origin = last if self.upcoming is None else self.origin
+        origin = last if self._applies_last_fit else self.origin
         return self._fitted(self.owner, origin), origin
 
     def forecast(self, horizon: int) -> Prediction:
         fitted, origin = self._present()
-        if self.upcoming is None:
+        if self._applies_last_fit:
             ask = partial(
                 _apply_fit, "predict", self.data, self.origin, horizon
             )
             return fitted.join_predictions(list(fitted.map(ask)))
-        if (
-            origin < self.tuned_at
-            and origin < self._validation(self.owner).start
-        ):
+        is_early = origin < self.tuned_at
+        if is_early and origin < self._validation(self.owner).start:
             n_regions, _, width = fitted.data.y.values.shape
             return Prediction(np.full((n_regions, horizon, width), np.nan))
-        return self._forecasts(self.owner, [origin], horizon, self.upcoming)[
-            origin
-        ]
+        upcoming = self.upcoming or ()
+        stored = self._forecasts(self.owner, [origin], horizon, upcoming)
+        return stored[origin].map(np.copy)  # the owner may work in place
 
     def explain(self, horizon: int) -> Explanation:
         fitted, _ = self._present()

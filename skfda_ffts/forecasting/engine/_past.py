@@ -123,7 +123,7 @@ def _part_record(
 def in_sample(
     fitted: FittedModel, combine: Callable[[Floats, Floats], Any]
 ) -> xr.DataArray:
-    """Apply a function to the observations, and the last fit's of them."""
+    """Combine the observations with the in-sample one-step forecasts."""
     parts, data = list(fitted.map(_one_step_forecasts)), fitted.data
     actual, forecasts = (fitted.join([p[i] for p in parts]) for i in (0, 1))
     first = int(np.argmax(~np.isnan(forecasts).all(axis=(0, 2))))

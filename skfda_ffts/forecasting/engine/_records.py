@@ -63,7 +63,7 @@ def make_record(
     actual: Floats | None = None,
     day_types: Ints | None = None,
 ) -> ForecastRecord:
-    """Lay some forecasts beside what happened.
+    """Align forecasts with the observations by date.
 
     Args:
         run: The model.

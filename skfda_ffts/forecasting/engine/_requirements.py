@@ -81,6 +81,11 @@ def tags_of(model: CurveModel, target: str | None = None) -> ForecasterTags:
         model = copy.copy(model)
         model.__dict__["target"] = target
     tags = model.forecaster_tags()
+    if not isinstance(tags, ForecasterTags):
+        raise TypeError(
+            f"{type(model).__name__}.forecaster_tags must return "
+            f"ForecasterTags, got {tags!r}."
+        )
     # Inherited tags say nothing of how a subclass learns.
     if is_bypassed_by(model, "forecaster_tags", "fit_curves", "update_curves"):
         tags = replace(tags, needs_fit=True)

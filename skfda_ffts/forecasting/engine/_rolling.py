@@ -13,7 +13,6 @@ from ..._numerics.threads import one_blas_thread
 from ..._numerics.typing import Ints
 from ...panel import PanelArrays, held
 from .._curve_model import CurveModel
-from .._history import FindMember
 from .._member import Member
 from .._prediction import Prediction
 from .._summary import FitSummary
@@ -35,8 +34,8 @@ class _WhileFitting:
     A model may keep its history, which must not keep all earlier fits alive.
     """
 
-    def __init__(self, find_member: FindMember) -> None:
-        self.find_member: FindMember | None = find_member
+    def __init__(self, find_member: Callable[..., Member]) -> None:
+        self.find_member: Callable[..., Member] | None = find_member
 
     def __call__(self, *arguments: Any) -> Member:
         if self.find_member is None:

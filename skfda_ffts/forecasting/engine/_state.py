@@ -1,6 +1,5 @@
 """Put a fit on the user's estimator, in one step."""
 
-import re
 from collections.abc import Hashable
 from functools import partial
 from typing import Any
@@ -10,16 +9,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from ...regression import ByName
 from .._curve_model import CurveModel
-from ._copies import STATE, FittedState, attributes_set_by_user
+from ._copies import STATE, FittedState, attributes_set_by_user, looks_same
 from ._fitted import FittedModel
-
-_ADDRESS = re.compile(" at 0x[0-9a-fA-F]+")
-
-
-def looks_same(first: object, second: object) -> bool:
-    """Tell whether two values print alike, wherever they lie in memory."""
-    ours, theirs = (_ADDRESS.sub("", repr(each)) for each in (first, second))
-    return ours == theirs
 
 
 def fitted_model(estimator: Any) -> FittedModel:
