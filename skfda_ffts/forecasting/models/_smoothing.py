@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from sklearn.utils.validation import check_is_fitted
 
 from ..._numerics.regions import chained_mean
 from ..._numerics.typing import Floats
@@ -91,7 +92,13 @@ class SmoothingForecaster(BaseForecaster):
         require_rows(len(history), 5, type(self).__name__)
         candidates = [_candidates(n, getattr(self, n)) for n in _NAMES]
         rates = _tune(history, *candidates)
-        self.best_params_ = dict(zip(_NAMES, rates, strict=True))
+        self.rates_ = dict(zip(_NAMES, rates, strict=True))
+
+    @property
+    def best_params_(self) -> dict[str, float]:
+        """The rates of smoothing; a drift of 0 is none."""
+        check_is_fitted(self, "rates_")
+        return dict(self.rates_)
 
     def summarize_fit(self, history: History) -> FitSummary:
         """Require the last curve."""
@@ -99,7 +106,7 @@ class SmoothingForecaster(BaseForecaster):
 
     def predict_curves(self, history: History, horizon: int) -> Floats:
         """Continue the smoothed mean curve, and add the smoothed gaps."""
-        (common, gaps), rates = _split(history), self.best_params_
+        (common, gaps), rates = _split(history), self.rates_
         level, drift = _trend(
             common, rates["level"], rates["drift"], _smooth_last
         )
