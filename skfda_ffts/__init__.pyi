@@ -111,3 +111,4 @@ from .storage import load_model as load_model
 from .storage import save_model as save_model
 
 __version__: str
+from .forecasting import ChronosForecaster as ChronosForecaster

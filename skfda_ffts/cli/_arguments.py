@@ -16,6 +16,7 @@ MODELS = (
     "semi-functional",
     "components",
     "neural",
+    "chronos",
     "mortality",
     "lee-carter",
 )
@@ -60,6 +61,13 @@ MODEL: dict[str, dict[str, Any]] = {
     "past": {"nargs": "+", "default": [], "help": "those known afterwards"},
     "exposure": {"help": "the person-years, for a model of death rates"},
     "model": {"choices": MODELS, "help": "default: auto"},
+    "chronos": {
+        "nargs": "?",
+        "const": "amazon/chronos-2",
+        "metavar": "CHECKPOINT",
+        "help": "add Chronos to auto's members, or give --model chronos its "
+        "checkpoint: a name on the hub or a folder (default: %(const)s)",
+    },
     "lags": {
         "nargs": "+",
         "type": int,

@@ -1,6 +1,7 @@
 """The model that the flags describe."""
 
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -17,7 +18,11 @@ _REGRESSORS = {
     "triangulated": "TriangulatedRegression",
     "semi-functional": "SemiFunctionalRegression",
 }
-_WITH_COVARIATES = {"auto": "AutoForecaster", "neural": "NeuralForecaster"}
+_WITH_COVARIATES = {
+    "auto": "AutoForecaster",
+    "neural": "NeuralForecaster",
+    "chronos": "ChronosForecaster",
+}
 _OF_DEATH_RATES = {
     "mortality": "MortalityForecaster",
     "lee-carter": "LeeCarterForecaster",
@@ -30,7 +35,27 @@ def make_model(options: Namespace, panel: xr.Dataset) -> Any:
     freq = int(options.freq) if str(options.freq).isdigit() else options.freq
     if isinstance(model, ffts.AutoForecaster):
         model.set_params(n_jobs=options.n_jobs)
-    return model.set_params(freq=freq, **repair_arguments(options, panel))
+    arguments = {"freq": freq, **repair_arguments(options, panel)}
+    if options.chronos is not None:
+        _add_chronos(model, options.chronos, arguments)
+    return model.set_params(**arguments)
+
+
+def _add_chronos(
+    model: Any, checkpoint: str, arguments: dict[str, Any]
+) -> None:
+    """Set the checkpoint of a Chronos model, or add a member that has it."""
+    if Path(checkpoint).is_dir():  # a later job may start in another folder
+        checkpoint = str(Path(checkpoint).absolute())
+    if isinstance(model, ffts.ChronosForecaster):
+        model.set_params(model=checkpoint)
+    elif isinstance(model, ffts.AutoForecaster):
+        member = ffts.ChronosForecaster(
+            model.target, model.known, model.past, checkpoint, **arguments
+        )
+        model.set_params(extra_members={"chronos": member})
+    else:
+        raise ValueError("--chronos needs --model auto or chronos.")
 
 
 def _plain_model(options: Namespace, name: str, panel: xr.Dataset) -> Any:

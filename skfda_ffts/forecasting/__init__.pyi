@@ -14,6 +14,7 @@ from .compose import AutoForecaster as AutoForecaster
 from .compose import EnsembleForecaster as EnsembleForecaster
 from .compose import ReconciledForecaster as ReconciledForecaster
 from .models import Asinh as Asinh
+from .models import ChronosForecaster as ChronosForecaster
 from .models import CovariateForecaster as CovariateForecaster
 from .models import ExpertForecaster as ExpertForecaster
 from .models import Forecaster as Forecaster

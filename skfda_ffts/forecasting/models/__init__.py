@@ -1,5 +1,6 @@
 """The single models. Each is written on the contract, as a user's would be."""
 
+from ._chronos import ChronosForecaster as ChronosForecaster
 from ._expert import ExpertForecaster as ExpertForecaster
 from ._naive import NaiveForecaster as NaiveForecaster
 from ._principal_components import (
