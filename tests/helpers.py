@@ -124,3 +124,25 @@ def make_irregular(n=120, seed=0, counts=(4, 10)):
         dataset_name="level",
         sample_names=[*pd.date_range("2024", periods=n).strftime("%F")],
     )
+
+
+class ChronosStandIn:
+    """A pipeline like Chronos-2's, which repeats the last values it reads."""
+
+    quantiles = (0.1, 0.5, 0.9)
+    model_context_length = 400
+
+    def __init__(self):
+        self.batches = []
+
+    def predict(self, inputs, cross_learning=True):
+        """Forecast ``(1, value, level)`` for each input, given its length."""
+        assert not cross_learning
+        for task, n_values in inputs:
+            last = np.resize(task["target"][-n_values:], n_values)
+            last[np.isnan(last)] = np.nanmean(task["target"])
+            yield last[None, :, None] + [-1, 0, 1]
+
+    def predict_quantiles(self, tasks, n_values, levels, batch_size, **more):
+        self.batches.append(tasks)
+        return list(self.predict([(t, n_values) for t in tasks], **more)), None

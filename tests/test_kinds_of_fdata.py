@@ -127,7 +127,9 @@ def case(name, kind):
 @pytest.mark.parametrize(
     ("name", "kind"), [case(n, kind) for n in ESTIMATORS for kind in KINDS]
 )
-def test_a_labelled_result_or_the_cause(name, kind):
+def test_a_labelled_result_or_the_cause(name, kind, request):
+    if name == "ChronosForecaster":
+        request.getfixturevalue("chronos_stand_in")
     cause = (
         "holds surfaces" if "surface" in kind else REFUSED.get((name, kind))
     )

@@ -7,6 +7,7 @@ import re
 import threading
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -32,7 +33,7 @@ from ..contract import (
 )
 from ._series import Series
 
-_FILES = ("config.json", "model.safetensors")
+_CONFIG, _WEIGHTS = "config.json", "model.safetensors"
 _HUB_NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*")
 # With these settings, transformers would fetch code or read other files.
 _UNSAFE_SETTING = re.compile(
@@ -282,8 +283,8 @@ def _revision(model: str) -> str:
                 f"The checkpoint {model!r} is neither a folder nor a name on "
                 "the Hugging Face hub, such as 'amazon/chronos-2'."
             )
-        return _download(model, _FILES[0]).parent.name
-    paths = [folder.resolve() / name for name in _FILES]
+        return _download(model, _CONFIG).parent.name
+    paths = [folder.resolve() / name for name in (_CONFIG, _WEIGHTS)]
     if lacking := [path.name for path in paths if not path.is_file()]:
         raise FileNotFoundError(
             f"The folder {model!r} lacks {listing(lacking)}. Write the "
@@ -316,16 +317,19 @@ def _download(model: str, name: str, commit: str | None = None) -> Path:
         ) from error
 
 
-def _check_plain(folder: Path) -> None:
-    """Refuse a checkpoint that would bring in code or further files."""
+def _check_settings(folder: Path) -> None:
+    """Refuse another kind of model, and one that would bring in code."""
 
-    def check(settings: dict[str, Any]) -> None:
+    def checked(settings: dict[str, Any]) -> dict[str, Any]:
         for key, value in settings.items():
             is_harmless = not value or value in (True, *_BUILT_IN_ATTENTION)
             if _UNSAFE_SETTING.fullmatch(key) and not is_harmless:
                 raise ValueError(f"its setting {key!r} could run other code.")
+        return settings
 
-    json.loads((folder / _FILES[0]).read_bytes(), object_hook=check)
+    config = json.loads((folder / _CONFIG).read_bytes(), object_hook=checked)
+    if not {"chronos_config", "chronos_pipeline_class"} & set(config):
+        raise ValueError(f"its {_CONFIG} describes another kind of model.")
     if (folder / "adapter_config.json").exists():
         raise ValueError(
             "it has an adapter. Load it with chronos-forecasting, and write "
@@ -333,9 +337,24 @@ def _check_plain(folder: Path) -> None:
         )
 
 
+@contextmanager
+def _naming_checkpoint(model: str) -> Iterator[None]:
+    """Name the checkpoint in whatever error a damaged file may raise."""
+    try:
+        yield
+    except Exception as error:
+        raise ValueError(
+            f"{model!r} cannot be loaded as a Chronos checkpoint: {error}"
+        ) from error
+
+
 @cache
 def _load(model: str, revision: str, device: str) -> Any:
     """Return chronos-forecasting's pipeline for one revision of a model."""
+    is_local = Path(model).is_dir()
+    folder = Path(model) if is_local else _download(model, _CONFIG).parent
+    with _naming_checkpoint(model):
+        _check_settings(folder)
     try:
         import torch
         from chronos import BaseChronosPipeline
@@ -348,18 +367,12 @@ def _load(model: str, revision: str, device: str) -> Any:
             f"torch cannot use device={device!r}. Try 'cpu'. The cause: "
             f"{str(error).splitlines()[0]}"
         ) from error
-    folder = Path(model)
-    if not folder.is_dir():
-        folder = _download(model, _FILES[1], revision).parent
-    try:
-        _check_plain(folder)
+    if not is_local:
+        _download(model, _WEIGHTS, revision)
+    with _naming_checkpoint(model):
         return BaseChronosPipeline.from_pretrained(
             str(folder.resolve()),
             device_map=device,
             trust_remote_code=False,
             use_safetensors=True,
         )
-    except Exception as error:  # a damaged file may raise any type
-        raise ValueError(
-            f"{model!r} cannot be loaded as a Chronos checkpoint: {error}"
-        ) from error
