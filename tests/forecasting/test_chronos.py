@@ -115,9 +115,10 @@ def test_a_known_covariate_is_required(panel, chronos_stand_in):
         chronos("load").fit(panel).forecast()
 
 
-def test_the_context_length_is_checked(panel, chronos_stand_in):
-    with pytest.raises(ValueError, match="context_length"):
-        chronos(context_length=0).fit(panel)
+@pytest.mark.parametrize("name", ["context_length", "batch_size"])
+def test_the_sizes_are_checked(panel, chronos_stand_in, name):
+    with pytest.raises(ValueError, match=name):
+        chronos(**{name: 0}).fit(panel)
 
 
 def test_covariates_need_a_network_for_them(panel, chronos_stand_in):
@@ -275,7 +276,9 @@ def test_chronos_2_gives_its_own_pipelines_numbers(library, regional):
 def test_chronos_2_keeps_the_contract(library):
     their_pipeline(library, CHRONOS_2)
     panel = make_panel(40, ["north", "south"])
-    ffts.check_forecaster(chronos(context_length=32), panel)
+    # Rounding between batches can exceed the check's tolerance.
+    model = chronos("load", context_length=32, batch_size=1)
+    ffts.check_forecaster(model, panel)
 
 
 @needs_the_extra

@@ -45,7 +45,7 @@ _NEEDS_EXTRA = (
     "ChronosForecaster needs the extra 'chronos' ({}). Install it with "
     "pip install 'skfda-ffts[chronos]'."
 )
-_BATCH_SIZE = 32  # series, of which each covariate is one
+# Each row costs a pass of the network, so the validation is short.
 _VALIDATION_ROWS = 30
 # Threads share the loaded weights and torch's random generator.
 _LOCK = threading.Lock()
@@ -77,6 +77,9 @@ class ChronosForecaster(BaseForecaster):
             ``model.safetensors``.
         context_length: How many of the last values the network reads, up to
             the checkpoint's own limit. A curve of 24 points counts as 24.
+        batch_size: How many series the network takes at once; a covariate
+            counts as one. Rounding in single precision moves a forecast by up
+            to a millionth from one batch to another, which 1 avoids.
         device: Where torch runs the network, such as ``"cpu"`` or ``"cuda"``.
         freq: The step between rows, as for `Forecaster`.
         missing: What to do with gaps: ``"fill"``, ``"drop"`` or ``"raise"``.
@@ -111,6 +114,7 @@ class ChronosForecaster(BaseForecaster):
         model: str = "amazon/chronos-2",
         *,
         context_length: int = 2048,
+        batch_size: int = 32,
         device: str = "cpu",
         freq: Freq = None,
         missing: Missing = "fill",
@@ -123,6 +127,7 @@ class ChronosForecaster(BaseForecaster):
         self.past = past
         self.model = model
         self.context_length = context_length
+        self.batch_size = batch_size
         self.device = device
         self.freq = freq
         self.missing = missing
@@ -150,6 +155,7 @@ class ChronosForecaster(BaseForecaster):
     def fit_curves(self, history: History) -> None:
         """Check the arguments, and load the weights."""
         check_count(self.context_length, "context_length")
+        check_count(self.batch_size, "batch_size")
         _pipeline(self)
 
     def rolling_forecasts(
@@ -173,7 +179,11 @@ class ChronosForecaster(BaseForecaster):
         for tasks in by_length.values():
             origins, rows = zip(*tasks, strict=True)
             values[origins, rows] = _quantiles(
-                pipeline, list(tasks.values()), horizon * n_points, levels
+                pipeline,
+                list(tasks.values()),
+                horizon * n_points,
+                levels,
+                self.batch_size,
             )
 
         values.sort(axis=2)  # the network's quantiles may cross
@@ -246,7 +256,11 @@ def _takes_covariates(pipeline: Any) -> bool:
 
 
 def _quantiles(
-    pipeline: Any, tasks: list[Any], n_values: int, levels: list[float]
+    pipeline: Any,
+    tasks: list[Any],
+    n_values: int,
+    levels: list[float],
+    batch_size: int,
 ) -> Floats:
     """Run the network, and return ``(task, level, value)``."""
     if _takes_covariates(pipeline):
@@ -255,7 +269,7 @@ def _quantiles(
             tasks,
             n_values,
             levels,
-            batch_size=_BATCH_SIZE,
+            batch_size=batch_size,
             cross_learning=False,
         )
         return np.concatenate(by_task).swapaxes(1, 2)
@@ -264,7 +278,7 @@ def _quantiles(
 
     targets = torch.tensor(np.array([task["target"] for task in tasks]))
     # A checkpoint that samples starts each series from the same seed.
-    size = _BATCH_SIZE if hasattr(pipeline, "quantiles") else 1
+    size = batch_size if hasattr(pipeline, "quantiles") else 1
     by_batch = []
     with _LOCK, torch.random.fork_rng():
         for batch in targets.split(size):
