@@ -1,11 +1,13 @@
 """The schedule, the store and the optional methods of the contract."""
 
+import gc
 import importlib
 import inspect
 import re
 import shutil
 import sys
 import tracemalloc
+import weakref
 from pathlib import Path
 
 import joblib
@@ -253,6 +255,27 @@ def test_a_band_on_disk_holds_one_pool_at_a_time(tmp_path, monkeypatch):
             tracemalloc.stop()
     assert peaks[1] - peaks[0] < values[2:].nbytes
     xr.testing.assert_allclose(band, model.fit(panel).forecast(level=0.8))
+
+
+def test_a_backtest_frees_its_rows_without_a_garbage_collection():
+    references = []
+
+    class Watched(ffts.Forecaster):
+        def predict_curves(self, history, horizon):
+            references.append(weakref.ref(self.regressions_.training))
+            references.append(
+                weakref.ref(self.regressions_._shared or history)
+            )
+            return super().predict_curves(history, horizon)
+
+    model = Watched(ffts.TikhonovRegression())
+    gc.disable()
+    try:
+        ffts.backtest(model, PANEL, 12, progress=False)
+        assert references
+        assert not any(reference() for reference in references)
+    finally:
+        gc.enable()
 
 
 class Peeking(RecentMean):

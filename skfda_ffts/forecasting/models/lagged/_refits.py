@@ -46,7 +46,9 @@ class SharedRefits:
         origins = [each for each in self._origins if each >= origin]
         self._refits[step] = None
         if origins[1:] and self._sums_pay(step, origin, [*tuned.values()]):
-            self._refits[step] = self._follow(step, origins, tuned)
+            self._refits[step] = _follow(
+                self.last, self._memos, step, origins, tuned
+            )
             self._memos.most = 2 * len(self._refits) * len(tuned)
 
     def regressors(self, step: int, origin: int) -> ByRegion | None:
@@ -72,38 +74,46 @@ class SharedRefits:
             and all(can_follow_moments(regressor) for regressor in tuned)
         )
 
-    def _follow(
-        self, step: int, origins: Sequence[int], regressors: ByRegion
-    ) -> Iterator[tuple[int, ByRegion]]:
-        """Yield each origin, once the regressors have been refitted there."""
-        last, memos = self.last, self._memos
-        design, history, usable = last.design, last.history, last.rows(step)
-        values, calendar = last.values(history, 0), design.calendar.of(history)
 
-        def memo_of(region: int, rows: Ints) -> Memo | None:
-            # Where all lags count from the origin, these are the predictors
-            # that step 1 had some origins ago; in a joint model, those of all
-            # regions.
-            has_gaps = rows[-1] - rows[0] >= len(rows)
-            if has_gaps or not design.counts_from_origin:
-                return None
-            owner = None if design.common else region
-            return memos.get((owner, rows[0] - step, len(rows)), Memo)
+def _follow(
+    last: TrainingSet,
+    memos: Memo,
+    step: int,
+    origins: Sequence[int],
+    regressors: ByRegion,
+) -> Iterator[tuple[int, ByRegion]]:
+    """Yield each origin, once the regressors have been refitted there.
 
-        def follow(region: int, spans: Sequence[range]) -> Iterator[None]:
-            first = spans[0].start
-            rows = usable.every[region][first : spans[-1].stop]
-            moments = RunningMoments(
-                design.predictors(values, calendar, region, rows, step),
-                values[design.target][region, rows],
-                lambda span: memo_of(region, rows[span.start : span.stop]),
-            )
-            moved = [range(s.start - first, s.stop - first) for s in spans]
-            return follow_moments(
-                regressors[region], design.layout, moments, moved
-            )
+    As a method, this generator and its owner would refer to each other, and
+    the rows would outlive the backtest until a garbage collection.
+    """
+    design, history, usable = last.design, last.history, last.rows(step)
+    values, calendar = last.values(history, 0), design.calendar.of(history)
 
-        by_region = zip(*map(usable.spans, origins), strict=True)
-        followers = [follow(r, spans) for r, spans in enumerate(by_region)]
-        for origin, *_ in zip(origins, *followers, strict=True):
-            yield origin, regressors
+    def memo_of(region: int, rows: Ints) -> Memo | None:
+        # Where all lags count from the origin, these are the predictors
+        # that step 1 had some origins ago; in a joint model, those of all
+        # regions.
+        has_gaps = rows[-1] - rows[0] >= len(rows)
+        if has_gaps or not design.counts_from_origin:
+            return None
+        owner = None if design.common else region
+        return memos.get((owner, rows[0] - step, len(rows)), Memo)
+
+    def follow(region: int, spans: Sequence[range]) -> Iterator[None]:
+        first = spans[0].start
+        rows = usable.every[region][first : spans[-1].stop]
+        moments = RunningMoments(
+            design.predictors(values, calendar, region, rows, step),
+            values[design.target][region, rows],
+            lambda span: memo_of(region, rows[span.start : span.stop]),
+        )
+        moved = [range(s.start - first, s.stop - first) for s in spans]
+        return follow_moments(
+            regressors[region], design.layout, moments, moved
+        )
+
+    by_region = zip(*map(usable.spans, origins), strict=True)
+    followers = [follow(r, spans) for r, spans in enumerate(by_region)]
+    for origin, *_ in zip(origins, *followers, strict=True):
+        yield origin, regressors
