@@ -62,7 +62,7 @@ def bare_backtest(curves, days, y, counts):
 
 
 def factor_backtest():
-    """Time the paper's backtest."""
+    """Time the paper's backtest, which gives the last curve no weight."""
     panel, counts = weekdays()
     model = ffts.Forecaster(
         ffts.FactorRegression(counts),
@@ -70,6 +70,7 @@ def factor_backtest():
         LAGS,
         ["weekday"],
         window=WINDOW,
+        persistence=0,
     )
     (ours, bare), (result, plain) = race(
         partial(ffts.backtest, model, panel, ORIGINS, progress=False),
@@ -100,10 +101,11 @@ def bare_errors(curves, days, y, counts):
 
 
 def standard_errors():
-    """Time one fit with its nine surfaces of standard errors."""
+    """Time one fit with the paper's nine surfaces of standard errors."""
     panel, counts = weekdays()
+    regressor = ffts.FactorRegression(counts, cov_type="corrected")
     model = ffts.Forecaster(
-        ffts.FactorRegression(counts), "price", LAGS, ["weekday"]
+        regressor, "price", LAGS, ["weekday"], persistence=0
     )
 
     def fit():
