@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from itertools import compress
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -145,6 +146,7 @@ class Encoder:
                 lambda v: ["labelled", self(v.to_dataset(name=""))],
             ),
             (_DATES, lambda v: ["date", pd.Timestamp(v).isoformat()]),
+            (PurePath, str),
             (datetime.time, lambda v: v.isoformat("minutes")),
             (pd.offsets.BaseOffset, self._offset),
             (_SPANS, lambda v: ["span", pd.Timedelta(v).value]),

@@ -187,6 +187,13 @@ def test_new_weights_void_the_saved_forecasts(
     assert b"ChronosStandIn" not in pickle.dumps(model)
 
 
+def test_a_folder_may_be_given_as_a_path(panel, tmp_path, chronos_stand_in):
+    checkpoint(tmp_path)
+    model = chronos(model=tmp_path).fit(panel)
+    ffts.save_model(model, tmp_path / "model.nc")
+    assert ffts.load_model(tmp_path / "model.nc").model == str(tmp_path)
+
+
 def test_a_saved_model_cannot_bring_in_code(
     panel, tmp_path, chronos_stand_in, monkeypatch
 ):

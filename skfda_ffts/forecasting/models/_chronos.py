@@ -111,7 +111,7 @@ class ChronosForecaster(BaseForecaster):
         target: str | None = None,
         known: str | Sequence[str] = (),
         past: str | Sequence[str] = (),
-        model: str = "amazon/chronos-2",
+        model: str | Path = "amazon/chronos-2",
         *,
         context_length: int = 2048,
         batch_size: int = 32,
