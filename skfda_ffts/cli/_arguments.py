@@ -62,11 +62,13 @@ MODEL: dict[str, dict[str, Any]] = {
     "exposure": {"help": "the person-years, for a model of death rates"},
     "model": {"choices": MODELS, "help": "default: auto"},
     "chronos": {
-        "nargs": "?",
-        "const": "amazon/chronos-2",
-        "metavar": "CHECKPOINT",
-        "help": "add Chronos to auto's members, or give --model chronos its "
-        "checkpoint: a name on the hub or a folder (default: %(const)s)",
+        "action": "store_true",
+        "default": None,
+        "help": "add the Chronos network to auto's members",
+    },
+    "checkpoint": {
+        "help": "Chronos's name on the Hugging Face hub, or its folder "
+        "(default: amazon/chronos-2)",
     },
     "lags": {
         "nargs": "+",

@@ -36,26 +36,28 @@ def make_model(options: Namespace, panel: xr.Dataset) -> Any:
     if isinstance(model, ffts.AutoForecaster):
         model.set_params(n_jobs=options.n_jobs)
     arguments = {"freq": freq, **repair_arguments(options, panel)}
-    if options.chronos is not None:
-        _add_chronos(model, options.chronos, arguments)
+    if options.chronos or options.checkpoint:
+        chronos = _chronos_in(model, arguments)
+        if checkpoint := options.checkpoint:
+            if Path(checkpoint).is_dir():  # a later job may start elsewhere
+                checkpoint = str(Path(checkpoint).absolute())
+            chronos.set_params(model=checkpoint)
     return model.set_params(**arguments)
 
 
-def _add_chronos(
-    model: Any, checkpoint: str, arguments: dict[str, Any]
-) -> None:
-    """Set the checkpoint of a Chronos model, or add a member that has it."""
-    if Path(checkpoint).is_dir():  # a later job may start in another folder
-        checkpoint = str(Path(checkpoint).absolute())
+def _chronos_in(model: Any, arguments: dict[str, Any]) -> Any:
+    """Return a Chronos model itself, or add one to an automatic model."""
     if isinstance(model, ffts.ChronosForecaster):
-        model.set_params(model=checkpoint)
-    elif isinstance(model, ffts.AutoForecaster):
-        member = ffts.ChronosForecaster(
-            model.target, model.known, model.past, checkpoint, **arguments
+        return model
+    if not isinstance(model, ffts.AutoForecaster):
+        raise ValueError(
+            "--chronos and --checkpoint need --model auto or chronos."
         )
-        model.set_params(extra_members={"chronos": member})
-    else:
-        raise ValueError("--chronos needs --model auto or chronos.")
+    member = ffts.ChronosForecaster(
+        model.target, model.known, model.past, **arguments
+    )
+    model.set_params(extra_members={"chronos": member})
+    return member
 
 
 def _plain_model(options: Namespace, name: str, panel: xr.Dataset) -> Any:

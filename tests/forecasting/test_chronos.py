@@ -99,15 +99,15 @@ def test_the_network_reads_the_joined_curves(panel, chronos_stand_in):
     result = model.fit(panel.isel(time=slice(68))).forecast(2, panel)
     (task,) = chronos_stand_in.batches[-1]
     price = panel["price"].to_numpy()
-    assert_array_equal(task["target"], price[:68].ravel()[-20:])
+    last = price[67, -1]  # each series is passed less its last value
+    assert_array_equal(task["target"], price[:68].ravel()[-20:] - last)
     load, temperature = task["past_covariates"].values()
     assert_array_equal(load, 2 * task["target"])
-    assert_array_equal(
-        temperature, np.repeat(panel["temperature"][65:68].data, 8)[-20:]
-    )
+    by_day = panel["temperature"][65:68].data
+    assert_array_equal(temperature, np.repeat(by_day - by_day[-1], 8)[-20:])
     (coming_load,) = task["future_covariates"].values()
-    assert_array_equal(coming_load, 2 * price[68:].ravel())
-    assert_array_equal(result["forecast"], price[66:68])
+    assert_array_equal(coming_load, 2 * (price[68:].ravel() - last))
+    assert_allclose(result["forecast"], price[66:68])
 
 
 def test_a_known_covariate_is_required(panel, chronos_stand_in):
@@ -133,30 +133,34 @@ def test_gaps_stay_and_a_late_region_is_not_padded(regional, chronos_stand_in):
     regional["price"][1, :65] = np.nan
     result = chronos().fit(regional).forecast()["forecast"]
     price = regional["price"].to_numpy()
-    assert_array_equal(result[:, 0], price[:, -1])
+    assert_allclose(result[:, 0], price[:, -1])
     (late,), (north, _) = sorted(chronos_stand_in.batches, key=len)
+    price = price - price[:, -1:, -1:]
     assert_array_equal(late["target"], price[1, 65:].ravel())
     assert_array_equal(north["target"], price[0].ravel()[-400:])
 
 
 @pytest.mark.filterwarnings("ignore::skfda_ffts.RepairWarning")
-def test_estimates_stand_in_for_an_empty_context(regional, chronos_stand_in):
-    regional["price"][0, -2:] = np.nan
+@pytest.mark.parametrize("n_gaps", [7, 8])
+def test_a_context_of_mostly_gaps_is_imputed(
+    regional, chronos_stand_in, n_gaps
+):
+    regional["price"][0, -2] = regional["price"][0, -1, :n_gaps] = np.nan
     model = chronos(context_length=16).fit(regional)
     filled = model.get_history().y[0, -1]
     assert np.isfinite(filled).all()
-    assert_array_equal(model.forecast()["forecast"][0, 0], filled)
+    assert_allclose(model.forecast()["forecast"][0, 0], filled)
 
 
 def test_scalars_and_vector_valued_curves(panel, chronos_stand_in):
     scalar = ffts.ChronosForecaster("temperature", past="load", **AS_GIVEN)
     result = scalar.fit(panel).forecast(3)["forecast"]
-    assert_array_equal(result, panel["temperature"][-3:])
+    assert_allclose(result, panel["temperature"][-3:])
     values = np.random.default_rng(0).normal(size=(20, 5, 2))
     vector = ffts.ChronosForecaster(**AS_GIVEN).fit(
         FDataGrid(values, range(5))
     )
-    assert_array_equal(vector.forecast(2)["forecast"], values[-2:])
+    assert_allclose(vector.forecast(2)["forecast"], values[-2:])
     assert len(chronos_stand_in.batches[-1]) == 2
 
 
@@ -218,10 +222,10 @@ def test_the_command_takes_it(tmp_path, monkeypatch, capsys, chronos_stand_in):
     member = ffts.load_model("m.nc").extra_members["chronos"]
     expected = chronos([], ["temperature"], bounds="auto")
     assert member.get_params() == expected.get_params()
-    assert fit("--model chronos --chronos mine") == 0
+    assert fit("--model chronos --checkpoint mine") == 0
     assert ffts.load_model("m.nc").model == folder
     assert fit("--model far --chronos") == 1
-    assert "--chronos needs --model auto or chronos" in capsys.readouterr().err
+    assert "need --model auto or chronos" in capsys.readouterr().err
 
 
 def needs_the_extra(test):
@@ -291,6 +295,7 @@ def test_chronos_2_keeps_the_contract(library):
 @needs_the_extra
 def test_bolt_by_name_and_from_a_folder(library, regional, tmp_path):
     import torch
+    from safetensors.torch import load_file, save_file
 
     pipeline = their_pipeline(library, BOLT)
     pipeline.inner_model.save_pretrained(tmp_path)
@@ -299,10 +304,18 @@ def test_bolt_by_name_and_from_a_folder(library, regional, tmp_path):
     for name in (BOLT, str(tmp_path)):
         ours = own_quantiles(chronos(model=name), regional, 60, 2)
         assert_allclose(ours, theirs, rtol=1e-5)
+    raised = own_quantiles(chronos(model=BOLT), regional + 1e8, 60, 2)
+    assert_allclose(raised - 1e8, theirs, rtol=1e-5)
     with pytest.raises(ValueError, match="cannot use covariates"):
         chronos("load", model=BOLT).fit(regional)
     with pytest.raises(ValueError, match="cannot use device='gpu'"):
         chronos(model=BOLT, device="gpu").fit(regional)
+    file = tmp_path / "model.safetensors"
+    weights = {f"other.{n}": w.clone() for n, w in load_file(file).items()}
+    file.unlink()
+    save_file(weights, file, {"format": "pt"})
+    with pytest.raises(ValueError, match=r"model\.safetensors lacks"):
+        chronos(model=str(tmp_path)).fit(regional)
     (tmp_path / "model.safetensors").unlink()
     (tmp_path / "model.safetensors").write_bytes(b"damaged")
     with pytest.raises(ValueError, match="cannot be loaded as a Chronos"):

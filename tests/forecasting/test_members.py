@@ -245,6 +245,13 @@ def test_wrong_extra_members_are_refused(given, error, message):
 
 
 @pytest.mark.filterwarnings("ignore:AutoForecaster")
+def test_a_member_may_not_read_ahead_what_its_owner_knows_afterwards():
+    extra = {"mine": ffts.CovariateForecaster(known="load")}
+    model = ffts.AutoForecaster("price", past="load", extra_members=extra)
+    with pytest.raises(ValueError, match="'load' as known only afterwards"):
+        model.fit(make_panel())
+
+
 def test_all_names_of_the_automatic_members_are_reserved():
     from skfda_ffts.forecasting.compose._candidates import _OWN_NAMES
 

@@ -59,7 +59,8 @@ class AutoForecaster(BaseEnsemble):
         past: Covariates that are known only afterwards.
         extra_members: Further forecasters by name, such as a
             `ChronosForecaster`. They are backtested and weighed like the
-            others, and their quantiles count as their weights do.
+            others, and their quantiles count as their weights do. They get
+            the target and the repairs, but name their own covariates.
         freq: The step between rows, as for `Forecaster`.
         missing: What to do with gaps: ``"fill"``, ``"drop"`` or ``"raise"``.
         outliers: Whether to ``"limit"`` bad readings, or to ``"keep"`` them.

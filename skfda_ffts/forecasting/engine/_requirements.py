@@ -128,7 +128,17 @@ def requirements_of(
         else requirements_of(member, target)
         for member in model.inner_forecasters()
     ]
-    return _merged(own, members) if members else own
+    if not members:
+        return own
+    merged = _merged(own, members)
+    for name in as_list(getattr(model, "past", ())):
+        if merged.covariates[name]:
+            raise ValueError(
+                f"{type(model).__name__} has {name!r} as known only "
+                "afterwards, but a member reads it for the date forecast. "
+                "Name it in known or in past, the same in both."
+            )
+    return merged
 
 
 def panel_requirements(model: Any, target: str | None) -> Requirements:

@@ -8,7 +8,7 @@ import threading
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +47,9 @@ _NEEDS_EXTRA = (
 )
 # Each row costs a pass of the network, so the validation is short.
 _VALIDATION_ROWS = 30
+# With more of its context missing, the network gets the imputed values. After
+# an outage it would otherwise continue the few readings since.
+_MOST_GAPS = 0.5
 # Threads share the loaded weights and torch's random generator.
 _LOCK = threading.Lock()
 
@@ -57,8 +60,9 @@ class ChronosForecaster(BaseForecaster):
     It needs the extra ``chronos``. Nothing is fitted. A region's curves are
     joined end to end into one series, which the network continues; each axis
     of a vector-valued curve is a series of its own. Gaps in the target reach
-    the network as missing values, and gaps in covariates are filled. No
-    forecast draws on another region or on a later origin.
+    the network as missing values, unless they are most of its context, and
+    gaps in covariates are filled. No forecast draws on another region or on a
+    later origin.
 
     The point forecast is the median. Bands start as the network's quantiles,
     and are calibrated on its errors.
@@ -142,7 +146,7 @@ class ChronosForecaster(BaseForecaster):
         attends to the later ones.
         """
         try:
-            revision = _revision(str(self.model))
+            revision = _revision(_checkpoint(self))
         except (ImportError, OSError):  # a fit or a forecast reports these
             revision = "unavailable"
         return ForecasterTags(
@@ -171,10 +175,14 @@ class ChronosForecaster(BaseForecaster):
 
         # Series of one length share a batch, so that none is padded.
         by_length = defaultdict[int, dict[tuple[int, int], Any]](dict)
+        shape = (len(histories), len(by_origin[0].y), len(levels))
+        offsets = np.zeros(shape[:2])
         for origin, series in enumerate(by_origin):
             for row, task in _tasks(self, series, length):
+                if hasattr(pipeline, "quantiles"):  # it centres each series
+                    offsets[origin, row] = _offset(task["target"])
+                task["target"] = task["target"] - offsets[origin, row]
                 by_length[len(task["target"])][origin, row] = task
-        shape = (len(histories), len(by_origin[0].y), len(levels))
         values = np.full((*shape, horizon * n_points), np.nan)
         for tasks in by_length.values():
             origins, rows = zip(*tasks, strict=True)
@@ -186,6 +194,7 @@ class ChronosForecaster(BaseForecaster):
                 self.batch_size,
             )
 
+        values += offsets[:, :, None, None]
         values.sort(axis=2)  # the network's quantiles may cross
         curves = values.reshape(*shape, horizon, n_points).swapaxes(1, 2)
         predictions = []
@@ -204,13 +213,18 @@ class ChronosForecaster(BaseForecaster):
         return FitSummary([RequiredLag(history.target, 1), *known])
 
 
+def _checkpoint(forecaster: ChronosForecaster) -> str:
+    name = str(forecaster.model)
+    return str(Path(name).expanduser()) if name.startswith("~") else name
+
+
 def _covariates(forecaster: ChronosForecaster) -> list[str]:
     return [*as_list(forecaster.known), *as_list(forecaster.past)]
 
 
 def _pipeline(forecaster: ChronosForecaster) -> Any:
     """Return the process's pipeline, which no attribute may hold."""
-    model = str(forecaster.model)
+    model = _checkpoint(forecaster)
     with _LOCK:
         pipeline = _load(model, _revision(model), forecaster.device)
     if _covariates(forecaster) and not _takes_covariates(pipeline):
@@ -234,20 +248,27 @@ def _tasks(
             flat = np.broadcast_to(values, shape).reshape(n_series, -1)
             channels.append((flat, name in as_list(forecaster.known)))
     for row in range(n_series):
-        target = series.curves[row].ravel()
-        if np.isnan(target[-length:]).all():
-            # An outage fills the context, so estimates must stand in.
-            target = series.y[row].ravel()
-        start = max(end - length, int(np.isnan(target).argmin()))
-        if np.isnan(target[start:]).all():
+        if not series.usable[row].any():
             continue
+        first_value = int(series.usable[row].argmax()) * n_points
+        start = max(end - length, first_value)
+        target = series.curves[row].ravel()[start:]
+        if np.isnan(target).mean() > _MOST_GAPS:
+            target = series.y[row].ravel()[start:]
         past, future = {}, {}
         for number, (flat, is_known) in enumerate(channels):
-            past[str(number)] = flat[row, start:end].copy()
+            values = flat[row] - _offset(flat[row, start:end])
+            past[str(number)] = values[start:end]
             if is_known:
-                future[str(number)] = flat[row, end:].copy()
+                future[str(number)] = values[end:]
         task = {"past_covariates": past, "future_covariates": future}
-        yield row, {"target": target[start:].copy(), **task}
+        yield row, {"target": target, **task}
+
+
+def _offset(values: Floats) -> float:
+    """Return the last value, if any; subtracting it spares float32 digits."""
+    observed = values[~np.isnan(values)]
+    return float(observed[-1]) if len(observed) else 0.0
 
 
 def _takes_covariates(pipeline: Any) -> bool:
@@ -362,7 +383,7 @@ def _naming_checkpoint(model: str) -> Iterator[None]:
         ) from error
 
 
-@cache
+@lru_cache(maxsize=4)
 def _load(model: str, revision: str, device: str) -> Any:
     """Return chronos-forecasting's pipeline for one revision of a model."""
     is_local = Path(model).is_dir()
@@ -384,9 +405,24 @@ def _load(model: str, revision: str, device: str) -> Any:
     if not is_local:
         _download(model, _WEIGHTS, revision)
     with _naming_checkpoint(model):
-        return BaseChronosPipeline.from_pretrained(
+        pipeline = BaseChronosPipeline.from_pretrained(
             str(folder.resolve()),
             device_map=device,
             trust_remote_code=False,
             use_safetensors=True,
         )
+        _check_weights(pipeline.inner_model, folder / _WEIGHTS)
+    return pipeline
+
+
+def _check_weights(network: Any, file: Path) -> None:
+    """Refuse a file that lacks parameters, which would be drawn at random."""
+    from safetensors import safe_open
+
+    with safe_open(file, "pt") as weights:
+        stored = set(weights.keys())
+    parameters = dict(network.named_parameters(remove_duplicate=False))
+    # Tied parameters are stored under one of their names.
+    loaded = {id(parameters[name]) for name in stored & parameters.keys()}
+    if lacking := [n for n, p in parameters.items() if id(p) not in loaded]:
+        raise ValueError(f"its {_WEIGHTS} lacks {listing(lacking, 3)}.")
