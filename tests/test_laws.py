@@ -58,6 +58,7 @@ class Foresight(ffts.BaseForecaster):
     def predict_curves(self, history, horizon):
         load = history.covariates["load"]
         change = load[:, -1:] - load[:, [len(history) - 1]]
+        change = change.mean(axis=2, keepdims=True)  # its grid may differ
         return np.repeat(history.y[:, -1:] + change / 9, horizon, axis=1)
 
 
