@@ -246,7 +246,7 @@ def _roll_part(
     _forecast_in_chunks(
         run,
         wanted,
-        horizon,
+        partial(Run.forecasts, horizon=horizon, in_full=origins),
         n_jobs,
         lambda n: advance(n * len(origins) / len(wanted)),
     )
@@ -268,7 +268,7 @@ def _roll_part(
 def _forecast_in_chunks(
     run: Run,
     origins: range,
-    horizon: int,
+    forecast: Callable[..., object],
     n_jobs: int | None,
     advance: Advance,
 ) -> None:
@@ -282,16 +282,14 @@ def _forecast_in_chunks(
     ]
     if len(chunks) > 1 and run.tags.needs_fit:
         # All chunks start from this origin's fit, with all its steps tuned.
-        run.forecasts(
-            origins[:1], horizon, on_progress=advance if here else None
-        )
+        forecast(run, origins[:1], on_progress=advance if here else None)
     if here or len(chunks) == 1:
         for chunk in chunks:
-            run.forecasts(
-                chunk, horizon, on_progress=advance, share_updates=True
-            )
+            forecast(run, chunk, on_progress=advance, share_updates=True)
         return
-    tasks = (partial(_forecast_chunk, run, chunk, horizon) for chunk in chunks)
+    tasks = (
+        partial(_forecast_chunk, run, chunk, forecast) for chunk in chunks
+    )
     for chunk, (store, warnings) in zip(
         chunks, run_tasks(tasks, n_jobs), strict=True
     ):
@@ -302,10 +300,10 @@ def _forecast_in_chunks(
 
 
 def _forecast_chunk(
-    run: Run, origins: range, horizon: int
+    run: Run, origins: range, forecast: Callable[..., object]
 ) -> tuple[Store, Warnings]:
     with recorded_warnings() as warnings:
-        run.forecasts(origins, horizon, share_updates=True)
+        forecast(run, origins, share_updates=True)
     return Store(run.store.forecasts.copy()), warnings
 
 
@@ -318,7 +316,7 @@ def _records(
     ):
         served = list(group)
         predictions, known_until = past_forecasts(
-            run, horizon, served[0], served[-1] + 1
+            run, horizon, served[0], served[-1] + 1, origins
         )
         first = min(predictions)
         places = range(served[0] - first, served[-1] + 1 - first, origins.step)

@@ -47,7 +47,9 @@ from ._summary import RequiredLag as RequiredLag
 from ._tags import DataTags as DataTags
 from ._tags import ForecasterTags as ForecasterTags
 from .calibration import MEMORY as MEMORY
+from .calibration import NEAR_STEPS as NEAR_STEPS
 from .calibration import Level as Level
+from .calibration import recorded_steps as recorded_steps
 from .cleaning import HOLIDAYS as HOLIDAYS
 from .cleaning import LONGEST_OUTAGE as LONGEST_OUTAGE
 from .cleaning import WAS_HOLIDAY as WAS_HOLIDAY

@@ -1,239 +1,284 @@
 """Quantiles and whole-curve bands from a model's out-of-sample errors."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from ..._numerics.linalg import nan_mean, reciprocal
-from ..._numerics.typing import Floats, Ints
-from .._prediction import combine
-from ._censoring import latent_range, randomised, with_masses
+from ..._numerics.typing import Floats
+from ._benchmark import variance_of_delay
 from ._conformal import (
     NORMAL_SIZE,
     from_normal,
-    prior_thresholds,
-    thresholds,
-    to_normal,
+    window_quantiles,
 )
 from ._irregular import pooled_along_curve
-from ._normal_scores import NormalScores
+from ._model_scale import ModelScale
 from ._record import ForecastRecord
-from ._scale import conditional_scale, known_effects
-from ._sparse import RARE, SPARSE, poisson_quantiles, sparsity
-from ._sufficiency import error_scale, pools
-from ._support import limits, to_support
+from ._scale import LongRunSize, conditional_size, independent_errors
+from ._sufficiency import pools
+from ._support import to_support
+from ._usable import StepRecord
 
 GRID = np.linspace(-3.3, 3.3, 67)  # normal scores, for a whole distribution
 _LARGEST_SCORE = 50
-# How much of a recent rise in the errors is passed on: less where the model's
-# own quantiles have allowed for it.
-_PERSISTENCE = 0.6
-_PERSISTENCE_WITH_QUANTILES = 0.3
-_PRIOR_ERRORS = 10
-# Quantiles that are trusted move half way to the calibrated ones with so many
-# independent errors.
-_TRUST, _TRUST_IF_SPARSE = 100, 10
-_DAMPING = 0.5  # the power by which a whole-curve band keeps its usual width
+_SHAPE_PRIOR = 20  # independent errors that a prior for the quantiles is worth
+_SPARSE_SHAPE_PRIOR = 5  # the Poisson distribution is only a rough guess
+_CENTRAL = np.array([0.1, 0.5, 0.9])
 
 
-class ConformityScores:
-    """One step's errors, standardised, and the way back to values.
+class StepCalibration:
+    """One step's standardised errors, and the way back to values.
 
-    An error is first taken on the model's scale: as a normal score under its
-    own quantiles, or else as a difference of values or of logs. It is then
-    divided by the size expected for it.
+    An error is first taken on the `ModelScale`, and then divided by the size
+    that was expected for it. The sizes and the quantiles of these scores are
+    shrunk towards those of the step half as far, whose errors overlap less.
 
-    Attributes:
-        values: ``(region, date, point)``.
+    Args:
+        record: That of one pool of regions.
+        step: The number of rows ahead.
+        origins: Those at which bands are wanted.
+        nearer: The calibration of the step half as far; None at the first.
     """
 
-    def __init__(self, record: ForecastRecord, step: int) -> None:
-        self._record, self._step, self._n_known = record, step, record.n_known
-        prediction = combine([record.predictions], lambda a: a[0][step - 1])
-        self._prediction, self._actual = prediction, record.actual
-        self._on_scale = error_scale(prediction)
-        self._centre = self._on_scale(prediction.point)
-        self._normal, self._evidence = None, None
-        latent = latent_range(record.actual, prediction)
-        grade, timing = sparsity(record).min(), (step, self._n_known)
-        sparse = grade >= SPARSE
-        if len(prediction.quantiles) > 1 and grade < RARE:
-            quantiles = with_masses(prediction, latent, *timing)
-            self._normal = NormalScores(quantiles)
-        elif sparse:
-            quantiles = poisson_quantiles(prediction, record.actual, *timing)
-            self._normal = NormalScores(quantiles)
-        if self._normal is not None:
-            errors = randomised(*self._normal.forward(latent), latent)
-        else:
-            errors = self._on_scale(record.actual) - self._centre
-        low, high = limits(prediction)
-        errors[low == high] = np.nan  # a point that is held tells nothing
-        if prediction.calibrated:
-            trust = _TRUST_IF_SPARSE if sparse else _TRUST
-            self._evidence = _evidence(errors, trust, *timing)
-        self._expect_sizes(np.abs(errors), record.day_types)
-        # While a point has been exact, its errors say nothing of the others'.
-        missed = np.nancumsum(np.abs(errors), axis=1) > np.abs(errors)
-        ranked = (self._sizes > 0) & (missed | (errors != 0))
-        sizes = np.where(ranked, self._sizes, np.nan)
-        scores = errors / sizes
-        if self._normal is None and latent.is_vague:
-            ends = self._on_scale(np.array([latent.lowest, latent.highest]))
-            lowest, highest = to_normal((ends - self._centre) / sizes)
-            scores = from_normal(
-                randomised(lowest + 0 * errors, highest + 0 * errors, latent)
-            )
-        self.values = scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE)
+    def __init__(
+        self,
+        record: ForecastRecord,
+        step: int,
+        origins: range,
+        nearer: "StepCalibration | None",
+    ) -> None:
+        self._record, self._origins, self._nearer = record, origins, nearer
+        self._step = at_step = StepRecord.of(record, step, origins)
+        self.usable = usable = at_step.usable
+        self._asked = usable.rows_of(origins)
+        self.scale = ModelScale(record, at_step, nearer and nearer.scale)
+        errors = self.scale.errors
+        sizes = np.abs(errors)
+        if record.irregular_axes:
+            sizes = pooled_along_curve(sizes, record.irregular_axes)
+        measured = LongRunSize.measured(sizes, usable)
+        self._n_independent = independent_errors(
+            errors * reciprocal(measured.level * measured.profile), usable
+        )
+        self.long_run = self._with_prior(measured)
+        self._sizes = conditional_size(
+            sizes,
+            self.long_run,
+            self._n_independent,
+            self.scale.centre,
+            at_step.day_types,
+            usable,
+        )
+        self._scores = self.scale.scores(self._sizes).clip(
+            -_LARGEST_SCORE, _LARGEST_SCORE
+        )
+        self._thresholds: dict[bytes, Floats] = {}
+        self._reaches: dict[bytes, Floats] = {}
+        self._stretch = self._stretch_for_delay()
 
-    def _expect_sizes(self, sizes: Floats, day_types: Ints) -> None:
-        """Find the conditional scale of some absolute errors."""
-        timing = self._step, self._n_known
-        own = self._normal is not None
-        if n_axes := self._record.irregular_axes:
-            sizes = pooled_along_curve(sizes, n_axes)
-        effects = known_effects(sizes, self._centre, day_types, *timing)
-        persistence = _PERSISTENCE_WITH_QUANTILES if own else _PERSISTENCE
-        self._sizes = conditional_scale(sizes / effects, *timing, persistence)
-        if own:
-            # The model's quantiles know the shape of its errors better than a
-            # few errors do, which at further steps also overlap.
-            doubt = _PRIOR_ERRORS / (
-                _PRIOR_ERRORS + self._n_known / self._step
-            )
-            curve = nan_mean(self._sizes, 2)[..., None]
-            self._sizes += doubt * (curve - self._sizes)
-        if self._evidence is not None:
-            change = np.nan_to_num(self._sizes - NORMAL_SIZE)
-            self._sizes = NORMAL_SIZE + self._evidence[..., None] * change
-        elif np.isnan(self._sizes[:, self._n_known :]).any():
-            self._borrow_sizes(self._on_scale(self._actual))
-        self._sizes *= effects
+    def _with_prior(self, measured: LongRunSize) -> LongRunSize:
+        """Combine the measured sizes with what is known beforehand."""
+        if nearer := self._nearer:
+            rows = nearer.usable.rows_of(self.usable.origins)
+            prior = nearer.long_run.extrapolated(self.usable.step, rows)
+            return measured.shrunk(prior, self._n_independent)
+        level, ones = measured.level, np.ones(measured.level.shape)
+        if not self.scale.has_quantiles:  # errors grow as a random walk's do
+            level = self._with_borrowed(level)
+            return LongRunSize(level, measured.profile, ones / 2, 1)
+        if self._step.prediction.calibrated:
+            level = NORMAL_SIZE * ones
+        flat = np.ones(measured.profile.shape)
+        prior = LongRunSize(
+            np.nan_to_num(level, nan=NORMAL_SIZE), flat, 0 * ones, 1
+        )
+        return measured.shrunk(prior, self._n_independent)
 
-    def _borrow_sizes(self, actual: Floats) -> None:
-        """Scale the others' sizes to a region that has no error yet."""
-        changes = np.ones(actual.shape[:2])
-        if self._normal is None:  # by its mean absolute change so far
-            steps = nan_mean(np.abs(np.diff(actual, axis=1)), 2)
-            steps = np.pad(
-                steps, [(0, 0), (self._step + 1, 0)], constant_values=np.nan
+    def _with_borrowed(self, level: Floats) -> Floats:
+        """Give a region without errors the others' size, for its changes."""
+        level = level.copy()
+        for row in self._asked[np.isnan(level[:, self._asked, 0]).any(axis=0)]:
+            curves, _ = self._record.rows_before(self.usable.origins[row])
+            changes = np.diff(self.scale.transform(curves), axis=1)
+            change = nan_mean(np.abs(changes), (1, 2))
+            change[change == 0] = np.nan
+            own = level[:, row, 0]
+            borrowed = change * nan_mean(own / change, 0)
+            np.copyto(own, borrowed, where=np.isnan(own))
+        return level
+
+    def _stretch_for_delay(self) -> Floats | None:
+        """Return the factor on the spread of regions whose last rows lack.
+
+        Their variance gains what a simple forecast's would from the delay,
+        unless the model's own quantiles have already allowed for it.
+        """
+        record, scale, asked = self._record, self.scale, self._asked
+        late = record.lacks_last_row(self._origins)
+        if not late.any():
+            return None
+        low, _, high = self.thresholds(_CENTRAL)[..., None]
+        low, high = (
+            scale.transform(
+                scale.to_latent(end * self._sizes[:, asked], asked)
             )
-            steps = steps[:, : actual.shape[1]]
-            counts = np.cumsum(~np.isnan(steps), axis=1)
-            changes = np.nancumsum(steps, axis=1) * reciprocal(counts)
-            changes[changes == 0] = np.nan
-        shared = nan_mean(self._sizes / changes[..., None], 0)
-        borrowed = shared * changes[..., None]
-        if self._normal is not None:
-            borrowed = np.nan_to_num(borrowed, nan=NORMAL_SIZE)
-        self._sizes = np.where(np.isnan(self._sizes), borrowed, self._sizes)
+            for end in (low, high)
+        )
+        variance = ((high - low) / (2 * ndtri(0.9))) ** 2
+        added = np.zeros(variance.shape)
+        for region, column in np.argwhere(late):
+            curves, phases = record.rows_before(self._origins[column])
+            added[region, column] = variance_of_delay(
+                scale.transform(curves[region]), phases, self.usable.step
+            )
+        own = scale.own_variance()
+        punctual = self.usable.means(own)[:, asked] * reciprocal(own[:, asked])
+        ratio = np.fmin(punctual, 1) + added * reciprocal(variance)
+        return np.sqrt(np.fmax(ratio, 1))
+
+    def _shrunk(self, measured: Floats, prior: Floats) -> Floats:
+        """Move prior quantiles ``(level, region, origin)`` towards measured."""
+        worth = _SPARSE_SHAPE_PRIOR if self.scale.is_sparse else _SHAPE_PRIOR
+        count = self._n_independent[:, self._asked, 0]
+        weight = count / (count + worth)
+        return np.asarray(prior + weight * np.nan_to_num(measured - prior))
 
     def thresholds(self, levels: Floats) -> Floats:
-        """Return the scores' quantiles, ``(level, region, date)``."""
-        found = thresholds(
-            self.values, self._step, self._record, levels, self._evidence
-        )
-        prior = prior_thresholds(levels)[:, None, None]
-        return _uncrossed(np.where(np.isnan(found), prior, found), levels)
+        """Return the scores' quantiles, ``(level, region, origin)``."""
+        if (key := levels.tobytes()) in self._thresholds:
+            return self._thresholds[key]
+        by_origin = [
+            window_quantiles(self._scores, self.usable, origin, levels)
+            for origin in self._origins
+        ]
+        measured, normal = np.stack(by_origin, 2), ndtri(levels)[:, None, None]
+        if self._nearer:
+            result = self._shrunk(measured, self._nearer.thresholds(levels))
+        elif self._step.prediction.calibrated:
+            result = self._shrunk(measured, normal / NORMAL_SIZE)
+        else:  # Laplace's, for a series that has been exact so far
+            result = np.where(
+                np.isnan(measured), from_normal(normal), measured
+            )
+        return self._thresholds.setdefault(key, result)
 
-    def to_latent(self, scores: Floats, dates: slice) -> Floats:
-        """Turn scores ``(..., region, date, point or 1)`` into values.
+    def to_latent(self, scores: Floats, columns: slice = np.s_[:]) -> Floats:
+        """Turn scores ``(level, region, origin)`` into values at all points.
 
         These are yet to be rounded, and clipped to the bounds.
         """
-        errors = scores * self._sizes[:, dates]
-        if self._normal is not None:
-            return self._normal.inverse(errors, dates)
-        return self._from_scale(self._centre[:, dates] + errors)
+        rows, scale = self._asked[columns], self.scale
+        values = scale.to_latent(
+            scores[..., None] * self._sizes[:, rows], rows
+        )
+        if self._stretch is None:
+            return values
+        stretch, centre = self._stretch[:, columns], scale.centre[:, rows]
+        stretched = centre + stretch * (scale.transform(values) - centre)
+        return np.where(
+            stretch > 1, scale.inverse_transform(stretched), values
+        )
 
-    def _from_scale(self, values: Floats) -> Floats:
-        return np.exp(values) if self._prediction.log else values
+    def _to_values(self, scores: Floats) -> Floats:
+        return to_support(self.to_latent(scores), self._step.at(self._asked))
 
-    def to_values(self, scores: Floats, dates: slice) -> Floats:
-        """Turn such scores into values that can happen."""
-        return self._supported(self.to_latent(scores, dates), dates)
+    def widths(self, scores: Floats) -> Floats:
+        """Return the width between two scores at every origin of the record.
 
-    def _supported(self, values: Floats, dates: slice) -> Floats:
-        on_dates = combine([self._prediction], lambda a: a[0][:, dates])
-        return to_support(values, on_dates)
+        It is on the scale on which errors add, and NaN where none is recorded.
+        """
+        scale, (n_regions, _, n_points) = self.scale, self._sizes.shape
+        ends = scale.to_latent(scores[:, None, None, None] * self._sizes)
+        low, high = scale.transform(to_support(ends, self._step.prediction))
+        widths = np.full((n_regions, self._record.n_origins, n_points), np.nan)
+        widths[:, self.usable.origins] = high - low
+        return widths
 
-    def quantiles(self, levels: Floats, dates: slice) -> Floats:
-        """Return ``(level, region, date, point)`` on some dates."""
-        return self.to_values(self.thresholds(levels)[..., dates, None], dates)
+    def quantiles(self, levels: Floats) -> Floats:
+        """Return ``(level, region, origin, point)``."""
+        return self._to_values(self.thresholds(levels))
 
-    def mean(self, _: Floats, dates: slice) -> Floats:
+    def mean(self, _: Floats) -> Floats:
         """Return the integral of the quantiles, as if at one level."""
         masses = np.diff(ndtr((GRID[1:] + GRID[:-1]) / 2), prepend=0, append=1)
-        return np.tensordot(masses[None], self.quantiles(ndtr(GRID), dates), 1)
+        return np.tensordot(masses[None], self.quantiles(ndtr(GRID)), 1)
 
-    def curve_bands(self, levels: Floats, dates: slice) -> Floats:
+    def reach(self, levels: Floats) -> Floats:
+        """Return the quantiles of each curve's worst score, in 80% bands."""
+        if (key := levels.tobytes()) in self._reaches:
+            return self._reaches[key]
+        # A count, or a value at a bound, is inside if any of its scores is.
+        lowest, highest = self.scale.score_ranges(self._sizes)
+        lowest = np.fmax.reduce(lowest, axis=2).clip(max=_LARGEST_SCORE)
+        highest = np.fmin.reduce(highest, axis=2).clip(-_LARGEST_SCORE)
+        centre, down, up = self._central_band()
+        by_origin = []
+        for column, origin in enumerate(self._origins):
+            at = np.s_[:, [column]]
+            worst = np.maximum(
+                (lowest - centre[at]) / up[at],
+                (centre[at] - highest) / down[at],
+            )
+            by_origin.append(
+                window_quantiles(worst[..., None], self.usable, origin, levels)
+            )
+        result = np.stack(by_origin, 2).clip(0)
+        if self._nearer:
+            result = self._shrunk(result, self._nearer.reach(levels))
+        return self._reaches.setdefault(key, np.nan_to_num(result, nan=2))
+
+    def _central_band(self) -> tuple[Floats, Floats, Floats]:
+        """Return the median score, and the 80% band's reach down and up."""
+        low, centre, high = self.thresholds(_CENTRAL)
+        least = np.maximum((high - low) / 10, 0.1)  # either side may be empty
+        down, up = np.maximum([centre - low, high - centre], least)
+        return centre, down, up
+
+    def curve_bands(self, levels: Floats) -> Floats:
         """Return the lower ends of whole-curve bands, and then the upper.
 
-        A curve's score is its worst point's, relative to a pointwise 80% band,
-        so that the band is as skewed as the errors. That band is drawn towards
-        each point's usual width: in a maximum over many points, those whose
-        width is underrated that day would otherwise decide.
+        This is a sup-t band: the pointwise 80% band, stretched by a quantile
+        of each curve's worst score. So it is as skewed as the errors.
         """
-        scores = self.thresholds(np.array([0.1, 0.5, 0.9]))
-        scores[..., : self._n_known] = scores[..., [self._n_known]]
-        ends = self.to_latent(scores[..., None], slice(None))
-        ends, on_scale = ends.clip(*limits(self._prediction)), self._on_scale
-        low, centre, high = on_scale(ends)
-        half = (high - low) / 2
-        # Of the earlier dates, only those seen by the origin have a say.
-        earlier = np.pad(half, [(0, 0), (self._step, 0), (0, 0)])
-        earlier = earlier[:, : half.shape[1]]
-        counts = np.cumsum(earlier > 0, axis=1) + (half > 0)
-        usual = (np.nancumsum(earlier, axis=1) + half) * reciprocal(counts)
-        factor = (half * reciprocal(usual)).clip(0.05) ** -_DAMPING
-        least = np.maximum(half / 5, nan_mean(half, 2)[..., None] / 20)
-        down, up = np.maximum([centre - low, high - centre], least) * factor
-        gaps = on_scale(self._actual) - centre
-        ratios = np.maximum(gaps * reciprocal(up), -gaps * reciprocal(down))
-        worst = np.fmax.reduce(np.where(up > 0, ratios, np.nan), 2)[..., None]
-        reach = thresholds(worst, self._step, self._record, levels)
-        reach = _uncrossed(np.nan_to_num(reach, nan=2), levels)[..., None]
+        (centre, down, up), reach = self._central_band(), self.reach(levels)
         ends = np.concatenate([centre - reach * down, centre + reach * up])
-        ends = ends[:, :, dates]
-        return self._supported(self._from_scale(ends), dates)
+        return self._to_values(ends)
 
 
-def _evidence(errors: Floats, trust: int, step: int, n_known: int) -> Floats:
-    """Return how far each date's band rests on errors, ``(region, date)``."""
-    counts = np.cumsum(~np.isnan(errors).all(axis=2), axis=1)
-    counts = np.pad(counts, [(0, 0), (step, 0)])[:, : errors.shape[1]]
-    counts[:, :n_known] = counts[:, n_known : n_known + 1]
-    return np.asarray(counts / (counts + trust * step))
+def calibrate_steps(
+    record: ForecastRecord, origins: range
+) -> list[StepCalibration]:
+    """Return the calibration of each step, for one pool of regions."""
+    steps: list[StepCalibration] = []
+    for step in range(1, record.horizon + 1):
+        nearer = steps[step // 2 - 1] if steps else None
+        steps.append(StepCalibration(record, step, origins, nearer))
+    return steps
 
 
-def _uncrossed(scores: Floats, levels: Floats) -> Floats:
-    """Rearrange thresholds, whose levels have corrections of their own."""
-    return np.asarray(np.sort(scores, axis=0)[np.argsort(np.argsort(levels))])
+Method = Callable[[StepCalibration, Floats], Floats]
 
 
 def calibrate(
     record: ForecastRecord,
-    method: Callable[[ConformityScores, Floats, slice], Floats],
-    levels: Sequence[float],
+    requests: Mapping[str, tuple[Method, Sequence[float]]],
     origins: range,
-) -> Floats:
-    """Apply a method of `ConformityScores` to the forecasts of some origins.
+) -> dict[str, Floats]:
+    """Apply methods of `StepCalibration`, each with its levels.
 
     Returns:
-        An array ``(level, step, region, origin, point)``.
+        Under the same names, arrays ``(level, step, region, origin, point)``.
     """
-
-    def by_step(part: ForecastRecord) -> Floats:
-        found = [
-            method(
-                ConformityScores(part, h + 1),
-                np.array(levels),
-                slice(origins.start + h, origins.stop + h, origins.step),
-            )
-            for h in range(record.horizon)
-        ]
-        return np.stack(found, axis=1)
-
     parts, order = pools(record)
-    return np.concatenate([by_step(part) for part in parts], 2)[:, :, order]
+    by_pool: dict[str, list[Floats]] = {name: [] for name in requests}
+    for part in parts:
+        steps = calibrate_steps(part, origins)
+        for name, (method, levels) in requests.items():
+            by_step = [method(each, np.array(levels)) for each in steps]
+            by_pool[name].append(np.stack(by_step, axis=1))
+    return {
+        name: np.concatenate(arrays, axis=2)[:, :, order]
+        for name, arrays in by_pool.items()
+    }

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..._numerics.typing import Bools, Floats
+from ..._numerics.typing import Bools, Floats, Ints
 from .._prediction import Prediction
-from ._scale import usable_sums
 from ._support import are_counts, limits
+from ._usable import StepRecord
 
 _NEAR = 0.05  # of the range of a model's quantiles
 _SLACK = 1.1  # on the share of outcomes that have been at a bound
@@ -47,13 +47,20 @@ def latent_range(actual: Floats, prediction: Prediction) -> LatentRange:
 
 
 def with_masses(
-    prediction: Prediction, latent: LatentRange, step: int, n_known: int
+    prediction: Prediction, origins: Ints, reference: StepRecord
 ) -> dict[float, Floats]:
     """Return a model's quantiles, with those in a mass exactly at its bound.
 
     A network's come only close to it. They are moved there if they are close,
     and if that share of the point's outcomes has been at the bound.
+
+    Args:
+        prediction: One step's.
+        origins: Those of its rows.
+        reference: The step whose outcomes are counted.
     """
+    latent = latent_range(reference.actual, reference.prediction)
+    usable = reference.usable
     quantiles = dict(prediction.quantiles)
     near = _NEAR * np.abs(
         quantiles[max(quantiles)] - quantiles[min(quantiles)]
@@ -65,8 +72,9 @@ def with_masses(
         strict=True,
     ):
         if hits.any():
-            seen = usable_sums(~np.isnan(latent.lowest), step, n_known)
-            share = usable_sums(hits, step, n_known) / (seen + 1)
+            seen = usable.sums(~np.isnan(reference.actual))
+            share = usable.sums(hits) / (seen + 1)
+            share = share[:, usable.rows_of(origins)]
             for level, values in quantiles.items():
                 inside = (1 - level if is_upper else level) < _SLACK * share
                 close = np.abs(values - bound) < near
@@ -74,18 +82,20 @@ def with_masses(
     return quantiles
 
 
-def randomised(lowest: Floats, highest: Floats, latent: LatentRange) -> Floats:
+def randomised(
+    lowest: Floats, highest: Floats, latent: LatentRange, origins: Ints
+) -> Floats:
     """Draw normal scores between those of a range's ends.
 
     This is the randomised probability integral transform (Brockwell, 2007),
-    with an evenly spread sequence over dates and points in place of draws.
+    with an evenly spread sequence over origins and points in place of draws.
     """
     lowest = np.where(latent.at_low & ~np.isnan(highest), -np.inf, lowest)
     highest = np.where(latent.at_high, np.inf, highest)
     if not (wide := highest > lowest).any():
         return lowest
-    _, dates, points = np.nonzero(wide)
-    draws = ((dates + 1) * _GOLDEN + (points + 1) ** 2 * 2**0.5) % 1
+    _, rows, points = np.nonzero(wide)
+    draws = ((origins[rows] + 1) * _GOLDEN + (points + 1) ** 2 * 2**0.5) % 1
     # The far side of the normal distribution function has few digits.
     side = np.where(lowest[wide] > 0, -1, 1)
     first, last = ndtr(side * lowest[wide]), ndtr(side * highest[wide])

@@ -1,128 +1,65 @@
-"""Adaptive conformal thresholds from scores that arrive in time order."""
+"""Quantiles of standardised errors: split conformal, on a rolling window."""
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri, ndtri_exp
+from scipy.special import log_ndtr, ndtri_exp
 
 from ..._numerics.linalg import reciprocal
 from ..._numerics.typing import Floats
-from ._record import MEMORY, ForecastRecord
+from ._usable import UsableErrors
 
 NORMAL_SIZE = (2 / np.pi) ** 0.5  # a standard normal's mean absolute value
 POOL_BELOW = 50  # with fewer dates, a region is ranked with all the others
-# The step by which a level makes up for past misses, at first and at last. It
-# falls with the root of the dates since the fit, in units of `_SETTLING`.
-_CORRECTIONS, _SETTLING = (0.03, 0.01), 50
-_RESORT_EVERY = 7  # dates, once there are many scores
-_FEWEST_SCORES = 4
-_WARM_UP = 30  # dates before the corrections begin
+FEWEST_ERRORS = 4
 
 
-def _order_statistics(ranked: Floats, levels: Floats) -> Floats:
-    """Return conformal quantiles, ``(level, row)``, of sorted rows."""
-    count = np.sum(~np.isnan(ranked), axis=1)
-    upper = np.ceil((count + 1) * levels - 1e-9)
-    lower = np.floor((count + 1) * levels + 1e-9)
-    ranks = np.where(levels >= 0.5, upper, lower).clip(1, np.maximum(count, 1))
-    found = ranked[np.arange(len(ranked)), ranks.astype(int) - 1]
-    return np.where(count >= _FEWEST_SCORES, found, np.nan)
-
-
-def _tails(ranked: Floats, levels: Floats) -> Floats:
-    """Return how far quantiles lie beyond the ends of sorted rows.
-
-    The tails are exponential, with the mean excess of the outermost root-n
-    scores as their scale.
-    """
-    count = np.sum(~np.isnan(ranked), axis=1)
-    beyond = -np.log((count + 1) * np.minimum(levels, 1 - levels)).clip(
-        None, 0
-    )
-    if not beyond.any():
-        return np.asarray(beyond)
-    size = np.sqrt(count).astype(int)[:, None]
-    places, rows = np.arange(size.max() + 1), np.arange(len(ranked))[:, None]
-    inward = np.minimum(places, size)
-    low, high = (
-        np.sum(np.abs(ends - ends[:, -1:]), axis=1) * reciprocal(size[:, 0])
-        for ends in (
-            ranked[rows, inward],
-            ranked[rows, count[:, None] - 1 - inward],
-        )
-    )
-    return np.asarray(beyond * np.where(levels < 0.5, -low, high))
-
-
-def thresholds(
-    scores: Floats,
-    step: int,
-    record: ForecastRecord,
-    levels: Floats,
-    evidence: Floats | None = None,
+def window_quantiles(
+    scores: Floats, usable: UsableErrors, origin: int, levels: Floats
 ) -> Floats:
-    """Return the quantiles of each date's scores, as forecast for that date.
-
-    This is split conformal prediction on a rolling window. Each level is
-    nudged by how often scores have fallen below its recent thresholds, which
-    is adaptive conformal inference (Gibbs and Candes, 2021).
+    """Return the quantiles of the scores that are known at an origin.
 
     Args:
-        scores: ``(region, date, point)``, with NaN where there is none.
-        step: The horizon; a date's threshold uses scores that much older.
-        record: That of the scores. Levels adapt from its fit on, which may be
-            before the first date that needs a threshold.
+        scores: ``(region, origin, point)``, with NaN where there is none.
+        usable: Tells which are known.
+        origin: The position of the origin in the record.
         levels: The probabilities.
-        evidence: The weight of the past scores, ``(region, date)``, if the
-            rest goes to a normal law.
 
     Returns:
-        An array ``(level, region, date)``.
+        An array ``(level, region)``, with NaN where the scores are too few.
     """
-    (n_regions, n_dates, width), n_known = scores.shape, record.n_known
-    first = max(record.n_backtested, min(n_known, _WARM_UP))
-    targets = levels[:, None]
-    aims = np.tile(targets, n_regions)
-    # Far in a tail, a step of the usual size would soon leave (0, 1).
-    # Errors of further steps overlap, and so tell less.
-    damping = np.minimum(1, 4 * np.sqrt(targets * (1 - targets))) / step**0.5
-    inner = np.minimum(targets, 1 - targets) / 4
-    limits = np.full((len(levels), n_regions, n_dates), np.nan)
-    counts = np.sum(~np.isnan(scores), axis=2)
-    short = np.count_nonzero(counts[:, :n_known], axis=1) < POOL_BELOW
-    for t in range(first, n_dates):
-        if t - step >= first:
-            last, limit = scores[:, t - step], limits[..., t - step]
-            count = counts[:, t - step]
-            below = np.sum(last <= limit[..., None], axis=2) / count.clip(1)
-            rate = (
-                _CORRECTIONS[0] / (1 + (t - step - first) / _SETTLING) ** 0.5
-            )
-            misses = (targets - below) * (count > 0) * ~np.isnan(limit)
-            aims += max(rate, _CORRECTIONS[1]) * damping * misses
-        if (
-            t == first
-            or width == 1
-            or t - step < POOL_BELOW
-            or not t % _RESORT_EVERY
-        ):
-            stop = max(t - step + 1, 1)
-            window = slice(max(0, stop - MEMORY), stop)
-            ranked = np.sort(scores[:, window].reshape(n_regions, -1))
-            few = np.count_nonzero(counts[:, window], axis=1) < POOL_BELOW
-            few &= short
-            tails = _tails(ranked, targets)
-            if few.any():
-                pooled = np.sort(ranked.ravel())[None]
-                tails[:, few] = _tails(pooled, targets)
-        found = _order_statistics(ranked, aims)
-        if few.any():
-            shared = _order_statistics(pooled, aims[:, few].reshape(-1, 1))
-            found[:, few] = shared.reshape(len(levels), -1)
-        found += tails if t >= step else np.nan
-        if evidence is not None:
-            prior = ndtri(aims.clip(inner, 1 - inner)) / NORMAL_SIZE
-            found = prior + evidence[:, t] * np.nan_to_num(found - prior)
-        limits[..., t] = found
-    return limits
+    known = scores[:, usable.window(origin)]
+    quantiles = sample_quantiles(known.reshape(len(known), -1), levels)
+    n_dates = np.sum(~np.isnan(known).all(axis=2), axis=1)
+    if len(known) > 1 and (few := n_dates < POOL_BELOW).any():
+        quantiles[:, few] = sample_quantiles(known.reshape(1, -1), levels)
+    return quantiles
+
+
+def sample_quantiles(scores: Floats, levels: Floats) -> Floats:
+    """Return ``(level, row)``, each with its coverage of a new score.
+
+    The k-th of n scores stands for the level k / (n + 1). Beyond the outermost,
+    the tail is exponential, with the mean excess of the outermost root-n.
+    """
+    count = np.sum(~np.isnan(scores), axis=1)
+    if count.max() < FEWEST_ERRORS:
+        return np.full((len(levels), len(scores)), np.nan)
+    ranked, rows = np.sort(scores), np.arange(len(scores))
+    last = np.maximum(count - 1, 0)
+    places = ((count + 1) * levels[:, None] - 1).clip(0, last)
+    below = places.astype(int)
+    low, high = ranked[rows, below], ranked[rows, np.minimum(below + 1, last)]
+    quantiles = low + (places - below) * (high - low)
+    outer_share = (count + 1) * np.minimum(levels, 1 - levels)[:, None]
+    if (outer_share < 1).any():
+        n_outer = np.sqrt(last).astype(int)
+        inward = np.minimum(np.arange(n_outer.max() + 1)[:, None], n_outer)
+        lower, upper = (
+            np.sum(outer - outer[-1], axis=0) * reciprocal(n_outer)
+            for outer in (ranked[rows, inward], ranked[rows, last - inward])
+        )
+        excess = np.where(levels[:, None] < 0.5, lower, upper)
+        quantiles -= excess * np.log(outer_share).clip(max=0)
+    return np.where(count >= FEWEST_ERRORS, quantiles, np.nan)
 
 
 def to_normal(scores: Floats) -> Floats:
@@ -137,8 +74,3 @@ def from_normal(normal: Floats) -> Floats:
     return np.asarray(
         np.sign(normal) * (np.log(0.5) - log_ndtr(-np.abs(normal)))
     )
-
-
-def prior_thresholds(levels: Floats) -> Floats:
-    """Return those of a Laplace law, for a series that was exact so far."""
-    return from_normal(ndtri(levels))

@@ -7,12 +7,14 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import ndtr, ndtri
+from sklearn.utils.extmath import randomized_svd
 
 from ..._numerics.linalg import reciprocal
 from ..._numerics.typing import Floats
 
 _FEW_TEMPLATES = 10  # with so many, half of a draw's variance is Gaussian
 _PRIOR_RANGE = 0.25  # of the curve, over which errors are correlated
+_MOST_COMPONENTS = 100  # so that the cost is linear in the points
 
 
 class Ranking:
@@ -89,11 +91,20 @@ class GaussianField:
             np.nan_to_num(normal),
             np.asarray(~np.isnan(normal).all(axis=3)),
         )
-        curves, places = values[present], np.arange(width) / width
-        prior = np.exp(-np.abs(places - places[:, None]) / _PRIOR_RANGE)
-        variances, self._axes = np.linalg.eigh(curves.T @ curves + prior)
+        curves = values[present]
+        rows = np.concatenate([curves, _smooth_prior(width)])
+        if width <= _MOST_COMPONENTS:
+            variances, self._axes = np.linalg.eigh(rows.T @ rows)
+        else:
+            _, roots, axes = randomized_svd(
+                rows, _MOST_COMPONENTS, n_iter=1, random_state=0
+            )
+            variances, self._axes = roots**2, axes.T
         loadings = self._axes * np.sqrt(variances.clip(0))
-        self._loadings = loadings.T / np.linalg.norm(loadings, axis=1)
+        totals = np.sum(rows**2, axis=0)
+        self._loadings = loadings.T / np.sqrt(totals)
+        # What the components leave of a point's variance is independent noise.
+        self._noise = np.sqrt(1 - np.sum(self._loadings**2, axis=0).clip(0, 1))
         scores = values @ self._axes
         mean_squares = np.sum(scores**2, axis=(0, 1, 2)) / max(len(curves), 1)
         scores *= reciprocal(np.sqrt(mean_squares))
@@ -103,7 +114,7 @@ class GaussianField:
         self._shared = (products * reciprocal(n_pairs)).clip(0, 1)
         # A step that has no errors yet goes on from the last link as a random
         # walk's would, whose link to step h is the root of 1 - 1 / h.
-        self._links, link = [], np.ones(width)
+        self._links, link = [], np.ones(len(variances))
         for step in range(1, n_steps):
             link = link * (step**2 / max(step**2 - 1, 2)) ** 0.5
             pairs = np.sum(present[:, :, step] & present[:, :, step - 1])
@@ -115,24 +126,37 @@ class GaussianField:
 
     def draw(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
         """Yield ``(count, region, point)`` for each step."""
-        width = len(self._axes)
-        scores = np.zeros((count, self._n_regions, width))
-        for link in [np.zeros(width), *self._links]:
+        width, n_components = self._axes.shape
+        scores = np.zeros((count, self._n_regions, n_components))
+        for link in [np.zeros(n_components), *self._links]:
             fresh = np.sqrt(1 - link**2)
             own = rng.standard_normal(scores.shape)
-            common = rng.standard_normal((count, 1, width))
+            common = rng.standard_normal((count, 1, n_components))
             own *= fresh * np.sqrt(1 - self._shared)
             own += common * (fresh * np.sqrt(self._shared))
             scores *= link
             scores += own
-            yield (scores.reshape(-1, width) @ self._loadings).reshape(
-                own.shape
-            )
+            field = scores.reshape(-1, n_components) @ self._loadings
+            if n_components < width:
+                field += self._noise * rng.standard_normal(field.shape)
+            yield field.reshape(count, self._n_regions, width)
 
     def carried(self, departure: Floats, step: int) -> Floats:
         """Return what is left at a step of a departure at the one before."""
-        kept = (self._axes * self._links[step - 1]) @ self._axes.T
-        return np.asarray(departure @ kept)
+        kept = departure @ self._axes * self._links[step - 1]
+        return np.asarray(kept @ self._axes.T)
+
+
+def _smooth_prior(width: int) -> Floats:
+    """Return cosines whose cross-products are a smooth curve's correlations.
+
+    They have the spectrum of an Ornstein-Uhlenbeck process, and together count
+    as one curve.
+    """
+    orders = np.arange(min(width, _MOST_COMPONENTS))[:, None]
+    waves = np.cos(np.pi * orders * (np.arange(width) + 0.5) / width)
+    waves[1:] *= np.sqrt(2 / (1 + (np.pi * orders[1:] * _PRIOR_RANGE) ** 2))
+    return np.asarray(waves / np.linalg.norm(waves, axis=0))
 
 
 def draw_copula(

@@ -9,8 +9,8 @@ from ..._numerics.linalg import reciprocal
 from ..._numerics.typing import Bools, Floats
 from .._prediction import combine
 from ._irregular import expected_errors
+from ._model_scale import error_scale
 from ._record import ForecastRecord
-from ._sufficiency import error_scale
 
 
 def _regress(errors: Floats, seen: Bools) -> Floats:
@@ -53,8 +53,8 @@ def finished(
         readings: Today's so far, ``(region, point)``. The forecast keeps them.
         trusted: The same, with NaN for any bad one.
     """
-    before, actual = record.predictions, record.actual.copy()
-    errors, shifts = record.errors[0], np.zeros(actual.shape)
+    before, actual = record.predictions, record.observed.copy()
+    errors, shifts = actual - before.point[0], np.zeros(actual.shape)
     errors[:, -1] = trusted - before.point[0, :, -1]
     for region, seen in enumerate(~np.isnan(errors[:, -1])):
         if seen.all():  # it adds no error to a sum of regions
@@ -82,7 +82,7 @@ def finished(
         point[0, :, -1][known] = readings[known]
     log = before.log and not (point[0, :, -1] <= 0).any()
     after = replace(after, bounds=(low, high), log=log, calibrated=False)
-    return replace(record, actual=actual, predictions=after)
+    return replace(record, observed=actual, predictions=after)
 
 
 def after_unfinished(
@@ -99,21 +99,24 @@ def after_unfinished(
         trusted: Today's readings, ``(region, point)``, without bad ones.
         point: Today's forecast of the later steps, ``(region, step, point)``.
     """
-    before, today = record.predictions, record.n_origins - 1
-    on_scale = error_scale(before)
+    before, on_scale = record.predictions, error_scale(record.predictions)
     forecasts = on_scale(before.point)
-    errors = (on_scale(record.actual) - forecasts[0])[:, : today + 1]
-    errors[:, -1] = on_scale(trusted) - forecasts[0, :, today]
-    shifts = np.zeros(forecasts[1:].shape)
+    errors = on_scale(record.outcomes(1)) - forecasts[0]
+    errors[:, -1] = on_scale(trusted) - forecasts[0, :, -1]
+    # The next origin's forecast of the same date, less this origin's.
+    revisions = np.full(forecasts[1:].shape, np.nan)
+    revisions[:, :, :-1] = forecasts[:-1, :, 1:] - forecasts[1:, :, :-1]
+    shifts = np.zeros(revisions.shape)
     for step, region in np.ndindex(shifts.shape[:2]):
-        dates = slice(step + 1, step + today + 2)
-        if (seen := ~np.isnan(errors[region, -1])).any():
-            revisions = forecasts[step, region] - forecasts[step + 1, region]
-            both = np.hstack([errors[region][:, seen], revisions[dates]])
+        seen = ~np.isnan(errors[region, -1])
+        # Only the steps that every origin records have known revisions.
+        if seen.any() and step + 1 < record.n_steps.min():
+            both = np.hstack(
+                [errors[region][:, seen], revisions[step, region]]
+            )
             given = np.arange(both.shape[1]) < seen.sum()
-            shifts[step, region, dates] = _regress(both, given)[:, ~given]
-    steps = np.arange(len(shifts))
-    present, point = np.s_[steps, :, today + 1 + steps], point.swapaxes(0, 1)
+            shifts[step, region] = _regress(both, given)[:, ~given]
+    present, point = np.s_[:, :, -1], point.swapaxes(0, 1)
     shifts[present] = on_scale(point) - forecasts[1:][present]
     shifts = np.nan_to_num(shifts)  # a morning with gaps revises nothing
     later = combine([before], lambda arrays: arrays[0][1:])
@@ -126,4 +129,15 @@ def after_unfinished(
         )
     )
     after.point[present] = point
-    return replace(record, predictions=after)
+    return replace(
+        record,
+        observed=record.observed[:, 1:],
+        predictions=after,
+        day_types=record.day_types[:, 1:],
+        n_steps=record.n_steps - 1,
+        n_known=record.n_known - 1,
+        rows=np.concatenate([record.rows, trusted[:, None]], axis=1),
+        phases=np.append(
+            record.phases, record.day_types[0, len(errors[0]) - 1, 2]
+        ),
+    )

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..._numerics.linalg import nan_mean, reciprocal
-from ..._numerics.typing import Floats
+from ..._numerics.typing import Floats, Ints
 from ._censoring import LatentRange
 
 _FLOOR = 0.05  # the tails' least slope, as a share of the curve's mean
@@ -54,9 +54,9 @@ class NormalScores:
             tied += gap * ((width == 0) & (above == 0))
         return lowest, lowest + tied
 
-    def inverse(self, scores: Floats, dates: slice) -> Floats:
-        """Return the values, on some dates, of scores with leading axes."""
-        knots, slopes = self._knots[:, :, dates], self._slopes[:, :, dates]
+    def inverse(self, scores: Floats, rows: Ints | slice) -> Floats:
+        """Return the values, in some rows, of scores with leading axes."""
+        knots, slopes = self._knots[:, :, rows], self._slopes[:, :, rows]
         values = knots[0] + slopes[0] * np.minimum(scores - self._scores[0], 0)
         values += slopes[1] * np.maximum(scores - self._scores[-1], 0)
         for k, gap in enumerate(np.diff(self._scores)):

@@ -10,11 +10,13 @@ from ..._numerics.linalg import nan_mean, reciprocal
 from ..._numerics.typing import Floats
 from .._prediction import Prediction
 from ._analogues import analogues
-from ._calibration import GRID, ConformityScores
+from ._benchmark import simple_errors
+from ._calibration import GRID, StepCalibration, calibrate_steps
 from ._copula import GaussianField, Ranking, draw_copula
 from ._irregular import with_estimates
+from ._model_scale import error_scale
 from ._record import MEMORY, ForecastRecord
-from ._sufficiency import error_scale, extended, pools, require_errors
+from ._sufficiency import pools, require_errors, warn_of_far_steps
 from ._support import consistent, limits, to_support
 
 # The templates' share in the detail of the margins, where errors are not of
@@ -22,74 +24,67 @@ from ._support import consistent, limits, to_support
 _DETAIL = 0.5
 _TAILS_CUT = 0.8  # the share of a calibrated tail that goes, where they are
 _WIDTH = 3  # of the band that scales the errors, in mean absolute errors
+_FEWEST_TEMPLATES = 50  # for the Gaussian field
 _FLOOR = 0.1  # a point's least width, as a share of the curve's mean
 
 
 class PathSampler:
-    """Draws scenarios at any origin, from the errors before it."""
+    """Draws scenarios at some origins, each from the errors before it."""
 
-    def __init__(self, record: ForecastRecord) -> None:
-        if record.predictions.calibrated:
-            require_errors(record, 1, n_steps=1)
-        else:
-            record = extended(record)
-            require_errors(record, 1)
-        self._record = record
+    def __init__(self, record: ForecastRecord, origins: range) -> None:
+        require_errors(record, 1)
+        if not record.predictions.calibrated:
+            warn_of_far_steps(record)
+        self._record, self._origins = record, origins
         self._on_scale = error_scale(record.predictions)
         parts, self._order = pools(record)
-        self._pools = [
-            [
-                (scores, scores.thresholds(ndtr(GRID)))
-                for step in range(1, record.horizon + 1)
-                for scores in [ConformityScores(part, step)]
-            ]
-            for part in parts
-        ]
+        self._pools = [calibrate_steps(part, origins) for part in parts]
 
-    def _gathered(self, function: Callable[..., Floats]) -> Floats:
-        """Join arrays ``(level, region, date, point)``, with steps second."""
-        by_pool = [
-            np.stack([function(h, *each) for h, each in enumerate(pool)], 1)
-            for pool in self._pools
-        ]
-        return np.concatenate(by_pool, axis=2)[:, :, self._order]
+    def _gathered(
+        self, function: Callable[[StepCalibration], Floats]
+    ) -> Floats:
+        """Join arrays ``(..., region, origin, point)``, with steps first."""
+        by_pool = [np.stack([*map(function, pool)]) for pool in self._pools]
+        return np.concatenate(by_pool, axis=-3)[..., self._order, :, :]
 
     @cached_property
     def _widths(self) -> Floats:
-        """Those of the bands, ``(step, region, date, point)``."""
-        ends = _WIDTH * np.array([-0.5, 0.5])[:, None, None, None]
-        low, high = self._on_scale(
-            self._gathered(
-                lambda h, scores, _: scores.to_values(ends, np.s_[:])
-            )
-        )
-        widths: Floats = high - low
+        """Those of the bands, ``(step, region, origin, point)``."""
+        ends = _WIDTH * np.array([-0.5, 0.5])
+        widths = self._gathered(lambda step: step.widths(ends))
         return widths.clip(_FLOOR * nan_mean(widths, -1)[..., None])
 
     def _margins(self, origin: int) -> Floats:
         """Return the quantiles at `GRID`, ``(level, region, step, point)``."""
-
-        def quantiles(
-            h: int, scores: ConformityScores, levels: Floats
-        ) -> Floats:
-            date = slice(origin + h, origin + h + 1)
-            return scores.to_latent(levels[..., date, None], date)
-
-        return self._gathered(quantiles)[:, :, :, 0].swapaxes(1, 2)
+        place = self._origins.index(origin)
+        column = slice(place, place + 1)
+        margins = self._gathered(
+            lambda step: step.to_latent(
+                step.thresholds(ndtr(GRID))[..., column], column
+            )
+        )
+        return np.moveaxis(margins[:, :, :, 0], 0, 2)
 
     def _from_past_errors(
         self, origin: int, margins: Floats, today: Prediction
     ) -> tuple[Ranking, GaussianField, Floats]:
         """Return the templates, a field, and the margins with some detail."""
         record, steps = self._record, np.arange(self._record.horizon)
-        dates = np.arange(max(0, origin - MEMORY), origin + 1)[:, None] + steps
+        origins = np.arange(max(0, origin - MEMORY), origin + 1)
+        dates = origins[:, None] + steps
+        counted = steps < record.n_steps[origins, None]
+        counted[-1] = True
         forecasts, widths = (
-            each[steps, :, dates].swapaxes(1, 2)
+            np.where(
+                counted[:, None, :, None],
+                each[:, :, origins].swapaxes(0, 2),
+                np.nan,
+            )
             for each in (record.predictions.point, self._widths)
         )
         forecasts = self._on_scale(forecasts)
-        actual = self._on_scale(np.moveaxis(record.actual[:, dates], 0, 1))
-        known = (dates < origin) & (steps < (record.n_measured or len(steps)))
+        actual = self._on_scale(np.moveaxis(record.observed[:, dates], 0, 1))
+        known = counted & (dates < origin)
         actual = np.where(known[:, None, :, None], actual, np.nan)
         if n_axes := record.irregular_axes:
             actual = with_estimates(actual, forecasts, n_axes)
@@ -98,11 +93,28 @@ class PathSampler:
         ranking = Ranking(templates.curves, templates.weights)
         # Ranks among a few templates would lose what their errors share.
         scores = (actual - forecasts)[:-1] * reciprocal(widths[:-1])
-        field = GaussianField(np.arcsinh(_WIDTH * scores))
+        scores = self._with_simple_errors(_WIDTH * scores, origin)
+        field = GaussianField(np.arcsinh(scores))
         margins = _with_detail(
             margins, ranking, today, widths[-1], templates.timing
         )
         return ranking, field, margins
+
+    def _with_simple_errors(self, scores: Floats, origin: int) -> Floats:
+        """Make up for few templates with a simple forecast's earlier errors.
+
+        A few calm days would hide how much the regions move together.
+        """
+        curves, phases = self._record.rows_before(origin)
+        n_added = min(_FEWEST_TEMPLATES, len(phases) - 1) - len(scores)
+        if n_added <= 0:
+            return scores
+        errors = simple_errors(self._on_scale(curves), phases, 1)
+        errors *= reciprocal(nan_mean(np.abs(errors), 1))[:, None]
+        earlier = errors[:, : -len(scores)][:, -n_added:]
+        added = np.full((n_added, *scores.shape[1:]), np.nan)
+        added[:, :, 0] = earlier.swapaxes(0, 1)
+        return np.concatenate([added, scores])
 
     def draw(
         self,
@@ -114,7 +126,7 @@ class PathSampler:
         """Return ``(count, region, step, point)``.
 
         Args:
-            origin: The first date to draw.
+            origin: One of the sampler's origins.
             count: How many to draw.
             rng: The source of randomness.
             model_paths: The model's own, if it has any; they give the copula.

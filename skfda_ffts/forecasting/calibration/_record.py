@@ -10,30 +10,34 @@ import xarray as xr
 
 from ..._numerics.hierarchy import Hierarchy
 from ..._numerics.linalg import running_mean
-from ..._numerics.typing import Floats, Ints
+from ..._numerics.typing import Bools, Floats, Ints
 from ...panel import Variable
 from .._prediction import Prediction, combine
 
 MEMORY = 365  # dates whose errors shape a band
+# Errors beyond `NEAR_STEPS` overlap so much that those of every `_STRIDE`-th
+# origin will do, once a panel has `_DENSE_ROWS`. The stride shares no factor
+# with a week of five or seven rows.
+NEAR_STEPS, _STRIDE, _DENSE_ROWS = 8, 4, 120
 
 
-def by_date(
-    predictions: Mapping[int, Prediction], dates: range, horizon: int
+def recorded_steps(origin: int, horizon: int) -> int:
+    """Return how many steps of an origin's forecast are learnt from."""
+    is_thinned = origin >= _DENSE_ROWS and origin % _STRIDE
+    return min(horizon, NEAR_STEPS) if is_thinned else horizon
+
+
+def _by_origin(
+    predictions: Mapping[int, Prediction], origins: range, horizon: int
 ) -> Prediction:
-    """Arrange predictions by the date forecast, with NaN where there is none.
-
-    Returns:
-        Arrays ``(step, region, date, point)``.
-    """
+    """Return arrays ``(step, region, origin, point)``, with NaN for gaps."""
 
     def arrange(arrays: list[Floats]) -> Floats:
         n_regions, _, width = arrays[0].shape
-        result = np.full((horizon, n_regions, len(dates), width), np.nan)
+        result = np.full((horizon, n_regions, len(origins), width), np.nan)
         for origin, values in zip(predictions, arrays, strict=True):
-            first = origin - dates.start
-            last = min(horizon, values.shape[1], len(dates) - first)
-            steps = np.arange(max(0, -first), last)
-            result[steps, :, first + steps] = values[:, steps].swapaxes(0, 1)
+            column = result[:, :, origin - origins.start]
+            column[: values.shape[1]] = values.swapaxes(0, 1)
         return result
 
     return combine(list(predictions.values()), arrange)
@@ -60,26 +64,31 @@ def put_by_date(
 
 @dataclass(frozen=True)
 class ForecastRecord:
-    """Predictions by step and by the date forecast, with what happened.
+    """Predictions by step and origin, with what happened.
+
+    The first date is the one that the first origin forecasts one step ahead.
 
     Attributes:
-        actual: ``(region, date, point)``; NaN if unobserved or yet to come.
-        predictions: Arrays ``(step, region, date, point)``.
+        observed: ``(region, date, point)``; NaN if unobserved or yet to come.
+        predictions: Arrays ``(step, region, origin, point)``.
         day_types: ``(region, date, code)``, as `day_types` gives them.
+        n_steps: For each origin, the first steps whose errors count.
         n_known: The first dates, whose errors start the calibration.
-        n_backtested: Those among them that came before the fit.
-        n_measured: The steps whose errors are all real, if others are not.
+        rows: The target's last rows before the last origin, which may begin
+            before the first date.
+        phases: The place of each of those rows in the season.
         hierarchy: The groups of regions that add up, if there are any.
         irregular_axes: The values at each point of irregular curves, or 0 for
             whole ones.
     """
 
-    actual: Floats
+    observed: Floats
     predictions: Prediction
     day_types: Ints
-    n_known: int = 0
-    n_backtested: int = 0
-    n_measured: int | None = None
+    n_steps: Ints
+    n_known: int
+    rows: Floats
+    phases: Ints
     hierarchy: Hierarchy | None = None
     irregular_axes: int = 0
 
@@ -87,43 +96,61 @@ class ForecastRecord:
     def of(
         cls,
         predictions: Mapping[int, Prediction],
-        actual: Floats,
+        observed: Floats,
         day_types: Ints,
-        horizon: int,
-        fitted_at: int,
         known_until: int,
+        history: tuple[Floats, Ints],
         hierarchy: Hierarchy | None,
         target: Variable,
+        *,
+        thinned: bool,
     ) -> "ForecastRecord":
         """Lay out some predictions, up to the last date that they reach.
 
         Args:
             predictions: By origin.
-            actual: What happened from the first of those on, as far as known.
+            observed: What happened from the first of those on, as far as known.
             day_types: Those of the same dates, and of the coming ones.
-            horizon: The number of steps.
-            fitted_at: The origin of the fit.
             known_until: The origin up to which errors start the calibration.
+            history: The target's rows before the last origin, and their phases.
             hierarchy: The model's groups of regions.
             target: The variable forecast.
+            thinned: Whether only the `recorded_steps` count.
         """
-        dates = range(min(predictions), max(predictions) + horizon)
+        origins = range(min(predictions), max(predictions) + 1)
+        horizon = max(each.point.shape[1] for each in predictions.values())
+        n_dates = len(origins) + horizon - 1
 
         def on_dates(values: Any, blank: float) -> Any:
-            values = values[:, : len(dates)]
-            padding = [(0, 0), (0, len(dates) - values.shape[1]), (0, 0)]
+            values = values[:, :n_dates]
+            padding = [(0, 0), (0, n_dates - values.shape[1]), (0, 0)]
             return np.pad(values, padding, constant_values=blank)
 
-        actual = on_dates(actual, np.nan)
-        arranged = by_date(predictions, dates, horizon)
+        observed = on_dates(observed, np.nan)
+        arranged = _by_origin(predictions, origins, horizon)
+        n_rows = MEMORY + len(origins)
+        rows, phases = history[0][:, -n_rows:], history[1][-n_rows:]
+        if hierarchy:
+            first = observed[:, : len(origins)]
+            first[:] = _with_groups(first, arranged, hierarchy)
+            # A group that has such an estimate is not late.
+            rows, n_shared = rows.copy(), min(len(origins) - 1, len(phases))
+            shared = np.s_[hierarchy.groups, len(phases) - n_shared :]
+            rows[shared] = first[hierarchy.groups, -1 - n_shared : -1]
+        n_steps = [
+            recorded_steps(origin, horizon) if thinned else horizon
+            for origin in origins
+        ]
         return cls(
-            _with_groups(actual, arranged, hierarchy) if hierarchy else actual,
+            observed,
             arranged,
             on_dates(day_types, 0),
-            known_until - dates.start,
-            max(min(fitted_at, known_until) - dates.start, 0),
-            hierarchy=hierarchy,
-            irregular_axes=target.is_irregular * target.n_axes,
+            np.array(n_steps),
+            known_until - origins.start,
+            rows,
+            phases,
+            hierarchy,
+            target.is_irregular * target.n_axes,
         )
 
     @classmethod
@@ -133,13 +160,14 @@ class ForecastRecord:
         """Put those of several regions together, as ``join`` does arrays."""
         if len(parts) == 1:
             return parts[0]
-        return cls(
-            join([part.actual for part in parts]),
-            combine([p.predictions for p in parts], lambda a: join(a, 1)),
-            join([part.day_types for part in parts]),
-            parts[0].n_known,
-            parts[0].n_backtested,
-            irregular_axes=parts[0].irregular_axes,
+        return replace(
+            parts[0],
+            observed=join([part.observed for part in parts]),
+            predictions=combine(
+                [part.predictions for part in parts], lambda a: join(a, 1)
+            ),
+            day_types=join([part.day_types for part in parts]),
+            rows=join([part.rows for part in parts]),
         )
 
     def of_regions(self, regions: Ints) -> "ForecastRecord":
@@ -147,17 +175,16 @@ class ForecastRecord:
         predictions = combine([self.predictions], lambda a: a[0][:, regions])
         return replace(
             self,
-            actual=self.actual[regions],
+            observed=self.observed[regions],
             predictions=predictions,
             day_types=self.day_types[regions],
+            rows=self.rows[regions],
         )
 
     def issued(self, origin: int) -> Prediction:
-        """Return the prediction whose first step is some date."""
-        steps = np.arange(self.horizon)
+        """Return the prediction from some origin."""
         return combine(
-            [self.predictions],
-            lambda a: a[0][steps, :, origin + steps].swapaxes(0, 1),
+            [self.predictions], lambda a: a[0][:, :, origin].swapaxes(0, 1)
         )
 
     @property
@@ -168,12 +195,22 @@ class ForecastRecord:
     @property
     def n_origins(self) -> int:
         """The number of origins, of which the last is the present."""
-        return int(self.actual.shape[1]) - self.horizon + 1
+        return len(self.n_steps)
 
-    @property
-    def errors(self) -> Floats:
-        """What happened less the forecast, ``(step, region, date, point)``."""
-        return np.asarray(self.actual - self.predictions.point)
+    def outcomes(self, step: int) -> Floats:
+        """Return what happened at a step, ``(region, origin, point)``."""
+        return self.observed[:, step - 1 : step - 1 + self.n_origins]
+
+    def rows_before(self, origin: int) -> tuple[Floats, Ints]:
+        """Return the target's last rows before an origin, and their phases."""
+        stop = max(len(self.phases) - (self.n_origins - 1 - origin), 0)
+        recent = slice(max(stop - MEMORY, 0), stop)
+        return self.rows[:, recent], self.phases[recent]
+
+    def lacks_last_row(self, origins: range) -> Bools:
+        """Tell by region and origin where the row before has no value."""
+        last_rows = np.array(origins) - self.n_origins + len(self.phases)
+        return np.asarray(np.isnan(self.rows[:, last_rows]).all(axis=2))
 
 
 def _with_groups(

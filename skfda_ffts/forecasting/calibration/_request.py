@@ -10,10 +10,10 @@ import xarray as xr
 from ..._checks import check_count, check_level
 from ..._limits import MOST_DRAWS, require_memory
 from ..._numerics.typing import Floats
-from ._calibration import ConformityScores, calibrate
+from ._calibration import Method, StepCalibration, calibrate
 from ._paths import PathSampler
 from ._record import ForecastRecord
-from ._sufficiency import extended, require_errors, warn_of_tails
+from ._sufficiency import require_errors, warn_of_far_steps, warn_of_tails
 from ._support import consistent
 
 Level = float | Sequence[float] | None
@@ -29,13 +29,14 @@ def read_levels(given: Any, name: str) -> list[float]:
     return levels
 
 
-def _means(record: ForecastRecord, origins: range) -> Floats:
-    means = calibrate(record, ConformityScores.mean, [], origins)
+def _make_consistent(
+    means: Floats, record: ForecastRecord, origins: range
+) -> None:
+    """Let means add up along the curve and over regions, where they must."""
     if record.hierarchy or record.predictions.total is not None:
         for mean, origin in zip(means[0].swapaxes(0, 2), origins, strict=True):
             issued = record.issued(origin)
             mean[:] = consistent(mean, issued, record.hierarchy, whole=False)
-    return means
 
 
 class Request:
@@ -75,31 +76,32 @@ class Request:
         levels, wanted = np.array(self._levels), {}
         whole = self._simultaneous and bool(self._levels)
         if whole or not record.predictions.calibrated:
-            record = extended(record)
             tail = 1 - max(levels, default=0)
             require_errors(record, tail, whole_curves=whole)
+            warn_of_far_steps(record)
         if self._levels and not whole:
             wanted = {"lower": (1 - levels) / 2, "upper": (1 + levels) / 2}
         if self._quantiles:
             wanted["quantiles"] = np.array(self._quantiles)
-        result = {}
+        requests: dict[str, tuple[Method, Sequence[float]]] = {}
         if wanted:
             every = np.unique(np.concatenate(list(wanted.values())).round(12))
             warn_of_tails(record, every)
-            values = calibrate(
-                record, ConformityScores.quantiles, every.tolist(), origins
-            )
-            for name, probabilities in wanted.items():
-                result[name] = values[
-                    every.searchsorted(probabilities.round(12))
-                ]
+            requests["pointwise"] = StepCalibration.quantiles, every.tolist()
         if whole:
-            ends = calibrate(
-                record, ConformityScores.curve_bands, self._levels, origins
-            )
-            result["lower"], result["upper"] = np.split(ends, 2)
+            requests["whole"] = StepCalibration.curve_bands, self._levels
         if self._mean:
-            result["mean"] = _means(record, origins)
+            requests["mean"] = StepCalibration.mean, []
+        arrays = calibrate(record, requests, origins) if requests else {}
+        result = {
+            name: arrays["pointwise"][every.searchsorted(each.round(12))]
+            for name, each in wanted.items()
+        }
+        if whole:
+            result["lower"], result["upper"] = np.split(arrays["whole"], 2)
+        if self._mean:
+            result["mean"] = arrays["mean"]
+            _make_consistent(result["mean"], record, origins)
         return result
 
     def draw(
@@ -108,11 +110,11 @@ class Request:
         """Return paths, as ``(path, step, region, origin, point)``."""
         if not self.n_paths:
             return {}
-        size = self.n_paths * record.horizon * record.actual[:, 0].size
+        size = self.n_paths * record.horizon * record.observed[:, 0].size
         require_memory(
             4 * size * len(origins), "These paths", "Lower n_paths."
         )
-        sampler = PathSampler(record)
+        sampler = PathSampler(record, origins)
         paths = [sampler.draw(o, self.n_paths, rng) for o in origins]
         return {"paths": np.stack(paths, axis=3).swapaxes(1, 2)}
 

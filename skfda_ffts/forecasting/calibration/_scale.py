@@ -1,189 +1,198 @@
-"""Put past errors on one scale, on which they can be ranked together.
+"""A multiplicative model for the size of one step's errors.
 
-Arrays are ``(region, date, point)`` for one step ahead, with NaN where there
-is no value. The forecast for date t was made ``step`` dates earlier, so its
-scale may draw on the errors up to date ``t - step`` only.
+The expected absolute error is a long-run size for each point, times factors
+for the kind of day, the level of the forecast and the recent errors. Each term
+is a mean of past errors, shrunk towards a prior while it rests on few.
+
+Arrays are ``(region, origin, point)``, with NaN where there is no error.
 """
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
-from scipy.signal import lfilter
 
 from ..._numerics.linalg import nan_mean, reciprocal
-from ..._numerics.typing import Bools, Floats, Ints
+from ..._numerics.typing import Floats, Ints
+from ._usable import UsableErrors
 
-_SLOW = 1 / 200  # the rates at which each point's mean absolute error moves
-_MEDIUM = 1 / 15
-_MEDIUM_SHARE = 0.3
-_FAST = 1 / 5  # the rate for the whole curve's recent errors, against those
-_FLOOR = 0.05  # a point's least scale, as a share of the curve's mean
-_PRIOR_SQUARES = 0.5  # of past rises, for which the given persistence counts
-_FEW_DATES = 12  # with so many, the known effects count half
-_FORTNIGHT = 14  # dates
-_CAP = 10  # on an error's relative size, lest one decide a class
+_OUTLYING = 8  # times its expected size, up to which an error counts
+_FLOOR = 0.05  # of the curve's size, lest a point's first miss be infinite
+# Each prior is worth so many independent errors.
+_SIZE_PRIOR = 4
+_PROFILE_PRIOR = 20
+_DAY_PRIOR = 3
+_LEVEL_PRIOR = 10
+_OVERLAP_PRIOR = 5
 _KNOTS = (-1.5, -0.5, 0.5, 1.5, 3)  # in standard deviations of the forecasts
+# Half-lives, in errors, of the recent size at each point and of the curve.
+_POINT_HALF_LIFE, _CURVE_HALF_LIFE = 15, 3
+# The share of a recent rise in the errors that is taken to last, until rises
+# whose squares sum to `_PERSISTENCE_PRIOR` have shown it.
+_PERSISTENCE, _PERSISTENCE_PRIOR = 0.3, 1
 
 
-def usable_sums(values: Floats | Bools, step: int, n_known: int) -> Floats:
-    """Sum, for each date, over the dates that its scale may draw on.
+@dataclass(frozen=True)
+class LongRunSize:
+    """The mean absolute errors at one step, and how they grow with the step.
 
-    For the first ``n_known`` dates, those are all the others of them.
+    Attributes:
+        level: That of the whole curve, ``(region, origin, 1)``.
+        profile: Each point's multiple of the level.
+        growth: The power of the step by which the level grows.
+        step: The step.
     """
-    sums = np.cumsum(values, axis=1, dtype=float)
-    last = np.maximum(np.arange(values.shape[1]) - step, n_known - 1)
-    sums = sums[:, last.clip(0)]
-    sums[:, last < 0] = 0
-    sums[:, :n_known] -= values[:, :n_known]
-    return np.asarray(sums)
+
+    level: Floats
+    profile: Floats
+    growth: Floats
+    step: int
+
+    def extrapolated(self, step: int, rows: Ints) -> "LongRunSize":
+        """Return the prior for a further step, in some rows."""
+        growth = self.growth[:, rows]
+        level = self.level[:, rows] * (step / self.step) ** growth
+        return LongRunSize(level, self.profile[:, rows], growth, self.step)
+
+    @classmethod
+    def measured(cls, sizes: Floats, usable: UsableErrors) -> Self:
+        """Average absolute errors, of which no single one decides."""
+        limit = _OUTLYING * _point_means(sizes, usable)
+        means = _point_means(np.where(sizes > limit, limit, sizes), usable)
+        level = means.mean(axis=2, keepdims=True)
+        profile = np.where(level > 0, means * reciprocal(level), 1)
+        return cls(level, profile, np.zeros(level.shape), usable.step)
+
+    def shrunk(
+        self, prior: "LongRunSize", n_independent: Floats
+    ) -> "LongRunSize":
+        """Move a prior towards these sizes, as far as the errors bear it."""
+        weight = n_independent / (n_independent + _SIZE_PRIOR)
+        level = prior.level + weight * np.nan_to_num(self.level - prior.level)
+        level = np.where(prior.level > 0, level, self.level)
+        weight = n_independent / (n_independent + _PROFILE_PRIOR)
+        profile = prior.profile ** (1 - weight) * self.profile**weight
+        profile /= profile.mean(axis=2, keepdims=True)
+        growth = prior.growth
+        if self.step > prior.step:
+            ratio = np.where(
+                prior.level > 0, level * reciprocal(prior.level), 1
+            )
+            growth = growth + np.log(ratio) / np.log(self.step / prior.step)
+        level = np.where(np.isnan(level), prior.level, level)
+        return LongRunSize(level, profile, growth.clip(0, 1), self.step)
 
 
-def _relative_sizes(sizes: Floats, step: int, n_known: int) -> Floats:
-    """Divide absolute errors by their point's mean and their fortnight's."""
-    seen = ~np.isnan(sizes)
-    usual = usable_sums(np.nan_to_num(sizes), step, n_known) * reciprocal(
-        usable_sums(seen, step, n_known)
+def _point_means(sizes: Floats, usable: UsableErrors) -> Floats:
+    """Return each point's mean size, or the curve's if it has none."""
+    means = usable.means(sizes).clip(0)
+    curve = nan_mean(means, 2)[..., None]
+    return np.where(np.isnan(means), curve, np.maximum(means, _FLOOR * curve))
+
+
+def independent_errors(errors: Floats, usable: UsableErrors) -> Floats:
+    """Return the effective sample size at each origin, ``(region, origin, 1)``.
+
+    This is Bartlett's, for the variance of a first-order autoregression. Until
+    the errors show their autocorrelation, it is that of a random walk's.
+    """
+    means = nan_mean(errors.clip(-_OUTLYING, _OUTLYING), 2)[..., None]
+    count = usable.sums(~np.isnan(means))
+    variance = usable.means(means**2) - usable.means(means) ** 2
+    half_change = usable.means(usable.changes(means) ** 2) / 2
+    measured = np.nan_to_num(1 - half_change * reciprocal(variance)).clip(0)
+    stride = usable.means(usable.changes(1.0 * usable.origins[None, :, None]))
+    prior = (1 - np.nan_to_num(stride, nan=1) / usable.step).clip(0)
+    weight = count / (count + _OVERLAP_PRIOR) * (variance > 1e-12)
+    squared = (prior + weight * (measured - prior)) ** 2
+    return np.asarray(count * (1 - squared) / (1 + squared))
+
+
+def conditional_size(
+    sizes: Floats,
+    long_run: LongRunSize,
+    n_independent: Floats,
+    forecast: Floats,
+    day_types: Ints,
+    usable: UsableErrors,
+) -> Floats:
+    """Return how large each error was expected to be when it was forecast."""
+    expected = long_run.level * long_run.profile
+    count = usable.sums(~np.isnan(sizes).all(axis=2, keepdims=True))
+    overlap = (count + 1) / (n_independent + 1)
+
+    def ratios() -> Floats:
+        relative = np.where(expected > 0, sizes * reciprocal(expected), np.nan)
+        return np.minimum(relative, _OUTLYING)
+
+    def curve_ratios() -> Floats:
+        return nan_mean(ratios(), 2)[..., None]
+
+    is_rest, holiday = day_types[..., :1], day_types[..., 1:2]
+    for codes in (holiday, is_rest):
+        if len(kinds := np.unique(codes)) > 1:
+            classes = [1.0 * (codes == kind) for kind in kinds]
+            expected *= _class_factor(
+                curve_ratios(), classes, _DAY_PRIOR, usable
+            )
+    classes = _level_classes(forecast, usable)
+    expected *= _class_factor(
+        ratios(), classes, _LEVEL_PRIOR * overlap, usable
     )
-    usual = np.maximum(usual, _FLOOR * usual.mean(axis=2, keepdims=True))
-    ratios = np.where(usual > 0, sizes * reciprocal(usual), np.nan)
-    daily = nan_mean(ratios, 2)
-    sums, counts = (
-        lfilter(np.ones(_FORTNIGHT), 1, each, axis=1)
-        for each in (np.nan_to_num(daily), ~np.isnan(daily))
+    expected *= _recent_factor(ratios(), _POINT_HALF_LIFE, usable)
+    expected *= _recent_factor(curve_ratios(), _CURVE_HALF_LIFE, usable)
+    return expected
+
+
+def _class_factor(
+    ratios: Floats,
+    classes: list[Floats],
+    prior: Floats | float,
+    usable: UsableErrors,
+) -> Floats:
+    """Return each class's mean ratio over that of all, shrunk towards one."""
+    seen = ~np.isnan(ratios)
+    ratios = np.where(seen, ratios, 0)
+    totals, counts = (
+        [
+            usable.sums(np.mean(share * values, axis=2, keepdims=True))
+            for share in classes
+        ]
+        for values in (ratios, seen)
     )
-    # One more date of the usual size steadies the first few.
-    ratios /= ((sums + 1) / (counts + 1))[..., None]
-    return ratios.clip(None, _CAP)
+    overall = (sum(totals) + 1) / (sum(counts) + 1)
+    factors = (
+        share * ((total + prior) / (count * overall + prior))
+        for share, total, count in zip(classes, totals, counts, strict=True)
+    )
+    return np.asarray(sum(factors))
 
 
-def _level_classes(forecast: Floats, step: int, n_known: int) -> list[Floats]:
+def _level_classes(forecast: Floats, usable: UsableErrors) -> list[Floats]:
     """Return the shares by which forecasts are low to high for their point."""
-    seen, values = ~np.isnan(forecast), np.nan_to_num(forecast)
-    # The weights take in each date's own forecast, which is known.
-    weights = reciprocal(usable_sums(seen, step, n_known) + seen)
-
-    def mean(values: Floats) -> Floats:
-        return (usable_sums(values, step, n_known) + values) * weights
-
-    centre = mean(values)
-    spread = np.sqrt((mean(values**2) - centre**2).clip(0))
+    centre = usable.means(forecast)
+    spread = np.sqrt((usable.means(forecast**2) - centre**2).clip(0))
     spread = np.maximum(spread, 1e-5 * np.abs(centre))  # of rounding errors
-    ratios = (values - centre) * reciprocal(spread)
-    return [np.interp(ratios, _KNOTS, row) for row in np.eye(len(_KNOTS))]
+    heights = np.nan_to_num((forecast - centre) * reciprocal(spread))
+    return [np.interp(heights, _KNOTS, row) for row in np.eye(len(_KNOTS))]
 
 
-def known_effects(
-    sizes: Floats, forecast: Floats, day_types: Ints, step: int, n_known: int
+def _recent_factor(
+    ratios: Floats, half_life: float, usable: UsableErrors
 ) -> Floats:
-    """Return the factor on an error's size from what is known beforehand.
+    """Pass on a recent rise or fall in the errors, as far as past ones lasted.
 
-    That is the type of day, and the level of the forecast. Each class has the
-    mean of its relative sizes, shrunk towards one, given the effects before.
-
-    Args:
-        sizes: The absolute errors.
-        forecast: The point forecasts.
-        day_types: As in the record.
-        step: The horizon.
-        n_known: As for `conditional_scale`.
+    This is a GARCH model for absolute errors, whose persistence is a least
+    squares slope.
     """
-    ratios = _relative_sizes(sizes, step, n_known)
-    seen, ratios = ~np.isnan(ratios), np.nan_to_num(ratios)
-    rest, holiday, phase = (
-        [codes[..., None] == code for code in np.unique(codes)]
-        for codes in np.moveaxis(day_types, 2, 0)
-    )
-    result = np.ones(sizes.shape)
-    # The prior is the number of dates that take a class half way to its mean.
-    # A spell of high forecasts has overlapping errors, and so tells less.
-    for classes, prior, by_point in [
-        (holiday, 2, False),
-        (rest, 2, False),
-        (phase, 50, False),
-        (rest, 20, True),
-        (_level_classes(forecast, step, n_known), 3 * step, False),
-    ]:
-        left, sums = ratios / result, []
-        counted = 1.0 * seen
-        if not by_point and classes[0].shape[2] == 1:  # which is quicker
-            left, counted = (a.mean(2, keepdims=True) for a in (left, counted))
-        for member in classes:
-            parts = [member * left, member * counted]
-            if not by_point:
-                parts = [part.mean(axis=2, keepdims=True) for part in parts]
-            sums.append([usable_sums(part, step, n_known) for part in parts])
-        total, count = np.sum(sums, axis=0)
-        overall = (total + 1) / (count + 1)
-        result *= sum(
-            member * (total + prior) / (count * overall + prior)
-            for member, (total, count) in zip(classes, sums, strict=True)
-        )
-    n_dates = usable_sums(np.asarray(seen.any(axis=2)), step, n_known)[
-        ..., None
-    ]
-    return np.asarray(result ** (n_dates**2 / (n_dates**2 + _FEW_DATES**2)))
-
-
-def conditional_scale(
-    sizes: Floats, step: int, n_known: int, persistence: float
-) -> Floats:
-    """Return how large each error was expected to be when it was forecast.
-
-    This models conditional heteroskedasticity by exponential averages: slow
-    ones for each grid point, times a fast one for the curve. It is NaN in a
-    region until that has an error.
-
-    Args:
-        sizes: The absolute errors.
-        step: The horizon.
-        n_known: The dates known before the first band is needed. Their mean
-            starts the averages, each date being left out of its own start.
-        persistence: The highest power with which the fast average is passed
-            on.
-    """
-    known = sizes[:, :n_known]
-    total, count = np.nansum(known, axis=1), np.sum(~np.isnan(known), axis=1)
-    rates = np.array([_SLOW, _MEDIUM])[:, None, None]
-    sums = np.zeros((2, *total.shape))
-    left, recent = np.ones_like(sums), np.ones(len(sizes))
-    recents = np.ones(sizes.shape[:2])
-    result, typical = np.empty_like(sizes), np.full_like(total, np.nan)
-    start, has_start = total * reciprocal(count), count > 0
-    for t in range(sizes.shape[1]):
-        if t >= step:
-            new = sizes[:, t - step]
-            seen = ~np.isnan(new)
-            new = np.where(seen, new, 0)
-            usual = np.sum(typical, axis=1, where=seen)
-            ratio = np.minimum(new.sum(axis=1) * reciprocal(usual), 10)
-            recent += _FAST * (ratio - recent) * (usual > 0)
-            sums += rates * seen * (new - sums)
-            left *= 1 - rates * seen
-        if t <= n_known:
-            here = sizes[:, t] if t < n_known else np.full_like(total, np.nan)
-            others = count - ~np.isnan(here)
-            start = (total - np.nan_to_num(here)) * reciprocal(others)
-            has_start = others > 0
-        weights = 1 - left * ~has_start
-        slow, medium = (sums + left * start) / np.where(
-            weights, weights, np.nan
-        )
-        typical = slow + _MEDIUM_SHARE * (medium - slow)
-        # A point that has been exact or unseen so far gets some of the others'
-        # size, lest its first miss rank as infinite.
-        curve = nan_mean(typical, 1)[:, None]
-        typical = np.where(
-            np.isnan(typical), curve, np.maximum(typical, _FLOOR * curve)
-        )
-        result[:, t], recents[:, t] = typical, recent
-    # Only as much of a rise is passed on as past rises have lasted.
-    ratios = np.nansum(sizes, 2) * reciprocal(np.nansum(result + 0 * sizes, 2))
-    rises = (recents.clip(None, 3) - 1) * (ratios > 0)
+    seen = ~np.isnan(ratios)
+    excess = np.where(seen, ratios - 1, 0)
+    recent = usable.recent_sums(excess, half_life)
+    recent /= usable.recent_sums(seen, half_life) + 1
     products, squares = (
-        usable_sums(rises * each, step, n_known)
-        for each in (ratios.clip(None, 5) - 1, rises)
+        usable.sums(np.mean(recent * other, axis=2, keepdims=True))
+        for other in (excess, recent * seen)
     )
-    powers = (products + _PRIOR_SQUARES * persistence) / (
-        squares + _PRIOR_SQUARES
-    )
-    return np.asarray(
-        result * (recents ** powers.clip(0, persistence))[..., None]
-    )
+    prior = _PERSISTENCE_PRIOR * usable.step
+    slope = (products + _PERSISTENCE_PRIOR * _PERSISTENCE) / (squares + prior)
+    return np.asarray(1 + slope.clip(0, 1) * recent)

@@ -17,8 +17,8 @@ from ..._numerics.linalg import reciprocal
 from ..._numerics.typing import Floats, Ints
 from .._prediction import Prediction, combine, mean_of
 from ._record import ForecastRecord
-from ._scale import usable_sums
 from ._support import are_counts, limits
+from ._usable import StepRecord
 
 SPARSE, RARE = 1, 2
 _SHARES_AT_BOUND = (0.2, 0.6)  # from which a region is each of those
@@ -35,9 +35,9 @@ def sparsity(record: ForecastRecord) -> Ints:
     Returns:
         `SPARSE` or `RARE` where so many outcomes were at the bound, or else 0.
     """
-    known = np.s_[:, : record.n_known]
+    known = np.s_[:, : min(record.n_known, record.n_origins)]
     first = combine([record.predictions], lambda a: a[0][0][known])
-    (low, high), actual = limits(first), record.actual[known]
+    (low, high), actual = limits(first), record.observed[known]
     n_at, n_above = (
         np.sum(each & (low < high) & np.isfinite(low), axis=(1, 2))
         for each in (actual == low, actual > low)
@@ -64,22 +64,35 @@ def _poisson_table() -> tuple[Floats, Floats]:
     return table[np.abs(fine - _SCORES[:, None]).argmin(axis=1)], means
 
 
+def _above_bound(prediction: Prediction) -> tuple[Floats, Floats]:
+    """Return the lower bound, or else zero, and the mean's excess over it."""
+    low, _ = limits(prediction)
+    low = np.where(np.isfinite(low), low, 0)
+    return low, mean_of(prediction) - low
+
+
 def poisson_quantiles(
-    prediction: Prediction, actual: Floats, step: int, n_known: int
+    prediction: Prediction, origins: Ints, reference: StepRecord
 ) -> dict[float, Floats]:
-    """Return some for one step's forecasts, ``(region, date, point)``.
+    """Return quantiles around one step's forecasts.
 
     The mean is the forecast, regressed on the outcomes so far: yesterday's
     five calls are no mean for tomorrow. Other amounts than counts are a
     multiple of a count, whose rate gives the share of zeros that was seen.
+
+    Args:
+        prediction: Arrays ``(region, origin, point)``.
+        origins: Those of its rows.
+        reference: The step whose outcomes the regression is fitted to.
     """
-    low, high = limits(prediction)
-    low = np.where(np.isfinite(low), low, 0)
-    forecast, actual = mean_of(prediction) - low, actual - low
-    seen = ~np.isnan(actual - forecast) & (low < high)
-    x, y = np.where(seen, [forecast, actual], 0)
+    low, forecast = _above_bound(prediction)
+    past_low, past_forecast = _above_bound(reference.prediction)
+    actual, usable = reference.actual - past_low, reference.usable
+    seen = ~np.isnan(actual - past_forecast)
+    seen &= past_low < limits(reference.prediction)[1]
+    x, y = np.where(seen, [past_forecast, actual], 0)
     n_zeros, count, sum_x, sum_y, sum_xx, sum_xy = (
-        usable_sums(each, step, n_known)
+        usable.sums(each)[:, usable.rows_of(origins)]
         for each in (seen & (y == 0), seen, x, y, x * x, x * y)
     )
 

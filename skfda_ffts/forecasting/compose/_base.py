@@ -11,7 +11,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from ..._numerics.threads import recorded_warnings
-from ..._numerics.typing import Bools, Floats
+from ..._numerics.typing import Bools
 from ..contract import (
     MOST_STEPS,
     BaseForecaster,
@@ -22,7 +22,6 @@ from ..contract import (
     Prediction,
     check_choice,
     check_count,
-    combine,
     first_steps,
     listing,
     member_tags,
@@ -109,11 +108,10 @@ class BaseEnsemble(BaseForecaster):
         spec = self.spec_
         learnt = self.learnt_
         origin = len(history)
-        n_steps, weights = horizon, _weights(self, history, horizon)
+        weights = _weights(self, history, horizon)
         if learnt and learnt.origin < spec.first_fit:  # in the validation
-            n_steps = spec.backtested(origin, horizon)
             weights = {
-                name: each[:, :n_steps]
+                name: each
                 for name, each in weights.items()
                 if origin in spec.validations[name]
             }
@@ -126,11 +124,8 @@ class BaseEnsemble(BaseForecaster):
         for note in learnt.notes(range(2, horizon + 1)) if learnt else ():
             warn(note)
         _warn_of_absent(history, predictions, weights)
-        lacking = _lacks_covariates(history, n_steps)
-        mixed = mix(predictions, weights, spec, lacking)
-        if n_steps == horizon:
-            return mixed
-        return combine([mixed], partial(_padded, horizon))
+        lacking = _lacks_covariates(history, horizon)
+        return mix(predictions, weights, spec, lacking)
 
     def explain_curves(self, history: History, horizon: int) -> Explanation:
         """Average the members' explanations, by variable."""
@@ -243,13 +238,6 @@ def _validation_rows(spec: Specification, history: History) -> int:
 
 def _members_warnings(spec: Specification) -> AbstractContextManager[Any]:
     return recorded_warnings() if spec.quiet else nullcontext()
-
-
-def _padded(horizon: int, arrays: list[Floats]) -> Floats:
-    """Add steps of NaN to the only array."""
-    (values,) = arrays
-    widths = [(0, 0), (0, horizon - values.shape[1]), (0, 0)]
-    return np.pad(values, widths, constant_values=np.nan)
 
 
 def _lacks_covariates(history: History, n_steps: int) -> Bools:

@@ -5,7 +5,7 @@ from itertools import groupby
 import numpy as np
 
 from ..._numerics.typing import Floats
-from ..contract import HOLIDAYS, WAS_HOLIDAY, History
+from ..contract import HOLIDAYS, WAS_HOLIDAY, History, recorded_steps
 from ._specification import Specification
 
 
@@ -42,7 +42,7 @@ def errors_by_date(
 
     def asked(origin: int) -> int:
         return spec.steps_to_ask(
-            name, spec.backtested(origin, n_steps), horizon
+            name, recorded_steps(origin, n_steps), horizon
         )
 
     by_origin: dict[int, Floats] = {}
@@ -52,7 +52,7 @@ def errors_by_date(
     n_regions, _, width = by_origin[origins[0]].shape
     result = np.full((len(dates), n_regions, n_steps, width), np.nan)
     for origin, errors in by_origin.items():
-        stop = min(spec.backtested(origin, n_steps), dates.stop - origin)
+        stop = min(recorded_steps(origin, n_steps), dates.stop - origin)
         steps_on = np.arange(max(0, dates.start - origin), stop)
         rows = origin - dates.start + steps_on
         result[rows, :, steps_on] = errors[:, steps_on].swapaxes(0, 1)

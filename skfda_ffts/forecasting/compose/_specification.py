@@ -10,7 +10,6 @@ import numpy as np
 from ..._numerics.memo import SharedByCopies
 from ..contract import MOST_STEPS, ForecasterTags, History, Member, member_tags
 
-_STRIDE = 4  # shares no factor with a week of five or seven rows
 # Four are enough, as the regions pool errors and the quantiles start sound.
 BLOCK_VALIDATION_ROWS = 4
 
@@ -34,8 +33,7 @@ class Specification(SharedByCopies):
         far_prior: Those beyond the ``near`` steps.
         least: The share that some members get, whatever their errors.
         steps: Those at which some members take part; the others do at all.
-        near: The steps that are backtested from every origin. Errors at
-            further ones overlap so much that every fourth will do.
+        near: The steps up to which the last curves tell much.
         spreads: Two members whose quantiles are there, weight or none: that of
             the near steps, and that of the far ones and of a day that lacks a
             known covariate.
@@ -121,10 +119,6 @@ class Specification(SharedByCopies):
                 share, n_rows = self.refits
                 changed[name] |= {"refit_share": share, "refit_rows": n_rows}
         return changed
-
-    def backtested(self, origin: int, horizon: int) -> int:
-        """Return how many steps are backtested from an origin."""
-        return min(horizon, self.near) if origin % _STRIDE else horizon
 
     def steps_to_ask(self, name: str, n_steps: int, horizon: int) -> int:
         """Return the horizon at which to get a member's first few steps."""

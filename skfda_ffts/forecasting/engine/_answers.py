@@ -66,8 +66,8 @@ def _prepared(fitted: FittedModel, query: Query) -> Query:
     data, horizon = fitted.data, query.horizon
     calibrate = bool(query.request) or query.keep_record
     check_count(horizon, "horizon", maximum=MOST_STEPS)
-    # A band compares every step on every date.
-    n_rows = horizon * (10 + 2 * horizon * calibrate)
+    # A band compares every step from every origin.
+    n_rows = horizon * (10 + 2 * min(data.n_observed, MEMORY) * calibrate)
     require_memory(
         n_rows * data.y.n_values, argument("horizon", horizon), "Lower it."
     )
@@ -136,9 +136,8 @@ def labelled_paths(
     record, own_paths = result.record, result.prediction.paths
     assert record is not None
     assert not callable(own_paths)
-    values = PathSampler(record).draw(
-        record.n_origins - 1, count, rng, own_paths
-    )
+    last = range(record.n_origins)[-1:]
+    values = PathSampler(record, last).draw(last[0], count, rng, own_paths)
     paths = target.label(
         result.shown(values), result.times, path=np.arange(count)
     )

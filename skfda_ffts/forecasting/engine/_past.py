@@ -86,13 +86,14 @@ def _pool_arrays(
     records, plain, never_observed = zip(*parts, strict=True)
     record = ForecastRecord.join(records, np.concatenate)
     dates = range(record.n_origins)
-    arrays = {"forecast": record.predictions.point[:, :, : len(dates)]}
+    arrays = dict[str, Floats]()
+    points = {"forecast": record.predictions.point[None]}
+    put_by_date(arrays, points, dates, dates, record.horizon)
+    arrays["forecast"] = arrays["forecast"][0]
     first = max(len(dates) - (size or len(dates)), 0)
     origins = dates[max(first, _FIRST_ERRORS) :]
     if request and origins:
-        known = min(record.n_known, origins.start)
-        earlier = min(record.n_backtested, known)
-        at_start = replace(record, n_known=known, n_backtested=earlier)
+        at_start = replace(record, n_known=min(record.n_known, origins.start))
         with suppress(TooFewRowsError), recorded_warnings():
             bands = request.compute(at_start, origins)
             put_by_date(arrays, bands, origins, dates, record.horizon)
@@ -100,7 +101,7 @@ def _pool_arrays(
         arrays = {n: np.where(closed, np.nan, arrays[n]) for n in arrays}
     observed = {n: np.concatenate([p[n] for p in plain], 1) for n in plain[0]}
     arrays = (
-        observed | arrays | {"outcome": record.actual[None, :, : len(dates)]}
+        observed | arrays | {"outcome": record.observed[None, :, : len(dates)]}
     )
     return {name: each[..., first:, :].copy() for name, each in arrays.items()}
 
@@ -110,7 +111,9 @@ def _part_record(
 ) -> tuple[ForecastRecord, dict[str, Floats], Bools]:
     """Return the record, its baselines, and the points never observed."""
     data, end = run.data, run.data.n_observed
-    predictions, known_until = past_forecasts(run, horizon, end, end)
+    predictions, known_until = past_forecasts(
+        run, horizon, end, end, range(end)
+    )
     dates = range(min(predictions), end)
     arrays = baselines(data.y.values, dates, horizon)
     blank = np.arange(len(dates)) < np.arange(horizon)[:, None]

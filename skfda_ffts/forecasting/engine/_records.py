@@ -1,6 +1,7 @@
 """Assemble the record of out-of-sample forecasts that a band rests on."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Container, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,11 @@ from ._schedule import record_window
 
 
 def past_forecasts(
-    run: Run, horizon: int, origin: int, stop: int
+    run: Run,
+    horizon: int,
+    origin: int,
+    stop: int,
+    in_full: Container[int] = (),
 ) -> tuple[dict[int, Prediction], int]:
     """Return the forecasts whose errors shape the band at an origin.
 
@@ -24,30 +29,34 @@ def past_forecasts(
         horizon: The number of steps.
         origin: That of the band.
         stop: The origin before which the forecasts end.
+        in_full: The origins whose forecasts go beyond their `recorded_steps`.
 
     Returns:
         The forecasts by origin, and the end of the `record_window`.
     """
     start = run.schedule.start
     window, predictions = record_window(start, origin), {}
+    forecasts = partial(run.forecasts, horizon=horizon, in_full=in_full)
     with recorded_warnings():  # the last fit and its forecast give their own
         if window.start < start:
             try:
-                predictions = _validation_forecasts(run, horizon, window)
+                predictions = _validation_forecasts(run, forecasts, window)
             except TooFewRowsError:
                 if window.stop == start:  # or else later rows make up for it
                     raise
         later = range(max(start, window.start), stop)
-        return predictions | run.forecasts(later, horizon), window.stop
+        return predictions | forecasts(later), window.stop
 
 
 def _validation_forecasts(
-    run: Run, horizon: int, window: range
+    run: Run,
+    forecasts: Callable[[Sequence[int]], dict[int, Prediction]],
+    window: range,
 ) -> dict[int, Prediction]:
     origins = run.validation
     try:
         require_rows(len(origins), 1, "a backtest on the last rows")
-        return run.forecasts([o for o in origins if o in window], horizon)
+        return forecasts([origin for origin in origins if origin in window])
     except TooFewRowsError as error:
         raise TooFewRowsError(
             f"A band needs a backtest on the last {len(origins)} of "
@@ -57,32 +66,44 @@ def _validation_forecasts(
 
 
 def make_record(
-    run: Run,
-    predictions: Mapping[int, Prediction],
-    known_until: int,
-    actual: Floats | None = None,
-    day_types: Ints | None = None,
+    run: Run, predictions: Mapping[int, Prediction], known_until: int
 ) -> ForecastRecord:
-    """Align forecasts with the observations by date.
-
-    Args:
-        run: The model.
-        predictions: By origin.
-        known_until: The origin up to which errors start the calibration.
-        actual: The outcomes from the first origin on; by default the run's.
-        day_types: The kinds of the same dates; by default the run's.
-    """
+    """Align a run's forecasts, by origin, with its observations."""
     fit, data = run.unfitted, run.data
     dates = np.s_[:, min(predictions) : data.n_observed]
+    return _record(
+        run,
+        predictions,
+        fit.outcomes(data)[dates],
+        fit.day_types(data)[dates],
+        known_until,
+        _history(run, data, max(predictions)),
+    )
+
+
+def _history(run: Run, data: PanelArrays, origin: int) -> tuple[Floats, Ints]:
+    """Return the target's rows before an origin, and their phases."""
+    rows = run.unfitted.preprocessor.observations(data, data.target)
+    return rows[:, :origin], data.calendar.phases(data.times[:origin])[0]
+
+
+def _record(
+    run: Run,
+    predictions: Mapping[int, Prediction],
+    observed: Floats,
+    day_types: Ints,
+    known_until: int,
+    history: tuple[Floats, Ints],
+) -> ForecastRecord:
     return ForecastRecord.of(
         predictions,
-        fit.outcomes(data)[dates] if actual is None else actual,
-        fit.day_types(data)[dates] if day_types is None else day_types,
-        predictions[max(predictions)].point.shape[1],
-        run.schedule.start,
+        observed,
+        day_types,
         known_until,
-        run.requirements.hierarchy(data),
-        data.y,
+        history,
+        run.requirements.hierarchy(run.data),
+        run.data.y,
+        thinned=run.tags.horizon_free,
     )
 
 
@@ -124,10 +145,11 @@ def current_record(
         types.append(newer_types[:, rows])
         stop += len(rows)
     predictions[stop] = prediction
-    return make_record(
+    return _record(
         run,
         predictions,
-        min(known_until, stop),
         np.hstack(actual),
         np.hstack([*types, newer_types[:, origin:]]),
+        min(known_until, stop),
+        _history(run, data, origin),
     )

@@ -1,7 +1,7 @@
 """A model's fit at any origin, and its out-of-sample forecasts from there."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import groupby, takewhile
@@ -17,6 +17,7 @@ from .._member import Member
 from .._prediction import Prediction
 from .._summary import FitSummary
 from .._tags import ForecasterTags
+from ..calibration import recorded_steps
 from ..cleaning import Preprocessor, frozen_holidays
 from ._copies import copy_model, refuse_stale_functions
 from ._fit import Fit
@@ -251,6 +252,7 @@ class Run:
         *,
         on_progress: Callable[[int], object] | None = None,
         share_updates: bool = False,
+        in_full: Container[int] | None = None,
     ) -> dict[int, Prediction]:
         """Return the out-of-sample forecasts from some origins.
 
@@ -265,24 +267,35 @@ class Run:
             on_progress: Is told the size of each batch that is done.
             share_updates: Whether to use ``rolling_updates``, which need agree
                 with plain updates only up to rounding.
+            in_full: If given, the other origins are wanted only for their
+                errors, and a `horizon_free` model stops at `recorded_steps`.
         """
-        store = self.store
-        result = {o: store.find_forecast(o, horizon) for o in origins}
+        store, steps = self.store, dict.fromkeys(origins, horizon)
+        if in_full is not None and self.tags.horizon_free:
+            for origin in origins:
+                if origin not in in_full:
+                    steps[origin] = recorded_steps(origin, horizon)
+        result = {o: store.find_forecast(o, steps[o]) for o in origins}
         missing = [origin for origin in origins if result[origin] is None]
         batches = [
             list(batch) for _, batch in groupby(missing, self.fit_origin)
         ]
         store.most_steps = max(store.most_steps, horizon)
-        wanted = sorted({*missing, *upcoming}) if missing else []
+        wanted = {
+            n: sorted({*upcoming, *(o for o in missing if steps[o] == n)})
+            for n in sorted({steps[o] for o in missing}, reverse=True)
+        }
         firsts = [batch[0] for batch in batches]
         models = self._shared(firsts) if share_updates else None
         with one_blas_thread():
             for batch in batches:
                 model = next(models) if models else self.model_at(batch[0])
-                more = self._same_batch(batch[-1], upcoming, horizon)
-                fit = self._as_fit(model, batch[0], wanted)
-                made = self._forecast_batch(fit, [*batch, *more], horizon)
-                result.update(zip(batch, made, strict=False))
+                for n_steps, alike in wanted.items():
+                    if part := [o for o in batch if steps[o] == n_steps]:
+                        more = self._same_batch(part[-1], upcoming, n_steps)
+                        fit = self._as_fit(model, batch[0], alike)
+                        made = self._forecast_batch(fit, part + more, n_steps)
+                        result.update(zip(part, made, strict=False))
                 if on_progress:
                     on_progress(len(batch))
         return {o: each for o, each in result.items() if each is not None}
