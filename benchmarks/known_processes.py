@@ -56,7 +56,9 @@ def simulate(process, n_regions=24, n_rows=300, seed=0):
 
 def coverage(lower, upper, mean, deviation):
     """Return the probability of a band at each of `STEPS`."""
-    inside = ndtr((upper - mean) / deviation) - ndtr((lower - mean) / deviation)
+    inside = ndtr((upper - mean) / deviation) - ndtr(
+        (lower - mean) / deviation
+    )
     return inside.mean(axis=(0, 2))[np.array(STEPS) - 1]
 
 

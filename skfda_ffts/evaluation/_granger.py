@@ -14,7 +14,7 @@ from .._numerics.linalg import principal_axes, reciprocal
 from .._numerics.sandwich import Sandwich
 from .._numerics.typing import Floats
 from ..forecasting.models import term_of
-from ..panel import Freq, PanelArrays, as_dataset, held, only_name
+from ..panel import Freq, PanelArrays, as_dataset, harmonics, held, only_name
 from ._dated_rows import read_by_date
 
 _MOST_OWN = 24  # components of the target's own past
@@ -71,13 +71,10 @@ def _best_period(changes: Floats) -> int:
 
 def _harmonics(turns: Floats, period: int) -> Floats:
     """Return the first of those that a cycle of so many phases has."""
-    angles = 2 * np.pi * np.outer(turns, 1 + np.arange(_MOST_HARMONICS))
-    return np.hstack(
-        [
-            np.cos(angles[:, : period // 2]),
-            np.sin(angles[:, : (period - 1) // 2]),
-        ]
-    )
+    waves = harmonics(turns, range(1, _MOST_HARMONICS + 1))
+    sines, cosines = waves[::2], waves[1::2]
+    kept = [*cosines[: period // 2], *sines[: (period - 1) // 2]]
+    return np.reshape(kept, (-1, len(turns))).T
 
 
 def _deterministic_terms(data: PanelArrays, scores: list[Floats]) -> Floats:

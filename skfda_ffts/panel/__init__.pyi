@@ -6,6 +6,11 @@ from ._calendar import Freq as Freq
 from ._calendar import show_time as show_time
 from ._calendar import show_times as show_times
 from ._categories import is_text as is_text
+from ._cycles import Cycles as Cycles
+from ._cycles import harmonics as harmonics
+from ._cycles import share_of_day as share_of_day
+from ._cycles import share_of_year as share_of_year
+from ._cycles import weekday_dummies as weekday_dummies
 from ._dataset import as_dataset as as_dataset
 from ._dataset import is_undated as is_undated
 from ._fdata import from_fdata as from_fdata

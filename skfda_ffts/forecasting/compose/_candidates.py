@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...regression import (
     AdditiveRidge,
@@ -15,6 +14,7 @@ from ...regression import (
 from ..contract import (
     MOST_STEPS,
     BaseForecaster,
+    Cycles,
     History,
     as_list,
     listing,
@@ -62,19 +62,6 @@ _NETWORK_VALUES = 5000  # the fewest observed values for a network, and rows
 _NETWORK_ROWS = 30
 _PAPER_ROWS = 40  # the fewest for a regressor that tunes itself
 _PAPER_COLUMNS = 600  # and the most values in its rows
-
-
-def _calendar_terms(
-    history: History, season: int | None
-) -> tuple[list[str], list[str]]:
-    """Return the weekly and the yearly terms that the dates can bear."""
-    times = history.times
-    if not isinstance(times, pd.DatetimeIndex) or len(times) < 2:
-        return [], []
-    days = (times[-1] - times[0]) / pd.Timedelta(days=1)
-    weekly = season and days >= 28 and days / len(times) < 3
-    yearly = days >= 730 and days / len(times) < 100
-    return ["weekday"] if weekly else [], ["annual"] if yearly else []
 
 
 def automatic_specification(model: Any, history: History) -> Specification:
@@ -182,7 +169,9 @@ def _regressions(
         **{name: [0, 1, *seasonal] for name in known},
         **{name: [1, *seasonal] for name in past},
     }
-    weekday, annual = _calendar_terms(history, season)
+    cycles = Cycles.of(history.times)
+    weekday = ["weekday"] if season and cycles.weekly else []
+    annual = ["annual"] if cycles.yearly else []
     asinh = Asinh(window=180, width=1.5)
 
     def lagged(

@@ -10,13 +10,16 @@ from scipy.signal import lfilter
 
 from ...._numerics.typing import Floats
 from ...contract import (
+    Cycles,
     History,
+    harmonics,
+    share_of_year,
+    weekday_dummies,
 )
 from .._series import Series
 
 WARM_UP = 3  # rows before a row that enter its moving averages
 _HARMONICS = 4
-_LEAST_YEAR = 330  # days, to fit a yearly cycle on
 
 
 @dataclass(frozen=True)
@@ -43,11 +46,13 @@ class Features:
         channels: The covariates.
         calendar: Dummies and waves, ``(row, term)``.
         dates: The same in the few columns that trees need.
+        ages: The rows after the last training row; negative before it.
     """
 
     channels: list[Channel]
     calendar: Floats
     dates: Floats
+    ages: Floats
 
 
 def _average(values: Floats, half_life: float) -> Floats:
@@ -65,18 +70,16 @@ class FeatureReader:
     """Reads the features that some training rows can bear.
 
     Attributes:
-        yearly: Whether they span nearly a year, in steps well under one.
+        yearly: Whether they show a yearly cycle.
         roughness: Each calendar term's share of a ridge's penalty.
     """
 
     def __init__(self, history: History, times: pd.Index) -> None:
-        self._calendar, days = history.calendar, 0.0
-        if isinstance(times, pd.DatetimeIndex):
-            days = (times[-1] - times[0]) / pd.Timedelta(days=1)
-        self._daily = 0 < days < 3 * len(times)
-        self.yearly = _LEAST_YEAR <= days < 100 * len(times)
-        self._harmonics = self.yearly and days < 20 * len(times)
-        self._weekdays = self._daily and days < 0.9 * (len(times) - 1)
+        self._calendar, self._cycles = history.calendar, Cycles.of(times)
+        self._first, self._span = times[0], times[-1] - times[0]
+        self._n_rows, self.yearly = len(times), self._cycles.yearly
+        # Months and quarters have dummies instead.
+        self._harmonics = self.yearly and self._cycles.step < 20
         self.roughness = np.array([r for r, _ in self._terms(times[:1])])
 
     def _terms(self, times: pd.Index) -> list[tuple[float, Floats]]:
@@ -84,15 +87,14 @@ class FeatureReader:
         season = 7 if self._calendar.week else self._calendar.season or 1
         terms: list[tuple[float, Any]] = [(0.1, 1.0 * rest)]
         terms += [(1, 1.0 * (phase == k)) for k in range(season)]
-        if self._weekdays:  # besides the time of day
-            terms += [(1, 1.0 * (times.day_of_week == k)) for k in range(7)]
+        if self._cycles.daily:  # the phase is then the time of day
+            terms += [(1, dummy) for dummy in weekday_dummies(times)]
         if self._harmonics:
-            angle = 2 * np.pi * times.day_of_year.to_numpy() / 365.25
+            year = share_of_year(times)
             for order in range(1, _HARMONICS + 1):
-                waves = np.sin(order * angle), np.cos(order * angle)
-                terms += [(order**2, wave) for wave in waves]
-            terms += [(10, rest * f(angle)) for f in (np.sin, np.cos)]
-        if self.yearly and self._daily:
+                terms += [(order**2, w) for w in harmonics(year, (order,))]
+            terms += [(10, rest * wave) for wave in harmonics(year, (1,))]
+        if self.yearly and self._cycles.weekly:
             terms.append((1, 1.0 * ((times.month == 12) & (times.day >= 24))))
         return terms
 
@@ -109,18 +111,22 @@ class FeatureReader:
         ).covariates():
             values = values[:, wanted.clip(0, values.shape[1] - 1)]
             width = values.shape[2]
-            lives = [width / 6, width] if self._daily and width > 1 else []
+            lives = (
+                [width / 6, width]
+                if self._cycles.step < 3 and width > 1
+                else []
+            )
             averages = [_average(values, life) for life in lives]
             channels.append(Channel(name, values[:, WARM_UP:], averages))
-        calendar, dates = self._tables(
-            history.arrays.times[rows.start : rows.stop]
-        )
-        return Features(channels, calendar, dates)
+        times = history.arrays.times[rows.start : rows.stop]
+        shares = np.asarray((times - self._first) / self._span, float)
+        ages = (shares - 1) * (self._n_rows - 1)
+        return Features(channels, *self._tables(times), ages)
 
     def _tables(self, times: pd.Index) -> tuple[Floats, Floats]:
         calendar = np.column_stack([term for _, term in self._terms(times)])
         dates = [self._calendar.phases(times)[0]]
-        if self._weekdays:
+        if self._cycles.daily:
             dates.append(times.day_of_week)
         if self._harmonics:
             dates += [(times.day_of_year + days) % 366 for days in (0, 183)]

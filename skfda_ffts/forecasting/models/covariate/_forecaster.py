@@ -108,7 +108,7 @@ class CovariateForecaster(BaseForecaster):
         rng = np.random.default_rng(copy.deepcopy(self.random_state))
         seed = int(rng.integers(2**32))
         self.response_ = Response(
-            history, self.method, self.half_life, _MEMORY, seed
+            history, self.method, self.half_life, _MEMORY, seed, trend=True
         )
 
     def rolling_forecasts(

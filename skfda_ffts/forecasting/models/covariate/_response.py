@@ -54,6 +54,7 @@ class Response(SharedByCopies):
         half_life: The age in rows at which one counts half, or None.
         memory: As for `Splines`.
         seed: That of the trees.
+        trend: Whether the splines have one.
 
     Attributes:
         unfitted: The positions of the regions with too few rows to forecast.
@@ -66,6 +67,8 @@ class Response(SharedByCopies):
         half_life: float | None,
         memory: float,
         seed: int = 0,
+        *,
+        trend: bool = False,
     ) -> None:
         series = Series(history, _MOST_ROWS)
         seen = np.asarray(~np.isnan(series.curves).all(axis=(0, 2)))
@@ -103,6 +106,7 @@ class Response(SharedByCopies):
                     weights,
                     self._folds,
                     memory,
+                    trend=trend,
                 )
             )
             self._fitted = self._learner.predict(features, self._folds)
@@ -173,40 +177,42 @@ class Response(SharedByCopies):
         return np.sort(np.argsort(apart, axis=1)[:, :count])
 
     def _spread(self, history: History, rows: range) -> Floats:
-        times, shape = (
-            history.arrays.times[rows.start : rows.stop],
-            (len(self._y), len(rows)),
-        )
-        ahead = np.array(rows) - len(history) - history.horizon
+        """Return some rows' quantiles before the level is added.
+
+        They are the same from all origins before those rows.
+        """
+        times = history.arrays.times[rows.start : rows.stop]
+        n_rows = len(history) - rows.start + 1
         unknown: dict[str, Bools] = {}
-        for name, known, gaps in Series(history, 1).covariates(estimated=True):
-            lacks = gaps[:, ahead].mean(axis=2) > 0.5 if known else True
-            unknown[name] = unknown.get(name, np.zeros(shape, bool)) | lacks
-        scenarios = self._learner.scenarios(
-            self._reader.read(history, rows),
-            unknown,
-            self._analogues(history, times),
-        )
-        pairs = zip(scenarios, self._days(times), strict=True)
-        return np.stack([self._law.quantiles(*pair) for pair in pairs], axis=2)
+        for name, known, gaps in Series(history, n_rows).covariates(
+            estimated=True
+        ):
+            lacks = np.ones((len(self._y), len(rows)), bool)
+            if known:
+                lacks &= gaps[:, -len(rows) :].mean(axis=2) > 0.5
+            unknown[name] = unknown.get(name, False) | lacks
+        with one_openmp_thread():
+            scenarios = self._learner.scenarios(
+                self._reader.read(history, rows),
+                unknown,
+                self._analogues(history, times),
+            )
+            pairs = zip(scenarios, self._days(times), strict=True)
+            return np.stack([self._law.quantiles(*p) for p in pairs], axis=2)
 
     def quantiles(self, histories: Sequence[History]) -> list[Floats]:
         """Return each history's coming quantiles, in the target's layout."""
-        start, last = max(0, len(histories[0]) - LEVEL_ROWS), histories[-1]
+        first, last = len(histories[0]), histories[-1]
+        start, horizon = max(0, first - LEVEL_ROWS), last.horizon
+        series = Series(last, len(last) - start)
         fitted = self.fitted(last, range(start, len(last)))
-        spreads: dict[int, Floats] = {}  # by row, as the horizons overlap
+        residuals = self.residuals(series.curves, fitted)
+        spreads = self._spread(last, range(first, len(last) + horizon))
         results = []
-        for history in histories:
-            origin, series = len(history), Series(history, LEVEL_ROWS)
-            coming = range(origin, origin + history.horizon)
-            new = range(max(origin, max(spreads, default=-1) + 1), coming.stop)
-            with one_openmp_thread():
-                by_row = np.moveaxis(self._spread(history, new), -2, 0)
-            spreads.update(zip(new, by_row, strict=True))
-            values = np.stack([spreads[row] for row in coming], axis=-2)
-            residuals = self.residuals(
-                series.curves, fitted[:, : origin - start]
+        for origin in map(len, histories):
+            level = self._law.level(
+                residuals[:, : origin - start][:, -LEVEL_ROWS:]
             )
-            values += self._law.level(residuals)
+            values = spreads[:, :, origin - first :][:, :, :horizon] + level
             results.append(series.restore(self.from_scale(values)))
         return results

@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 from ...._numerics.linalg import reciprocal
 from ...._numerics.typing import Bools, Floats, Ints
 from ._features import Features
+from ._trend import TREND_PENALTY, damped_trend, has_trend
 
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # quantiles
 _BEND = 0.35  # half the width of a knot's bend, in standard deviations
@@ -94,7 +95,7 @@ class _SeriesRidge:
         errors = sum(error for _, error in parts)
         best, self.log = np.unravel_index(np.argmin(errors), np.shape(errors))
         self._coefficients = np.concatenate(
-            [found[best, ..., self.log] for found, _ in parts], axis=1
+            [solved[best, ..., self.log] for solved, _ in parts], axis=1
         )
 
     def _chunks(self) -> list[slice]:
@@ -211,6 +212,7 @@ class Splines:
         folds: Each row's fold, from 0.
         memory: The half-life, in rows, of the average of recent errors by
             which the forecast will be corrected.
+        trend: Whether a series that drifts is to get a damped trend.
 
     Attributes:
         log: Whether each series is fitted on the log scale.
@@ -224,12 +226,18 @@ class Splines:
         weights: Floats,
         folds: Ints,
         memory: float,
+        *,
+        trend: bool,
     ) -> None:
+        self._n_rows = len(folds)
+        self._has_trend = [
+            trend and has_trend(curves, features.calendar) for curves in y
+        ]
         self._ridges = [
             _SeriesRidge(
                 [*_inputs(features, series)],
-                features.calendar,
-                roughness,
+                self._calendar(features, series),
+                np.append(roughness, TREND_PENALTY),
                 values,
                 weights,
                 folds,
@@ -241,9 +249,20 @@ class Splines:
         self._effects = self._parts(features, np.full(len(folds), -1))
         del self._effects[""]
 
+    def _calendar(self, features: Features, series: int) -> Floats:
+        """Return the calendar's terms, and last the trend or else zeros."""
+        trend = damped_trend(features.ages, self._n_rows)
+        if not self._has_trend[series]:
+            trend = np.zeros(len(trend))
+        return np.column_stack([features.calendar, trend])
+
     def _parts(self, features: Features, folds: Ints) -> dict[str, Floats]:
         every = [
-            ridge.parts([*_inputs(features, series)], features.calendar, folds)
+            ridge.parts(
+                [*_inputs(features, series)],
+                self._calendar(features, series),
+                folds,
+            )
             for series, ridge in enumerate(self._ridges)
         ]
         return {n: np.array([each[n] for each in every]) for n in every[0]}

@@ -140,7 +140,10 @@ class Trees:
                 channels.append(Channel(own.name, values, averages))
             same = [row] * len(others)
             drawn = Features(
-                channels, features.calendar[same], features.dates[same]
+                channels,
+                features.calendar[same],
+                features.dates[same],
+                features.ages[same],
             )
             yield self.predict(drawn, np.full(len(others), -1))
 

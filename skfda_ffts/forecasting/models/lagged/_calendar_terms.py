@@ -12,6 +12,8 @@ from ...contract import (
     History,
     as_list,
     check_choice,
+    harmonics,
+    share_of_year,
 )
 
 _KINDS = ("weekday", "weekend", "month", "annual", "trend")
@@ -56,17 +58,16 @@ class CalendarTerms:
             elapsed = times - self._start
             is_dated = times.dtype.kind == "M"
             return {"trend": elapsed / _YEAR if is_dated else elapsed}
-        days = times.astype("datetime64[D]")
         if kind == "annual":
-            elapsed = (days - days.astype("datetime64[Y]")).astype(int)
-            angle = 2 * np.pi * elapsed / 365.25
-            return {"annual_sin": np.sin(angle), "annual_cos": np.cos(angle)}
+            sine, cosine = harmonics(share_of_year(times), (1,))
+            return {"annual_sin": sine, "annual_cos": cosine}
         if kind == "month":
             months = times.astype("datetime64[M]").astype(int) % 12 + 1
             return {
                 f"month_{_MONTHS[m - 1]}": months == m for m in self._months
             }
-        weekdays = (days.astype(int) + 3) % 7  # 1 January 1970 was a Thursday
+        days = times.astype("datetime64[D]").astype(int)
+        weekdays = (days + 3) % 7  # 1 January 1970 was a Thursday
         if kind == "weekend":
             return {"weekend": weekdays >= 5}
         return {

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.signal import lfilter
 
+from ...._numerics.hyperbolic import asinh
 from ...._numerics.typing import Floats
 from ._cases import RECENT, Cases, back
 
@@ -89,5 +90,5 @@ def regression_inputs(
     season = season or 2
     for rows in (o - back(1), o - back(7), same - season * back(3)):
         before = x[s, np.maximum(rows, 0), g].mean(axis=0)
-        effects = np.arcsinh((now - before) * slopes.mT / scale[..., None])
+        effects = asinh((now - before) * slopes.mT / scale[..., None])
         yield from ((c[0], effects[..., k]) for k, c in enumerate(chosen))

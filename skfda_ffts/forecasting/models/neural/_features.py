@@ -10,12 +10,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...._numerics.linalg import reciprocal
 from ...._numerics.typing import Floats
 from ...contract import (
     CALENDAR,
+    Cycles,
+    harmonics,
+    share_of_day,
+    share_of_year,
+    weekday_dummies,
 )
 from .._series import Series
 from ._cases import LONG, Cases, back, median
@@ -55,8 +59,7 @@ class FeatureMap:
         target: Its name.
         by_point: Whether each point is centred and scaled for itself.
         season: The rows in a season, if several were seen.
-        days: The span of the training rows; 0 if they have no dates.
-        days_a_row: Their mean step.
+        cycles: Those that the training dates show.
         dummies: Whether each series has an input of its own.
         scalings: Each covariate channel's centre and factor, by series.
     """
@@ -64,8 +67,7 @@ class FeatureMap:
     target: str
     by_point: bool
     season: int | None
-    days: float
-    days_a_row: float
+    cycles: Cycles
     dummies: bool
     scalings: tuple[tuple[Floats, Floats], ...]
 
@@ -75,15 +77,12 @@ class FeatureMap:
         y = series.y[~np.isnan(series.y).any(axis=(1, 2))]
         shape = np.abs(y - y.mean(axis=2, keepdims=True)).mean(axis=(1, 2))
         change = np.abs(np.diff(y, axis=1)).mean(axis=(1, 2))
-        n_rows, times, days = y.shape[1], series.times, 0.0
-        if isinstance(times, pd.DatetimeIndex):
-            days = (times[n_rows - 1] - times[0]) / pd.Timedelta(days=1)
+        n_rows = y.shape[1]
         return cls(
             target,
             bool(np.median(shape - _SHAPE_DOMINATES * change) > 0),
             series.season if n_rows >= 4 * (series.season or 1) else None,
-            days,
-            days / (n_rows - 1),
+            Cycles.of(series.times[:n_rows]),
             1 < len(series.y) <= _MOST_DUMMIES,
             tuple(cls._scalings(series)),
         )
@@ -181,23 +180,18 @@ class FeatureMap:
             np.exp(-6 * lead),
             2 * share - 1,
         ]
-        for k in (1, 2, 3) if width > 1 else ():
-            place += [f(2 * np.pi * k * share) for f in (np.sin, np.cos)]
+        if width > 1:
+            waves = harmonics(np.arange(width) / width, (1, 2, 3))
+            place += [wave[cases.points] for wave in waves]
         if self.dummies:
             place += [cases.series == k for k in range(count)]
         yield from ((PLACE, each) for each in place)
-        if not self.days:
-            return
-        dates: Any = series.times[(cases.origins + cases.steps).ravel()]
-        terms, angles = [], []
-        if self.days_a_row < 3 and self.days >= 21:
-            weekdays = dates.day_of_week.to_numpy()
-            terms += [weekdays == day for day in range(7)]
-        if self.days_a_row < 0.9:
-            hours = (dates - dates.normalize()) / pd.Timedelta(days=1)
-            angles += [k * hours.to_numpy() for k in (1, 2, 3)]
-        if self.days_a_row < 100 and self.days >= 400:
-            years = dates.day_of_year.to_numpy() / 365.25
-            angles += [years, 2 * years][: 1 + (self.days >= 1000)]
-        terms += [f(2 * np.pi * a) for a in angles for f in (np.sin, np.cos)]
-        yield from ((CALENDAR, each[:, None]) for each in terms)
+        times, terms = series.times, []
+        if self.cycles.weekly:
+            terms += weekday_dummies(times)
+        if self.cycles.daily:
+            terms += harmonics(share_of_day(times), (1, 2, 3))
+        if self.cycles.yearly:
+            terms += harmonics(share_of_year(times), (1,))
+        for term in terms:
+            yield CALENDAR, term[cases.origins + cases.steps]

@@ -101,7 +101,7 @@ class NeuralForecaster(BaseForecaster):
             horizon_free=True,
             refit_share=0.05,
             refit_rows=28,
-            revision="network 1",
+            revision="network 2",
             data=DataTags(named_holidays=True),
         )
 
@@ -119,9 +119,11 @@ class NeuralForecaster(BaseForecaster):
         """The ``weight_decay`` used one step ahead."""
         return {"weight_decay": self.networks_.weight_decay}
 
-    def predict_curves(self, history: History, horizon: int) -> Prediction:
-        """Return the median, and the other quantiles."""
-        return self.networks_.predict(history, horizon)
+    def rolling_forecasts(
+        self, histories: Sequence[History], horizon: int
+    ) -> list[Prediction]:
+        """Return the median and the other quantiles from each origin."""
+        return self.networks_.predict(histories, horizon)
 
     def explain_curves(self, history: History, horizon: int) -> Explanation:
         """Split the forecast by integrated gradients."""

@@ -95,10 +95,10 @@ class QuantileNetworks:
         return wide, narrow, narrow @ last + x @ skip + offsets
 
     def predict(self, x: Array) -> Array:
-        """Return the networks' mean quantiles, ``(row, level)``, in order."""
-        parts = np.array_split(x, len(x) // 4096 + 1)
-        means = [self._forward(part)[2].mean(axis=0) for part in parts]
-        return np.sort(np.concatenate(means), axis=1)
+        """Turn ``(curve, point, input)`` into the networks' mean quantiles."""
+        parts = np.array_split(x, min(x[..., 0].size // 2048 + 1, len(x)))
+        means = [self._forward(p[:, None])[2].mean(axis=1) for p in parts]
+        return np.sort(np.concatenate(means), axis=-1)
 
     def losses(self, x: Array, y: Array) -> Array:
         """Return each network's pinball loss, summed over the levels."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...._numerics.hyperbolic import asinh
 from ...._numerics.linalg import reciprocal
 from ...._numerics.typing import Floats, Ints
 from ._cases import LONG, RECENT, Cases, back, median
@@ -49,7 +50,7 @@ class TargetInputs:
         return self._y[self._cases.series, np.maximum(rows, 0), points]
 
     def _size(self, values: Any) -> Floats:
-        return np.asarray(np.arcsinh(values.astype(np.float32) * self._unit))
+        return np.asarray(asinh(values.astype(np.float32) * self._unit))
 
     def _level(self, values: Any) -> Floats:
         return self._size(values - self._location)
@@ -134,7 +135,7 @@ def common_changes(y: Floats, cases: Cases) -> Iterator[Floats]:
     if len(y) == 1:
         return
     changes = np.diff(y, axis=1, prepend=y[:, :1])
-    sizes = np.cumsum(np.abs(changes).mean(axis=2), axis=1)
+    sizes = np.nancumsum(np.abs(changes).mean(axis=2), axis=1)
     earlier = np.pad(sizes, [(0, 0), (RECENT, 0)])[:, :-RECENT]
     weights = reciprocal(sizes - earlier) * np.arange(y.shape[1]).clip(
         1, RECENT

@@ -2,10 +2,12 @@
 
 import copy
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
+from ...._numerics.hyperbolic import sinh
 from ...._numerics.memo import SharedByCopies
 from ...._numerics.threads import one_blas_thread
 from ...contract import (
@@ -34,6 +36,7 @@ _HALF_LIFE = 1000  # rows, of the chance that an origin is drawn
 _MOST_ROWS = 2500  # of the history
 _MOST_CELLS = 80_000  # in a training sample
 _POINTS_IN_A_CASE = 24
+_CELLS_AT_ONCE, _SHARED_ROWS = 10_000, 64  # in a batch of forecasts
 _FEWEST_ROWS = 12
 _LEAST_STEPS = 300  # of the gradient, however small the panel
 _LARGEST = {"n_networks": 100, "width": 4096, "n_steps": 10**7}
@@ -46,6 +49,11 @@ def _block(step: int) -> range:
     while step > last:
         first, last = last + 1, max(8, 4 * last)
     return range(first, last + 1)
+
+
+def _first_row_read(history: History) -> int:
+    """Return a row that nearby origins share, so that they share a batch."""
+    return max(len(history) - LONG - 1, 0) // _SHARED_ROWS * _SHARED_ROWS
 
 
 class TrainedNetworks(SharedByCopies):
@@ -194,62 +202,82 @@ class TrainedNetworks(SharedByCopies):
         return self._networks[steps]
 
     def _coming_cases(
-        self, series: Series, horizon: int
+        self, series: Series, last_rows: Sequence[int], horizon: int
     ) -> Iterator[tuple[QuantileNetworks, Cases]]:
-        """Yield the cases of each block of steps, by series and step."""
-        count, n_rows, width = series.y.shape
-        for block in dict.fromkeys(map(_block, range(1, horizon + 1))):
-            steps = np.arange(block.start, min(block.stop, horizon + 1))
-            which = np.repeat(np.arange(count), len(steps))[:, None]
-            cases = Cases(
-                which,
-                np.full_like(which, n_rows - 1),
-                np.tile(steps, count)[:, None],
-                np.tile(np.arange(width), (len(which), 1)),
-            )
-            yield self._networks_for(block), cases
-
-    def predict(self, history: History, horizon: int) -> Prediction:
-        """Return the median, and the other quantiles."""
-        series, parts = Series(history, LONG + 1), []
+        """Yield each block of steps' cases, by origin, series and step."""
         count, _, width = series.y.shape
-        for networks, cases in self._coming_cases(series, horizon):
+        for block in dict.fromkeys(map(_block, range(1, horizon + 1))):
+            steps = range(block.start, min(block.stop, horizon + 1))
+            origins, which, ahead = (
+                each.reshape(-1, 1)
+                for each in np.meshgrid(
+                    last_rows, range(count), steps, indexing="ij"
+                )
+            )
+            points = np.tile(np.arange(width), (len(which), 1))
+            yield (
+                self._networks_for(block),
+                Cases(which, origins, ahead, points),
+            )
+
+    def predict(
+        self, histories: Sequence[History], horizon: int
+    ) -> list[Prediction]:
+        """Return the median and the other quantiles from each origin."""
+        predictions: list[Prediction] = []
+        size = max(_CELLS_AT_ONCE // (horizon * histories[0].y[:, 0].size), 1)
+        for start, group in groupby(histories, _first_row_read):
+            alike = list(group)
+            for first in range(0, len(alike), size):
+                batch = alike[first : first + size]
+                predictions += self._predict_batch(batch, start, horizon)
+        return predictions
+
+    def _predict_batch(
+        self, histories: Sequence[History], start: int, horizon: int
+    ) -> list[Prediction]:
+        """Forecast from the last history, of which each case reads its past."""
+        series, parts = Series(histories[-1], len(histories[-1]) - start), []
+        count, _, width = series.y.shape
+        last_rows = [len(history) - 1 - start for history in histories]
+        for networks, cases in self._coming_cases(series, last_rows, horizon):
             inputs = self.features.inputs(series, cases)
-            rows = inputs.x.reshape(count, -1, width, inputs.x.shape[1])
-            # Step by step, so that not even rounding depends on the horizon.
-            scaled = [
-                networks.predict(x.reshape(count * width, -1)).T
-                for x in rows.swapaxes(0, 1)
-            ]
-            shape = (len(LEVELS), count, width)
-            spread = np.sinh(
-                np.stack([s.reshape(shape) for s in scaled], 2).clip(-8, 8)
+            # Curve by curve, so that not even rounding depends on the batch.
+            outputs = networks.predict(
+                inputs.x.reshape(*cases.points.shape, -1)
             )
-            location, scale = (
-                each.reshape(count, -1, width)
-                for each in (inputs.location, inputs.scale)
+            spread = sinh(outputs.clip(-8, 8))
+            values = (
+                inputs.location[..., None] + inputs.scale[..., None] * spread
             )
-            parts.append(location + scale * spread)
+            parts.append(
+                values.reshape(len(histories), count, -1, width, len(LEVELS))
+            )
         quantiles = np.concatenate(parts, axis=2)
-        quantiles[:, ~series.usable[:, -1]] = np.nan
-        values = series.restore(quantiles)
-        by_level = dict(zip(LEVELS.tolist(), values, strict=True))
-        return Prediction(values[_MEDIAN], by_level)
+        quantiles[~series.usable[:, last_rows].T] = np.nan
+        return [
+            Prediction(
+                values[_MEDIAN],
+                dict(zip(LEVELS.tolist(), values, strict=True)),
+            )
+            for values in series.restore(np.moveaxis(quantiles, -1, 1))
+        ]
 
     def explain(self, history: History) -> Explanation:
         """Split a forecast by integrated gradients."""
-        series = Series(history, LONG + 1)
-        count, _, width = series.y.shape
+        series = Series(history, len(history) - _first_row_read(history))
+        count, n_rows, width = series.y.shape
+        coming = self._coming_cases(series, [n_rows - 1], history.horizon)
         blocks = [
             attribute(networks, _MEDIAN, self.features, series, cases)
-            for networks, cases in self._coming_cases(series, history.horizon)
+            for networks, cases in coming
         ]
 
         def join(parts: list[Any]) -> Any:
             by_series = [part.reshape(count, -1, width) for part in parts]
             return series.restore(np.concatenate(by_series, axis=1))
 
-        point = self.predict(history, history.horizon).point
+        point = self.predict([history], history.horizon)[0].point
         return Explanation.combine(blocks, join).completed(
             point, history.target
         )

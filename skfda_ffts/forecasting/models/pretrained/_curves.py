@@ -1,6 +1,7 @@
 """From plain series of curves to the network's quantiles."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,69 +45,95 @@ def _forecast_whole(
     """Forecast series that end with a value."""
     scaled, mean, spread = standardised(y)
     inputs = Inputs(Window(scaled, *calendar))
-    found = np.empty((len(y), len(steps), y.shape[2], len(LEVELS)))
+    result = np.empty((len(y), len(steps), y.shape[2], len(LEVELS)))
     for index, step in enumerate(steps):
         x, centre, scale = inputs.at(step)
-        outputs = quantiles(x.mT.reshape(-1, x.shape[1]), shipped_layers())
-        outputs = outputs.reshape(len(y), -1, len(LEVELS))
-        found[:, index] = centre.mT + scale.mT * outputs
-    return np.moveaxis(found, 3, 0) * spread + mean
+        outputs = quantiles(x.mT, shipped_layers())
+        result[:, index] = centre.mT + scale.mT * outputs
+    return np.moveaxis(result, 3, 0) * spread + mean
 
 
-def _forecast_group(
-    y: Floats,
-    span: tuple[int, int],
-    calendar: Calendar,
-    steps: Sequence[int],
-) -> Floats:
-    """Forecast series whose values, read in a line, have the same span.
+@dataclass(frozen=True)
+class _Task:
+    """One series' call of the network, and where its result is to go.
 
-    Curves are cut anew so that the last one ends with the last value. A new
-    row then lies on two dates, and each part is forecast by its own.
+    Attributes:
+        y: The rows that it reads, ``(row, point)``.
+        calendar: The arguments of a `Window`.
+        steps: How many rows after the last to forecast.
+        points: The points of the forecast that are wanted.
+        out: Where to write them, ``(level, step, point)``.
     """
-    n_series, n_rows, n_points = y.shape
-    first, stop = span
+
+    y: Floats
+    calendar: tuple[Ints, Bools, int]
+    steps: tuple[int, ...]
+    points: slice
+    out: Floats
+
+    @property
+    def key(self) -> Hashable:
+        """All that the series of one batch must share."""
+        phase, rest, season = self.calendar
+        dates = phase.tobytes(), rest.tobytes(), season
+        return self.y.shape, np.isnan(self.y).any(), dates, self.steps
+
+
+def _tasks(
+    y: Floats, calendar: Calendar, steps: Sequence[int], out: Floats
+) -> Iterator[_Task]:
+    """Yield the calls that forecast one series, ``(row, point)``.
+
+    Its curves are cut anew so that the last one ends with the last value. A
+    new row then lies on two dates, and each part is forecast by its own.
+    """
+    n_rows, n_points = y.shape
+    if not len(seen := np.flatnonzero(~np.isnan(y))):
+        return
+    first, stop = seen[0] // n_points * n_points, int(seen[-1]) + 1
     n_whole, n_known = divmod(stop, n_points)
     n_kept = min(-((first - stop) // n_points), CONTEXT)
-    line = y.reshape(n_series, -1)[:, :stop]
-    line = np.pad(line, [(0, 0), (n_points, 0)], constant_values=np.nan)
-    cut = line[:, -n_kept * n_points :].reshape(n_series, n_kept, -1)
-    late = n_rows - n_whole
-
-    def part(shift: int) -> Floats:
-        ahead = [step + late - shift for step in steps]
-        dates = np.arange(-n_kept, max(ahead)) + n_whole + shift
-        return _forecast_whole(cut, calendar.take(dates), ahead)
-
-    if not n_known:
-        return part(0)
+    line = y.ravel()[:stop]
+    if n_kept * n_points > stop:
+        line = np.concatenate([np.full(n_points, np.nan), line])
+    cut = line[-n_kept * n_points :].reshape(n_kept, n_points)
     split = n_points - n_known
-    return np.concatenate([part(1)[..., split:], part(0)[..., :split]], -1)
+    parts = [(0, np.s_[:split], np.s_[n_known:])]
+    if n_known:
+        parts.append((1, np.s_[split:], np.s_[:n_known]))
+    for shift, points, places in parts:
+        ahead = tuple(step + n_rows - n_whole - shift for step in steps)
+        dates = np.arange(-n_kept, max(ahead)) + n_whole + shift
+        yield _Task(cut, calendar.take(dates), ahead, points, out[..., places])
 
 
 def forecast_curves(
-    y: Floats, calendar: Calendar, steps: Sequence[int]
-) -> Floats:
+    histories: Iterable[tuple[Floats, Calendar]], steps: Sequence[int]
+) -> list[Floats]:
     """Return quantiles at `LEVELS`, ``(level, series, step, point)``.
 
+    Series whose rows have the same places in the season share a batch, also
+    from different origins. No series' numbers depend on the others.
+
     Args:
-        y: ``(series, row, point)``, with NaN for gaps. A series without a
-            value has NaN as its forecast.
-        calendar: For those rows and the coming ones.
+        histories: For each origin, the series ``(series, row, point)`` with
+            NaN for gaps, and the calendar of those rows and the coming ones.
+            A series without a value has NaN as its forecast.
         steps: How many rows after the last to forecast.
     """
-    n_series, _, n_points = y.shape
-    found = np.full((len(LEVELS), n_series, len(steps), n_points), np.nan)
-    seen = ~np.isnan(y).reshape(n_series, -1)
-    stops = seen.shape[1] - seen[:, ::-1].argmax(axis=1)
-    firsts = seen.argmax(axis=1) // n_points * n_points
-    firsts = np.maximum(firsts, stops - CONTEXT * n_points)
-    spans, some = np.c_[firsts, stops], seen.any(axis=1)
-    for span in np.unique(spans[some], axis=0):
-        group = np.flatnonzero(some & (spans == span).all(axis=1))
-        n_chunks = min(len(group) * n_points // _CHUNK + 1, len(group))
-        for series in np.array_split(group, n_chunks):
-            found[:, series] = _forecast_group(
-                y[series], tuple(span), calendar, steps
-            )
-    return found
+    results, batches = [], defaultdict[Hashable, list[_Task]](list)
+    for y, calendar in histories:
+        shape = (len(LEVELS), len(y), len(steps), y.shape[2])
+        results.append(np.full(shape, np.nan))
+        for series, out in zip(y, results[-1].swapaxes(0, 1), strict=True):
+            for task in _tasks(series, calendar, steps, out):
+                batches[task.key].append(task)
+    for batch in batches.values():
+        size = max(_CHUNK // batch[0].y.shape[1], 1)
+        for start in range(0, len(batch), size):
+            tasks = batch[start : start + size]
+            y = np.stack([task.y for task in tasks])
+            values = _forecast_whole(y, tasks[0].calendar, tasks[0].steps)
+            for task, each in zip(tasks, values.swapaxes(0, 1), strict=True):
+                task.out[:] = each[..., task.points]
+    return results

@@ -109,21 +109,25 @@ class PretrainedForecaster(BaseForecaster):
         self, histories: Sequence[History], horizon: int
     ) -> list[Prediction]:
         """Return the median and the other quantiles from each origin."""
-        response, last, predictions = self.response_, histories[-1], []
+        response, last = self.response_, histories[-1]
         start = max(0, len(histories[0]) - _ROWS_READ)
+        series = Series(last, len(last) - start)
+        y = series.curves
         if response:
             fitted = response.fitted(last, range(start, len(last) + horizon))
+            y = response.residuals(y, fitted[:, : y.shape[1]])
+        phases, rest = last.calendar.phases(series.times)
+        windows, predictions = [], []
         for history in histories:
-            series, end = Series(history, _ROWS_READ), len(history) - start
-            y = series.curves
+            end = len(history) - start
+            first = max(end - _ROWS_READ, 0)
+            calendar = Calendar(phases[first:], rest[first:], last.season or 1)
+            windows.append((y[:, first:end], calendar))
+        by_origin = forecast_curves(windows, range(1, horizon + 1))
+        for history, values in zip(histories, by_origin, strict=True):
             if response:
-                y = response.residuals(y, fitted[:, :end])
-            dates = history.calendar.phases(series.times)
-            calendar = Calendar(*dates, history.season or 1)
-            values = forecast_curves(y, calendar, range(1, horizon + 1))
-            if response:
-                values += fitted[:, end : end + horizon]
-                values = response.from_scale(values)
+                coming = fitted[:, len(history) - start :][:, :horizon]
+                values = response.from_scale(values + coming)
             predictions.append(calibrated_quantiles(series.restore(values)))
         return predictions
 

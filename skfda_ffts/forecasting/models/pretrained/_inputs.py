@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from ...._numerics.hyperbolic import asinh
 from ...._numerics.typing import Bools
 from ._simple import (
     LAST,
@@ -253,7 +254,7 @@ class Inputs:
             np.abs(np.diff(centre, prepend=centre[..., :1])),
         ]
         parts = [
-            *(np.arcsinh(each / scale) for each in differences),
+            *(asinh(each / scale) for each in differences),
             *record.others,
             seasonal_size,
             np.log(scale) / 2,

@@ -5,9 +5,8 @@ from importlib.resources import files
 
 import numpy as np
 
-from ...contract import (
-    LEVELS,
-)
+from ...._numerics.hyperbolic import sinh
+from ...contract import LEVELS
 from ._inputs import N_CORRECTIONS, N_FORECASTS
 from ._simple import Singles
 
@@ -26,7 +25,7 @@ def shipped_layers() -> Layers:
 
 
 def quantiles(inputs: Singles, layers: Layers) -> Singles:
-    """Turn ``(row, input)`` into ``(row, level)``, in units of the scale.
+    """Turn ``(..., input)`` into ``(..., level)``, in units of the scale.
 
     The median is a weighted mean of the forecasts among the inputs, plus
     shares of the corrections and a constant. The other outputs are the logs
@@ -39,13 +38,13 @@ def quantiles(inputs: Singles, layers: Layers) -> Singles:
         if index < len(layers) - 1:
             np.maximum(outputs, 0, out=outputs)
     edges = np.cumsum([N_FORECASTS, N_CORRECTIONS, 1])
-    gates, shares, constant, gaps = np.split(outputs, edges, axis=1)
-    terms = np.sinh(inputs[:, : edges[1]])
-    gates = gates - np.abs(inputs[:, :N_FORECASTS])  # far ones start small
-    gates = np.exp(gates - gates.max(axis=1, keepdims=True))
-    gates /= gates.sum(axis=1, keepdims=True)
-    factors = np.concatenate([gates, np.tanh(shares / 8)], axis=1)
-    median = np.einsum("rt,rt->r", factors, terms)[:, None] + constant
-    heights = np.zeros((len(inputs), len(LEVELS)), np.float32)
-    np.cumsum(np.exp(np.minimum(gaps, 6)), axis=1, out=heights[:, 1:])
-    return np.asarray(median + heights - heights[:, MEDIAN, None])
+    gates, shares, constant, gaps = np.split(outputs, edges, axis=-1)
+    terms = sinh(inputs[..., : edges[1]])
+    gates = gates - np.abs(inputs[..., :N_FORECASTS])  # far ones start small
+    gates = np.exp(gates - gates.max(axis=-1, keepdims=True))
+    gates /= gates.sum(axis=-1, keepdims=True)
+    factors = np.concatenate([gates, np.tanh(shares / 8)], axis=-1)
+    median = np.sum(factors * terms, axis=-1, keepdims=True) + constant
+    heights = np.zeros((*inputs.shape[:-1], len(LEVELS)), np.float32)
+    np.cumsum(np.exp(np.minimum(gaps, 6)), axis=-1, out=heights[..., 1:])
+    return np.asarray(median + heights - heights[..., MEDIAN, None])

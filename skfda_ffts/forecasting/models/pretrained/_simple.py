@@ -1,6 +1,6 @@
 """Simple forecasts of a window of curves, among which the network chooses."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,9 +20,15 @@ _KIND_HALF_LIVES = (1.2, 6)  # in rows
 
 def _fading(age: Ints, half_life: float) -> Singles:
     """Weigh rows by their age. Those not yet seen have a negative one."""
-    table = 0.5 ** (np.arange(age.max(initial=0) + 2) / half_life)
+    table = _fading_table(int(age.max(initial=0)), half_life)
+    return table[np.maximum(age, -1)]
+
+
+@lru_cache(maxsize=2048)
+def _fading_table(oldest: int, half_life: float) -> Singles:
+    table = 0.5 ** (np.arange(oldest + 2) / half_life)
     table[table < 1e-9] = table[-1] = 0
-    return table.astype(np.float32)[np.maximum(age, -1)]
+    return table.astype(np.float32)
 
 
 class Window:
