@@ -61,9 +61,9 @@ class Trees:
             cases = np.argwhere(seen & drawn & (folds != fold)[:, None])
             at = tuple(rng.permutation(cases)[:_MOST_CASES].T)
             model = HistGradientBoostingRegressor(
-                learning_rate=0.08,
+                learning_rate=0.12,
                 max_leaf_nodes=63,
-                max_iter=int(np.clip(len(cases) ** 0.5 / 2, 40, 150)),
+                max_iter=int(np.clip(len(cases) ** 0.5 / 3, 27, 100)),
                 min_samples_leaf=int(np.clip(len(cases) // 200, 5, 60)),
                 max_features=0.3,
                 max_bins=63,

@@ -10,6 +10,7 @@ import numpy as np
 from ...._numerics.hyperbolic import sinh
 from ...._numerics.memo import SharedByCopies
 from ...._numerics.threads import one_blas_thread
+from ...._numerics.typing import Ints
 from ...contract import (
     DECILES,
     Explanation,
@@ -38,7 +39,9 @@ _MOST_CELLS = 80_000  # in a training sample
 _POINTS_IN_A_CASE = 24
 _CELLS_AT_ONCE, _SHARED_ROWS = 10_000, 64  # in a batch of forecasts
 _FEWEST_ROWS = 12
-_LEAST_STEPS = 300  # of the gradient, however small the panel
+# There is a gradient step for so many values of the panel, and at least 300.
+_VALUES_PER_STEP, _LEAST_STEPS = 16, 300
+_ROWS_PER_STEP = 128  # in a training sample
 _LARGEST = {"n_networks": 100, "width": 4096, "n_steps": 10**7}
 Stages = dict[int, dict[int, dict[str, Any]]]
 
@@ -123,12 +126,20 @@ class TrainedNetworks(SharedByCopies):
         series = Series(self.history.until(origin), _MOST_ROWS)
         rng = np.random.default_rng([self._seed, steps.start, origin])
         n_rows, count = series.y.shape[1], self._n_networks
-        x, y = self._sample(series, steps, range(n_rows), rng)
-        n_steps = min(self._most_steps, max(_LEAST_STEPS, len(y) // 4))
+        n_cells = int(np.sum(~np.isnan(series.observed)))
+        n_steps = min(
+            self._most_steps, max(_LEAST_STEPS, n_cells // _VALUES_PER_STEP)
+        )
+        if earlier:
+            n_steps = max(n_steps // 5, 1)
+        elif steps.start > 1:  # there is less to learn further ahead
+            n_steps = max(n_steps // 2, 1)
+        size = min(_MOST_CELLS, n_steps * _ROWS_PER_STEP)
+        x, y, dates = self._sample(series, steps, size, rng)
         if earlier and len(y):
             networks, decay = self._restored(earlier), earlier["weight_decay"]
             decays = np.full(count, decay)
-            networks.train(x, y, n_steps // 5, _RATE / 2, decays, rng)
+            networks.train(x, y, n_steps, _RATE / 2, decays, rng)
             return networks.to_arrays() | {"weight_decay": decay}
         if earlier or (len(y) < _FEWEST_ROWS and steps.start > 1):
             return earlier
@@ -136,44 +147,42 @@ class TrainedNetworks(SharedByCopies):
         sizes = x.shape[1], self._width, LEVELS, rng
         networks = QuantileNetworks(count, *sizes)
         decays, decay = np.array(self._decays), float(np.median(self._decays))
-        if len(decays) > 1:
-            split = n_rows - min(max(round(0.15 * n_rows), 2), LONG)
-            early = self._sample(series, steps, range(split), rng)
-            later = self._sample(series, steps, range(split, n_rows), rng)
-            if len(early[1]) and len(later[1]):
-                # With a network for each candidate, their work is kept.
-                trial = QuantileNetworks(len(decays), *sizes)
-                trial.train(*early, 2 * n_steps // 5, _RATE, decays, rng)
-                losses = trial.losses(*later)
-                if losses.min() < _CLEARLY_BETTER * losses[decays == decay][0]:
-                    decay = float(decays[losses.argmin()])
-                if count == len(decays):
-                    networks, n_steps = trial, 3 * n_steps // 5
+        later = dates >= n_rows - min(max(round(0.15 * n_rows), 2), LONG)
+        if len(decays) > 1 and later.any() and not later.all():
+            # With a network for each candidate, their work is kept.
+            trial = QuantileNetworks(len(decays), *sizes)
+            trial.train(
+                x[~later], y[~later], 2 * n_steps // 5, _RATE, decays, rng
+            )
+            losses = trial.losses(x[later], y[later])
+            if losses.min() < _CLEARLY_BETTER * losses[decays == decay][0]:
+                decay = float(decays[losses.argmin()])
+            if count == len(decays):
+                networks, n_steps = trial, 3 * n_steps // 5
         networks.train(x, y, n_steps, _RATE, np.full(count, decay), rng)
         return networks.to_arrays() | {"weight_decay": decay}
 
     def _sample(
-        self,
-        series: Series,
-        steps: range,
-        dates: range,
-        rng: np.random.Generator,
-    ) -> tuple[Array, Array]:
-        """Draw training rows for some dates, the recent ones more often."""
-        observed, width = series.observed, series.y.shape[2]
-        skip = min(7, observed.shape[1] // 8)  # the first origins have no past
+        self, series: Series, steps: range, size: int, rng: np.random.Generator
+    ) -> tuple[Array, Array, Ints]:
+        """Draw up to so many training rows, the recent ones more often.
+
+        Returns:
+            Their inputs, their targets, and the rows of the panel they lie in.
+        """
+        observed, (_, n_rows, width) = series.observed, series.y.shape
+        skip = min(7, n_rows // 8)  # the first origins have no past
         ready = series.usable & (np.cumsum(series.usable, axis=1) > skip)
         seen = np.asarray(~np.isnan(observed).all(axis=2))
-        seen[:, : dates.start] = seen[:, dates.stop :] = False
         pairs = [np.argwhere(ready[:, :-h] & seen[:, h:]) for h in steps]
         ahead = np.repeat(steps, [len(each) for each in pairs])
         if not len(ahead):
-            return np.empty((0, 0), np.float32), np.empty(0, np.float32)
+            return np.empty((0, 0), np.float32), np.empty(0, np.float32), ahead
         which, origins = np.concatenate(pairs).T
         n_points = min(width, _POINTS_IN_A_CASE)
-        count = min(_MOST_CELLS, 2 * len(ahead) * width) // n_points
+        count = max(min(size, 2 * len(ahead) * width) // n_points, 1)
         # Systematic sampling, which has less noise than independent draws.
-        chances = np.cumsum(0.5 ** ((dates.stop - origins) / _HALF_LIFE))
+        chances = np.cumsum(0.5 ** ((n_rows - origins) / _HALF_LIFE))
         marks = (np.arange(count) + rng.random()) * chances[-1] / count
         drawn = chances.searchsorted(marks)[:, None]
         points = (
@@ -183,12 +192,12 @@ class TrainedNetworks(SharedByCopies):
             which[drawn], origins[drawn], ahead[drawn], points.astype(int)
         )
         inputs = self.features.inputs(series, cases)
-        actual = observed[
-            cases.series, cases.origins + cases.steps, cases.points
-        ]
+        dates = cases.origins + cases.steps
+        actual = observed[cases.series, dates, cases.points]
         y = np.arcsinh((actual - inputs.location) / inputs.scale).ravel()
         kept = ~np.isnan(y)
-        return inputs.x[kept], y[kept].clip(-8, 8).astype(np.float32)
+        targets = y[kept].clip(-8, 8).astype(np.float32)
+        return inputs.x[kept], targets, dates.repeat(n_points)[kept]
 
     def _networks_for(self, steps: range) -> QuantileNetworks:
         if steps not in self._networks:
