@@ -15,7 +15,7 @@ from .._numerics.typing import Floats
 DECILES = tuple(k / 10 for k in range(1, 10))
 LEVELS = (0.005, 0.02, 0.05, *DECILES, 0.95, 0.98, 0.995)
 # These parts of a prediction have NaN where they do not apply.
-OPTIONAL_ARRAYS = ("counts", "total", "region_weights")
+OPTIONAL_ARRAYS = ("counts", "total", "region_weights", "rising", "cumulative")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +38,14 @@ class Prediction:
         counts: Whether the values are whole numbers from zero up, so that
             quantiles and paths are too. By default, whether all so far were.
         total: What each curve sums to, if it is a composition; paths and the
-            mean then do too. By default, a sum that all so far have had. This
-            and ``counts`` may be arrays ``(region, horizon, 1)``.
+            mean then do too. By default, a sum that all so far have had. This,
+            ``counts``, ``rising`` and ``cumulative`` may be arrays ``(region,
+            horizon, 1)``.
         region_weights: Like ``point``, where groups of regions
             are weighted means. See `ReconciledForecaster`.
+        rising: Whether no curve falls along its grid, so that quantiles and
+            paths do not. With ``bounds="auto"``, whether none so far did.
+        cumulative: The same, but also from each curve to the next.
 
     See Also:
         BaseForecaster: Whose ``predict_curves`` may return one.
@@ -61,6 +65,8 @@ class Prediction:
     counts: Floats | bool | None = None
     total: Floats | float | None = None
     region_weights: Floats | None = None
+    rising: Floats | bool | None = None
+    cumulative: Floats | bool | None = None
 
     def map(self, function: Callable[[Floats], Floats]) -> "Prediction":
         """Apply an increasing function to the point, quantiles and paths."""
@@ -105,6 +111,24 @@ def mean_of(prediction: Prediction) -> Floats:
     if prediction.bounds is not None:
         values = values.clip(*prediction.bounds)
     return np.asarray(np.average(values, 0, np.exp(-(scores**2) / 2)))
+
+
+def rearranged(prediction: Prediction, values: Floats) -> Floats:
+    """Sort values ``(..., region, step, point)`` where they can only rise.
+
+    Sorting brings an estimate nearer to any rising curve (Chernozhukov,
+    Fernandez-Val and Galichon, 2009).
+    """
+    lines = values.reshape(*values.shape[:-2], 1, -1)
+    for flag, runs in (
+        (prediction.rising, values),
+        (prediction.cumulative, lines),
+    ):
+        if (wanted := np.asarray(flag) == 1).any():
+            ordered = np.sort(runs).reshape(values.shape)
+            gaps = np.isnan(runs).any(axis=-1, keepdims=True)
+            values = np.where(wanted & ~gaps, ordered, values)
+    return values
 
 
 def first_steps(prediction: Prediction, horizon: int) -> Prediction:
@@ -162,6 +186,8 @@ def check_prediction(
         None
         if returned.region_weights is None
         else checked(returned.region_weights, "region_weights"),
+        _by_curve(returned, "rising", shape),
+        _by_curve(returned, "cumulative", shape),
     )
 
 

@@ -74,7 +74,17 @@ def finished(
     )
     known = ~np.isnan(readings)
     low[0, :, -1][known] = high[0, :, -1][known] = readings[known]
+    rising = np.asarray(before.rising) == 1
+    if rising.any():  # such a curve cannot go back below a reading
+        today = np.s_[0, :, -1]
+        so_far = np.fmax(low[today], np.fmax.accumulate(trusted, axis=1))
+        np.copyto(low[today], so_far, where=rising[today] & ~known)
+        high[today] = np.maximum(low[today], high[today])
     after = before.map(lambda values: (values + shifts).clip(low, high))
+    if rising.any():
+        after = after.map(
+            lambda v: np.where(rising, np.sort(v), v).clip(low, high)
+        )
     point = after.point
     point[0, :, -1][known] = readings[known]
     if record.hierarchy:

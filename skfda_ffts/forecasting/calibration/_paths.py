@@ -17,7 +17,7 @@ from ._irregular import with_estimates
 from ._model_scale import error_scale
 from ._record import MEMORY, ForecastRecord
 from ._sufficiency import pools, require_errors, warn_of_far_steps
-from ._support import consistent, limits, to_support
+from ._support import consistent, in_order, limits, to_support
 
 # The templates' share in the detail of the margins, where errors are not of
 # timing. Calibrated margins vary from point to point more than curves do.
@@ -143,7 +143,7 @@ class PathSampler:
         paths = np.empty((count, *today.point.shape))
         for step, scores in enumerate(draw_copula(ranking, field, count, rng)):
             paths[:, :, step] = _interpolated(scores, margins[:, :, step])
-        paths = to_support(paths, today)
+        paths = in_order(to_support(paths, today), today)
         return consistent(paths, today, self._record.hierarchy, whole=True)
 
 

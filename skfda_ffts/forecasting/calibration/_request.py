@@ -14,7 +14,7 @@ from ._calibration import Method, StepCalibration, calibrate
 from ._paths import PathSampler
 from ._record import ForecastRecord
 from ._sufficiency import require_errors, warn_of_far_steps, warn_of_tails
-from ._support import consistent
+from ._support import consistent, in_order
 
 Level = float | Sequence[float] | None
 
@@ -30,13 +30,22 @@ def read_levels(given: Any, name: str) -> list[float]:
 
 
 def _make_consistent(
-    means: Floats, record: ForecastRecord, origins: range
+    arrays: dict[str, Floats], record: ForecastRecord, origins: range
 ) -> None:
-    """Let means add up along the curve and over regions, where they must."""
-    if record.hierarchy or record.predictions.total is not None:
-        for mean, origin in zip(means[0].swapaxes(0, 2), origins, strict=True):
-            issued = record.issued(origin)
-            mean[:] = consistent(mean, issued, record.hierarchy, whole=False)
+    """Put each origin's values in order, and let its means add up."""
+    parts = record.predictions
+    rules = parts.rising, parts.cumulative, parts.total, record.hierarchy
+    if all(rule is None for rule in rules):
+        return
+    for column, origin in enumerate(origins):
+        issued = record.issued(origin)
+        for name, array in arrays.items():
+            values = array[:, :, :, column].swapaxes(1, 2)
+            values[:] = in_order(values, issued)
+            if name == "mean":
+                values[:] = consistent(
+                    values, issued, record.hierarchy, whole=False
+                )
 
 
 class Request:
@@ -101,7 +110,7 @@ class Request:
             result["lower"], result["upper"] = np.split(arrays["whole"], 2)
         if self._mean:
             result["mean"] = arrays["mean"]
-            _make_consistent(result["mean"], record, origins)
+        _make_consistent(result, record, origins)
         return result
 
     def draw(

@@ -1,11 +1,11 @@
-"""The values that an outcome can take: bounds, counts, and sums."""
+"""The values that an outcome can take: bounds, counts, sums and order."""
 
 import numpy as np
 
 from ..._numerics.hierarchy import Hierarchy
 from ..._numerics.linalg import reciprocal
 from ..._numerics.typing import Bools, Floats
-from .._prediction import Prediction
+from .._prediction import Prediction, rearranged
 
 
 def are_counts(prediction: Prediction) -> Bools:
@@ -30,6 +30,13 @@ def to_support(values: Floats, prediction: Prediction) -> Floats:
     elif prediction.bounds is None:
         return values
     return values.clip(*limits(prediction))
+
+
+def in_order(values: Floats, prediction: Prediction) -> Floats:
+    """Sort ``(..., region, step, point)`` where they can only rise."""
+    if prediction.rising is None and prediction.cumulative is None:
+        return values
+    return rearranged(prediction, values).clip(*limits(prediction))
 
 
 def consistent(

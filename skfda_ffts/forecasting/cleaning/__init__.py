@@ -1,13 +1,12 @@
 """Gaps, bad readings, bounds and holidays, dealt with once for all models."""
 
-from ._bounds import LONGEST_OUTAGE as LONGEST_OUTAGE
-from ._bounds import ended_regions as ended_regions
-from ._bounds import running_extremes as running_extremes
-from ._bounds import silent_rows as silent_rows
 from ._coarse import Cells as Cells
 from ._coarse import coarsened as coarsened
 from ._coarse import refined as refined
 from ._effects import telling_days_of_month as telling_days_of_month
+from ._ended import LONGEST_OUTAGE as LONGEST_OUTAGE
+from ._ended import ended_regions as ended_regions
+from ._ended import silent_rows as silent_rows
 from ._holidays import HOLIDAYS as HOLIDAYS
 from ._holidays import WAS_HOLIDAY as WAS_HOLIDAY
 from ._holidays import closed_days as closed_days
@@ -22,4 +21,5 @@ from ._options import Outliers as Outliers
 from ._options import PreprocessingOptions as PreprocessingOptions
 from ._preprocessor import Preprocessor as Preprocessor
 from ._report import Report as Report
+from ._support import running_extremes as running_extremes
 from ._unfinished import is_unfinished as is_unfinished

@@ -17,10 +17,10 @@ from ..._numerics.typing import Bools, Floats
 from ..._spelling import argument
 from ...panel import PanelArrays, Variable
 from ...preprocessing import fill_gaps
-from .._prediction import Prediction
+from .._prediction import Prediction, rearranged
 from ._bad_readings import bad_readings
-from ._bounds import Support, ended_regions
 from ._effects import HolidayEffects
+from ._ended import ended_regions
 from ._holidays import (
     HOLIDAYS,
     WAS_HOLIDAY,
@@ -32,6 +32,7 @@ from ._holidays import (
 )
 from ._never_observed import NeverObserved
 from ._options import PreprocessingOptions
+from ._support import Support
 
 
 @dataclass(frozen=True, eq=False)
@@ -227,9 +228,9 @@ class Preprocessor:
             prediction = prediction.map(lambda values: values + effects)
         support = self._support(raw)
         prediction = support.described(prediction, origin)
+        if prediction.rising is not None or prediction.cumulative is not None:
+            prediction = prediction.map(partial(rearranged, prediction))
         if options.bounds is not None:
-            if (rising := support.is_cumulative(origin)).any():
-                prediction = prediction.map(partial(_never_falling, rising))
             low, high = support.at(origin, prediction.point)
             if prediction.bounds is not None:
                 low, high = (np.clip(e, low, high) for e in prediction.bounds)
@@ -240,13 +241,6 @@ class Preprocessor:
             blank = np.where(ended, np.nan, 0)[:, None, None]
             prediction = prediction.map(lambda values: values + blank)
         return prediction
-
-
-def _never_falling(regions: Bools, values: Floats) -> Floats:
-    """Put some regions' values in order, read in a line over the steps."""
-    line = values.reshape(*values.shape[:-2], -1)
-    ordered = np.maximum.accumulate(line, axis=-1).reshape(values.shape)
-    return np.where(regions[:, None, None], ordered, values)
 
 
 def _sparse_points(raw: PanelArrays, origin: int) -> dict[str, Bools]:

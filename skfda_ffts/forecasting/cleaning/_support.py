@@ -1,0 +1,269 @@
+"""The values that a target can take, as far as its past shows them.
+
+The support has four parts: limits at which the data sit, whole numbers, a
+fixed sum, and an order in which the values only rise.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._numerics.linalg import nan_mean, reciprocal
+from ..._numerics.typing import Bools, Floats, Ints
+from ...panel import held
+from .._prediction import Prediction
+
+_FEWEST_VISITS = 5  # to an extreme, that show it to be a limit
+_REST = 14  # rows at the lower limit after which a point may be held there
+_FEWEST_SEASONS = 4  # the same, for the rows at one place in the season
+_RECENT = 91  # rows that show how often a point leaves the limit
+_CHANCE = 1e-3  # below which so long a rest is taken to have a cause
+_BEYOND = 0.1  # of its range, by which a covariate must leave that
+_BELOW = 0.03  # of the record, by which a forecast must then be negative
+_SURE_ROWS = 90  # on fewer, such a forecast is more likely a poor fit
+_FEWEST_VALUES = 5  # above zero, that show a target to be counts
+_FEWEST_CURVES = 4  # that show it to be a composition
+# How far the sums of a composition may differ, as by rounding: as a share of
+# the sum, and of the change that its parts would make if independent.
+_SUM_TOLERANCE = (1e-3, 0.05)
+_FEWEST_RISES = 100  # without a fall, that show the values to be in order
+
+
+class Support:
+    """The values that a panel's target can have after any origin.
+
+    Args:
+        y: The observations.
+        known: The values of the covariates that are known in advance.
+        bounds: ``"auto"``, a pair of numbers, or None.
+        season: The rows in a week or the like, if there is one.
+    """
+
+    def __init__(
+        self, y: Floats, known: list[Floats], bounds: Any, season: int | None
+    ) -> None:
+        self._y, self._bounds, self._season = y, bounds, season
+        self._inferred = isinstance(bounds, str)
+        self._known = [
+            values[..., None]
+            if values.shape[2] == y.shape[2]
+            else values[:, :, None]
+            for values in known
+            if len(values) in (1, len(y))
+        ]
+
+    @cached_property
+    def _extremes(self) -> tuple[Floats, Floats]:
+        """Each region's lowest and highest value up to each row."""
+        return running_extremes(self._y)
+
+    @cached_property
+    def _beyond(self) -> list[tuple[Floats, ...]]:
+        """Each covariate's extremes in each row, and up to it."""
+        return [
+            (np.fmin.reduce(v, (2, 3)), np.fmax.reduce(v, (2, 3)), *extremes)
+            for v in self._known
+            for extremes in [running_extremes(v.reshape(*v.shape[:2], -1))]
+        ]
+
+    @cached_property
+    def _limits(self) -> tuple[Floats, Floats]:
+        """Each region's lower and upper limit up to each row, or else NaN."""
+        return -_upper_limits(-self._y), _upper_limits(self._y)
+
+    @cached_property
+    def _orders(self) -> dict[str, Bools]:
+        """Whether each region has been `rising` and `cumulative` so far."""
+        line = self._y.reshape(len(self._y), 1, -1)
+        orders = {}
+        for name, values in {"rising": self._y, "cumulative": line}.items():
+            highest = np.fmax.accumulate(values, axis=2)
+            changes = np.full(values.shape, np.nan)
+            changes[..., 1:] = values[..., 1:] - highest[..., :-1]
+            rises, falls = (
+                each.reshape(self._y.shape).sum(axis=2).cumsum(axis=1)
+                for each in (changes > 0, changes < 0)
+            )
+            orders[name] = (rises >= _FEWEST_RISES) & (falls == 0)
+        return orders
+
+    @cached_property
+    def _counts(self) -> Bools:
+        """Whether each region has had only counts, up to each row."""
+        y = self._y
+        others = ((np.floor(y) < y) | (y < 0)).any(axis=2).cumsum(axis=1)
+        seen = (y > 0).sum(axis=2).cumsum(axis=1)
+        return np.asarray((others == 0) & (seen >= _FEWEST_VALUES))
+
+    @cached_property
+    def _totals(self) -> Floats:
+        """Each region's last sum at each row, or NaN once sums have varied."""
+        sums = self._y.sum(axis=2, keepdims=True)
+        seen, sums = ~np.isnan(sums[..., 0]), held(sums)
+        lowest, highest = running_extremes(sums)
+        steady = highest - lowest <= _SUM_TOLERANCE[0] * lowest
+        steady &= (seen.cumsum(axis=1) >= _FEWEST_CURVES) & (lowest > 0)
+        if steady.any():
+            steady &= self._extremes[0] >= 0
+            changes = np.diff(self._y, axis=1, prepend=np.nan)
+            apart = np.nancumsum((changes**2).sum(axis=2), axis=1)
+            together = np.nancumsum(changes.sum(axis=2) ** 2, axis=1)
+            steady &= together < _SUM_TOLERANCE[1] ** 2 * apart
+        return np.where(steady, sums[..., 0], np.nan)
+
+    def described(self, prediction: Prediction, origin: int) -> Prediction:
+        """Mark what the rows so far show, unless the model has done so."""
+        shape, row = (*prediction.point.shape[:2], 1), np.s_[:, origin - 1]
+        flags = {"counts": self._counts} | (
+            self._orders if self._inferred else {}
+        )
+        marks: dict[str, Any] = {
+            name: np.full(shape, flag[row][:, None, None], float)
+            for name, flag in flags.items()
+            if flag[row].any()
+        }
+        if not np.isnan(totals := self._totals[row]).all():
+            marks["total"] = np.full(shape, totals[:, None, None])
+        unset = [name for name in marks if getattr(prediction, name) is None]
+        return replace(prediction, **{name: marks[name] for name in unset})
+
+    def _unprecedented(self, origin: int, horizon: int) -> Bools:
+        """Tell by region and step where a covariate leaves its range."""
+        found = np.zeros((len(self._y), horizon), dtype=bool)
+        coming, last = slice(origin, origin + horizon), [origin - 1]
+        for low, high, lowest, highest in self._beyond:
+            margin = _BEYOND * (highest[:, last] - lowest[:, last])
+            found |= low[:, coming] < lowest[:, last] - margin
+            found |= high[:, coming] > highest[:, last] + margin
+        return found
+
+    def _resting(self, rows: Ints, row: int, low: Floats) -> Bools:
+        """Tell which points stayed at the bound in some rows, and will in one.
+
+        They will not if a known covariate that stood still with them moves.
+        """
+        recent = self._y[:, rows]
+        dormant: Bools = np.asarray(~(recent > low).any(axis=1))
+        dormant &= (recent == low).sum(axis=1) >= len(rows) - len(rows) // 4
+        for values in self._known if dormant.any() else ():
+            still = (values[:, rows] == values[:, rows[-1:]]).all(axis=1)
+            moves = np.abs(values[:, row] - values[:, rows[-1]]) > 0
+            dormant &= ~(still & moves).any(axis=2)
+        return dormant
+
+    def at(self, origin: int, point: Floats) -> tuple[Floats, Floats]:
+        """Return the lowest and highest values for an origin's forecast."""
+        if self._inferred:
+            low, high = self._inferred_limits(origin, point)
+        else:
+            low, high = (np.full(point.shape, b, float) for b in self._bounds)
+        is_held = self._held(origin, point.shape[1], low[:, :1])
+        return low, np.where(is_held, low, high)
+
+    def _inferred_limits(
+        self, origin: int, point: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return the limits at which the data sit, or else keep their sign."""
+        lowest, highest, floor, ceiling = (
+            each[:, origin - 1, None]
+            for each in (*self._extremes, *self._limits)
+        )
+        is_new = self._unprecedented(origin, point.shape[1])
+        # A new cause can take a price below zero for the first time.
+        turns_negative = (point < -_BELOW * highest[..., None]).any(axis=2)
+        turns_negative &= is_new & (lowest > 0) & (origin >= _SURE_ROWS)
+        low = np.where((lowest < 0) | turns_negative, -np.inf, 0)
+        low = np.where(np.isnan(floor) | (is_new & (floor > 0)), low, floor)
+        high = np.where(np.isnan(ceiling) | is_new, np.inf, ceiling)
+        is_cumulative = self._orders["cumulative"][:, origin - 1, None]
+        low = np.where(is_cumulative, highest, low)
+        width = point.shape[2]
+        return low[..., None].repeat(width, 2), high[..., None].repeat(
+            width, 2
+        )
+
+    def _held(self, origin: int, horizon: int, floor: Floats) -> Bools:
+        """Mark the points that have sat at the limit too long for chance.
+
+        They may have done so in all the last rows, or in those at one place in
+        the season. Further steps need a longer rest.
+        """
+        is_held = np.zeros((len(floor), horizon, floor.shape[2]), dtype=bool)
+        start, season = max(0, origin - _RECENT), self._season
+        recent = self._y[:, start:origin]
+        if origin < _REST or not (recent[:, -2 * _REST :] == floor).any():
+            return is_held
+        above = recent > floor
+        n_above, n_seen = above.sum(axis=1), np.sum(~np.isnan(recent), axis=1)
+        # Curves that have stopped altogether may start again at any time.
+        is_running = above[:, -_REST:].any(axis=2).mean(axis=1) > 0.5
+        for step, row in enumerate(range(origin, origin + horizon)):
+            rests = [(range(origin)[-_REST - step :], _REST + step)]
+            if season:
+                alike = range(start + (row - start) % season, origin, season)
+                rests.append((alike, _FEWEST_SEASONS))
+            for rows, fewest in rests:
+                if len(rows) >= fewest:
+                    n_others = np.maximum(n_seen - len(rows), n_above)
+                    chance = _share_at_limit(n_above, n_others) ** len(rows)
+                    resting = self._resting(np.array(rows), row, floor)
+                    is_held[:, step] |= resting & (chance < _CHANCE)
+        return np.asarray(is_held & is_running[:, None, None])
+
+
+def _share_at_limit(n_above: Ints, n_rows: Ints) -> Floats:
+    """Return each point's, or that of the others if it has never left."""
+    shares = np.where(n_above > 0, 1 - n_above * reciprocal(n_rows), np.nan)
+    return np.where(n_above > 0, shares, nan_mean(shares, 1)[:, None])
+
+
+def _upper_limits(y: Floats) -> Floats:
+    """Return each region's highest value up to each row, if it is a limit.
+
+    It is if the series has come back to it several times, and has been there
+    more often than at the next lower value. That is not so for the top of a
+    staircase, nor for the highest of some counts.
+    """
+    n_regions, n_rows, _ = y.shape
+    highest = running_extremes(y)[1]
+    at_top = y == highest[..., None]
+    before = np.roll(y.reshape(n_regions, -1), 1, axis=1).reshape(y.shape)
+    before[:, 0, 0] = np.nan
+    visits = np.sum(at_top & (before < y), axis=2)
+    limits = np.full((n_regions, n_rows), np.nan)
+    for region in np.flatnonzero(visits.sum(axis=1) >= _FEWEST_VISITS):
+        tops, firsts, lengths = np.unique(
+            highest[region], return_index=True, return_counts=True
+        )
+        for top, first, stop in zip(
+            tops, firsts, firsts + lengths, strict=True
+        ):
+            often = visits[region, first:stop].cumsum() >= _FEWEST_VISITS
+            if not often.any():
+                continue
+            values = y[region, :stop]
+            lower = np.where(values < top, values, np.nan)
+            n_top = np.sum(values == top, axis=1).cumsum()
+            piles_up = n_top > 2 * _count_of_highest(lower)
+            limits[region, first:stop][often & piles_up[first:]] = top
+    return limits
+
+
+def _count_of_highest(values: Floats) -> Ints:
+    """Count the values that equal the highest, up to each row."""
+    highest = running_extremes(values[None])[1][0]
+    totals = np.sum(values == highest[:, None], axis=1).cumsum()
+    is_new = np.diff(highest, prepend=np.nan) != 0
+    earlier = np.append(0, totals[:-1]) * is_new
+    return np.asarray(totals - np.maximum.accumulate(earlier))
+
+
+def running_extremes(values: Floats) -> tuple[Floats, Floats]:
+    """Return each region's lowest and highest value up to each row."""
+    low, high = (
+        each.accumulate(each.reduce(values, axis=2), axis=1)
+        for each in (np.fmin, np.fmax)
+    )
+    return low, high
