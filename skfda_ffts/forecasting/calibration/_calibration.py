@@ -23,8 +23,11 @@ from ._usable import StepRecord
 
 GRID = np.linspace(-3.3, 3.3, 67)  # normal scores, for a whole distribution
 _LARGEST_SCORE = 50
-_SHAPE_PRIOR = 20  # independent errors that a prior for the quantiles is worth
-_SPARSE_SHAPE_PRIOR = 5  # the Poisson distribution is only a rough guess
+# Each prior is worth so many independent errors.
+_PRIOR = 50  # a model's own quantiles, or a nearer step's scores
+_GROWTH_PRIOR = 8  # a nearer step, for the size of the errors
+_CLEAR_BIAS = 2  # standard errors, within which the median score is ignored
+_SHORT_HISTORY = 20  # rows, whose range is taken for half of the true one
 _CENTRAL = np.array([0.1, 0.5, 0.9])
 
 
@@ -83,7 +86,7 @@ class StepCalibration:
         if nearer := self._nearer:
             rows = nearer.usable.rows_of(self.usable.origins)
             prior = nearer.long_run.extrapolated(self.usable.step, rows)
-            return measured.shrunk(prior, self._n_independent)
+            return measured.shrunk(prior, _GROWTH_PRIOR, self._n_independent)
         level, ones = measured.level, np.ones(measured.level.shape)
         if not self.scale.has_quantiles:  # errors grow as a random walk's do
             level = self._with_borrowed(level)
@@ -94,7 +97,7 @@ class StepCalibration:
         prior = LongRunSize(
             np.nan_to_num(level, nan=NORMAL_SIZE), flat, 0 * ones, 1
         )
-        return measured.shrunk(prior, self._n_independent)
+        return measured.shrunk(prior, _PRIOR, self._n_independent)
 
     def _with_borrowed(self, level: Floats) -> Floats:
         """Give a region without errors the others' size, for its changes."""
@@ -140,20 +143,36 @@ class StepCalibration:
 
     def _shrunk(self, measured: Floats, prior: Floats) -> Floats:
         """Move prior quantiles ``(level, region, origin)`` towards measured."""
-        worth = _SPARSE_SHAPE_PRIOR if self.scale.is_sparse else _SHAPE_PRIOR
         count = self._n_independent[:, self._asked, 0]
-        weight = count / (count + worth)
+        weight = count / (count + _PRIOR)
         return np.asarray(prior + weight * np.nan_to_num(measured - prior))
+
+    def _without_chance_bias(self, measured: Floats, central: Floats) -> Floats:
+        """Move the scores' median to zero, as far as it may be due to chance.
+
+        Last year's mean error is a poor guide to the next. So a non-negative
+        garrote keeps only a clear bias, and the rest widens the quantiles.
+        """
+        low, median, high = central
+        variance = ((high - low) / (2 * ndtri(0.9))) ** 2
+        limit = _CLEAR_BIAS**2 * variance
+        evidence = median**2 * self._n_independent[:, self._asked, 0]
+        chance = median * np.where(evidence > limit, limit / evidence, 1)
+        stretch = np.sqrt(1 + chance**2 * reciprocal(variance))
+        return np.asarray(median - chance + stretch * (measured - median))
 
     def thresholds(self, levels: Floats) -> Floats:
         """Return the scores' quantiles, ``(level, region, origin)``."""
         if (key := levels.tobytes()) in self._thresholds:
             return self._thresholds[key]
+        wanted = np.concatenate([_CENTRAL, levels])
         by_origin = [
-            window_quantiles(self._scores, self.usable, origin, levels)
+            window_quantiles(self._scores, self.usable, origin, wanted)
             for origin in self._origins
         ]
-        measured, normal = np.stack(by_origin, 2), ndtri(levels)[:, None, None]
+        central, measured = np.split(np.stack(by_origin, 2), [len(_CENTRAL)])
+        measured = self._without_chance_bias(measured, central)
+        normal = ndtri(levels)[:, None, None]
         if self._nearer:
             result = self._shrunk(measured, self._nearer.thresholds(levels))
         elif self._step.prediction.calibrated:
@@ -173,13 +192,28 @@ class StepCalibration:
         values = scale.to_latent(
             scores[..., None] * self._sizes[:, rows], rows
         )
-        if self._stretch is None:
-            return values
-        stretch, centre = self._stretch[:, columns], scale.centre[:, rows]
-        stretched = centre + stretch * (scale.transform(values) - centre)
-        return np.where(
-            stretch > 1, scale.inverse_transform(stretched), values
-        )
+        if self._stretch is not None:
+            stretch, centre = self._stretch[:, columns], scale.centre[:, rows]
+            stretched = centre + stretch * (scale.transform(values) - centre)
+            np.copyto(
+                values, scale.inverse_transform(stretched), where=stretch > 1
+            )
+        return self._compressed(values, columns)
+
+    def _compressed(self, values: Floats, columns: slice) -> Floats:
+        """Let values beyond the range of the data grow only as a logarithm.
+
+        The compression sets in at half of that range, and further out for
+        short histories and far steps, which are the likelier to leave it.
+        """
+        point = self._step.prediction.point[:, self._asked[columns]]
+        low, high, n_rows = self._record.extremes(self._origins[columns])
+        low = np.fmin(low, np.fmin.reduce(point, axis=2, keepdims=True))
+        high = np.fmax(high, np.fmax.reduce(point, axis=2, keepdims=True))
+        unit = (high - low) / 2 * self.usable.step**0.5
+        unit *= 1 + _SHORT_HISTORY / np.maximum(n_rows, 1)
+        inside = np.where(unit > 0, values.clip(low, high), values)
+        return inside + unit * np.arcsinh((values - inside) * reciprocal(unit))
 
     def _to_values(self, scores: Floats) -> Floats:
         return to_support(self.to_latent(scores), self._step.at(self._asked))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -203,9 +204,31 @@ class ForecastRecord:
 
     def rows_before(self, origin: int) -> tuple[Floats, Ints]:
         """Return the target's last rows before an origin, and their phases."""
-        stop = max(len(self.phases) - (self.n_origins - 1 - origin), 0)
-        recent = slice(max(stop - MEMORY, 0), stop)
+        recent = self._rows_until(origin)
         return self.rows[:, recent], self.phases[recent]
+
+    def _rows_until(self, origin: int) -> slice:
+        stop = len(self.phases) - (self.n_origins - 1 - origin)
+        return slice(max(stop - MEMORY, 0), stop)
+
+    def extremes(self, origins: range) -> tuple[Floats, Floats, Floats]:
+        """Return the lowest and highest of `rows_before`, and their number.
+
+        Each array is ``(region, origin, 1)``.
+        """
+        extremes = np.empty((3, len(self.rows), len(origins), 1))
+        for column, origin in enumerate(origins):
+            lows, highs = self._row_extremes[:, :, self._rows_until(origin)]
+            extremes[:, :, column, 0] = (
+                np.fmin.reduce(lows, axis=1),
+                np.fmax.reduce(highs, axis=1),
+                np.sum(~np.isnan(lows), axis=1),
+            )
+        return extremes[0], extremes[1], extremes[2]
+
+    @cached_property
+    def _row_extremes(self) -> Floats:
+        return np.array([f.reduce(self.rows, 2) for f in (np.fmin, np.fmax)])
 
     def lacks_last_row(self, origins: range) -> Bools:
         """Tell by region and origin where the row before has no value."""

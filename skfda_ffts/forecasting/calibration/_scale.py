@@ -19,10 +19,9 @@ from ._usable import UsableErrors
 _OUTLYING = 8  # times its expected size, up to which an error counts
 _FLOOR = 0.05  # of the curve's size, lest a point's first miss be infinite
 # Each prior is worth so many independent errors.
-_SIZE_PRIOR = 4
-_PROFILE_PRIOR = 20
+_PROFILE_PRIOR = 50
 _DAY_PRIOR = 3
-_LEVEL_PRIOR = 10
+_LEVEL_PRIOR = 3
 _OVERLAP_PRIOR = 5
 _KNOTS = (-1.5, -0.5, 0.5, 1.5, 3)  # in standard deviations of the forecasts
 # Half-lives, in errors, of the recent size at each point and of the curve.
@@ -64,10 +63,10 @@ class LongRunSize:
         return cls(level, profile, np.zeros(level.shape), usable.step)
 
     def shrunk(
-        self, prior: "LongRunSize", n_independent: Floats
+        self, prior: "LongRunSize", worth: float, n_independent: Floats
     ) -> "LongRunSize":
-        """Move a prior towards these sizes, as far as the errors bear it."""
-        weight = n_independent / (n_independent + _SIZE_PRIOR)
+        """Move a prior, worth so many errors, towards these sizes."""
+        weight = n_independent / (n_independent + worth)
         level = prior.level + weight * np.nan_to_num(self.level - prior.level)
         level = np.where(prior.level > 0, level, self.level)
         weight = n_independent / (n_independent + _PROFILE_PRIOR)

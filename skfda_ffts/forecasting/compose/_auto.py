@@ -17,7 +17,7 @@ from ..contract import (
 )
 from ..models import NeuralForecaster, PretrainedForecaster
 from ._base import BaseEnsemble
-from ._candidates import automatic_specification
+from ._candidates import REFITS, automatic_specification
 from ._specification import Specification
 
 
@@ -122,6 +122,8 @@ class AutoForecaster(BaseEnsemble):
             super().forecaster_tags(),
             fits_on_sample=True,
             retunes=True,
+            refit_share=REFITS[0],
+            refit_rows=REFITS[1],
             revision=" ".join(n.forecaster_tags().revision for n in networks),
             data=DataTags(
                 covariates={mean_name(str(self.target)): False},

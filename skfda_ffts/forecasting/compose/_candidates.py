@@ -5,12 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...regression import (
-    AdditiveRidge,
-    FactorRegression,
-    RidgeRegression,
-    TikhonovRegression,
-)
+from ...regression import RidgeRegression
 from ..contract import (
     MOST_STEPS,
     BaseForecaster,
@@ -29,14 +24,14 @@ from ..models import (
     NaiveForecaster,
     NeuralForecaster,
     PretrainedForecaster,
-    SmoothingForecaster,
 )
 from ._specification import Specification, validation_size
 
 _FALLBACK = "naive"
 _REPAIRS = ("missing", "outliers", "holidays")
-_REFITS = (0.005, 7)  # once this share of the rows is new, or so many rows
-_BLOCK_REFITS = (0.04, 14)  # the same, for blocks of regions
+# The regressions are refitted and the weights solved for again once this share
+# of the rows is new, or so many rows are.
+REFITS = (0.02, 14)
 _VALIDATION_FITS = 4
 _SAMPLE_VALIDATION_ROWS = 56
 _NETWORK = "network"
@@ -55,7 +50,7 @@ _NETWORK_WEIGHT = 0.2
 _RESERVE = 0.01  # the weight that keeps a member for regions that start late
 _NEAR_STEPS = 8  # up to which members that are fitted for each step take part
 _FEWEST_ERRORS = 5  # to weigh members on; else the pretrained network is alone
-_BEYOND_ONE_STEP = ("asinh, long", "differences", _NETWORK, _RESIDUAL)
+_BEYOND_ONE_STEP = (_NETWORK, _RESIDUAL)
 _ENOUGH_ERRORS, _ENOUGH_ROWS = 4368, 120  # for the validation of wide rows
 _TREE_ROWS = 90
 _NETWORK_VALUES = 5000  # the fewest observed values for a network, and rows
@@ -103,7 +98,7 @@ def automatic_specification(model: Any, history: History) -> Specification:
         else size,
         validation_fits=1 if on_sample else fits,
         tuning="continued",
-        refits=_BLOCK_REFITS if on_sample else _REFITS,
+        refits=REFITS,
         fallback=_FALLBACK,
         prior={_PRETRAINED: 1, _RESIDUAL: 1},
         far_prior={_SPLINES: 1, _TREES: 1},
@@ -174,55 +169,28 @@ def _regressions(
     annual = ["annual"] if cycles.yearly else []
     asinh = Asinh(window=180, width=1.5)
 
-    def lagged(
-        regressor: Any, window: int = 4 * 364, **changes: Any
-    ) -> Forecaster:
-        arguments: dict[str, Any] = {
-            "lags": lags,
-            "calendar": weekday,
-            "persistence": 0.0,  # the last curve is a member of its own
-        } | changes
+    def ridge(alpha: float, half_life: int, **changes: Any) -> Forecaster:
         return Forecaster(
-            regressor, target, window=window, freq=freq, **arguments
+            RidgeRegression(alpha, half_life=half_life),
+            target,
+            lags,
+            window=4 * half_life,
+            persistence=0.0,  # the last curve is a member of its own
+            freq=freq,
+            **{"calendar": weekday} | changes,
         )
-
-    def ridge(
-        alpha: float,
-        half_life: int | None,
-        concurrent: float = 0.4,
-        **changes: Any,
-    ) -> Forecaster:
-        regressor = RidgeRegression(
-            alpha, half_life=half_life, concurrent=concurrent
-        )
-        return lagged(regressor, 4 * (half_life or 364), **changes)
 
     curves = [name for name in lags if variables[name].grid is not None]
-    members: dict[str, BaseForecaster] = {
-        "asinh": ridge(0.8, 364, transform=asinh),
-        "asinh, long": ridge(
-            0.8, None, transform=dict.fromkeys([target, *curves], asinh)
+    return {
+        "asinh": ridge(
+            0.8,
+            728,
+            transform=dict.fromkeys([target, *curves], asinh),
+            regions="pooled",
         ),
-        "asinh, short": ridge(2, 91, concurrent=2, transform=asinh),
         "levels": ridge(0.4, 728, calendar=weekday + annual),
-        "levels, shrunk": ridge(10, None, calendar=weekday + annual),
         "differences": ridge(3, 364, transform="difference"),
     }
-    if n_regions > 1:
-        others = {name: lags[name] for name in lags if name != target}
-        common = {mean_name(target): lags[target]}
-        members["common"] = ridge(0.8, 364, 0, lags=common | others)
-        members["pooled"] = ridge(0.8, None, transform=asinh, regions="pooled")
-    if smooth := [f"{n}_lag{lag}" for n in known for lag in (0, 1)]:
-        curved = AdditiveRidge(smooth, 0.8, half_life=728, concurrent=1)
-        members["curved"] = lagged(curved, calendar=weekday + annual)
-    width = sum(len(lags[n]) * variables[n].values.shape[2] for n in lags)
-    if n_rows >= _PAPER_ROWS and width <= _PAPER_COLUMNS and not is_sample:
-        members["far"] = lagged(TikhonovRegression())
-        # Its few factors pay where some predictor is a curve of another kind.
-        if n_rows >= 5 * _PAPER_ROWS and set(curves) - {target}:
-            members["factor"] = lagged(FactorRegression(cv=3))
-    return members
 
 
 def _candidates(
@@ -235,13 +203,10 @@ def _candidates(
     season = history.season if n_rows >= 4 * (history.season or 1) else None
     members = {
         _FALLBACK: NaiveForecaster(target, **dated),
-        "smoothing": SmoothingForecaster(target, **dated),
         **_regressions(settings, history, season, is_sample),
         _PRETRAINED: PretrainedForecaster(target, **dated),
         _SPLINES: CovariateForecaster(*roles, **dated),
     }
-    if season:
-        members["seasonal naive"] = NaiveForecaster(target, season, **dated)
     if known:
         members[_RESIDUAL] = PretrainedForecaster(target, known, **dated)
     if is_sample:  # the others would have to be trained for each block

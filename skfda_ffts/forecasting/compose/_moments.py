@@ -13,7 +13,7 @@ _PRIOR_DATES = 60  # a region's own errors count half after so many
 _SHRINKAGE = 0.01  # towards equal weights, however many dates there are
 _SHRINKAGE_DATES = 3  # and more while there are few
 _OUTLYING = 3  # times the usual loss, up to which a date counts
-_FAR_PULL = 0.007  # for each step, as a year has few independent months
+_FAR_PULL = 0.03  # for each step, as a year has few independent months
 _PRIOR_WORTH = 16  # dates, at which a prior counts as much as the errors
 
 

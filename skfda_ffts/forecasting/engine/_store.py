@@ -124,11 +124,14 @@ class Store:
         for row in checkpoints:
             kept.update(sorted(o for o in fits if o <= row)[-1:])
         states = {origin: fits[origin].as_state() for origin in sorted(kept)}
+        # Running sums go on from the fit that is in force at a checkpoint.
+        oldest = min(checkpoints)
+        oldest = max((o for o in kept if o <= oldest), default=oldest)
         children = {}
         for key, child in self.children.copy().items():
             first = since
             if key[0] == "member" and self.has_running_sums:
-                first = max(since, min(checkpoints) - child.most_steps + 1)
+                first = max(since, oldest - child.most_steps + 1)
             children[key] = child.compacted(n_rows, first)
         forecasts = self.forecasts.copy().items()
         return replace(
