@@ -48,10 +48,12 @@ class Trial:
     task: tasks.Task
     step: int = 1
 
-    def backtest(self, model_type, **request):
-        """Return the backtest of a kind of `AutoForecaster`."""
+    def backtest(self, **request):
+        """Return the backtest of `AutoForecaster`."""
         task = self.task
-        model = model_type(task.target, task.known, task.past, progress=False)
+        model = ffts.AutoForecaster(
+            task.target, task.known, task.past, progress=False
+        )
         return ffts.backtest(
             model,
             task.panel,

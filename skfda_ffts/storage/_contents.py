@@ -32,7 +32,7 @@ from ._encoding import is_plain
 
 # Raise it when the engine or a model gives other numbers, or a state changes
 # its form. The stores of older files are then made again.
-_STORE_REVISION = 1
+_STORE_REVISION = 2
 _LAST_ORIGINS = 8  # whose forecasts a save adds to the record
 
 

@@ -13,7 +13,6 @@ from ..contract import (
     History,
     Missing,
     Outliers,
-    mean_name,
 )
 from ..models import NeuralForecaster, PretrainedForecaster
 from ._base import BaseEnsemble
@@ -125,10 +124,7 @@ class AutoForecaster(BaseEnsemble):
             refit_share=REFITS[0],
             refit_rows=REFITS[1],
             revision=" ".join(n.forecaster_tags().revision for n in networks),
-            data=DataTags(
-                covariates={mean_name(str(self.target)): False},
-                coarse_grid=True,
-            ),
+            data=DataTags(coarse_grid=True),
         )
 
     def specify(self, history: History) -> Specification:

@@ -13,7 +13,6 @@ from ..contract import (
     History,
     as_list,
     listing,
-    mean_name,
     telling_days_of_month,
     with_entries,
 )
@@ -41,9 +40,7 @@ _RESIDUAL, _TREES = "pretrained, covariates", "trees"
 # An extra member may have none of these, as the members change with the rows.
 _OWN_NAMES = {
     *(_FALLBACK, _NETWORK, _PRETRAINED, _SPLINES, _RESIDUAL, _TREES),
-    *("asinh", "asinh, long", "asinh, short", "levels", "levels, shrunk"),
-    *("differences", "common", "pooled", "curved", "far", "factor"),
-    *("smoothing", "seasonal naive"),
+    *("asinh", "levels", "differences"),
 }
 # The backtest underrates the network, which has had fewer rows and updates.
 _NETWORK_WEIGHT = 0.2
@@ -55,8 +52,6 @@ _ENOUGH_ERRORS, _ENOUGH_ROWS = 4368, 120  # for the validation of wide rows
 _TREE_ROWS = 90
 _NETWORK_VALUES = 5000  # the fewest observed values for a network, and rows
 _NETWORK_ROWS = 30
-_PAPER_ROWS = 40  # the fewest for a regressor that tunes itself
-_PAPER_COLUMNS = 600  # and the most values in its rows
 
 
 def automatic_specification(model: Any, history: History) -> Specification:
@@ -152,12 +147,13 @@ def _steps(members: dict[str, BaseForecaster], near: int) -> dict[str, range]:
 
 
 def _regressions(
-    settings: Any, history: History, season: int | None, is_sample: bool
+    settings: Any, history: History
 ) -> dict[str, BaseForecaster]:
     known, past = as_list(settings.known), as_list(settings.past)
     freq = settings.freq
     target, variables = history.target, history.arrays.variables
-    n_rows, n_regions = len(history), len(history.y)
+    n_rows = len(history)
+    season = history.season if n_rows >= 4 * (history.season or 1) else None
     seasonal = [season] if season else []
     lags = {
         target: [1, 2, 3][: max(1, n_rows // 10)] + seasonal,
@@ -200,10 +196,9 @@ def _candidates(
     (target, known, _), n_rows = roles, len(history)
     dated = {"freq": settings.freq}
     seeded = dated | {"random_state": settings.random_state}
-    season = history.season if n_rows >= 4 * (history.season or 1) else None
     members = {
         _FALLBACK: NaiveForecaster(target, **dated),
-        **_regressions(settings, history, season, is_sample),
+        **_regressions(settings, history),
         _PRETRAINED: PretrainedForecaster(target, **dated),
         _SPLINES: CovariateForecaster(*roles, **dated),
     }
