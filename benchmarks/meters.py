@@ -1,13 +1,12 @@
 """AutoForecaster on simulated meters: many of them, fine ones, and daily.
 
-Name some parts to run only those: release, growth, fine, daily, cluster. The
+Name some parts to run only those: growth, products, fine, daily, cluster. The
 last needs the ``dask`` extra, and takes 2 GB of disk.
 """
 
 import os
 import resource
 import signal
-import subprocess
 import sys
 import tempfile
 import threading
@@ -18,7 +17,6 @@ import joblib
 import numpy as np
 import pandas as pd
 import xarray as xr
-from release import run_in_release
 from scipy.signal import lfilter
 from speed_parts import peak, timed
 from threadpoolctl import threadpool_limits
@@ -57,34 +55,6 @@ def with_band(panel, **options):
     return ffts.AutoForecaster(**options).fit(panel).forecast(level=0.9)
 
 
-def race():
-    """Print the seconds for 300 meters, and the error of the next 7 days."""
-    panel, model = meters(300, 372), ffts.AutoForecaster()
-    seconds, _ = timed(
-        lambda: model.fit(panel.head(time=365)).forecast(level=0.9)
-    )
-    errors = [
-        model.forecast(history=panel.head(time=day))["forecast"]
-        / panel["load"]
-        - 1
-        for day in range(365, 372)
-    ]
-    print(seconds, np.abs(errors).mean())
-
-
-def release():
-    """Run `race` in this version and in 0.2.0."""
-    old = np.array(
-        run_in_release(__file__, "race", release="0.2.0").split(), float
-    )
-    new = subprocess.check_output([sys.executable, __file__, "race"]).split()
-    seconds, error = np.array(new, float)
-    print(
-        f"300 meters: {seconds:.0f} s, {old[0] / seconds:.1f} times the speed "
-        f"of 0.2.0, with {error / old[1]:.3f} of its error"
-    )
-
-
 def growth():
     """Fit and forecast ten times the regions, rows and points."""
     with_band(meters(1, 60))
@@ -100,6 +70,45 @@ def growth():
             f"10 times the {name}: {time:.1f} times the time, "
             f"{memory:.1f} the memory"
         )
+
+
+def with_morning(panel):
+    """Return the panel with only the first third of its last curve."""
+    panel = panel.copy(deep=True)
+    panel["load"][:, -1, panel.sizes["grid"] // 3 :] = np.nan
+    return panel
+
+
+PRODUCTS = {
+    "a band": lambda panel, steps: (
+        ffts.AutoForecaster().fit(panel).forecast(steps, level=0.9)
+    ),
+    "100 scenarios": lambda panel, steps: (
+        ffts.AutoForecaster().fit(panel).sample_paths(100, steps)
+    ),
+    "a band in the morning": lambda panel, steps: (
+        ffts.AutoForecaster()
+        .fit(with_morning(panel))
+        .forecast(steps, level=0.9)
+    ),
+}
+
+
+def products():
+    """Give bands and scenarios for ten times the points, steps and regions."""
+    with_band(meters(1, 60))
+    for name, product in PRODUCTS.items():
+        for axis, *sizes in [
+            ("points", (meters(1, 150, 380), 2), (meters(1, 150, 38), 2)),
+            ("steps", (meters(1, 300, 24), 60), (meters(1, 300, 24), 6)),
+            ("regions", (meters(30, 150, 24), 2), (meters(3, 150, 24), 2)),
+        ]:
+            time = np.divide(*(timed(product, *size)[0] for size in sizes))
+            memory = np.divide(*(peak(product, *size) for size in sizes))
+            print(
+                f"{name}, 10 times the {axis}: {time:.1f} times the time, "
+                f"{memory:.1f} the memory"
+            )
 
 
 def fine():
@@ -157,8 +166,8 @@ def cluster(n_regions=10_000, delay=300):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {f.__name__: f for f in (fine, release, growth, daily, cluster)}
+    parts = {f.__name__: f for f in (fine, growth, products, daily, cluster)}
     for part in sys.argv[1:] or parts:
         with threadpool_limits(1):
-            (parts | {"race": race})[part]()
+            parts[part]()
         sys.stdout.flush()

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-RELEASES = {"0.1.0": "4454e19", "0.2.0": "a44183b"}
+RELEASES = {"0.1.0": "4454e19", "0.2.0": "a44183b", "0.3.0": "4e85e7f"}
 
 
 def run_in_release(*arguments, release="0.1.0"):

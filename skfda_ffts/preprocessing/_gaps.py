@@ -7,12 +7,12 @@ cut at any origin, with no look-ahead.
 import numpy as np
 from scipy.optimize import nnls
 
+from .._numerics.completion import ErrorRegression
 from .._numerics.linalg import reciprocal
 from .._numerics.typing import Bools, Floats, Ints
 
 _WINDOW = 84  # earlier rows that an estimate learns from
 _SEASONS = 3  # in the seasonal mean
-_SHRINKAGE = 0.15  # the ridge of the kriging, relative to the mean variance
 _RARE = 0.2  # a point seen less often follows its neighbours
 
 
@@ -117,25 +117,16 @@ def _one_step(
 def _krige(errors: Floats, today: Floats, grid: Floats) -> Floats:
     """Predict today's errors at all points from those at the points seen.
 
-    This is the conditional mean under the errors' sample covariance. What that
-    leaves at the points seen is passed to their neighbours as in an AR(1).
+    What the regression leaves at the points seen is passed to their neighbours
+    as in an AR(1).
     """
     seen = ~np.isnan(today)
     shared, correlation = np.zeros(len(today)), 1.0
     if len(errors) >= 10 and errors[:, seen].any():
-        sizes = np.sqrt(np.mean(errors**2, axis=1, keepdims=True))
-        errors = errors * reciprocal(np.maximum(sizes, np.median(sizes)))
-        x = errors[:, seen]
-        ridge = _SHRINKAGE * np.sum(x**2) / x.shape[1]
-        if x.shape[1] < len(x):
-            gram = x.T @ x + ridge * np.eye(x.shape[1])
-            loadings = x @ np.linalg.solve(gram, today[seen])
-        else:
-            gram = x @ x.T + ridge * np.eye(len(x))
-            loadings = np.linalg.solve(gram, x @ today[seen])
-        shared = loadings @ errors
-        products = np.sum(errors[:, 1:] * errors[:, :-1])
-        correlation = float(np.clip(products / np.sum(errors**2), 0, 1))
+        shared = ErrorRegression(errors, seen).predict(today[seen])
+        shapes = errors * reciprocal(np.linalg.norm(errors, axis=1))[:, None]
+        products = np.sum(shapes[:, 1:] * shapes[:, :-1])
+        correlation = max(products / np.sum(shapes**2), 0)
     places = np.flatnonzero(seen)
     gaps = np.flatnonzero(~seen)
     nearest = (places.searchsorted(gaps) - [[0], [1]]).clip(0, len(places) - 1)

@@ -147,7 +147,9 @@ class StepCalibration:
         weight = count / (count + _PRIOR)
         return np.asarray(prior + weight * np.nan_to_num(measured - prior))
 
-    def _without_chance_bias(self, measured: Floats, central: Floats) -> Floats:
+    def _without_chance_bias(
+        self, measured: Floats, central: Floats
+    ) -> Floats:
         """Move the scores' median to zero, as far as it may be due to chance.
 
         Last year's mean error is a poor guide to the next. So a non-negative

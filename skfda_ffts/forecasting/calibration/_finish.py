@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from sklearn.linear_model import RidgeCV
 
-from ..._numerics.linalg import reciprocal
+from ..._numerics.completion import ErrorRegression
 from ..._numerics.typing import Bools, Floats
 from .._prediction import combine
 from ._irregular import expected_errors
@@ -20,23 +19,13 @@ def _regress(errors: Floats, seen: Bools) -> Floats:
     gets NaN if it has too many gaps to take part.
     """
     used = np.flatnonzero(np.isnan(errors[:-1]).mean(axis=1) < 0.25)
-    past, today = np.nan_to_num(errors[used]), errors[-1:, seen]
+    past = np.nan_to_num(errors[used])
     if len(past) < 2 or not past[:, seen].any():
         return np.zeros(errors.shape)
-    # Large misses would otherwise decide the regression alone.
-    sizes = np.sqrt(np.mean(past**2, axis=1))
-    weights = reciprocal(np.maximum(sizes, np.median(sizes)))
-    weights /= weights.mean()
-    unit = np.sqrt(np.mean(past[:, seen] ** 2))
-    x, y = past[:, seen] / unit, past[:, ~seen]
-    ridge = RidgeCV(np.geomspace(1e-4, 1e4, 17), fit_intercept=False)
-    ridge.fit(x, y, weights)
-    u, singular, _ = np.linalg.svd(x * weights[:, None] ** 0.5, False)
-    leverage = u**2 @ (singular**2 / (singular**2 + ridge.alpha_))
-    residuals = y - ridge.predict(x).reshape(y.shape)
+    regression = ErrorRegression(past, seen)
     expected = np.full(errors.shape, np.nan)
-    expected[used[:, None], ~seen] = y - residuals / (1 - leverage[:, None])
-    expected[-1, ~seen] = ridge.predict(today / unit).ravel()
+    expected[used[:, None], ~seen] = regression.left_out
+    expected[-1] = regression.predict(errors[-1, seen])
     expected[:, seen] = np.nan_to_num(errors[:, seen])
     return expected
 

@@ -146,9 +146,7 @@ def _steps(members: dict[str, BaseForecaster], near: int) -> dict[str, range]:
     return steps
 
 
-def _regressions(
-    settings: Any, history: History
-) -> dict[str, BaseForecaster]:
+def _regressions(settings: Any, history: History) -> dict[str, BaseForecaster]:
     known, past = as_list(settings.known), as_list(settings.past)
     freq = settings.freq
     target, variables = history.target, history.arrays.variables
