@@ -231,7 +231,7 @@ def test_the_store_spares_the_training_and_can_be_dropped(path, monkeypatch):
     xr.testing.assert_identical(loaded, expected)
     text = _container.read_container(path)[1]["contents"].tobytes().decode()
     assert not re.search(r'"_|Regressor"|Adapter', text)
-    rewrite(path, lambda text: text.replace('"network 1"', '"network 0"'))
+    rewrite(path, lambda text: text.replace('"network 2"', '"network 0"'))
     with monkeypatch.context() as patch:
         patch.delattr(QuantileNetworks, "train")
         with pytest.raises(ValueError, match="no attribute 'train'"):

@@ -16,12 +16,13 @@ from ._conformal import (
 from ._irregular import pooled_along_curve
 from ._model_scale import ModelScale
 from ._record import ForecastRecord
-from ._scale import LongRunSize, conditional_size, independent_errors
+from ._scale import LongRunSize, conditional_size, independent_errors, shared_variance, since_first_miss
 from ._sufficiency import pools
 from ._support import to_support
 from ._usable import StepRecord
 
 GRID = np.linspace(-3.3, 3.3, 67)  # normal scores, for a whole distribution
+_MEAN_REACH = 2.75  # the normal score up to which quantiles enter the mean
 _LARGEST_SCORE = 50
 # Each prior is worth so many independent errors.
 _PRIOR = 50  # a model's own quantiles, or a nearer step's scores
@@ -58,7 +59,7 @@ class StepCalibration:
         self._asked = usable.rows_of(origins)
         self.scale = ModelScale(record, at_step, nearer and nearer.scale)
         errors = self.scale.errors
-        sizes = np.abs(errors)
+        sizes = since_first_miss(np.abs(errors))
         if record.irregular_axes:
             sizes = pooled_along_curve(sizes, record.irregular_axes)
         measured = LongRunSize.measured(sizes, usable)
@@ -158,8 +159,11 @@ class StepCalibration:
         low, median, high = central
         variance = ((high - low) / (2 * ndtri(0.9))) ** 2
         limit = _CLEAR_BIAS**2 * variance
-        evidence = median**2 * self._n_independent[:, self._asked, 0]
-        chance = median * np.where(evidence > limit, limit / evidence, 1)
+        count = self._n_independent / shared_variance(self._scores, self.usable)
+        evidence = median**2 * count[:, self._asked, 0]
+        chance = median * np.where(
+            evidence > limit, limit * reciprocal(evidence), 1
+        )
         stretch = np.sqrt(1 + chance**2 * reciprocal(variance))
         return np.asarray(median - chance + stretch * (measured - median))
 
@@ -237,9 +241,15 @@ class StepCalibration:
         return self._to_values(self.thresholds(levels))
 
     def mean(self, _: Floats) -> Floats:
-        """Return the integral of the quantiles, as if at one level."""
-        masses = np.diff(ndtr((GRID[1:] + GRID[:-1]) / 2), prepend=0, append=1)
-        return np.tensordot(masses[None], self.quantiles(ndtr(GRID)), 1)
+        """Return the integral of the quantiles, as if at one level.
+
+        The outermost are left out: they rest on an error or two, and would
+        decide the mean of a model in logs.
+        """
+        scores = GRID[np.abs(GRID) < _MEAN_REACH]
+        middles = ndtr((scores[1:] + scores[:-1]) / 2)
+        masses = np.diff(middles, prepend=0, append=1)
+        return np.tensordot(masses[None], self.quantiles(ndtr(scores)), 1)
 
     def reach(self, levels: Floats) -> Floats:
         """Return the quantiles of each curve's worst score, in 80% bands."""

@@ -20,8 +20,7 @@ _OUTLYING = 8  # times its expected size, up to which an error counts
 _FLOOR = 0.05  # of the curve's size, lest a point's first miss be infinite
 # Each prior is worth so many independent errors.
 _PROFILE_PRIOR = 50
-_DAY_PRIOR = 3
-_LEVEL_PRIOR = 3
+_CLASS_PRIOR = 10
 _OVERLAP_PRIOR = 5
 _KNOTS = (-1.5, -0.5, 0.5, 1.5, 3)  # in standard deviations of the forecasts
 # Half-lives, in errors, of the recent size at each point and of the curve.
@@ -82,6 +81,16 @@ class LongRunSize:
         return LongRunSize(level, profile, growth.clip(0, 1), self.step)
 
 
+def since_first_miss(sizes: Floats) -> Floats:
+    """Count the time for which a series was forecast exactly as one error.
+
+    A plant that is not yet running says nothing of the errors once it is.
+    """
+    has_missed = np.cumsum((sizes > 0).any(axis=2), axis=1) > 0
+    n_errors = np.cumsum(~np.isnan(sizes).all(axis=2), axis=1)
+    return np.where((has_missed | (n_errors == 1))[..., None], sizes, np.nan)
+
+
 def _point_means(sizes: Floats, usable: UsableErrors) -> Floats:
     """Return each point's mean size, or the curve's if it has none."""
     means = usable.means(sizes).clip(0)
@@ -105,6 +114,20 @@ def independent_errors(errors: Floats, usable: UsableErrors) -> Floats:
     weight = count / (count + _OVERLAP_PRIOR) * (variance > 1e-12)
     squared = (prior + weight * (measured - prior)) ** 2
     return np.asarray(count * (1 - squared) / (1 + squared))
+
+
+def shared_variance(scores: Floats, usable: UsableErrors) -> Floats:
+    """Return the share of the scores' variance that a curve's mean has.
+
+    It is one, as for points that move together, until the scores show less.
+    """
+    scores = scores.clip(-_OUTLYING, _OUTLYING)
+    means, squares = (nan_mean(x, 2)[..., None] for x in (scores, scores**2))
+    within = usable.means(squares - means**2)
+    total = usable.means(squares) - usable.means(means) ** 2
+    count = usable.sums(~np.isnan(means))
+    weight = count / (count + _CLASS_PRIOR)
+    return 1 - weight * np.nan_to_num(within * reciprocal(total)).clip(0, 1)
 
 
 def conditional_size(
@@ -132,11 +155,11 @@ def conditional_size(
         if len(kinds := np.unique(codes)) > 1:
             classes = [1.0 * (codes == kind) for kind in kinds]
             expected *= _class_factor(
-                curve_ratios(), classes, _DAY_PRIOR, usable
+                curve_ratios(), classes, _CLASS_PRIOR, usable
             )
     classes = _level_classes(forecast, usable)
     expected *= _class_factor(
-        ratios(), classes, _LEVEL_PRIOR * overlap, usable
+        ratios(), classes, _CLASS_PRIOR * overlap, usable
     )
     expected *= _recent_factor(ratios(), _POINT_HALF_LIFE, usable)
     expected *= _recent_factor(curve_ratios(), _CURVE_HALF_LIFE, usable)

@@ -83,7 +83,7 @@ def make_record(
 
 def _history(run: Run, data: PanelArrays, origin: int) -> tuple[Floats, Ints]:
     """Return the target's rows before an origin, and their phases."""
-    rows = run.unfitted.preprocessor.observations(data, data.target)
+    rows = run.unfitted.outcomes(data)
     return rows[:, :origin], data.calendar.phases(data.times[:origin])[0]
 
 
