@@ -122,7 +122,7 @@ def test_auto_takes_the_network_only_on_enough_values():
     weights = (
         ffts.AutoForecaster("y", "temperature").fit(heating(420)).weights_
     )
-    curved = ["network", "curved", "covariates", "pretrained, covariates"]
+    curved = ["network", "covariates", "pretrained, covariates"]
     assert weights["network"] > 0
     assert weights[curved].sum() > 0.8
 

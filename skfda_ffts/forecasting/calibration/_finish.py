@@ -89,8 +89,8 @@ def after_unfinished(
 ) -> ForecastRecord:
     """Return the record of forecasts that are issued as early as today's.
 
-    A whole curve revises the forecasts of later ones. A part of it brings
-    as much of that revision as the errors at its points predict. That is exact
+    A whole curve revises the forecasts of later ones. A part of it brings that
+    revision, less what is due to surprises at the other points. That is exact
     for a linear model which is given the `finished` curve.
 
     Args:
@@ -106,15 +106,17 @@ def after_unfinished(
     revisions = np.full(forecasts[1:].shape, np.nan)
     revisions[:, :, :-1] = forecasts[:-1, :, 1:] - forecasts[1:, :, :-1]
     shifts = np.zeros(revisions.shape)
-    for step, region in np.ndindex(shifts.shape[:2]):
-        seen = ~np.isnan(errors[region, -1])
+    for region, seen in enumerate(~np.isnan(errors[:, -1])):
+        if not seen.any():
+            continue
+        surprises = (errors[region] - _regress(errors[region], seen))[:, ~seen]
+        surprises[-1] = 0
         # Only the steps that every origin records have known revisions.
-        if seen.any() and step + 1 < record.n_steps.min():
-            both = np.hstack(
-                [errors[region][:, seen], revisions[step, region]]
-            )
-            given = np.arange(both.shape[1]) < seen.sum()
-            shifts[step, region] = _regress(both, given)[:, ~given]
+        for step in range(min(len(shifts), record.n_steps.min() - 1)):
+            revised, n_unseen = revisions[step, region], surprises.shape[1]
+            both = np.hstack([surprises, revised])
+            later = _regress(both, np.arange(both.shape[1]) < n_unseen)
+            shifts[step, region] = revised - later[:, n_unseen:]
     present, point = np.s_[:, :, -1], point.swapaxes(0, 1)
     shifts[present] = on_scale(point) - forecasts[1:][present]
     shifts = np.nan_to_num(shifts)  # a morning with gaps revises nothing

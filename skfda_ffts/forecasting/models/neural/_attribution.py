@@ -47,11 +47,11 @@ def attribute(
     slopes = np.zeros(now.x.shape)
     for t in ((np.arange(_NODES) + 0.5) / _NODES).tolist():
         x = start + t * (now.x - start)
-        output = networks.predict(x)[:, level].clip(-8, 8)
+        output = networks.predict(x[None])[0, :, level].clip(-8, 8)
         link = (scale + t * (now.scale - scale)).ravel() * np.cosh(output)
         slopes += link[:, None] * networks.slopes(x, level) / _NODES
     shares = (slopes * (now.x - start)).reshape(*cases.points.shape, -1)
-    usual = networks.predict(start)[:, level].reshape(cases.points.shape)
+    usual = networks.predict(start[None])[0, :, level].reshape(cases.points.shape)
     sources = np.array(now.sources)
     return Explanation(
         location + scale * np.sinh(usual.clip(-8, 8)),
