@@ -109,6 +109,9 @@ class BaseEnsemble(BaseForecaster):
         learnt = self.learnt_
         origin = len(history)
         weights = _weights(self, history, horizon)
+        lacking = _lacks_covariates(history, horizon)
+        if learnt and spec.spreads and lacking.any():
+            weights = _asking_for_all_steps(weights, learnt, horizon)
         if learnt and learnt.origin < spec.first_fit:  # in the validation
             weights = {
                 name: each
@@ -124,7 +127,6 @@ class BaseEnsemble(BaseForecaster):
         for note in learnt.notes(range(2, horizon + 1)) if learnt else ():
             warn(note)
         _warn_of_absent(history, predictions, weights)
-        lacking = _lacks_covariates(history, horizon)
         return mix(predictions, weights, spec, lacking)
 
     def explain_curves(self, history: History, horizon: int) -> Explanation:
@@ -220,6 +222,17 @@ def _weights(model: BaseEnsemble, history: History, horizon: int) -> Weights:
     if spec.on_sample and model.learnt_:
         return block_weights(weights, spec, horizon)
     return weights
+
+
+def _asking_for_all_steps(
+    weights: Weights, learnt: LearntWeights, horizon: int
+) -> Weights:
+    """Add the member whose quantiles allow for a covariate that is missing."""
+    name = learnt.spec.spreads[-1]
+    if name in learnt.failures:
+        return weights
+    own = weights.get(name, np.zeros((1, 0)))
+    return weights | {name: np.pad(own, [(0, 0), (0, horizon - own.shape[1])])}
 
 
 def _validation_rows(spec: Specification, history: History) -> int:

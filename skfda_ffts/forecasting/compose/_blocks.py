@@ -2,32 +2,26 @@
 
 import numpy as np
 
-from ..._numerics.linalg import reciprocal
-from ..models import NaiveForecaster
+from ..models import Forecaster
 from ._mixing import Weights
 from ._specification import Specification
-
-_MOST_FITTED = 3  # members that every region fits for a step
 
 
 def block_weights(
     sample: Weights, spec: Specification, horizon: int
 ) -> Weights:
-    """Keep the members that need no fit, and the others that count most."""
+    """Give all lagged regressions' weight to the one that has the most.
+
+    They differ little, and each would be fitted for every region.
+    """
     table = np.zeros((len(sample), horizon))
     for row, by_region in zip(table, sample.values(), strict=True):
         row[: by_region.shape[1]] = by_region.mean(axis=0)
-    costly = [
-        spec.tags[name].needs_fit
-        and not isinstance(spec.members[name], NaiveForecaster)
-        for name in sample
-    ]
-    order = np.argsort(-table[costly], axis=0, kind="stable")
-    kept = table[costly] * (np.argsort(order, axis=0) < _MOST_FITTED)
-    table[costly] = kept * table[costly].sum(0) * reciprocal(kept.sum(0))
-    spreads = spec.spreads[:1]
-    if spec.reads_ahead or horizon > spec.near:
-        spreads = spec.spreads
+    lagged = [isinstance(spec.members[name], Forecaster) for name in sample]
+    if any(lagged):
+        is_first = np.arange(sum(lagged))[:, None] == table[lagged].argmax(0)
+        table[lagged] = is_first * table[lagged].sum(axis=0)
+    spreads = spec.spreads if horizon > spec.near else spec.spreads[:1]
     return {
         name: (weights / table.sum(axis=0))[None, : sample[name].shape[1]]
         for name, weights in zip(sample, table, strict=True)

@@ -132,13 +132,16 @@ def _near_steps(season: int | None, size: int) -> int:
 
 
 def _steps(members: dict[str, BaseForecaster], near: int) -> dict[str, range]:
-    """Keep the members that are fitted for each step to the first few.
+    """Let each member take part at the steps where it gains something.
 
-    The regressions differ most one step ahead, and lags say little of far
-    steps. Trees, in turn, add little to the network's first step.
+    Lags say little of far steps. The regressions on the covariates alone, in
+    turn, add little to the first step.
     """
     steps = {_TREES: range(2, MOST_STEPS + 1)}
-    for name, member in members.items() if near < MOST_STEPS else ():
+    if near == MOST_STEPS:
+        return steps
+    steps[_SPLINES] = steps[_TREES]
+    for name, member in members.items():
         if name in _BEYOND_ONE_STEP:
             steps[name] = range(1, near + 1)
         elif isinstance(member, Forecaster):

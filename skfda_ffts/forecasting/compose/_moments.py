@@ -10,11 +10,9 @@ from ..._numerics.typing import Bools, Floats
 
 _HALF_LIFE = 60  # dates, times the root of the step, as errors overlap
 _PRIOR_DATES = 60  # a region's own errors count half after so many
-_SHRINKAGE = 0.01  # towards equal weights, however many dates there are
-_SHRINKAGE_DATES = 3  # and more while there are few
-_OUTLYING = 3  # times the usual loss, up to which a date counts
-_FAR_PULL = 0.03  # for each step, as a year has few independent months
-_PRIOR_WORTH = 16  # dates, at which a prior counts as much as the errors
+_SHRINKAGE_DATES = 3  # towards equal weights, as so many dates would draw them
+_PRIOR_WORTH = 10  # dates, at which a prior counts as much as the errors
+_THRESHOLD = 0.5  # standard errors, by which a member must earn a far weight
 
 
 def _on_simplex(gram: Floats) -> Floats:
@@ -79,25 +77,20 @@ class ErrorMoments:
         lives = _HALF_LIFE * np.arange(1, len(errors) + 1)[:, None] ** 0.5
         keep = np.where(seen.any(axis=2), 0.5 ** (1 / lives), 1)
         products = weighted @ errors.mT / errors.shape[3]
-        # The days of a break would otherwise decide for months.
-        loss = mixed.mean(axis=(2, 3))
-        most = _OUTLYING * self.losses * reciprocal(self.counts) * seen.mean(2)
-        share = np.where(most > 0, np.minimum(most * reciprocal(loss), 1), 1)
         return ErrorMoments(
-            keep[..., None, None] * self.grams
-            + share[..., None, None] * products,
+            keep[..., None, None] * self.grams + products,
             keep * self.counts + seen.mean(axis=2),
-            keep * self.losses + share * loss,
+            keep * self.losses + mixed.mean(axis=(2, 3)),
         )
 
-    def solve(self, used: Bools, prior: Floats, near: int) -> Floats:
+    def solve(self, used: Bools, prior: Floats, doubted: Bools) -> Floats:
         """Return the weights.
 
         Args:
             used: See the class.
             prior: Weights to draw them towards, ``(step, member)``, or zeros.
-            near: The steps beyond which the members without prior weight are
-                held back, however many dates there are.
+            doubted: The members whose weights are soft-thresholded, the more
+                so the further the step: a year has few independent months.
         """
         scaled = self.grams * reciprocal(self.losses)[..., None, None]
         weights = np.zeros(self.grams.shape[:3])
@@ -118,14 +111,17 @@ class ErrorMoments:
             counts = np.minimum(counts, self.counts[0])
             common = np.average(grams, axis=0, weights=counts)
             evidence = counts.max() * len(counts) ** 0.5 * len(kept)
-            ridge = _SHRINKAGE + _SHRINKAGE_DATES / evidence
+            ridge = _SHRINKAGE_DATES / evidence
             # On the simplex, the distance from the prior is this form.
             away = np.eye(len(kept)) - start[:, None]
             dates = counts.max() * len(counts) ** 0.25
             pull = has_prior * (_PRIOR_WORTH / dates) ** 3
             form = ridge * np.eye(len(kept)) + pull * away.T @ away
-            others = (start == 0) & (step >= near)
-            form += _FAR_PULL * step * np.outer(others, others)
+            if step and doubted[kept].any():
+                # On the simplex, this form is nearly linear in their weights.
+                standard_error = (step / max(counts.max(), step)) ** 0.5
+                costs = 1 + _THRESHOLD * standard_error * doubted[kept]
+                form += np.outer(costs, costs)
             for region, count in enumerate(counts):
                 share = count / (count + _PRIOR_DATES * (len(counts) > 1))
                 gram = share * grams[region] + (1 - share) * common

@@ -30,7 +30,8 @@ class Specification(SharedByCopies):
         fallback: The member that the mix must beat. With one, the members that
             get little weight are also dropped.
         prior: The weights before any error is known; equal ones by default.
-        far_prior: Those beyond the ``near`` steps.
+        far_prior: Those beyond the ``near`` steps. From the second step on,
+            the members without one must clearly earn their weights.
         least: The share that some members get, whatever their errors.
         steps: Those at which some members take part; the others do at all.
         near: The steps up to which the last curves tell much.
@@ -128,11 +129,6 @@ class Specification(SharedByCopies):
     def horizon_free(self) -> bool:
         """Whether no member's step depends on how far the forecast goes."""
         return all(tags.horizon_free for tags in self.tags.values())
-
-    @property
-    def reads_ahead(self) -> bool:
-        """Whether the second of the ``spreads`` has known covariates."""
-        return bool(self.members[self.spreads[1]].known)
 
     def steps_of(self, name: str) -> range:
         """Return the steps at which a member takes part."""

@@ -13,7 +13,7 @@ from ..._numerics.linalg import reciprocal
 from ..._numerics.memo import SharedByCopies
 from ..._numerics.threads import progress_bar
 from ..._numerics.typing import Bools, Floats
-from ..contract import History, TooFewRowsError, listing
+from ..contract import MOST_STEPS, History, TooFewRowsError, listing
 from ._errors import error_delay, errors_by_date
 from ._mixing import Weights, weighted_mean
 from ._moments import ErrorMoments
@@ -143,7 +143,10 @@ class LearntWeights(SharedByCopies):
         return np.where(steps < spec.near, near, far)
 
     def _solve(self, moments: ErrorMoments, used: Bools) -> Floats:
-        return moments.solve(used, self._prior(len(used)), self.spec.near)
+        # On a short panel every step is near, and there is no far prior.
+        has_far_steps = self.spec.near < MOST_STEPS
+        doubted = has_far_steps & (self._listed(self.spec.far_prior) == 0)
+        return moments.solve(used, self._prior(len(used)), doubted)
 
     def _able(self, horizon: int) -> Bools:
         """Tell which members can take part, ``(step, member)``."""
@@ -176,7 +179,7 @@ class LearntWeights(SharedByCopies):
             near, far = map([*spec.members].index, spec.spreads)
             has_near, has_far = (n not in self.failures for n in spec.spreads)
             asked[: spec.near if has_far else None, near] = has_near
-            asked[0 if spec.reads_ahead else spec.near :, far] |= has_far
+            asked[spec.near :, far] |= has_far
         return {
             name: weights[steps[:count], :, i].T
             for i, name in enumerate(spec.members)
