@@ -16,7 +16,13 @@ from ._conformal import (
 from ._irregular import pooled_along_curve
 from ._model_scale import ModelScale
 from ._record import ForecastRecord
-from ._scale import LongRunSize, conditional_size, independent_errors, shared_variance, since_first_miss
+from ._scale import (
+    LongRunSize,
+    conditional_size,
+    independent_errors,
+    shared_variance,
+    since_first_miss,
+)
 from ._sufficiency import pools
 from ._support import to_support
 from ._usable import StepRecord
@@ -159,7 +165,9 @@ class StepCalibration:
         low, median, high = central
         variance = ((high - low) / (2 * ndtri(0.9))) ** 2
         limit = _CLEAR_BIAS**2 * variance
-        count = self._n_independent / shared_variance(self._scores, self.usable)
+        count = self._n_independent / shared_variance(
+            self._scores, self.usable
+        )
         evidence = median**2 * count[:, self._asked, 0]
         chance = median * np.where(
             evidence > limit, limit * reciprocal(evidence), 1

@@ -38,7 +38,7 @@ class CovariateForecaster(BaseForecaster):
     for those in ``past``, and for one in ``known`` that is empty on the day.
     The quantiles are those of the scenarios plus cross-validated residuals.
 
-    `update` refits splines once 2% of the rows are new or 28 are, and trees
+    `update` refits splines once 4% of the rows are new or 28 are, and trees
     once 15% are or 182 are.
 
     Args:

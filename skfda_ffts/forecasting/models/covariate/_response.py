@@ -30,7 +30,7 @@ _FEWEST_ROWS = 6
 _LOG_RANGE = 10  # the factor by which logs may go past the extremes
 _FOLD_LENGTH = 14  # rows in a run, as neighbours' errors go together
 # The folds; and a refit is due once this share of rows is new, or so many.
-METHODS = {"splines": (5, 0.02, 28), "trees": (3, 0.15, 182)}
+METHODS = {"splines": (5, 0.04, 28), "trees": (3, 0.15, 182)}
 
 
 def response_tags(method: str) -> ForecasterTags:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -246,8 +247,12 @@ class Splines:
             for series, values in enumerate(y)
         ]
         self.log: Bools = np.array([each.log for each in self._ridges], bool)
-        self._effects = self._parts(features, np.full(len(folds), -1))
-        del self._effects[""]
+        self._training = features
+
+    @cached_property
+    def _effects(self) -> dict[str, Floats]:
+        """Those in the training rows, which serve as scenarios."""
+        return self._parts(self._training, np.full(self._n_rows, -1))
 
     def _calendar(self, features: Features, series: int) -> Floats:
         """Return the calendar's terms, and last the trend or else zeros."""
@@ -288,13 +293,10 @@ class Splines:
         parts = self._parts(features, np.full(len(analogues), -1))
         for row, others in enumerate(analogues):
             total = parts[""][:, row, None]
-            for name, effects in self._effects.items():
-                effect, lacks = (
-                    parts[name][:, row, None],
-                    unknown[name][:, row],
-                )
-                if lacks.any():
-                    drawn = effects[:, others]
+            for name in [name for name in parts if name]:
+                effect = parts[name][:, row, None]
+                if (lacks := unknown[name][:, row]).any():
+                    drawn = self._effects[name][:, others]
                     effect = np.where(lacks[:, None, None], drawn, effect)
                 total = total + effect
             yield total

@@ -1,5 +1,6 @@
 """Boosted trees that all series and points share."""
 
+import hashlib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -54,6 +55,7 @@ class Trees:
             x, (0, 1, 2)
         )
         self._varies[0] = True
+        self._known: dict[tuple[int, bytes], Floats] = {}
         self._models = []
         for fold in range(folds.max() + 1):
             # Old cases are thinned out, as weights would slow the binning.
@@ -101,8 +103,25 @@ class Trees:
         return np.stack(columns, axis=-1, dtype=np.float32)
 
     def predict(self, features: Features, folds: Ints) -> Floats:
-        """Predict each row by the trees without a fold, or by all for -1."""
-        x = self._table(features)[..., self._varies]
+        """Predict each row by the trees without a fold, or by all for -1.
+
+        Every origin asks for the same past rows, so their results are kept.
+        """
+        x = self._table(features)
+        keys = [
+            (fold, hashlib.sha256(x[:, row].tobytes()).digest())
+            for row, fold in enumerate(folds.tolist())
+        ]
+        if new := [
+            row for row, key in enumerate(keys) if key not in self._known
+        ]:
+            values = self._predict_table(x[:, new], folds[new])
+            for column, row in enumerate(new):
+                self._known[keys[row]] = values[:, column]
+        return np.stack([self._known[key] for key in keys], axis=1)
+
+    def _predict_table(self, x: Floats, folds: Ints) -> Floats:
+        x = x[..., self._varies]
         total = np.zeros(x.shape[:3])
         for fold, model in enumerate(self._models):
             if (rows := (folds == fold) | (folds < 0)).any():
@@ -145,7 +164,9 @@ class Trees:
                 features.dates[same],
                 features.ages[same],
             )
-            yield self.predict(drawn, np.full(len(others), -1))
+            yield self._predict_table(
+                self._table(drawn), np.full(len(others), -1)
+            )
 
 
 def _most_telling(channels: list[Channel], y: Floats) -> int | None:

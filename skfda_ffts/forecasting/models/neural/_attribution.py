@@ -51,7 +51,9 @@ def attribute(
         link = (scale + t * (now.scale - scale)).ravel() * np.cosh(output)
         slopes += link[:, None] * networks.slopes(x, level) / _NODES
     shares = (slopes * (now.x - start)).reshape(*cases.points.shape, -1)
-    usual = networks.predict(start[None])[0, :, level].reshape(cases.points.shape)
+    usual = networks.predict(start[None])[0, :, level].reshape(
+        cases.points.shape
+    )
     sources = np.array(now.sources)
     return Explanation(
         location + scale * np.sinh(usual.clip(-8, 8)),
