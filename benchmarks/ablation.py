@@ -79,7 +79,7 @@ def loss_of(trial, ablation, earlier_stores):
         # A backtest asks for the rows that a fit left out, and so fits again.
         patches.enter_context(
             mock.patch.object(
-                ffts.AutoForecaster, "summarize_fit", lambda *_: FitSummary()
+                ffts.AutoForecaster, "summarize_fit", return_value=FitSummary()
             )
         )
         if ablation.scenarios:

@@ -1,6 +1,6 @@
 """AutoForecaster's speed beside that of release 0.3.0, on one core.
 
-``python against_release.py`` runs each job in both versions, in turn and twice.
+``python against_release.py`` runs each job twice in each version, in turn.
 It prints the ratio of their shortest CPU times, and each version's error.
 """
 
@@ -81,8 +81,8 @@ def compare(name):
     ]
     (seconds, error), (old_seconds, old_error) = np.array(rounds, float).min(0)
     print(
-        f"{name}: {seconds:.1f} s, {old_seconds / seconds:.2f} times the speed "
-        f"of 0.3.0; error {error:.4g} against {old_error:.4g}"
+        f"{name}: {seconds:.1f} s, {old_seconds / seconds:.2f} times the "
+        f"speed of 0.3.0; error {error:.4g} against {old_error:.4g}"
     )
 
 

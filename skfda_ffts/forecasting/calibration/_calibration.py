@@ -63,7 +63,9 @@ class StepCalibration:
         self._step = at_step = StepRecord.of(record, step, origins)
         self.usable = usable = at_step.usable
         self._asked = usable.rows_of(origins)
-        self.scale = ModelScale(record, at_step, nearer and nearer.scale)
+        self.scale: ModelScale = ModelScale(
+            record, at_step, nearer.scale if nearer else None
+        )
         errors = self.scale.errors
         sizes = since_first_miss(np.abs(errors))
         if record.irregular_axes:
@@ -149,7 +151,7 @@ class StepCalibration:
         return np.sqrt(np.fmax(ratio, 1))
 
     def _shrunk(self, measured: Floats, prior: Floats) -> Floats:
-        """Move prior quantiles ``(level, region, origin)`` towards measured."""
+        """Average two sets of quantiles, each ``(level, region, origin)``."""
         count = self._n_independent[:, self._asked, 0]
         weight = count / (count + _PRIOR)
         return np.asarray(prior + weight * np.nan_to_num(measured - prior))
@@ -227,7 +229,8 @@ class StepCalibration:
         unit = (high - low) / 2 * self.usable.step**0.5
         unit *= 1 + _SHORT_HISTORY / np.maximum(n_rows, 1)
         inside = np.where(unit > 0, values.clip(low, high), values)
-        return inside + unit * np.arcsinh((values - inside) * reciprocal(unit))
+        beyond = unit * np.arcsinh((values - inside) * reciprocal(unit))
+        return np.asarray(inside + beyond)
 
     def _to_values(self, scores: Floats) -> Floats:
         return to_support(self.to_latent(scores), self._step.at(self._asked))

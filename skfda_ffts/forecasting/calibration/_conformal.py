@@ -37,8 +37,9 @@ def window_quantiles(
 def sample_quantiles(scores: Floats, levels: Floats) -> Floats:
     """Return ``(level, row)``, each with its coverage of a new score.
 
-    The k-th of n scores stands for the level k / (n + 1). Beyond the outermost,
-    the tail is exponential, with the mean excess of the outermost root-n.
+    The k-th of n scores stands for the level k / (n + 1). Beyond the outermost
+    score the tail is exponential, with the mean excess of the outermost root-n
+    scores.
     """
     count = np.sum(~np.isnan(scores), axis=1)
     if count.max() < FEWEST_ERRORS:

@@ -115,8 +115,8 @@ def after_unfinished(
         for step in range(min(len(shifts), record.n_steps.min() - 1)):
             revised, n_unseen = revisions[step, region], surprises.shape[1]
             both = np.hstack([surprises, revised])
-            later = _regress(both, np.arange(both.shape[1]) < n_unseen)
-            shifts[step, region] = revised - later[:, n_unseen:]
+            explained = _regress(both, np.arange(both.shape[1]) < n_unseen)
+            shifts[step, region] = revised - explained[:, n_unseen:]
     present, point = np.s_[:, :, -1], point.swapaxes(0, 1)
     shifts[present] = on_scale(point) - forecasts[1:][present]
     shifts = np.nan_to_num(shifts)  # a morning with gaps revises nothing

@@ -110,10 +110,11 @@ class ForecastRecord:
 
         Args:
             predictions: By origin.
-            observed: What happened from the first of those on, as far as known.
+            observed: What is known to have happened from the first origin on.
             day_types: Those of the same dates, and of the coming ones.
             known_until: The origin up to which errors start the calibration.
-            history: The target's rows before the last origin, and their phases.
+            history: The target's rows before the last origin, and their
+                places in the season.
             hierarchy: The model's groups of regions.
             target: The variable forecast.
             thinned: Whether only the `recorded_steps` count.

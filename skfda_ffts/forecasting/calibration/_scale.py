@@ -99,7 +99,7 @@ def _point_means(sizes: Floats, usable: UsableErrors) -> Floats:
 
 
 def independent_errors(errors: Floats, usable: UsableErrors) -> Floats:
-    """Return the effective sample size at each origin, ``(region, origin, 1)``.
+    """Return the effective sample size, ``(region, origin, 1)``.
 
     This is Bartlett's, for the variance of a first-order autoregression. Until
     the errors show their autocorrelation, it is that of a random walk's.
@@ -109,7 +109,8 @@ def independent_errors(errors: Floats, usable: UsableErrors) -> Floats:
     variance = usable.means(means**2) - usable.means(means) ** 2
     half_change = usable.means(usable.changes(means) ** 2) / 2
     measured = np.nan_to_num(1 - half_change * reciprocal(variance)).clip(0)
-    stride = usable.means(usable.changes(1.0 * usable.origins[None, :, None]))
+    origins = usable.origins[None, :, None].astype(float)
+    stride = usable.means(usable.changes(origins))
     prior = (1 - np.nan_to_num(stride, nan=1) / usable.step).clip(0)
     weight = count / (count + _OVERLAP_PRIOR) * (variance > 1e-12)
     squared = (prior + weight * (measured - prior)) ** 2
@@ -127,7 +128,8 @@ def shared_variance(scores: Floats, usable: UsableErrors) -> Floats:
     total = usable.means(squares) - usable.means(means) ** 2
     count = usable.sums(~np.isnan(means))
     weight = count / (count + _CLASS_PRIOR)
-    return 1 - weight * np.nan_to_num(within * reciprocal(total)).clip(0, 1)
+    unshared = np.nan_to_num(within * reciprocal(total)).clip(0, 1)
+    return np.asarray(1 - weight * unshared)
 
 
 def conditional_size(
@@ -140,7 +142,7 @@ def conditional_size(
 ) -> Floats:
     """Return how large each error was expected to be when it was forecast."""
     expected = long_run.level * long_run.profile
-    count = usable.sums(~np.isnan(sizes).all(axis=2, keepdims=True))
+    count = usable.sums(~np.isnan(nan_mean(sizes, 2))[..., None])
     overlap = (count + 1) / (n_independent + 1)
 
     def ratios() -> Floats:

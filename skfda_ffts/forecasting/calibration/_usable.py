@@ -42,7 +42,7 @@ class UsableErrors:
 
     def rows_of(self, origins: Any) -> Ints:
         """Return the rows of some of the origins."""
-        return self.origins.searchsorted(origins)
+        return np.asarray(self.origins.searchsorted(origins))
 
     def sums(self, values: Floats | Bools) -> Floats:
         """Return each origin's sum over the errors that it may use."""

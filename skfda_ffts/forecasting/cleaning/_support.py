@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._numerics.linalg import nan_mean, reciprocal
+from ..._numerics.linalg import nan_mean
 from ..._numerics.typing import Bools, Floats, Ints
 from ...panel import held
 from .._prediction import Prediction
@@ -215,7 +215,7 @@ class Support:
 
 def _share_at_limit(n_above: Ints, n_rows: Ints) -> Floats:
     """Return each point's, or that of the others if it has never left."""
-    shares = np.where(n_above > 0, 1 - n_above * reciprocal(n_rows), np.nan)
+    shares = np.where(n_above > 0, 1 - n_above / n_rows.clip(1), np.nan)
     return np.where(n_above > 0, shares, nan_mean(shares, 1)[:, None])
 
 

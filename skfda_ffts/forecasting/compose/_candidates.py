@@ -167,6 +167,7 @@ def _regressions(settings: Any, history: History) -> dict[str, BaseForecaster]:
     asinh = Asinh(window=180, width=1.5)
 
     def ridge(alpha: float, half_life: int, **changes: Any) -> Forecaster:
+        changes.setdefault("calendar", weekday)
         return Forecaster(
             RidgeRegression(alpha, half_life=half_life),
             target,
@@ -174,7 +175,7 @@ def _regressions(settings: Any, history: History) -> dict[str, BaseForecaster]:
             window=4 * half_life,
             persistence=0.0,  # the last curve is a member of its own
             freq=freq,
-            **{"calendar": weekday} | changes,
+            **changes,
         )
 
     curves = [name for name in lags if variables[name].grid is not None]

@@ -245,7 +245,7 @@ class TrainedNetworks(SharedByCopies):
     def _predict_batch(
         self, histories: Sequence[History], start: int, horizon: int
     ) -> list[Prediction]:
-        """Forecast from the last history, of which each case reads its past."""
+        """Forecast all origins at once; each reads only its own past."""
         series, parts = Series(histories[-1], len(histories[-1]) - start), []
         count, _, width = series.y.shape
         last_rows = [len(history) - 1 - start for history in histories]
