@@ -241,17 +241,16 @@ def combine(
 
 
 def widened(source: Prediction, point: Floats, variance: Floats) -> Prediction:
-    """Move a prediction's quantiles to another point, and add a variance."""
+    """Move a prediction's quantiles to another point, and add a variance.
+
+    Each quantile's distance from the point is added in quadrature to that of
+    an independent normal error. One factor for all would multiply a long tail.
+    """
     if len(source.quantiles) < 2:
         return Prediction(point)
-    low, high = at_levels(source, (0.1, 0.9))
-    within = ((high - low) / 2.56) ** 2
-    factor = np.sqrt(1 + variance / np.where(within > 0, within, np.inf))
-    return Prediction(
-        point,
-        {
-            level: point + factor * (values - source.point)
-            for level, values in source.quantiles.items()
-        },
-        calibrated=source.calibrated,
-    )
+    quantiles = {}
+    for level, values in source.quantiles.items():
+        score = ndtri(level)
+        distance = np.hypot(values - source.point, score * np.sqrt(variance))
+        quantiles[level] = point + np.sign(score) * distance
+    return Prediction(point, quantiles, calibrated=source.calibrated)
