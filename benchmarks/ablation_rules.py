@@ -77,7 +77,6 @@ WEIGHTS = {
     "prior of far steps": constants("compose._moments", ["far"], FAR_PULL=0),
     "network's least": constants("compose._candidates", NETWORK_WEIGHT=0),
     "dropping of members": constants("compose._weights", LEAST_WEIGHT=0),
-    "fallback": constants("compose._weights", WORTHWHILE=HUGE),
     "few fits in blocks": constants(
         "compose._blocks", ["many"], MOST_FITTED=9
     ),

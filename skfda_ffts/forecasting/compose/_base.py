@@ -95,8 +95,12 @@ class BaseEnsemble(BaseForecaster):
         self.learnt_ = None
         if spec.weights is None:
             self.learnt_ = LearntWeights.learn(spec, history)
-            for note in self.learnt_.notes(range(1, 2)):
-                warn(note)
+            if failures := self.learnt_.failures:
+                warn(
+                    f"{type(self).__name__} does without "
+                    f"{listing(map(repr, failures))}. "
+                    f"{next(iter(failures.values()))}"
+                )
         self.validation_rows_ = _validation_rows(spec, history)
 
     def update_curves(self, history: History) -> None:
@@ -124,8 +128,6 @@ class BaseEnsemble(BaseForecaster):
                 asked = spec.steps_to_ask(name, by_step.shape[1], horizon)
                 forecast = spec.member(history, name).forecast(asked)
                 predictions[name] = first_steps(forecast, by_step.shape[1])
-        for note in learnt.notes(range(2, horizon + 1)) if learnt else ():
-            warn(note)
         _warn_of_absent(history, predictions, weights)
         return mix(predictions, weights, spec, lacking)
 

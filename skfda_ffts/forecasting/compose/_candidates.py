@@ -26,7 +26,6 @@ from ..models import (
 )
 from ._specification import Specification, validation_size
 
-_FALLBACK = "naive"
 _REPAIRS = ("missing", "outliers", "holidays")
 # The regressions are refitted and the weights solved for again once this share
 # of the rows is new, or so many rows are.
@@ -39,8 +38,8 @@ _SPLINES = "covariates"
 _RESIDUAL, _TREES = "pretrained, covariates", "trees"
 # An extra member may have none of these, as the members change with the rows.
 _OWN_NAMES = {
-    *(_FALLBACK, _NETWORK, _PRETRAINED, _SPLINES, _RESIDUAL, _TREES),
-    *("asinh", "levels", "differences"),
+    *(_NETWORK, _PRETRAINED, _SPLINES, _RESIDUAL, _TREES),
+    *("naive", "asinh", "levels", "differences"),
 }
 # The backtest underrates the network, which has had fewer rows and updates.
 _NETWORK_WEIGHT = 0.2
@@ -94,7 +93,7 @@ def automatic_specification(model: Any, history: History) -> Specification:
         validation_fits=1 if on_sample else fits,
         tuning="continued",
         refits=REFITS,
-        fallback=_FALLBACK,
+        drops_members=True,
         prior={_PRETRAINED: 1, _RESIDUAL: 1},
         far_prior={_SPLINES: 1, _TREES: 1},
         least={_NETWORK: _NETWORK_WEIGHT, _PRETRAINED: _RESERVE * ragged},
@@ -199,7 +198,7 @@ def _candidates(
     dated = {"freq": settings.freq}
     seeded = dated | {"random_state": settings.random_state}
     members = {
-        _FALLBACK: NaiveForecaster(target, **dated),
+        "naive": NaiveForecaster(target, **dated),
         **_regressions(settings, history),
         _PRETRAINED: PretrainedForecaster(target, **dated),
         _SPLINES: CovariateForecaster(*roles, **dated),

@@ -27,8 +27,8 @@ class Specification(SharedByCopies):
         tuning: The members' ``validation_tuning``.
         refits: If given, a member that has no such rule of its own is refitted
             once this share of the rows is new, or so many rows are.
-        fallback: The member that the mix must beat. With one, the members that
-            get little weight are also dropped.
+        drops_members: Whether those with little weight after the validation
+            are no longer fitted.
         prior: The weights before any error is known; equal ones by default.
         far_prior: Those beyond the ``near`` steps. From the second step on,
             the members without one must clearly earn their weights.
@@ -51,7 +51,7 @@ class Specification(SharedByCopies):
     validation_fits: int = 8
     tuning: Literal["separate", "continued"] = "separate"
     refits: tuple[float, int] | None = None
-    fallback: str | None = None
+    drops_members: bool = False
     prior: Mapping[str, float] = field(default_factory=dict)
     far_prior: Mapping[str, float] = field(default_factory=dict)
     least: Mapping[str, float] = field(default_factory=dict)

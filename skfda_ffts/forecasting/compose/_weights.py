@@ -3,28 +3,24 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..._numerics.linalg import reciprocal
 from ..._numerics.memo import SharedByCopies
 from ..._numerics.threads import progress_bar
 from ..._numerics.typing import Bools, Floats
-from ..contract import MOST_STEPS, History, TooFewRowsError, listing
+from ..contract import MOST_STEPS, History, TooFewRowsError
 from ._errors import error_delay, errors_by_date
-from ._mixing import Weights, weighted_mean
+from ._mixing import Weights
 from ._moments import ErrorMoments
 from ._specification import Specification
 
 T = TypeVar("T")
 _SOLVES_IN_A_VALIDATION = 12
 _KEPT_UPDATES = 16  # whose sums later fits share, as many as the engine keeps
-_WORTHWHILE = 0.97  # of the fallback's error
-_FEWEST_TRIALS = 30  # for each step ahead, to fall back
-_LEAST_WEIGHT = 0.03
+_LEAST_WEIGHT = 0.03  # below which a member is not worth its time
 
 
 class Solution(NamedTuple):
@@ -32,13 +28,6 @@ class Solution(NamedTuple):
 
     moments: ErrorMoments
     weights: Floats  # (step, region, member)
-
-
-class Selection(NamedTuple):
-    """The members that the validation keeps, and how the mix did there."""
-
-    used: Bools  # (step, member)
-    relative_errors: Floats  # by step, over the fallback's
 
 
 @dataclass(frozen=True)
@@ -57,7 +46,8 @@ class LearntWeights(SharedByCopies):
             validation, the first fit, and each update.
         solutions: For the validation and the last updates, by origin and then
             by horizon. Later fits share the inner dicts.
-        selections: By horizon; all fits share them.
+        selections: The members that the validation keeps, ``(step, member)``,
+            by horizon. All fits share them.
     """
 
     spec: Specification
@@ -66,7 +56,7 @@ class LearntWeights(SharedByCopies):
     failures: Mapping[str, str]
     solves: tuple[int, ...]
     solutions: Mapping[int, dict[int, Solution]]
-    selections: dict[int, Selection] = field(default_factory=dict)
+    selections: dict[int, Bools] = field(default_factory=dict)
 
     @classmethod
     def learn(cls, spec: Specification, history: History) -> "LearntWeights":
@@ -166,7 +156,7 @@ class LearntWeights(SharedByCopies):
         selection = self._find(self.selections, horizon)
         if origin < self.spec.first_fit or selection is None:
             return self._able(horizon)
-        return selection.used[: self._n_steps(horizon)]
+        return selection[: self._n_steps(horizon)]
 
     def _by_name(self, weights: Floats, used: Bools, horizon: int) -> Weights:
         """Add the least weights, and repeat the last step's."""
@@ -217,10 +207,8 @@ class LearntWeights(SharedByCopies):
             dates = range(max(earlier - delay, solves[0]), later - delay)
             for errors in self._errors(history, dates, used, weights, horizon):
                 moments = moments.add(errors, weights, used)
-            if later == spec.first_fit and spec.fallback is not None:
-                self.selections[horizon] = self._select(
-                    history, moments, horizon
-                )
+            if later == spec.first_fit and spec.drops_members:
+                self.selections[horizon] = self._select(moments, horizon)
             weights = self._solve(moments, self._used(later, horizon))
             if later in self.solutions:
                 self.solutions[later][horizon] = Solution(moments, weights)
@@ -259,76 +247,21 @@ class LearntWeights(SharedByCopies):
             errors = np.where(waiting[:, :, None, :, None], mixed, errors)
         return list(errors)
 
-    def _select(
-        self, history: History, moments: ErrorMoments, horizon: int
-    ) -> Selection:
-        """Keep each step's weighty members, if they beat the fallback."""
-        spec, able = self.spec, self._able(horizon)
+    def _select(self, moments: ErrorMoments, horizon: int) -> Bools:
+        """Keep the members that have some weight at each step, or a prior."""
+        able = self._able(horizon)
         weights = self._solve(moments, able)
         best = np.maximum(weights.mean(axis=1), weights.max(axis=1) / 3)
-        favoured = self._prior(len(able)) + self._listed(spec.least) > 0
-        used = able & ((best >= _LEAST_WEIGHT) | favoured)
-        mixing = self._by_name(self._solve(moments, used), used, len(used))
-        ratios = self._relative_errors(history, mixing, horizon)
-        # A few overlapping errors cannot show that the mix is futile.
-        steps = np.arange(1, len(ratios) + 1)
-        ratios[len(spec.validation) < _FEWEST_TRIALS * steps] = 0
-        used[ratios >= _WORTHWHILE] = [
-            n == spec.fallback for n in spec.members
-        ]
-        return Selection(used, ratios)
-
-    def _relative_errors(
-        self, history: History, weights: Weights, horizon: int
-    ) -> Floats:
-        """Return each step's error over the fallback's, over all regions."""
-        spec, n_steps = self.spec, self._n_steps(horizon)
-        delay = error_delay(spec, history, horizon)
-        if not (dates := spec.validation[: len(spec.validation) - delay]):
-            return np.zeros(n_steps)
-        errors = partial(
-            errors_by_date, spec, history, dates=dates, horizon=horizon
-        )
-        by_member = [errors(n, n_steps=w.shape[1]) for n, w in weights.items()]
-        mixed = weighted_mean(by_member, weights)
-        sizes = np.abs([mixed, errors(str(spec.fallback), n_steps=n_steps)])
-        compared = ~np.isnan(sizes).any(axis=0)
-        totals = np.sum(sizes, axis=(1, 4), where=compared).swapaxes(1, 2)
-        ours, theirs = np.vecdot(totals, reciprocal(totals.sum(axis=0)))
-        return np.where(theirs > 0, ours * reciprocal(theirs), 1)
-
-    def notes(self, steps: range) -> list[str]:
-        """Say where some steps fall back, and at step 1 who is left out."""
-        spec, notes = self.spec, []
-        if 1 in steps and self.failures:
-            owner = "AutoForecaster" if spec.fallback else "The ensemble"
-            notes.append(
-                f"{owner} does without {listing(map(repr, self.failures))}. "
-                f"{next(iter(self.failures.values()))}"
-            )
-        if not (
-            steps and (selection := self._find(self.selections, steps[-1]))
-        ):
-            return notes
-        ratios = selection.relative_errors
-        by_step = {h: ratios[min(h, len(ratios)) - 1] for h in steps}
-        if futile := {h: r for h, r in by_step.items() if r >= _WORTHWHILE}:
-            notes.append(
-                f"AutoForecaster repeats the last curve at step "
-                f"{listing(futile)}: on the last {len(spec.validation)} "
-                f"rows, the mix has {np.mean([*futile.values()]):.0%} of that "
-                "forecast's error."
-            )
-        return notes
+        favoured = self._prior(len(able)) + self._listed(self.spec.least) > 0
+        return np.asarray(able & ((best >= _LEAST_WEIGHT) | favoured))
 
     def get_state(self) -> dict[str, Any]:
         """Return the choice of members, and the sums at this origin."""
         solutions = self._without_shorter(self.solutions.get(self.origin, {}))
-        selections = self._without_shorter(self.selections)
         return {
             "failures": dict(self.failures),
             "solves": np.array(self.solves),
-            "selections": {h: s._asdict() for h, s in selections.items()},
+            "selections": self._without_shorter(self.selections),
             "solutions": {
                 horizon: {"weights": weights, **vars(moments)}
                 for horizon, (moments, weights) in solutions.items()
@@ -349,9 +282,7 @@ class LearntWeights(SharedByCopies):
                 arrays["grams"], arrays["counts"], arrays["losses"]
             )
             solutions[origin][horizon] = Solution(moments, arrays["weights"])
-        selections = {
-            h: Selection(**s) for h, s in state["selections"].items()
-        }
+        selections = dict(state["selections"])
         failures, n_regions = state["failures"], len(history.y)
         return cls(
             spec, origin, n_regions, failures, solves, solutions, selections
