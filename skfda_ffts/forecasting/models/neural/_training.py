@@ -41,7 +41,7 @@ _CELLS_AT_ONCE, _SHARED_ROWS = 10_000, 64  # in a batch of forecasts
 _FEWEST_ROWS = 12
 # There is a gradient step for so many values of the panel, and at least 300.
 _VALUES_PER_STEP, _LEAST_STEPS = 16, 300
-_ROWS_PER_STEP = 128  # in a training sample
+_ROWS_PER_STEP = 128  # in a training sample, for each row ahead in the block
 _LARGEST = {"n_networks": 100, "width": 4096, "n_steps": 10**7}
 Stages = dict[int, dict[int, dict[str, Any]]]
 
@@ -134,7 +134,7 @@ class TrainedNetworks(SharedByCopies):
             n_steps = max(n_steps // 5, 1)
         elif steps.start > 1:  # there is less to learn further ahead
             n_steps = max(n_steps // 2, 1)
-        size = min(_MOST_CELLS, n_steps * _ROWS_PER_STEP)
+        size = min(_MOST_CELLS, n_steps * _ROWS_PER_STEP * len(steps))
         x, y, dates = self._sample(series, steps, size, rng)
         if earlier and len(y):
             networks, decay = self._restored(earlier), earlier["weight_decay"]
