@@ -85,27 +85,28 @@ def loss_of(trial, ablation, earlier_stores):
         if ablation.scenarios:
             result = trial.backtest(n_paths=200, random_state=0)
             return scenario_loss(result), stores
-        result = trial.backtest(quantiles=DECILES)
+        result = trial.backtest(ridge=ablation.ridge, quantiles=DECILES)
     return log_pinball(result["actual"], result["quantiles"]), stores
 
 
 def measure(setting, task, names):
     """Return each ablation's change in the loss on one task, in percent."""
     warnings.simplefilter("ignore")
-    trial, baselines, changes = SETTINGS[setting][0](task), {}, {}
-    baselines[False], stores = loss_of(trial, Ablation({}), [])
+    trial, changes = SETTINGS[setting][0](task), {}
+    baseline, stores = loss_of(trial, Ablation({}), [])
+    baselines = {(False, False): baseline}
     for name in names:
         ablation = ABLATIONS[name]
         if setting not in ablation.settings:
             continue
-        if ablation.scenarios not in baselines:
+        kind = ablation.scenarios, ablation.ridge
+        shared = [] if ablation.ridge else stores
+        if kind not in baselines:
             unchanged = replace(ablation, patches={})
-            baselines[ablation.scenarios], _ = loss_of(
-                trial, unchanged, stores
-            )
-        loss, _ = loss_of(trial, ablation, stores)
-        changes[name] = 100 * (loss - baselines[ablation.scenarios])
-    print(setting, task, f"{np.exp(baselines[False]):.5g}", file=sys.stderr)
+            baselines[kind], _ = loss_of(trial, unchanged, shared)
+        loss, _ = loss_of(trial, ablation, shared)
+        changes[name] = 100 * (loss - baselines[kind])
+    print(setting, task, f"{np.exp(baseline):.5g}", file=sys.stderr)
     return changes
 
 

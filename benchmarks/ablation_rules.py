@@ -1,11 +1,11 @@
 """The ablations of ``ablation.py``: how each rule is switched off."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skfda_ffts.forecasting.calibration import _scale
 from skfda_ffts.forecasting.compose import _candidates
+from skfda_ffts.forecasting.contract import widened
 
 HUGE = 1e9
 ALL_SETTINGS = ("near", "far", "few", "many")
@@ -19,11 +19,13 @@ class Ablation:
         patches: The values.
         settings: Those in which the rule can matter.
         scenarios: Whether to score sampled paths, and not the quantiles.
+        ridge: Whether to score a model that has no quantiles of its own.
     """
 
     patches: dict
     settings: tuple = ALL_SETTINGS
     scenarios: bool = False
+    ridge: bool = False
 
 
 def without_members(*names, settings=ALL_SETTINGS):
@@ -46,17 +48,6 @@ def constants(module, settings=ALL_SETTINGS, **values):
     )
 
 
-def without_recent_factor(half_life):
-    """Leave out one of the two factors for the recent errors."""
-    factor = _scale._recent_factor
-    return constants(
-        "calibration._scale",
-        recent_factor=lambda ratios, life, usable: (
-            1 if life == half_life else factor(ratios, life, usable)
-        ),
-    )
-
-
 MEMBERS = {
     "network": without_members("network"),
     "pretrained, covariates": without_members("pretrained, covariates"),
@@ -70,23 +61,26 @@ WEIGHTS = {
     "forgetting": constants("compose._moments", HALF_LIFE=HUGE),
     "each region's own": constants("compose._moments", PRIOR_DATES=HUGE),
     "pooling of regions": constants("compose._moments", PRIOR_DATES=1e-9),
-    "shrinkage": constants("compose._moments", SHRINKAGE=1e-4),
     "shrinkage of few dates": constants("compose._moments", SHRINKAGE_DATES=0),
-    "cap on a date's loss": constants("compose._moments", OUTLYING=HUGE),
     "prior": constants("compose._moments", PRIOR_WORTH=0),
-    "prior of far steps": constants("compose._moments", ["far"], FAR_PULL=0),
+    "soft threshold": constants("compose._moments", ["far"], THRESHOLD=0),
     "network's least": constants("compose._candidates", NETWORK_WEIGHT=0),
     "dropping of members": constants("compose._weights", LEAST_WEIGHT=0),
-    "few fits in blocks": constants(
-        "compose._blocks", ["many"], MOST_FITTED=9
+    "disagreement": Ablation(
+        {
+            "compose._mixing.widened": lambda source, point, _: widened(
+                source, point, 0
+            )
+        }
     ),
 }
 BANDS = {
-    "kind of day": constants("calibration._scale", DAY_PRIOR=HUGE),
-    "level of the forecast": constants("calibration._scale", LEVEL_PRIOR=HUGE),
-    "recent errors at a point": without_recent_factor(_scale._POINT_HALF_LIFE),
-    "recent errors of the curve": without_recent_factor(
-        _scale._CURVE_HALF_LIFE
+    "kind of day": constants("calibration._scale", day_classes=lambda _: []),
+    "level of the forecast": constants(
+        "calibration._scale", level_classes=lambda forecast, _: [1]
+    ),
+    "recent errors": constants(
+        "calibration._scale", recent_factor=lambda *_: 1
     ),
     "cap on an error": constants("calibration._scale", OUTLYING=HUGE),
     "prior of the profile": constants(
@@ -122,6 +116,10 @@ GROUPS = {
     "member": MEMBERS,
     "weights": WEIGHTS,
     "bands": BANDS,
+    "a ridge's bands": {
+        name: replace(BANDS[name], settings=("near",), ridge=True)
+        for name in list(BANDS)[:3]
+    },
     "scenarios": SCENARIOS,
 }
 ABLATIONS = {

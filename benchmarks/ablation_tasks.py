@@ -48,12 +48,15 @@ class Trial:
     task: tasks.Task
     step: int = 1
 
-    def backtest(self, **request):
-        """Return the backtest of `AutoForecaster`."""
+    def backtest(self, *, ridge=False, **request):
+        """Return the backtest of `AutoForecaster`, or of a ridge regression."""
         task = self.task
         model = ffts.AutoForecaster(
             task.target, task.known, task.past, progress=False
         )
+        if ridge:
+            lags = {task.target: [1, 2]} | dict.fromkeys(task.known, (0,))
+            model = ffts.Forecaster(ffts.RidgeRegression(1), task.target, lags)
         return ffts.backtest(
             model,
             task.panel,

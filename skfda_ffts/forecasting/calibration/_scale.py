@@ -7,6 +7,7 @@ is a mean of past errors, shrunk towards a prior while it rests on few.
 Arrays are ``(region, origin, point)``, with NaN where there is no error.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -23,11 +24,10 @@ _PROFILE_PRIOR = 50
 _CLASS_PRIOR = 10
 _OVERLAP_PRIOR = 5
 _KNOTS = (-1.5, -0.5, 0.5, 1.5, 3)  # in standard deviations of the forecasts
-# Half-lives, in errors, of the recent size at each point and of the curve.
-_POINT_HALF_LIFE, _CURVE_HALF_LIFE = 15, 3
+_HALF_LIFE = 3  # in errors, of their recent size
 # The share of a recent rise in the errors that is taken to last, until rises
 # whose squares sum to `_PERSISTENCE_PRIOR` have shown it.
-_PERSISTENCE, _PERSISTENCE_PRIOR = 0.3, 1
+_PERSISTENCE, _PERSISTENCE_PRIOR = 0.15, 4
 
 
 @dataclass(frozen=True)
@@ -152,19 +152,15 @@ def conditional_size(
     def curve_ratios() -> Floats:
         return nan_mean(ratios(), 2)[..., None]
 
-    is_rest, holiday = day_types[..., :1], day_types[..., 1:2]
-    for codes in (holiday, is_rest):
-        if len(kinds := np.unique(codes)) > 1:
-            classes = [1.0 * (codes == kind) for kind in kinds]
-            expected *= _class_factor(
-                curve_ratios(), classes, _CLASS_PRIOR, usable
-            )
+    for classes in _day_classes(day_types):
+        expected *= _class_factor(
+            curve_ratios(), classes, _CLASS_PRIOR, usable
+        )
     classes = _level_classes(forecast, usable)
     expected *= _class_factor(
         ratios(), classes, _CLASS_PRIOR * overlap, usable
     )
-    expected *= _recent_factor(ratios(), _POINT_HALF_LIFE, usable)
-    expected *= _recent_factor(curve_ratios(), _CURVE_HALF_LIFE, usable)
+    expected *= _recent_factor(curve_ratios(), usable)
     return expected
 
 
@@ -192,6 +188,14 @@ def _class_factor(
     return np.asarray(sum(factors))
 
 
+def _day_classes(day_types: Ints) -> Iterator[list[Floats]]:
+    """Yield the indicators of the kinds of holiday, then of days of rest."""
+    is_rest, holiday = day_types[..., :1], day_types[..., 1:2]
+    for codes in (holiday, is_rest):
+        if len(kinds := np.unique(codes)) > 1:
+            yield [(codes == kind).astype(float) for kind in kinds]
+
+
 def _level_classes(forecast: Floats, usable: UsableErrors) -> list[Floats]:
     """Return the shares by which forecasts are low to high for their point."""
     centre = usable.means(forecast)
@@ -201,9 +205,7 @@ def _level_classes(forecast: Floats, usable: UsableErrors) -> list[Floats]:
     return [np.interp(heights, _KNOTS, row) for row in np.eye(len(_KNOTS))]
 
 
-def _recent_factor(
-    ratios: Floats, half_life: float, usable: UsableErrors
-) -> Floats:
+def _recent_factor(ratios: Floats, usable: UsableErrors) -> Floats:
     """Pass on a recent rise or fall in the errors, as far as past ones lasted.
 
     This is a GARCH model for absolute errors, whose persistence is a least
@@ -211,12 +213,10 @@ def _recent_factor(
     """
     seen = ~np.isnan(ratios)
     excess = np.where(seen, ratios - 1, 0)
-    recent = usable.recent_sums(excess, half_life)
-    recent /= usable.recent_sums(seen, half_life) + 1
-    products, squares = (
-        usable.sums(np.mean(recent * other, axis=2, keepdims=True))
-        for other in (excess, recent * seen)
-    )
+    recent = usable.recent_sums(excess, _HALF_LIFE)
+    recent /= usable.recent_sums(seen, _HALF_LIFE) + 1
+    products = usable.sums(recent * excess)
+    squares = usable.sums(recent**2 * seen)
     prior = _PERSISTENCE_PRIOR * usable.step
     slope = (products + _PERSISTENCE_PRIOR * _PERSISTENCE) / (squares + prior)
     return np.asarray(1 + slope.clip(0, 1) * recent)
