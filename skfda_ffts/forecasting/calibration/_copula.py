@@ -131,7 +131,8 @@ class GaussianField:
         for link in [np.zeros(n_components), *self._links]:
             fresh = np.sqrt(1 - link**2)
             own = rng.standard_normal(scores.shape)
-            common = rng.standard_normal((count, 1, n_components))
+            # What all regions share decides their total, so it is stratified.
+            common = ndtri(_latin_hypercube(count, n_components, rng))[:, None]
             own *= fresh * np.sqrt(1 - self._shared)
             own += common * (fresh * np.sqrt(self._shared))
             scores *= link
@@ -145,6 +146,14 @@ class GaussianField:
         """Return what is left at a step of a departure at the one before."""
         kept = departure @ self._axes * self._links[step - 1]
         return np.asarray(kept @ self._axes.T)
+
+
+def _latin_hypercube(
+    count: int, size: int, rng: np.random.Generator
+) -> Floats:
+    """Return ``(count, size)`` uniform draws, one in each equal stratum."""
+    strata = rng.random((count, size)).argsort(axis=0)
+    return np.asarray((strata + rng.random((count, size))) / count)
 
 
 def _smooth_prior(width: int) -> Floats:
