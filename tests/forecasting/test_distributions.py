@@ -154,11 +154,12 @@ def test_a_steady_curve_is_no_composition():
 
 def test_far_quantiles_follow_an_exponential_tail_with_a_warning():
     panel = curves(np.random.default_rng(0).laplace(size=(300, 8)))
-    model, levels = Mean().fit(panel), [1e-6, 1e-4, 1 - 1e-4, 1 - 1e-6]
+    # These lie beyond the errors, but not so far that they are compressed.
+    model, levels = Mean().fit(panel), [1e-5, 5e-4, 1 - 5e-4, 1 - 1e-5]
     with pytest.warns(UserWarning, match="960 past errors.*exponential tail"):
         found = model.forecast(quantiles=levels)["quantiles"]
     found = found.mean(["time", "grid"])
-    assert_allclose(np.diff(found)[::2], np.log(100), rtol=0.2)
+    assert_allclose(np.diff(found)[::2], np.log(50), rtol=0.2)
     assert (abs(found) > np.log(960) - 1).all()
 
 

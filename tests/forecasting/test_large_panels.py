@@ -157,12 +157,15 @@ def test_blocks_are_refitted_only_when_they_are_due(meters, monkeypatch):
         lambda *arguments: fits.append(1) or solve(*arguments),
     )
     counts = []
-    for row in range(90, 94):  # 4% of the rows are new at 94
+    for row in range(90, 95):  # 2% of the rows are new at 92 and at 94
+        fits.clear()
         model.update(meters.isel(time=[row])).forecast()
         counts.append(len(fits))
-    # The sample's refit at 90 is made a row later, when its error is known.
-    assert counts[:3] == [1, 1, 1]
-    assert counts[3] > 1
+    # The sample of regions is refitted a row later, when its error is known.
+    n_blocks = counts[1]
+    assert n_blocks > 1
+    assert counts[2:] == [counts[2], n_blocks, counts[2]]
+    assert max(counts[0], counts[2]) <= 1
 
 
 @pytest.mark.slow

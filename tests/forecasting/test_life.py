@@ -67,10 +67,10 @@ def test_the_automatic_model_chooses_again_by_the_rows_alone():
     model = auto().fit(rows(panel, 8))
     assert model.weights_["pretrained"] == 1
     model.update(rows(panel, 8, 27))
-    assert "seasonal naive" not in model.weights_
+    assert model.get_member("levels").lags == {"y": [1, 2]}
     model.update(rows(panel, 27, 55)).update(rows(panel, 55, 57))
     fresh = auto().fit(rows(panel, 56)).update(panel)
-    assert "seasonal naive" in model.weights_
+    assert model.get_member("levels").lags == {"y": [1, 2, 3, 7]}
     xr.testing.assert_identical(
         model.forecast(level=0.8), fresh.forecast(level=0.8)
     )

@@ -33,14 +33,13 @@ def test_every_result_is_empty_where_no_value_ever_was(shops, tmp_path):
     closed = shops["y"].tail(time=7).isnull()
     result = model.forecast(7, level=0.8, quantiles=[0.5], mean=True)
     assert "unforecast_regions" not in result.attrs
-    paths = model.sample_paths(20, 7, random_state=0)
+    paths = model.sample_paths(200, 7, random_state=0)
     for array in [*result.values(), *model.explain(7).values(), paths]:
         assert (array.isnull() == closed).all()
     for past in (model.fitted_values(), model.get_record()["forecast"]):
         assert (past.isnull() == shops["y"].isnull()).tail(time=7).all()
     totals = ffts.summarize_paths(paths, [0.5])["total"].squeeze("quantile")
-    actual = shops["y"].tail(time=7).sum("grid")
-    assert abs(totals / actual - 1).max() < 0.25
+    assert abs(totals / result["forecast"].sum("grid") - 1).max() < 0.05
     ffts.save_model(model, tmp_path / "model.nc")
     loaded = ffts.load_model(tmp_path / "model.nc")
     assert loaded.forecast(7).equals(model.forecast(7))

@@ -20,9 +20,8 @@ from ._usable import UsableErrors
 _OUTLYING = 8  # times its expected size, up to which an error counts
 _FLOOR = 0.05  # of the curve's size, lest a point's first miss be infinite
 # Each prior is worth so many independent errors.
-_PROFILE_PRIOR = 50
-_CLASS_PRIOR = 10
-_OVERLAP_PRIOR = 5
+_PROFILE_PRIOR = 50  # for each point's size, of which there are many
+_PRIOR = 5  # for a single factor or correlation
 _KNOTS = (-1.5, -0.5, 0.5, 1.5, 3)  # in standard deviations of the forecasts
 _HALF_LIFE = 3  # in errors, of their recent size
 # The share of a recent rise in the errors that is taken to last, until rises
@@ -112,7 +111,7 @@ def independent_errors(errors: Floats, usable: UsableErrors) -> Floats:
     origins = usable.origins[None, :, None].astype(float)
     stride = usable.means(usable.changes(origins))
     prior = (1 - np.nan_to_num(stride, nan=1) / usable.step).clip(0)
-    weight = count / (count + _OVERLAP_PRIOR) * (variance > 1e-12)
+    weight = count / (count + _PRIOR) * (variance > 1e-12)
     squared = (prior + weight * (measured - prior)) ** 2
     return np.asarray(count * (1 - squared) / (1 + squared))
 
@@ -127,7 +126,7 @@ def shared_variance(scores: Floats, usable: UsableErrors) -> Floats:
     within = usable.means(squares - means**2)
     total = usable.means(squares) - usable.means(means) ** 2
     count = usable.sums(~np.isnan(means))
-    weight = count / (count + _CLASS_PRIOR)
+    weight = count / (count + _PRIOR)
     unshared = np.nan_to_num(within * reciprocal(total)).clip(0, 1)
     return np.asarray(1 - weight * unshared)
 
@@ -153,13 +152,11 @@ def conditional_size(
         return nan_mean(ratios(), 2)[..., None]
 
     for classes in _day_classes(day_types):
-        expected *= _class_factor(
-            curve_ratios(), classes, _CLASS_PRIOR, usable
-        )
-    classes = _level_classes(forecast, usable)
-    expected *= _class_factor(
-        ratios(), classes, _CLASS_PRIOR * overlap, usable
-    )
+        expected *= _class_factor(curve_ratios(), classes, _PRIOR, usable)
+    # Overlapping classes flatten a slope, which Tukey's twicing restores.
+    classes, prior = _level_classes(forecast, usable), 2 * _PRIOR * overlap
+    for _ in range(2):
+        expected *= _class_factor(ratios(), classes, prior, usable)
     expected *= _recent_factor(curve_ratios(), usable)
     return expected
 
