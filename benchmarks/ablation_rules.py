@@ -62,6 +62,7 @@ WEIGHTS = {
     "each region's own": constants("compose._moments", PRIOR_DATES=HUGE),
     "pooling of regions": constants("compose._moments", PRIOR_DATES=1e-9),
     "shrinkage of few dates": constants("compose._moments", SHRINKAGE_DATES=0),
+    "cap on a date's loss": constants("compose._moments", OUTLYING=HUGE),
     "prior": constants("compose._moments", PRIOR_WORTH=0),
     "soft threshold": constants("compose._moments", ["far"], THRESHOLD=0),
     "network's least": constants("compose._candidates", NETWORK_WEIGHT=0),

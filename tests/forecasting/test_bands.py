@@ -30,7 +30,8 @@ def run(panel, size, horizon=1, **options):
 @pytest.mark.parametrize("simultaneous", [False, True])
 @pytest.mark.slow
 def test_bands_cover_and_adapt(simultaneous):
-    volatility = np.exp(np.sin(np.arange(1500) / 30))
+    # Coverage holds over whole cycles, of which the test period has five.
+    volatility = np.exp(np.sin(np.arange(1500) * np.pi / 100))
     result = run(
         walk(1500, 0, volatility),
         1000,

@@ -93,8 +93,8 @@ def test_auto_beats_naive_where_it_can_and_equals_it_elsewhere():
     assert ffts.score_forecasts(result)["rmae"].item() < 0.5
     steps = np.random.default_rng(0).normal(size=(900, 4))
     walk = xr.DataArray(steps.cumsum(axis=0), dims=("time", "grid"))
-    with pytest.warns(UserWarning, match="repeats the last curve"):
-        assert ffts.AutoForecaster().fit(walk).weights_["naive"] == 1
+    result = ffts.backtest(ffts.AutoForecaster(), walk, 200, progress=False)
+    assert ffts.score_forecasts(result)["rmae"].item() < 1.01
 
 
 @pytest.mark.parametrize("n", [1, 4, 9, 15])

@@ -11,6 +11,7 @@ from ..._numerics.typing import Bools, Floats
 _HALF_LIFE = 60  # dates, times the root of the step, as errors overlap
 _PRIOR_DATES = 60  # a region's own errors count half after so many
 _SHRINKAGE_DATES = 3  # towards equal weights, as so many dates would draw them
+_OUTLYING = 3  # times the usual loss, up to which a date counts
 _PRIOR_WORTH = 10  # dates, at which a prior counts as much as the errors
 _THRESHOLD = 0.5  # standard errors, by which a member must earn a far weight
 
@@ -77,10 +78,15 @@ class ErrorMoments:
         lives = _HALF_LIFE * np.arange(1, len(errors) + 1)[:, None] ** 0.5
         keep = np.where(seen.any(axis=2), 0.5 ** (1 / lives), 1)
         products = weighted @ errors.mT / errors.shape[3]
+        # The days after a lasting step would otherwise decide for months.
+        loss = mixed.mean(axis=(2, 3))
+        most = _OUTLYING * self.losses * reciprocal(self.counts) * seen.mean(2)
+        share = np.where(most > 0, np.minimum(most * reciprocal(loss), 1), 1)
         return ErrorMoments(
-            keep[..., None, None] * self.grams + products,
+            keep[..., None, None] * self.grams
+            + share[..., None, None] * products,
             keep * self.counts + seen.mean(axis=2),
-            keep * self.losses + mixed.mean(axis=(2, 3)),
+            keep * self.losses + share * loss,
         )
 
     def solve(self, used: Bools, prior: Floats, doubted: Bools) -> Floats:
@@ -89,8 +95,8 @@ class ErrorMoments:
         Args:
             used: See the class.
             prior: Weights to draw them towards, ``(step, member)``, or zeros.
-            doubted: The members whose weights are soft-thresholded, the more
-                so the further the step: a year has few independent months.
+            doubted: Which weights are soft-thresholded, ``(step, member)``.
+                The threshold grows with the step, as the errors overlap.
         """
         scaled = self.grams * reciprocal(self.losses)[..., None, None]
         weights = np.zeros(self.grams.shape[:3])
@@ -117,10 +123,10 @@ class ErrorMoments:
             dates = counts.max() * len(counts) ** 0.25
             pull = has_prior * (_PRIOR_WORTH / dates) ** 3
             form = ridge * np.eye(len(kept)) + pull * away.T @ away
-            if step and doubted[kept].any():
+            if step and doubted[step, kept].any():
                 # On the simplex, this form is nearly linear in their weights.
                 standard_error = (step / max(counts.max(), step)) ** 0.5
-                costs = 1 + _THRESHOLD * standard_error * doubted[kept]
+                costs = 1 + _THRESHOLD * standard_error * doubted[step, kept]
                 form += np.outer(costs, costs)
             for region, count in enumerate(counts):
                 share = count / (count + _PRIOR_DATES * (len(counts) > 1))

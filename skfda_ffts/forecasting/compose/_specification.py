@@ -31,7 +31,7 @@ class Specification(SharedByCopies):
             are no longer fitted.
         prior: The weights before any error is known; equal ones by default.
         far_prior: Those beyond the ``near`` steps. From the second step on,
-            the members without one must clearly earn their weights.
+            the members without any prior must clearly earn their weights.
         least: The share that some members get, whatever their errors.
         steps: Those at which some members take part; the others do at all.
         near: The steps up to which the last curves tell much.

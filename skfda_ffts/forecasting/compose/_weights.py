@@ -133,10 +133,11 @@ class LearntWeights(SharedByCopies):
         return np.where(steps < spec.near, near, far)
 
     def _solve(self, moments: ErrorMoments, used: Bools) -> Floats:
+        prior = self._prior(len(used))
+        doubted = prior + self._listed(self.spec.far_prior) == 0
         # On a short panel every step is near, and there is no far prior.
-        has_far_steps = self.spec.near < MOST_STEPS
-        doubted = has_far_steps & (self._listed(self.spec.far_prior) == 0)
-        return moments.solve(used, self._prior(len(used)), doubted)
+        doubted &= self.spec.near < MOST_STEPS
+        return moments.solve(used, prior, doubted)
 
     def _able(self, horizon: int) -> Bools:
         """Tell which members can take part, ``(step, member)``."""
