@@ -1,7 +1,8 @@
 """The exact coverage of 80% bands, on processes whose distribution is known.
 
 ``python known_processes.py`` tries all models, and ``python known_processes.py
-naive auto`` some. Each process has 24 independent regions and 300 rows.
+naive auto`` some. Each process has five panels of 24 independent regions and
+300 rows.
 """
 
 import sys
@@ -54,21 +55,23 @@ def simulate(process, n_regions=24, n_rows=300, seed=0):
     return panel, mean[..., None], np.sqrt(variance)[:, None]
 
 
-def coverage(lower, upper, mean, deviation):
-    """Return the probability of a band at each of `STEPS`."""
-    inside = ndtr((upper - mean) / deviation) - ndtr(
-        (lower - mean) / deviation
+def coverage(model, process, seed=0):
+    """Return the probability of the model's 80% band at each of `STEPS`."""
+    panel, mean, deviation = simulate(process, seed=seed)
+    band = model.fit(panel).forecast(60, level=0.8)
+    lower, upper = (
+        ndtr((band[end].data - mean) / deviation) for end in ("lower", "upper")
     )
-    return inside.mean(axis=(0, 2))[np.array(STEPS) - 1]
+    return (upper - lower).mean(axis=(0, 2))[np.array(STEPS) - 1]
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    rows = {}
-    for name in sys.argv[1:] or MODELS:
-        for process in PROCESSES:
-            panel, *truth = simulate(process)
-            band = MODELS[name].fit(panel).forecast(60, level=0.8)
-            ends = band["lower"].data, band["upper"].data
-            rows[name, process] = coverage(*ends, *truth)
+    rows = {
+        (name, process): np.mean(
+            [coverage(MODELS[name], process, seed) for seed in range(5)], 0
+        )
+        for name in sys.argv[1:] or MODELS
+        for process in PROCESSES
+    }
     print(pd.DataFrame(rows, STEPS).T.round(2).to_string())

@@ -21,14 +21,12 @@ from ._specification import Specification
 
 
 class AutoForecaster(BaseEnsemble):
-    """Mix neural networks, regressions, smoothing and naive forecasts.
+    """Mix neural networks, regressions and the last curve.
 
     The panel's size and calendar decide the members. They are
-    `PretrainedForecaster`, `CovariateForecaster`, ridge regressions that
-    differ in their transform and in how fast they forget, the functional
-    autoregression and factor regression, exponential smoothing, naive
-    forecasts, and from 5,000 values on a `NeuralForecaster`. With several
-    regions, some members draw on the mean of all, or pool them.
+    `PretrainedForecaster`, `CovariateForecaster`, three ridge regressions that
+    differ in their transform, the last curve, and from 5,000 values on a
+    `NeuralForecaster`.
 
     1. All members are backtested on the last third of the rows, or fewer if
        they are many. Under 15 rows, the pretrained network is alone.
@@ -36,11 +34,9 @@ class AutoForecaster(BaseEnsemble):
        in Bates and Granger's combination, with recent errors counting more.
        They start on the pretrained network, and far ahead on the covariates.
        Members without weight are dropped.
-    3. If enough errors show that the mix does not beat the last curve by 3% at
-       some step, that is the step's forecast, and a warning says so.
-    4. `update` adds the newest errors to the weights. It refits the members
-       once 0.5% of the rows are new, which is at least weekly.
-    5. It begins again from 1 as the history grows by about a quarter: at 28,
+    3. `update` adds the newest errors to the weights. It refits the members
+       once 2% of the rows are new or 14 are, unless they have a slower rule.
+    4. It begins again from 1 as the history grows by about a quarter: at 28,
        36, 45, 56, 71 rows and so on up to 1,129, and then at each doubling.
 
     The quantiles are those of the members that have any, moved to the mixed
@@ -48,9 +44,9 @@ class AutoForecaster(BaseEnsemble):
     `get_weights` and ``members_`` show the choice.
 
     With over 32 regions and 300,000 values, the weights come from a sample of
-    regions, no network is trained, and the other members are fitted in blocks,
-    once 4% of the rows are new or 14 are. A curve of over 400 points is
-    forecast in a piecewise linear basis of up to 288.
+    regions, no network is trained, and the other members are fitted in blocks.
+    A curve of over 400 points is forecast in a piecewise linear basis of up to
+    288 functions.
 
     Args:
         target: The variable to forecast, if the panel has several.

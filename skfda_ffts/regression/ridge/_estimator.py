@@ -19,7 +19,7 @@ _ALPHAS = np.geomspace(1e3, 1e-3, 13)
 class RidgeRegression(WeightedRegressor):
     """Ridge regression on curves, with exponential and Huber weights.
 
-    It is from none of the papers, but is what `AutoForecaster` mostly mixes.
+    It is from none of the papers, but `AutoForecaster` mixes three of them.
     Every curve and scalar is scaled to unit variance, so units do not matter.
 
     Args:

@@ -32,6 +32,7 @@ class CovariateForecaster(BaseForecaster):
     No lag of the target is an input, so one fit serves every horizon. The
     inputs are the covariates with their recent averages, the weekday, the time
     of year and the holidays. A slow average of the residuals sets the level.
+    With splines, a series that has drifted steadily also gets a damped trend.
 
     A covariate that is not known for a date takes its values from the same
     time of year in the training rows, each date being one scenario. That goes

@@ -68,7 +68,8 @@ class Forecaster(LaggedForecaster):
         bounds: ``(low, high)`` for forecasts, bands and paths; either may be
             None. ``"auto"`` is zero from below in each region that was never
             negative, unless a known covariate leaves its range. It also keeps
-            closed days closed, and a cumulative register from falling.
+            to limits at which the data sit, keeps closed days closed, and
+            keeps curves that have only risen from falling.
         holidays: A code of the ``holidays`` package, such as ``"DE"`` or
             ``"US-TX"``, or one of its calendars; a list of those, of dates
             and of days of the month such as ``"day 1"``; or a dict by region.
