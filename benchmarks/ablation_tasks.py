@@ -49,7 +49,7 @@ class Trial:
     step: int = 1
 
     def backtest(self, *, ridge=False, **request):
-        """Return the backtest of `AutoForecaster`, or of a ridge regression."""
+        """Backtest `AutoForecaster`, or a ridge regression."""
         task = self.task
         model = ffts.AutoForecaster(
             task.target, task.known, task.past, progress=False

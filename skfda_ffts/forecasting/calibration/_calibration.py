@@ -33,6 +33,8 @@ _LARGEST_SCORE = 50
 # Each prior is worth so many independent errors.
 _PRIOR = 50  # a model's own quantiles, or a nearer step's scores
 _GROWTH_PRIOR = 8  # a nearer step, for the size of the errors
+# Student's 80% band with n degrees of freedom is 1 + this / n times the normal.
+_STUDENT = 0.66
 _CLEAR_BIAS = 2  # standard errors, within which the median score is ignored
 _SHORT_HISTORY = 20  # rows, whose range is taken for half of the true one
 _CENTRAL = np.array([0.1, 0.5, 0.9])
@@ -83,6 +85,8 @@ class StepCalibration:
             at_step.day_types,
             usable,
         )
+        if nearer:  # whose scores do not know how unsure these sizes are
+            self._sizes *= 1 + _STUDENT / (self._n_independent + _GROWTH_PRIOR)
         self._scores = self.scale.scores(self._sizes).clip(
             -_LARGEST_SCORE, _LARGEST_SCORE
         )

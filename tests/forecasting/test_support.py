@@ -1,0 +1,61 @@
+"""Limits and orders that are inferred from the past."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import skfda_ffts as ffts
+
+DAYS = pd.date_range("2024", periods=80)
+
+
+def as_panel(values):
+    return xr.DataArray(values, {"time": DAYS}, ["time", "grid"], "y")
+
+
+def extremes(panel):
+    """Return the lowest and the highest value of a band and of scenarios."""
+    model = ffts.NaiveForecaster(bounds="auto").fit(panel)
+    band = model.forecast(2, level=0.95)
+    paths = model.sample_paths(200, 2, random_state=0)
+    arrays = band["lower"], band["upper"], paths
+    return min(a.min() for a in arrays), max(a.max() for a in arrays)
+
+
+def test_limits_at_which_the_data_sit_are_kept():
+    values = np.random.default_rng(0).normal(50, 10, (80, 12))
+    assert extremes(as_panel(values.clip(38, 60))) == (38, 60)
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng: rng.normal(50, 10, (80, 12)),
+        lambda rng: rng.binomial(6, 0.4, (80, 12)).clip(max=5) + 10.0,
+    ],
+    ids=["continuous", "counts"],
+)
+def test_a_mere_record_is_no_limit(draw):
+    values = draw(np.random.default_rng(0))
+    assert extremes(as_panel(values))[1] > values.max()
+
+
+def test_a_limit_is_forgotten_once_it_is_passed():
+    values = np.random.default_rng(0).normal(50, 10, (80, 12)).clip(max=60)
+    values[-3, 4] = 61
+    assert extremes(as_panel(values))[1] > 61
+
+
+def test_a_counter_that_starts_again_each_day_never_falls_within_one():
+    panel = as_panel(
+        np.random.default_rng(0).gamma(2, size=(80, 12)).cumsum(1)
+    )
+    model = ffts.PretrainedForecaster().fit(panel.head(time=79))
+    paths = model.sample_paths(100, 2, random_state=0)
+    assert paths.diff("grid").min() >= 0
+    assert paths[:, 1, 0].median() < paths[:, 0, -1].median()
+    panel[-1, 3:] += 8
+    panel[-1, 6:] = np.nan
+    band = model.finish(panel, level=0.95)
+    assert (band["lower"][..., 6:] >= panel[-1, 5].item()).all()
