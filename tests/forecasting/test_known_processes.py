@@ -84,7 +84,9 @@ def test_a_late_region_has_the_band_of_its_real_lead_time(model):
     inside = probability(band.head(region=30), mean[:30, [6]], deviation[[6]])
     assert inside.mean() == pytest.approx(0.8, abs=0.07)
     widths = (band["upper"] - band["lower"]).mean(["time", "grid"])
-    assert widths[30:].mean() == pytest.approx(2.56 * deviation[0, 0], rel=0.15)
+    assert widths[30:].mean() == pytest.approx(
+        2.56 * deviation[0, 0], rel=0.15
+    )
 
 
 def test_steady_growth_goes_on_as_a_damped_trend():

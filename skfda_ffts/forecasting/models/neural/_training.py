@@ -41,7 +41,7 @@ _CELLS_AT_ONCE, _SHARED_ROWS = 10_000, 64  # in a batch of forecasts
 _FEWEST_ROWS = 12
 # There is a gradient step for so many values of the panel, and at least 300.
 _VALUES_PER_STEP, _LEAST_STEPS = 16, 300
-_ROWS_PER_STEP = 128  # in a training sample, for each row ahead in the block
+_ROWS_PER_STEP = 128  # in a training sample; twice as many for several steps
 _LARGEST = {"n_networks": 100, "width": 4096, "n_steps": 10**7}
 Stages = dict[int, dict[int, dict[str, Any]]]
 
@@ -134,7 +134,7 @@ class TrainedNetworks(SharedByCopies):
             n_steps = max(n_steps // 5, 1)
         elif steps.start > 1:  # there is less to learn further ahead
             n_steps = max(n_steps // 2, 1)
-        size = min(_MOST_CELLS, n_steps * _ROWS_PER_STEP * len(steps))
+        size = min(_MOST_CELLS, n_steps * _ROWS_PER_STEP * min(len(steps), 2))
         x, y, dates = self._sample(series, steps, size, rng)
         if earlier and len(y):
             networks, decay = self._restored(earlier), earlier["weight_decay"]
@@ -187,17 +187,21 @@ class TrainedNetworks(SharedByCopies):
         drawn = chances.searchsorted(marks)[:, None]
         points = (
             (np.arange(n_points) + rng.random((count, 1))) * width / n_points
-        )
+        ).astype(int)
+        # A small panel gives each case twice, whose inputs are built once.
+        is_new = np.diff(np.c_[drawn, points], axis=0, prepend=-1).any(axis=1)
+        drawn, places = drawn[is_new], np.cumsum(is_new) - 1
         cases = Cases(
-            which[drawn], origins[drawn], ahead[drawn], points.astype(int)
+            which[drawn], origins[drawn], ahead[drawn], points[is_new]
         )
         inputs = self.features.inputs(series, cases)
         dates = cases.origins + cases.steps
         actual = observed[cases.series, dates, cases.points]
         y = np.arcsinh((actual - inputs.location) / inputs.scale).ravel()
-        kept = ~np.isnan(y)
-        targets = y[kept].clip(-8, 8).astype(np.float32)
-        return inputs.x[kept], targets, dates.repeat(n_points)[kept]
+        rows = (places[:, None] * n_points + np.arange(n_points)).ravel()
+        rows = rows[~np.isnan(y[rows])]
+        targets = y[rows].clip(-8, 8).astype(np.float32)
+        return inputs.x.take(rows, axis=0), targets, dates[rows // n_points, 0]
 
     def _networks_for(self, steps: range) -> QuantileNetworks:
         if steps not in self._networks:
