@@ -91,20 +91,28 @@ BANDS = {
     "prior of the growth": constants(
         "calibration._calibration", ["far"], GROWTH_PRIOR=1e-9
     ),
-    "garrote on the bias": constants("calibration._calibration", CLEAR_BIAS=0),
+    "shrinkage of the bias": Ablation(
+        {
+            "calibration._calibration.StepCalibration._without_chance_bias": lambda _, measured, __: (
+                measured
+            )
+        }
+    ),
+    "Student's factor": constants(
+        "calibration._calibration", ["far"], STUDENT=0
+    ),
     "compressed tails": constants(
         "calibration._calibration", SHORT_HISTORY=HUGE
     ),
 }
 SCENARIOS = {
-    "similar forecasts": constants("calibration._analogues", LIKENESS=0),
+    "likeness and scaling": constants(
+        "calibration._analogues", LIKENESS=0, POINT_SCALING=1
+    ),
     "registration": constants(
         "calibration._analogues", registered=lambda past, _: past
     ),
     "errors of timing": constants("calibration._analogues", TIMING=(2, 3)),
-    "scaling by the curve": constants(
-        "calibration._analogues", POINT_SCALING=1
-    ),
     "regression adjustment": constants(
         "calibration._analogues",
         expected_errors=lambda changes, _: np.zeros(changes.shape),

@@ -33,9 +33,8 @@ _LARGEST_SCORE = 50
 # Each prior is worth so many independent errors.
 _PRIOR = 50  # a model's own quantiles, or a nearer step's scores
 _GROWTH_PRIOR = 8  # a nearer step, for the size of the errors
-# Student's 80% band with n degrees of freedom is 1 + this / n times the normal.
+# With n degrees of freedom, Student's 80% band is wider by this over n.
 _STUDENT = 0.66
-_CLEAR_BIAS = 2  # standard errors, within which the median score is ignored
 _SHORT_HISTORY = 20  # rows, whose range is taken for half of the true one
 _CENTRAL = np.array([0.1, 0.5, 0.9])
 
@@ -165,18 +164,17 @@ class StepCalibration:
     ) -> Floats:
         """Move the scores' median to zero, as far as it may be due to chance.
 
-        Last year's mean error is a poor guide to the next. So a non-negative
-        garrote keeps only a clear bias, and the rest widens the quantiles.
+        This is James and Stein's positive-part estimator: a median within one
+        standard error of zero is ignored. What goes widens the quantiles.
         """
         low, median, high = central
         variance = ((high - low) / (2 * ndtri(0.9))) ** 2
-        limit = _CLEAR_BIAS**2 * variance
         count = self._n_independent / shared_variance(
             self._scores, self.usable
         )
         evidence = median**2 * count[:, self._asked, 0]
         chance = median * np.where(
-            evidence > limit, limit * reciprocal(evidence), 1
+            evidence > variance, variance * reciprocal(evidence), 1
         )
         stretch = np.sqrt(1 + chance**2 * reciprocal(variance))
         return np.asarray(median - chance + stretch * (measured - median))
