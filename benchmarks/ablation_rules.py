@@ -91,12 +91,9 @@ BANDS = {
     "prior of the growth": constants(
         "calibration._calibration", ["far"], GROWTH_PRIOR=1e-9
     ),
-    "shrinkage of the bias": Ablation(
-        {
-            "calibration._calibration.StepCalibration._without_chance_bias": lambda _, measured, __: (
-                measured
-            )
-        }
+    "shrinkage of the bias": constants(
+        "calibration._calibration.StepCalibration",
+        without_chance_bias=lambda _, measured, __: measured,
     ),
     "Student's factor": constants(
         "calibration._calibration", ["far"], STUDENT=0
