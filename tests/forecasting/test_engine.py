@@ -471,3 +471,26 @@ def test_a_shipped_model_gives_the_same_under_another_name(name, outside):
         results.append([backtest, *live])
     for ours, theirs in zip(*results, strict=True):
         xr.testing.assert_identical(ours, theirs)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        ffts.PretrainedForecaster("price", "load"),
+        ffts.CovariateForecaster("price", "load", method="trees"),
+        ffts.NeuralForecaster("price", "load", n_steps=20),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::skfda_ffts.RepairWarning")
+def test_a_batch_of_origins_gives_what_each_does_alone(model):
+    panel = make_panel(150, ["a", "b"])
+    panel["price"][0, 146, 5:] = np.nan
+    batch = ffts.backtest(model, panel, 5, 2, None, progress=False)
+    model.fit(panel.head(time=145))
+    for row in range(145, 149):
+        alone = model.forecast(
+            2, panel[["load"]], history=panel.head(time=row)
+        )
+        assert_allclose(
+            alone["forecast"][:, 1], batch["forecast"][:, row - 144, 1], 1e-6
+        )

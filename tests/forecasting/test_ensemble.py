@@ -4,6 +4,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import skfda_ffts as ffts
+from skfda_ffts.forecasting.compose._moments import ErrorMoments
 
 from ..helpers import least_squares, make_panel
 
@@ -132,3 +133,42 @@ def test_auto_on_german_prices():
     scores = ffts.score_forecasts(result).iloc[0]
     assert scores["mae"] < 3.29
     assert 0.88 < scores["coverage"] < 0.92
+
+
+def learnt_weights(errors, doubted=(False, False)):
+    """Weigh two members by errors ``(date, step, region, member)``."""
+    _, n_steps, n_regions, _ = errors.shape
+    moments = ErrorMoments.empty(n_steps, n_regions, 2)
+    used, prior = np.ones((n_steps, 2), bool), np.zeros((n_steps, 2))
+    doubted = np.broadcast_to(doubted, used.shape)
+    for of_date in errors:
+        weights = moments.solve(used, prior, doubted)
+        moments = moments.add(of_date[..., None], weights, used)
+    return moments.solve(used, prior, doubted)[..., 0]
+
+
+def test_weights_follow_a_change_in_the_better_member():
+    errors = np.random.default_rng(0).normal(size=(400, 1, 1, 2))
+    errors[:300, ..., 0] *= 2
+    errors[300:, ..., 1] *= 2
+    assert learnt_weights(errors[:300]) < 0.35
+    assert learnt_weights(errors) > 0.6
+
+
+def test_a_region_has_its_own_weights_once_it_has_errors():
+    errors = np.random.default_rng(0).normal(size=(200, 1, 8, 2))
+    errors[:, :, 2:, 1] *= 3
+    errors[:, :, 0, 0] *= 3
+    errors[:, :, 1] = np.nan
+    contrary, new, *usual = learnt_weights(errors)[0]
+    assert contrary < min(usual) - 0.15
+    assert new > 0.7
+
+
+def test_a_doubted_member_must_be_clearly_better_at_far_steps():
+    errors = np.random.default_rng(0).normal(size=(60, 20, 1, 2))
+    weights = learnt_weights(errors, (True, False))[:, 0]
+    assert weights[0] == pytest.approx(0.5, abs=0.15)
+    assert weights[-1] < learnt_weights(errors)[-1, 0] - 0.15
+    errors[..., 0] /= 4
+    assert learnt_weights(errors, (True, False))[-1, 0] > 0.7

@@ -134,3 +134,11 @@ def test_a_step_does_not_depend_on_how_far_the_forecast_goes():
     near = model.forecast(1)["forecast"]
     assert model.weights_["network"] > 0
     assert_allclose(model.forecast(3)["forecast"][:1], near, rtol=1e-5)
+
+
+def test_an_explanation_adds_up_on_a_long_panel_of_regions():
+    model = ffts.NeuralForecaster("price", n_steps=20)
+    model.fit(make_panel(450, ["a", "b"]))
+    parts = model.explain(2)
+    total = parts["baseline"] + parts["contribution"].sum("input")
+    assert_allclose(total, model.forecast(2)["forecast"], 1e-4)

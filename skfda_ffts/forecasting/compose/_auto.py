@@ -35,7 +35,7 @@ class AutoForecaster(BaseEnsemble):
        They start on the pretrained network, and far ahead on the covariates.
        Members without weight are dropped.
     3. `update` adds the newest errors to the weights. It refits the members
-       once 2% of the rows are new or 14 are, unless they have a slower rule.
+       once 2% of the rows are new or 7 are, unless they have a slower rule.
     4. It begins again from 1 as the history grows by about a quarter: at 28,
        36, 45, 56, 71 rows and so on up to 1,129, and then at each doubling.
 

@@ -29,7 +29,7 @@ from ._specification import Specification, validation_size
 _REPAIRS = ("missing", "outliers", "holidays")
 # The regressions are refitted and the weights solved for again once this share
 # of the rows is new, or so many rows are.
-REFITS = (0.02, 14)
+REFITS = (0.02, 7)
 _VALIDATION_FITS = 4
 _SAMPLE_VALIDATION_ROWS = 56
 _NETWORK = "network"

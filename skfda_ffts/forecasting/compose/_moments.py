@@ -8,8 +8,8 @@ from scipy.optimize import nnls
 from ..._numerics.linalg import reciprocal
 from ..._numerics.typing import Bools, Floats
 
-_HALF_LIFE = 60  # dates, times the root of the step, as errors overlap
-_PRIOR_DATES = 60  # a region's own errors count half after so many
+_HALF_LIFE = 30  # dates, times the step, as errors overlap
+_PRIOR_DATES = 15  # a region's own errors count half after so many
 _SHRINKAGE_DATES = 3  # towards equal weights, as so many dates would draw them
 _OUTLYING = 3  # times the usual loss, up to which a date counts
 _PRIOR_WORTH = 10  # dates, at which a prior counts as much as the errors
@@ -75,7 +75,7 @@ class ErrorMoments:
         # The floor keeps a chance hit from counting without limit.
         floor = 0.5 * np.sqrt(np.mean(errors**2, 2, keepdims=True, where=used))
         weighted = errors * reciprocal(np.maximum(mixed, floor))
-        lives = _HALF_LIFE * np.arange(1, len(errors) + 1)[:, None] ** 0.5
+        lives = _HALF_LIFE * np.arange(1, len(errors) + 1)[:, None]
         keep = np.where(seen.any(axis=2), 0.5 ** (1 / lives), 1)
         products = weighted @ errors.mT / errors.shape[3]
         # The days after a lasting step would otherwise decide for months.

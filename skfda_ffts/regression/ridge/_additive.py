@@ -18,7 +18,8 @@ _KNOTS = (0.3, 0.7)
 class AdditiveRidge(RidgeRegression):
     """`RidgeRegression` with a linear spline in some predictors' values.
 
-    Load, say, rises both in the cold and in the heat.
+    Load, say, rises both in the cold and in the heat. Models that release
+    0.3.0 saved may name this class.
 
     Args:
         smooth: The predictors whose effect may bend, at the 30% and 70%
