@@ -98,6 +98,9 @@ BANDS = {
     "Student's factor": constants(
         "calibration._calibration", ["far"], STUDENT=0
     ),
+    "excess as a variance": constants(
+        "calibration._calibration", with_added_excess=lambda errors, *_: errors
+    ),
     "compressed tails": constants(
         "calibration._calibration", SHORT_HISTORY=HUGE
     ),

@@ -117,17 +117,17 @@ def rearranged(prediction: Prediction, values: Floats) -> Floats:
     """Sort values ``(..., region, step, point)`` where they can only rise.
 
     Sorting brings an estimate nearer to any rising curve (Chernozhukov,
-    Fernandez-Val and Galichon, 2009).
+    Fernandez-Val and Galichon, 2009). From one curve to the next a running
+    maximum serves instead, so that no step depends on the later ones.
     """
-    lines = values.reshape(*values.shape[:-2], 1, -1)
-    for flag, runs in (
-        (prediction.rising, values),
-        (prediction.cumulative, lines),
-    ):
-        if (wanted := np.asarray(flag) == 1).any():
-            ordered = np.sort(runs).reshape(values.shape)
-            gaps = np.isnan(runs).any(axis=-1, keepdims=True)
-            values = np.where(wanted & ~gaps, ordered, values)
+    cumulative = np.asarray(prediction.cumulative) == 1
+    rising = cumulative | (np.asarray(prediction.rising) == 1)
+    is_whole = ~np.isnan(values).any(axis=-1, keepdims=True)
+    values = np.where(rising & is_whole, np.sort(values), values)
+    if cumulative.any():
+        line = values.reshape(*values.shape[:-2], -1)
+        highest = np.fmax.accumulate(line, axis=-1).reshape(values.shape)
+        values = np.where(cumulative & ~np.isnan(values), highest, values)
     return values
 
 

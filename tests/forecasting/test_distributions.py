@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import skfda_ffts as ffts
+from skfda_ffts.forecasting.calibration._conformal import sample_quantiles
 
 HOURS = np.arange(24)
 
@@ -154,13 +155,15 @@ def test_a_steady_curve_is_no_composition():
 
 def test_far_quantiles_follow_an_exponential_tail_with_a_warning():
     panel = curves(np.random.default_rng(0).laplace(size=(300, 8)))
-    # These lie beyond the errors, but not so far that they are compressed.
-    model, levels = Mean().fit(panel), [1e-5, 5e-4, 1 - 5e-4, 1 - 1e-5]
+    model, levels = Mean().fit(panel), [1e-6, 1e-4, 1 - 1e-4, 1 - 1e-6]
     with pytest.warns(UserWarning, match="960 past errors.*exponential tail"):
         found = model.forecast(quantiles=levels)["quantiles"]
     found = found.mean(["time", "grid"])
-    assert_allclose(np.diff(found)[::2], np.log(50), rtol=0.2)
     assert (abs(found) > np.log(960) - 1).all()
+    # Beyond the range of the data, the values are a compression of the scores.
+    scores = sample_quantiles(panel.data.reshape(1, -1), np.array(levels))
+    assert_allclose(np.diff(scores[:, 0])[::2], np.log(100), rtol=0.2)
+    assert (np.diff(found)[::2] > np.log(100) / 2).all()
 
 
 @pytest.mark.parametrize("model", [Mean(), ffts.PretrainedForecaster()])

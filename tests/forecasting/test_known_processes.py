@@ -153,3 +153,35 @@ def test_scenarios_for_a_total_draw_on_more_than_a_short_record():
     paths = ShortRecord().fit(panel).sample_paths(200, random_state=0)
     spread = paths.mean(["region", "time", "grid"]).std()
     assert spread == pytest.approx(shared.std(), rel=0.3)
+
+
+@pytest.mark.filterwarnings("ignore::skfda_ffts.RepairWarning")
+def test_misses_of_narrow_quantiles_do_not_multiply_wide_ones():
+    values = np.random.default_rng(0).normal(10, 1, (1, 100, 12))
+    values[:, -3:] += 30
+    model = ffts.PretrainedForecaster().fit(as_panel(values))
+    band = model.forecast(10, level=0.9).isel(time=-1)
+    assert (band["upper"] - band["lower"]).mean() < 3 * 30
+
+
+def test_the_far_band_of_a_plain_trend_stays_near_it():
+    noise = np.random.default_rng(1).normal(size=(1, 200, 12))
+    panel = as_panel(10 + 0.3 * np.arange(200)[:, None] + noise)
+    model = ffts.AutoForecaster(progress=False).fit(panel)
+    last = model.forecast(60, level=0.9, mean=True).isel(time=-1).mean()
+    truth = 10 + 0.3 * 259
+    assert truth - 25 < last["lower"] < truth < last["upper"] < truth + 25
+    assert last["mean"] == pytest.approx(truth, abs=5)
+
+
+def test_a_whole_curve_band_holds_the_pointwise_one_after_a_start():
+    values = np.zeros((1, 200, 12))
+    values[:, -10:] = np.random.default_rng(0).normal(10, 1, (10, 12))
+    model = ffts.PretrainedForecaster().fit(as_panel(values))
+    pointwise, whole = (
+        model.forecast(3, level=0.8, simultaneous=each)
+        for each in (False, True)
+    )
+    assert (whole["upper"] > whole["lower"]).all()
+    assert (whole["upper"] >= pointwise["upper"]).all()
+    assert (whole["lower"] <= pointwise["lower"]).all()

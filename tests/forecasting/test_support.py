@@ -59,3 +59,40 @@ def test_a_counter_that_starts_again_each_day_never_falls_within_one():
     panel[-1, 6:] = np.nan
     band = model.finish(panel, level=0.95)
     assert (band["lower"][..., 6:] >= panel[-1, 5].item()).all()
+
+
+def test_a_target_of_zeros_and_ones_stays_so():
+    values = np.random.default_rng(0).binomial(1, 0.4, (80, 12))
+    assert extremes(as_panel(values.astype(float))) == (0, 1)
+
+
+def test_a_slope_that_has_persisted_may_still_turn():
+    rng = np.random.default_rng(0)
+    slopes = 1 + 0.9 * np.cos(np.arange(80) / 25) + rng.normal(0, 0.02, 80)
+    panel = as_panel(5 + slopes[:, None] * np.linspace(0, 1, 12))
+    assert panel.diff("grid").min() > 0
+    model = ffts.NaiveForecaster(bounds="auto").fit(panel)
+    assert model.sample_paths(200, 12, random_state=0).diff("grid").min() < 0
+
+
+@pytest.fixture
+def register():
+    steps = np.random.default_rng(0).gamma(2, size=80 * 12)
+    return as_panel(steps.cumsum().reshape(80, 12))
+
+
+def test_a_registers_first_steps_do_not_depend_on_the_later_ones(register):
+    near, far = (
+        ffts.CovariateForecaster().fit(register).forecast(horizon, level=0.8)
+        for horizon in (3, 9)
+    )
+    xr.testing.assert_allclose(near, far.head(time=3))
+
+
+@pytest.mark.filterwarnings("ignore::skfda_ffts.RepairWarning")
+def test_a_morning_forecast_of_a_register_starts_above_its_reading(register):
+    register[-1, 3:] += 30
+    register[-1, 8:] = np.nan
+    model = ffts.CovariateForecaster().fit(register)
+    assert model.forecast(level=0.9)["lower"].min() >= register.max()
+    assert model.sample_paths(100, random_state=0).min() >= register.max()

@@ -30,6 +30,7 @@ from ._usable import StepRecord
 GRID = np.linspace(-3.3, 3.3, 67)  # normal scores, for a whole distribution
 _MEAN_REACH = 2.75  # the normal score up to which quantiles enter the mean
 _LARGEST_SCORE = 50
+_OWN_REACH = 2.6  # the normal score up to which a model gives quantiles
 # Each prior is worth so many independent errors.
 _PRIOR = 50  # a model's own quantiles, or a nearer step's scores
 _GROWTH_PRIOR = 8  # a nearer step, for the size of the errors
@@ -84,7 +85,11 @@ class StepCalibration:
             at_step.day_types,
             usable,
         )
-        if nearer:  # whose scores do not know how unsure these sizes are
+        self.precision: Floats = self._relative_precision()
+        if nearer:  # whose scores know nothing of how unsure these sizes are
+            self._sizes = _with_added_excess(
+                self._sizes, NORMAL_SIZE, self.precision
+            )
             self._sizes *= 1 + _STUDENT / (self._n_independent + _GROWTH_PRIOR)
         self._scores = self.scale.scores(self._sizes).clip(
             -_LARGEST_SCORE, _LARGEST_SCORE
@@ -97,7 +102,10 @@ class StepCalibration:
         """Combine the measured sizes with what is known beforehand."""
         if nearer := self._nearer:
             rows = nearer.usable.rows_of(self.usable.origins)
-            prior = nearer.long_run.extrapolated(self.usable.step, rows)
+            # Errors grow linearly at most, and a model's own quantiles have
+            # a random walk's half of that in them.
+            most = 0.5 if self.scale.has_quantiles else 1
+            prior = nearer.long_run.extrapolated(self.usable.step, rows, most)
             return measured.shrunk(prior, _GROWTH_PRIOR, self._n_independent)
         level, ones = measured.level, np.ones(measured.level.shape)
         if not self.scale.has_quantiles:  # errors grow as a random walk's do
@@ -110,6 +118,21 @@ class StepCalibration:
             np.nan_to_num(level, nan=NORMAL_SIZE), flat, 0 * ones, 1
         )
         return measured.shrunk(prior, _PRIOR, self._n_independent)
+
+    def _relative_precision(self) -> Floats:
+        """Return the past mean of the model's own variance over today's.
+
+        It is one for a model without quantiles.
+        """
+        variance = nan_mean(self.scale.own_variance, 2)[..., None]
+        has_error = ~np.isnan(self.scale.errors).all(axis=2, keepdims=True)
+        usual = self.usable.means(np.where(has_error, variance, np.nan))
+        ratio = usual / np.where(variance > 0, variance, np.nan)
+        prior: Floats | float = 1
+        if nearer := self._nearer:
+            rows = nearer.usable.rows_of(self.usable.origins)
+            prior = nearer.precision[:, rows]
+        return np.where(ratio > 0, ratio, prior)
 
     def _with_borrowed(self, level: Floats) -> Floats:
         """Give a region without errors the others' size, for its changes."""
@@ -148,7 +171,7 @@ class StepCalibration:
             added[region, column] = variance_of_delay(
                 scale.transform(curves[region]), phases, self.usable.step
             )
-        own = scale.own_variance()
+        own = scale.own_variance
         punctual = self.usable.means(own)[:, asked] * reciprocal(own[:, asked])
         ratio = np.fmin(punctual, 1) + added * reciprocal(variance)
         return np.sqrt(np.fmax(ratio, 1))
@@ -207,9 +230,12 @@ class StepCalibration:
         These are yet to be rounded, and clipped to the bounds.
         """
         rows, scale = self._asked[columns], self.scale
-        values = scale.to_latent(
-            scores[..., None] * self._sizes[:, rows], rows
+        errors = _with_added_excess(
+            scores[..., None] * self._sizes[:, rows],
+            _OWN_REACH,
+            self.precision[:, rows],
         )
+        values = scale.to_latent(errors, rows)
         if self._stretch is not None:
             stretch, centre = self._stretch[:, columns], scale.centre[:, rows]
             stretched = centre + stretch * (scale.transform(values) - centre)
@@ -221,14 +247,14 @@ class StepCalibration:
     def _compressed(self, values: Floats, columns: slice) -> Floats:
         """Let values beyond the range of the data grow only as a logarithm.
 
-        The compression sets in at half of that range, and further out for
+        The compression sets in at a third of that range, and further out for
         short histories and far steps, which are the likelier to leave it.
         """
         point = self._step.prediction.point[:, self._asked[columns]]
         low, high, n_rows = self._record.extremes(self._origins[columns])
         low = np.fmin(low, np.fmin.reduce(point, axis=2, keepdims=True))
         high = np.fmax(high, np.fmax.reduce(point, axis=2, keepdims=True))
-        unit = (high - low) / 2 * self.usable.step**0.5
+        unit = (high - low) / 3 * self.usable.step**0.5
         unit *= 1 + _SHORT_HISTORY / np.maximum(n_rows, 1)
         inside = np.where(unit > 0, values.clip(low, high), values)
         beyond = unit * np.arcsinh((values - inside) * reciprocal(unit))
@@ -299,11 +325,28 @@ class StepCalibration:
         """Return the lower ends of whole-curve bands, and then the upper.
 
         This is a sup-t band: the pointwise 80% band, stretched by a quantile
-        of each curve's worst score. So it is as skewed as the errors.
+        of each curve's worst score. So it is as skewed as the errors. It is
+        never narrower than the pointwise band of its level.
         """
         (centre, down, up), reach = self._central_band(), self.reach(levels)
-        ends = np.concatenate([centre - reach * down, centre + reach * up])
-        return self._to_values(ends)
+        lower = np.fmin(
+            centre - reach * down, self.thresholds((1 - levels) / 2)
+        )
+        upper = np.fmax(centre + reach * up, self.thresholds((1 + levels) / 2))
+        return self._to_values(np.concatenate([lower, upper]))
+
+
+def _with_added_excess(
+    errors: Floats, covered: float, precision: Floats
+) -> Floats:
+    """Take the excess of normal scores over ``covered`` as an added variance.
+
+    It then counts for less where the model's own quantiles are wider than
+    usual. A factor that mended narrow quantiles would blow up the wide ones.
+    """
+    excess = (errors**2 - covered**2).clip(0)
+    squares = errors**2 - excess * (1 - precision).clip(0)
+    return np.asarray(np.sign(errors) * np.sqrt(squares))
 
 
 def calibrate_steps(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._numerics.completion import ErrorRegression
 from ..._numerics.typing import Bools, Floats
-from .._prediction import combine
+from .._prediction import Prediction, combine
 from ._irregular import expected_errors
 from ._model_scale import error_scale
 from ._record import ForecastRecord
@@ -85,7 +85,7 @@ def finished(
 
 
 def after_unfinished(
-    record: ForecastRecord, trusted: Floats, point: Floats
+    record: ForecastRecord, trusted: Floats, today: Prediction
 ) -> ForecastRecord:
     """Return the record of forecasts that are issued as early as today's.
 
@@ -96,7 +96,7 @@ def after_unfinished(
     Args:
         record: That from the row before, whose first step is today.
         trusted: Today's readings, ``(region, point)``, without bad ones.
-        point: Today's forecast of the later steps, ``(region, step, point)``.
+        today: Today's forecast of the later steps.
     """
     before, on_scale = record.predictions, error_scale(record.predictions)
     forecasts = on_scale(before.point)
@@ -117,7 +117,7 @@ def after_unfinished(
             both = np.hstack([surprises, revised])
             explained = _regress(both, np.arange(both.shape[1]) < n_unseen)
             shifts[step, region] = revised - explained[:, n_unseen:]
-    present, point = np.s_[:, :, -1], point.swapaxes(0, 1)
+    present, point = np.s_[:, :, -1], today.point.swapaxes(0, 1)
     shifts[present] = on_scale(point) - forecasts[1:][present]
     shifts = np.nan_to_num(shifts)  # a morning with gaps revises nothing
     later = combine([before], lambda arrays: arrays[0][1:])
@@ -130,6 +130,10 @@ def after_unfinished(
         )
     )
     after.point[present] = point
+    if later.bounds and today.bounds:  # today's readings may have moved them
+        low, high = (np.array(end) for end in later.bounds)
+        low[present], high[present] = (e.swapaxes(0, 1) for e in today.bounds)
+        after = replace(after, bounds=(low, high))
     return replace(
         record,
         observed=record.observed[:, 1:],

@@ -1,6 +1,7 @@
 """One step's errors on the scale that suits the model's predictions."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -87,14 +88,18 @@ class ModelScale:
         """Whether the errors are normal scores."""
         return self._normal is not None
 
-    def scores(self, sizes: Floats) -> Floats:
-        """Divide the errors by their expected sizes."""
+    def _where_scored(self, sizes: Floats) -> Floats:
+        """Return the sizes, with NaN where an error gets no score."""
         # While a point has been exact, its errors say nothing of the others'.
         has_missed = np.nancumsum(np.abs(self.errors), axis=1) > 0
-        sizes = np.where(has_missed & (sizes > 0), sizes, np.nan)
+        is_scored = has_missed & (sizes > 0) & ~np.isnan(self.errors)
+        return np.where(is_scored, sizes, np.nan)
+
+    def scores(self, sizes: Floats) -> Floats:
+        """Divide the errors by their expected sizes."""
+        sizes = self._where_scored(sizes)
         if self._normal or not self._latent.is_vague:
             return self.errors / sizes
-        sizes[np.isnan(self.errors)] = np.nan
         lowest, highest = (to_normal(end / sizes) for end in self._ranges)
         return from_normal(
             randomised(lowest, highest, self._latent, self._origins)
@@ -102,15 +107,16 @@ class ModelScale:
 
     def score_ranges(self, sizes: Floats) -> tuple[Floats, Floats]:
         """Return the lowest and the highest score that give each outcome."""
-        sizes = np.where((sizes > 0) & ~np.isnan(self.errors), sizes, np.nan)
+        sizes = self._where_scored(sizes)
         lowest, highest = self._ranges
         return (
             np.where(self._latent.at_low, -np.inf, lowest) / sizes,
             np.where(self._latent.at_high, np.inf, highest) / sizes,
         )
 
+    @cached_property
     def own_variance(self) -> Floats:
-        """Return the variance under the model's quantiles, or else ones."""
+        """The variance under the model's quantiles, or else ones."""
         if not self._normal:
             return np.ones(self.centre.shape)
         scores = np.array([-1.0, 1.0])[:, None, None, None]

@@ -45,9 +45,11 @@ class LongRunSize:
     growth: Floats
     step: int
 
-    def extrapolated(self, step: int, rows: Ints) -> "LongRunSize":
+    def extrapolated(
+        self, step: int, rows: Ints, most_growth: float
+    ) -> "LongRunSize":
         """Return the prior for a further step, in some rows."""
-        growth = self.growth[:, rows]
+        growth = self.growth[:, rows].clip(0, most_growth)
         level = self.level[:, rows] * (step / self.step) ** growth
         return LongRunSize(level, self.profile[:, rows], growth, self.step)
 
@@ -77,7 +79,7 @@ class LongRunSize:
             )
             growth = growth + np.log(ratio) / np.log(self.step / prior.step)
         level = np.where(np.isnan(level), prior.level, level)
-        return LongRunSize(level, profile, growth.clip(0, 1), self.step)
+        return LongRunSize(level, profile, growth, self.step)
 
 
 def since_first_miss(sizes: Floats) -> Floats:

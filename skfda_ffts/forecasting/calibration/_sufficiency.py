@@ -51,8 +51,8 @@ def require_errors(
         raise TooFewRowsError(
             f"Too few rows for a band at horizon 1: it needs "
             f"{FEWEST_ERRORS} past errors, but a backtest on the "
-            f"last {record.n_known} rows gives {n_dates}. Leave out "
-            "level, quantiles and mean, or fit on more rows."
+            f"last {record.n_known} rows gives {n_dates}. Fit on more "
+            "rows, or ask for the point forecast alone."
         )
     if (n_scores + 1) * tail < 1 - 1e-9:
         raise TooFewRowsError(

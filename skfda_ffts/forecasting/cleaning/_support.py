@@ -16,6 +16,7 @@ from ...panel import held
 from .._prediction import Prediction
 
 _FEWEST_VISITS = 5  # to an extreme, that show it to be a limit
+_FEWEST_MISSING = 25  # visits beyond it, that would else have been expected
 _REST = 14  # rows at the lower limit after which a point may be held there
 _FEWEST_SEASONS = 4  # the same, for the rows at one place in the season
 _RECENT = 91  # rows that show how often a point leaves the limit
@@ -28,7 +29,8 @@ _FEWEST_CURVES = 4  # that show it to be a composition
 # How far the sums of a composition may differ, as by rounding: as a share of
 # the sum, and of the change that its parts would make if independent.
 _SUM_TOLERANCE = (1e-3, 0.05)
-_FEWEST_RISES = 100  # without a fall, that show the values to be in order
+_FEWEST_RISES = 100  # without a fall, that show a series to be cumulative
+_FEWEST_JUMPS = 30  # the same, for curves that only rise along their grid
 
 
 class Support:
@@ -60,12 +62,12 @@ class Support:
         return running_extremes(self._y)
 
     @cached_property
-    def _beyond(self) -> list[tuple[Floats, ...]]:
-        """Each covariate's extremes in each row, and up to it."""
+    def _covariate_extremes(self) -> list[tuple[Floats, ...]]:
+        """Each covariate's lowest and highest in each row, and up to it."""
+        by_row = [v.reshape(*v.shape[:2], -1) for v in self._known]
         return [
-            (np.fmin.reduce(v, (2, 3)), np.fmax.reduce(v, (2, 3)), *extremes)
-            for v in self._known
-            for extremes in [running_extremes(v.reshape(*v.shape[:2], -1))]
+            (np.fmin.reduce(v, 2), np.fmax.reduce(v, 2), *running_extremes(v))
+            for v in by_row
         ]
 
     @cached_property
@@ -76,26 +78,26 @@ class Support:
     @cached_property
     def _orders(self) -> dict[str, Bools]:
         """Whether each region has been `rising` and `cumulative` so far."""
-        line = self._y.reshape(len(self._y), 1, -1)
-        orders = {}
-        for name, values in {"rising": self._y, "cumulative": line}.items():
-            highest = np.fmax.accumulate(values, axis=2)
-            changes = np.full(values.shape, np.nan)
-            changes[..., 1:] = values[..., 1:] - highest[..., :-1]
-            rises, falls = (
-                each.reshape(self._y.shape).sum(axis=2).cumsum(axis=1)
-                for each in (changes > 0, changes < 0)
-            )
-            orders[name] = (rises >= _FEWEST_RISES) & (falls == 0)
-        return orders
+        y = self._y
+        along = _increments(y)
+        # A slope that persists, as a yield curve's does, may yet turn. So a
+        # rise counts only if the same change downwards would have been a fall.
+        before = np.roll(along, 1, axis=1)
+        before[:, 0] = np.nan
+        onwards = _increments(y.reshape(len(y), 1, -1)).reshape(y.shape)
+        return {
+            "rising": (_total(along > 2 * before) >= _FEWEST_JUMPS)
+            & (_total(along < 0) == 0),
+            "cumulative": (_total(onwards > 0) >= _FEWEST_RISES)
+            & (_total(onwards < 0) == 0),
+        }
 
     @cached_property
     def _counts(self) -> Bools:
         """Whether each region has had only counts, up to each row."""
         y = self._y
-        others = ((np.floor(y) < y) | (y < 0)).any(axis=2).cumsum(axis=1)
-        seen = (y > 0).sum(axis=2).cumsum(axis=1)
-        return np.asarray((others == 0) & (seen >= _FEWEST_VALUES))
+        has_others = _total((np.floor(y) < y) | (y < 0)) > 0
+        return np.asarray(~has_others & (_total(y > 0) >= _FEWEST_VALUES))
 
     @cached_property
     def _totals(self) -> Floats:
@@ -131,13 +133,13 @@ class Support:
 
     def _unprecedented(self, origin: int, horizon: int) -> Bools:
         """Tell by region and step where a covariate leaves its range."""
-        found = np.zeros((len(self._y), horizon), dtype=bool)
+        is_new = np.zeros((len(self._y), horizon), dtype=bool)
         coming, last = slice(origin, origin + horizon), [origin - 1]
-        for low, high, lowest, highest in self._beyond:
+        for low, high, lowest, highest in self._covariate_extremes:
             margin = _BEYOND * (highest[:, last] - lowest[:, last])
-            found |= low[:, coming] < lowest[:, last] - margin
-            found |= high[:, coming] > highest[:, last] + margin
-        return found
+            is_new |= low[:, coming] < lowest[:, last] - margin
+            is_new |= high[:, coming] > highest[:, last] + margin
+        return is_new
 
     def _resting(self, rows: Ints, row: int, low: Floats) -> Bools:
         """Tell which points stayed at the bound in some rows, and will in one.
@@ -213,6 +215,19 @@ class Support:
         return np.asarray(is_held & is_running[:, None, None])
 
 
+def _increments(values: Floats) -> Floats:
+    """Return each value less the highest before it on the last axis."""
+    increments = np.full(values.shape, np.nan)
+    highest = np.fmax.accumulate(values, axis=-1)
+    increments[..., 1:] = values[..., 1:] - highest[..., :-1]
+    return increments
+
+
+def _total(marks: Bools) -> Ints:
+    """Count each region's marks up to each row."""
+    return np.asarray(marks.sum(axis=2).cumsum(axis=1))
+
+
 def _share_at_limit(n_above: Ints, n_rows: Ints) -> Floats:
     """Return each point's, or that of the others if it has never left."""
     shares = np.where(n_above > 0, 1 - n_above / n_rows.clip(1), np.nan)
@@ -222,9 +237,10 @@ def _share_at_limit(n_above: Ints, n_rows: Ints) -> Floats:
 def _upper_limits(y: Floats) -> Floats:
     """Return each region's highest value up to each row, if it is a limit.
 
-    It is if the series has come back to it several times, and has been there
-    more often than at the next lower value. That is not so for the top of a
-    staircase, nor for the highest of some counts.
+    It is if the series has come back to it several times, which the top of a
+    staircase has not. And had the values thinned out above it as they do from
+    the next lower one to it, many visits would have gone higher. That is not
+    so for the highest of some counts.
     """
     n_regions, n_rows, _ = y.shape
     highest = running_extremes(y)[1]
@@ -240,14 +256,15 @@ def _upper_limits(y: Floats) -> Floats:
         for top, first, stop in zip(
             tops, firsts, firsts + lengths, strict=True
         ):
-            often = visits[region, first:stop].cumsum() >= _FEWEST_VISITS
-            if not often.any():
+            n_visits = visits[region, first:stop].cumsum()
+            if not (often := n_visits >= _FEWEST_VISITS).any():
                 continue
             values = y[region, :stop]
             lower = np.where(values < top, values, np.nan)
             n_top = np.sum(values == top, axis=1).cumsum()
-            piles_up = n_top > 2 * _count_of_highest(lower)
-            limits[region, first:stop][often & piles_up[first:]] = top
+            ratio = n_top / _count_of_highest(lower).clip(1)
+            piles_up = n_visits * ratio[first:] >= _FEWEST_MISSING
+            limits[region, first:stop][often & piles_up] = top
     return limits
 
 

@@ -77,6 +77,6 @@ def forecast_after(query: Query, run: Run) -> ForecastResult:
     assert record is not None
     trusted = run.unfitted.preprocessor.observations(past, past.target)
     record = after_unfinished(
-        record, trusted[:, origin - 1], result.prediction.point
+        record, trusted[:, origin - 1], result.prediction
     )
     return replace(result, record=record)
