@@ -91,12 +91,17 @@ def _pool_arrays(
     put_by_date(arrays, points, dates, dates, record.horizon)
     arrays["forecast"] = arrays["forecast"][0]
     first = max(len(dates) - (size or len(dates)), 0)
-    origins = dates[max(first, _FIRST_ERRORS) :]
-    if request and origins:
-        at_start = replace(record, n_known=min(record.n_known, origins.start))
-        with suppress(TooFewRowsError), recorded_warnings():
-            bands = request.compute(at_start, origins)
-            put_by_date(arrays, bands, origins, dates, record.horizon)
+    start = max(first, _FIRST_ERRORS)
+    # Only the later origins had bands, which are to be those that were issued.
+    issued = max(start, record.n_known)
+    for origins in (dates[start:issued], dates[issued:]):
+        if request and origins:
+            n_known = min(record.n_known, origins.start)
+            with suppress(TooFewRowsError), recorded_warnings():
+                bands = request.compute(
+                    replace(record, n_known=n_known), origins
+                )
+                put_by_date(arrays, bands, origins, dates, record.horizon)
     if (closed := np.concatenate(never_observed, 1)).any():
         arrays = {n: np.where(closed, np.nan, arrays[n]) for n in arrays}
     observed = {n: np.concatenate([p[n] for p in plain], 1) for n in plain[0]}
