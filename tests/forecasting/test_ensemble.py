@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -6,7 +8,7 @@ from numpy.testing import assert_allclose
 import skfda_ffts as ffts
 from skfda_ffts.forecasting.compose._moments import ErrorMoments
 
-from ..helpers import least_squares, make_panel
+from ..helpers import RecentMean, least_squares, make_panel
 
 MEMBERS = {
     "naive": ffts.NaiveForecaster("price"),
@@ -172,3 +174,14 @@ def test_a_doubted_member_must_be_clearly_better_at_far_steps():
     assert weights[-1] < learnt_weights(errors)[-1, 0] - 0.15
     errors[..., 0] /= 4
     assert learnt_weights(errors, (True, False))[-1, 0] > 0.7
+
+
+def test_a_costly_extra_member_starts_with_weight():
+    class Costly(RecentMean):
+        def forecaster_tags(self):
+            return replace(super().forecaster_tags(), validation_rows=10)
+
+    extra = {"cheap": RecentMean(), "costly": Costly()}
+    model = ffts.AutoForecaster("price", extra_members=extra)
+    weights = model.fit(make_panel(18)).weights_
+    assert weights["cheap"] < 0.1 < 0.3 < weights["costly"]

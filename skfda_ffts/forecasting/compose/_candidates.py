@@ -13,6 +13,7 @@ from ..contract import (
     History,
     as_list,
     listing,
+    member_tags,
     telling_days_of_month,
     with_entries,
 )
@@ -24,7 +25,11 @@ from ..models import (
     NeuralForecaster,
     PretrainedForecaster,
 )
-from ._specification import Specification, validation_size
+from ._specification import (
+    Specification,
+    has_short_validation,
+    validation_size,
+)
 
 _REPAIRS = ("missing", "outliers", "holidays")
 # The regressions are refitted and the weights solved for again once this share
@@ -84,6 +89,8 @@ def automatic_specification(model: Any, history: History) -> Specification:
     )
     ragged = np.isnan(history.y[:, -2 * size]).any()
     near = _near_steps(history.season, size)
+    # A short validation, as a foundation model has, cannot earn much weight.
+    costly = [n for n in extra if has_short_validation(member_tags(extra[n]))]
     return Specification(
         members | extra,
         first_fit,
@@ -94,7 +101,7 @@ def automatic_specification(model: Any, history: History) -> Specification:
         tuning="continued",
         refits=REFITS,
         drops_members=True,
-        prior={_PRETRAINED: 1, _RESIDUAL: 1},
+        prior=dict.fromkeys([_PRETRAINED, _RESIDUAL, *costly], 1),
         far_prior={_SPLINES: 1, _TREES: 1},
         least={_NETWORK: _NETWORK_WEIGHT, _PRETRAINED: _RESERVE * ragged},
         steps=_steps(members, near),

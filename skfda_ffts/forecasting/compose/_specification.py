@@ -72,13 +72,10 @@ class Specification(SharedByCopies):
     @cached_property
     def validations(self) -> dict[str, range]:
         """Each member's origins before the first fit; a costly one has few."""
-        usual, validations = ForecasterTags().validation_rows, {}
+        validations = {}
         for name, tags in self.tags.items():
             size = self.validation_size
-            if (
-                tags.validation_rows < usual
-                and tags.validation_tuning != "inherited"
-            ):
+            if has_short_validation(tags):
                 size = min(size, tags.validation_rows)
             validations[name] = range(self.first_fit - size, self.first_fit)
         return validations
@@ -133,6 +130,14 @@ class Specification(SharedByCopies):
     def steps_of(self, name: str) -> range:
         """Return the steps at which a member takes part."""
         return self.steps.get(name, range(1, MOST_STEPS + 1))
+
+
+def has_short_validation(tags: ForecasterTags) -> bool:
+    """Tell whether a member asks for fewer rows than usual, for their cost."""
+    return (
+        tags.validation_rows < ForecasterTags().validation_rows
+        and tags.validation_tuning != "inherited"
+    )
 
 
 def validation_size(history: History) -> int:
