@@ -16,6 +16,7 @@ _MOST_NEIGHBOURS = 12  # series that see one another's leading covariate
 _MOST_CATEGORIES = 60  # series
 _MOST_CASES = 150_000  # in a fit
 _MOST_SCENARIOS = 20
+_MOST_KEPT = 3000  # predicted rows, which is more than a fit has
 
 
 def _around(values: Floats, width: int) -> Floats:
@@ -112,13 +113,14 @@ class Trees:
             (fold, hashlib.sha256(x[:, row].tobytes()).digest())
             for row, fold in enumerate(folds.tolist())
         ]
-        if new := [
-            row for row, key in enumerate(keys) if key not in self._known
-        ]:
+        if len(self._known) > _MOST_KEPT:
+            self._known = {}
+        known = self._known
+        if new := [row for row, key in enumerate(keys) if key not in known]:
             values = self._predict_table(x[:, new], folds[new])
             for column, row in enumerate(new):
-                self._known[keys[row]] = values[:, column]
-        return np.stack([self._known[key] for key in keys], axis=1)
+                known[keys[row]] = values[:, column]
+        return np.stack([known[key] for key in keys], axis=1)
 
     def _predict_table(self, x: Floats, folds: Ints) -> Floats:
         x = x[..., self._varies]
