@@ -49,7 +49,8 @@ _OWN_NAMES = {
 # The backtest underrates the network, which has had fewer rows and updates.
 _NETWORK_WEIGHT = 0.2
 _RESERVE = 0.01  # the weight that keeps a member for regions that start late
-_NEAR_STEPS = 8  # up to which members that are fitted for each step take part
+_NEAR_STEPS = 8  # up to which the last curves tell much
+_RIDGE_STEPS = 2  # the same for the ridges, which need a fit for each
 _FEWEST_ERRORS = 5  # to weigh members on; else the pretrained network is alone
 _BEYOND_ONE_STEP = (_NETWORK, _RESIDUAL)
 _ENOUGH_ERRORS, _ENOUGH_ROWS = 4368, 120  # for the validation of wide rows
@@ -151,7 +152,7 @@ def _steps(members: dict[str, BaseForecaster], near: int) -> dict[str, range]:
         if name in _BEYOND_ONE_STEP:
             steps[name] = range(1, near + 1)
         elif isinstance(member, Forecaster):
-            steps[name] = range(1, 2)
+            steps[name] = range(1, _RIDGE_STEPS + 1)
     return steps
 
 
