@@ -73,14 +73,15 @@ class StepCalibration:
         if record.irregular_axes:
             sizes = pooled_along_curve(sizes, record.irregular_axes)
         measured = LongRunSize.measured(sizes, usable)
-        self._n_independent = independent_errors(
-            errors * reciprocal(measured.level * measured.profile), usable
-        )
+        relative = errors * reciprocal(measured.level * measured.profile)
+        self._n_independent = independent_errors(relative, usable)
+        shared = shared_variance(relative, usable)
         self.long_run = self._with_prior(measured)
         self._sizes = conditional_size(
             sizes,
             self.long_run,
             self._n_independent,
+            shared,
             self.scale.centre,
             at_step.day_types,
             usable,

@@ -8,7 +8,7 @@ from ..._numerics.typing import Floats
 from ._usable import UsableErrors
 
 NORMAL_SIZE = (2 / np.pi) ** 0.5  # a standard normal's mean absolute value
-POOL_BELOW = 100  # with fewer dates, a region is ranked with all the others
+POOL_BELOW = 50  # with fewer dates, a region is ranked with all the others
 FEWEST_ERRORS = 4
 
 

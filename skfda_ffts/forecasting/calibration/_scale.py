@@ -21,7 +21,8 @@ _OUTLYING = 8  # times its expected size, up to which an error counts
 _FLOOR = 0.05  # of the curve's size, lest a point's first miss be infinite
 # Each prior is worth so many independent errors.
 _PROFILE_PRIOR = 50  # for each point's size, of which there are many
-_PRIOR = 5  # for a single factor or correlation
+_CLASS_PRIOR = 20  # for the factor of a class of days or forecasts
+_PRIOR = 5  # for a correlation
 _KNOTS = (-1.5, -0.5, 0.5, 1.5, 3)  # in standard deviations of the forecasts
 _HALF_LIFE = 3  # in errors, of their recent size
 # The share of a recent rise in the errors that is taken to last, until rises
@@ -137,14 +138,27 @@ def conditional_size(
     sizes: Floats,
     long_run: LongRunSize,
     n_independent: Floats,
+    shared: Floats,
     forecast: Floats,
     day_types: Ints,
     usable: UsableErrors,
 ) -> Floats:
-    """Return how large each error was expected to be when it was forecast."""
+    """Return how large each error was expected to be when it was forecast.
+
+    Args:
+        sizes: The absolute errors.
+        long_run: Their means.
+        n_independent: As `independent_errors` gives it.
+        shared: As `shared_variance` gives it.
+        forecast: The point forecasts.
+        day_types: Those of the dates forecast.
+        usable: The errors that each origin may draw on.
+    """
     expected = long_run.level * long_run.profile
     count = usable.sums(~np.isnan(nan_mean(sizes, 2))[..., None])
     overlap = (count + 1) / (n_independent + 1)
+    # A date is worth the more errors, the less its points move together.
+    prior = _CLASS_PRIOR * shared
 
     def ratios() -> Floats:
         relative = np.where(expected > 0, sizes * reciprocal(expected), np.nan)
@@ -154,11 +168,13 @@ def conditional_size(
         return nan_mean(ratios(), 2)[..., None]
 
     for classes in _day_classes(day_types):
-        expected *= _class_factor(curve_ratios(), classes, _PRIOR, usable)
+        expected *= _class_factor(curve_ratios(), classes, prior, usable)
     # Overlapping classes flatten a slope, which Tukey's twicing restores.
-    classes, prior = _level_classes(forecast, usable), 2 * _PRIOR * overlap
+    classes = _level_classes(forecast, usable)
     for _ in range(2):
-        expected *= _class_factor(ratios(), classes, prior, usable)
+        expected *= _class_factor(
+            ratios(), classes, 2 * prior * overlap, usable
+        )
     expected *= _recent_factor(curve_ratios(), usable)
     return expected
 
@@ -166,7 +182,7 @@ def conditional_size(
 def _class_factor(
     ratios: Floats,
     classes: list[Floats],
-    prior: Floats | float,
+    prior: Floats,
     usable: UsableErrors,
 ) -> Floats:
     """Return each class's mean ratio over that of all, shrunk towards one."""
