@@ -35,7 +35,7 @@ _OWN_REACH = 2.6  # the normal score up to which a model gives quantiles
 _PRIOR = 50  # a model's own quantiles, or a nearer step's scores
 _GROWTH_PRIOR = 8  # a nearer step, for the size of the errors
 # With n degrees of freedom, Student's 80% band is wider by this over n.
-_STUDENT, _FEWEST_DF = 0.66, 3
+_STUDENT = 0.66
 _SHORT_HISTORY = 20  # rows, whose range is taken for half of the true one
 _CENTRAL = np.array([0.1, 0.5, 0.9])
 
@@ -91,7 +91,7 @@ class StepCalibration:
             self._sizes = _with_added_excess(
                 self._sizes, NORMAL_SIZE, self.precision
             )
-            self._sizes *= 1 + _STUDENT / (self._n_independent + _FEWEST_DF)
+            self._sizes *= 1 + _STUDENT / (self._n_independent + _GROWTH_PRIOR)
         self._scores = self.scale.scores(self._sizes).clip(
             -_LARGEST_SCORE, _LARGEST_SCORE
         )
