@@ -96,7 +96,8 @@ def test_mortality_keeps_its_oldest_ages():
 )
 def test_no_forecast_is_dated_on_a_day_without_trading(code, end, expected):
     closed = holidays.financial_holidays("NYSE", years=[2022, 2023, 2024])
-    days = pd.bdate_range("2022-10-03", end).difference([*closed])
+    days = pd.bdate_range("2022-10-03", end)
+    days = days.difference(pd.to_datetime([*closed]))
     panel = make_load(len(days)).assign_coords(time=pd.DatetimeIndex(days))
     model = ffts.NaiveForecaster(freq="observed", holidays=code).fit(panel)
     dates = model.forecast(2)["time"].dt.strftime("%m-%d")
