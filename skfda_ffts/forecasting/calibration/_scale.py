@@ -155,7 +155,7 @@ def conditional_size(
         usable: The errors that each origin may draw on.
     """
     expected = long_run.level * long_run.profile
-    count = usable.sums(~np.isnan(nan_mean(sizes, 2))[..., None])
+    count = usable.sums(np.any(~np.isnan(sizes), axis=2)[..., None])
     overlap = (count + 1) / (n_independent + 1)
     # A date is worth the more errors, the less its points move together.
     prior = _CLASS_PRIOR * shared

@@ -52,7 +52,7 @@ _RESERVE = 0.01  # the weight that keeps a member for regions that start late
 _NEAR_STEPS = 8  # up to which the last curves tell much
 _RIDGE_STEPS = 2  # the same for the ridges, which need a fit for each
 _FEWEST_ERRORS = 5  # to weigh members on; else the pretrained network is alone
-_BEYOND_ONE_STEP = (_NETWORK, _RESIDUAL)
+_NEAR_MEMBERS = (_NETWORK, _RESIDUAL)  # which take part in the near steps
 _ENOUGH_ERRORS, _ENOUGH_ROWS = 4368, 120  # for the validation of wide rows
 _TREE_ROWS = 90
 _NETWORK_VALUES = 5000  # the fewest observed values for a network, and rows
@@ -149,7 +149,7 @@ def _steps(members: dict[str, BaseForecaster], near: int) -> dict[str, range]:
         return steps
     steps[_SPLINES] = steps[_TREES]
     for name, member in members.items():
-        if name in _BEYOND_ONE_STEP:
+        if name in _NEAR_MEMBERS:
             steps[name] = range(1, near + 1)
         elif isinstance(member, Forecaster):
             steps[name] = range(1, _RIDGE_STEPS + 1)
