@@ -66,7 +66,9 @@ from .mortality import life_expectancy as life_expectancy
 from .mortality import life_table as life_table
 from .panel import PanelAccessor as PanelAccessor
 from .panel import RefusalError as RefusalError
+from .panel import TableFormat as TableFormat
 from .panel import from_fdata as from_fdata
+from .panel import infer_format as infer_format
 from .panel import read_panel as read_panel
 from .panel import to_panel as to_panel
 from .panel import to_table as to_table

@@ -36,10 +36,13 @@ from ._updates import with_new_regions as with_new_regions
 from ._variable import Variable as Variable
 from ._variable import mean_name as mean_name
 from .io import RefusalError as RefusalError
+from .io import TableFormat as TableFormat
 from .io import as_columns as as_columns
 from .io import describe_panel as describe_panel
 from .io import find_variable as find_variable
+from .io import infer_format as infer_format
 from .io import read_panel as read_panel
+from .io import stored_formats as stored_formats
 from .io import time_offsets as time_offsets
 from .io import to_panel as to_panel
 from .io import to_table as to_table

@@ -17,16 +17,18 @@ class Reading:
 
     Attributes:
         given: The arguments of `read_panel` that were passed.
-        files: What was worked out for each layout; see `Table.choices`.
+        formats: The fields of each layout's `TableFormat`.
         masks: The variable, first date and last date of each period whose
             values are to stay missing, and then its regions unless all.
         asked: The command's flags for the forecast, which are its defaults.
+        files: What release 0.3.0 kept in place of ``formats``.
     """
 
     given: Mapping[str, Any] = field(default_factory=dict)
-    files: Sequence[Mapping[str, Any]] = ()
+    formats: Sequence[Mapping[str, Any]] = ()
     masks: Sequence[Sequence[Any]] = ()
     asked: Mapping[str, Any] = field(default_factory=dict)
+    files: Sequence[Mapping[str, Any]] = ()
 
     @classmethod
     def of(cls, panel: xr.Dataset) -> "Reading":
@@ -77,9 +79,9 @@ def period_mask(
 
 
 def _as_text(value: Any) -> Any:
-    """Spell an argument as `read_panel` takes it too."""
-    if isinstance(value, np.generic | np.ndarray):
-        return value.tolist()
-    if hasattr(value, "total_seconds"):
-        return f"{round(value.total_seconds() * 1e6)}us"
-    return getattr(value, "freqstr", None) or str(value)
+    """Spell a date or a NumPy number as JSON can hold it."""
+    return (
+        value.tolist()
+        if isinstance(value, np.generic | np.ndarray)
+        else str(value)
+    )

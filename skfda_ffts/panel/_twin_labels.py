@@ -13,7 +13,7 @@ from .._numerics.typing import Ints
 def _folded(label: Hashable) -> Hashable:
     if not isinstance(label, str):
         return label
-    return " ".join(unicodedata.normalize("NFC", label).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split())
 
 
 def first_spellings(labels: Iterable[Hashable]) -> Ints:

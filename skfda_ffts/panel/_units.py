@@ -8,7 +8,6 @@ from .._checks import RepairWarning, warn
 
 _PREFIXES = {"": 1, "k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 _PREFIXED = re.compile("([kMGT]?)(Wh|W|VAr?|var|J|V|A|Pa)")
-_AMOUNT = re.compile(r"[kKMGT]?Wh|[kMGT]?J|m3|m³|l|L|therms?")
 # Each scale's degree in kelvins, and its reading where water freezes.
 _TEMPERATURES = {"C": (1, 0), "F": (5 / 9, 32), "K": (1, 273.15)}
 _DEGREES = re.compile(
@@ -16,7 +15,7 @@ _DEGREES = re.compile(
 )
 _UNIT = re.compile(
     r"[kmg](wh?|var?h?)|wh|[hk]pa|m?bar|mm|cm|km|m[23³]|volts?|percent|%|°.?"
-    r"|deg(rees?)?([ _].*|[cf])?|\S{1,5}/\S{1,5}|[\[(].*[\])]",
+    r"|eur|usd|gbp|[€$£]|pp[mb]|deg(rees?)?([ _].*|[cf])?|\S{1,5}/\S{1,5}|[\[(].*[\])]",
     re.I,
 )
 _SPELLINGS = {
@@ -32,11 +31,6 @@ _SPELLINGS = {
 def is_unit(text: str) -> bool:
     """Tell whether a cell is a common unit, and hardly a name."""
     return bool(_UNIT.fullmatch(text))
-
-
-def is_amount(units: str | None) -> bool:
-    """Tell whether values add up over time, and so depend on their step."""
-    return bool(units and _AMOUNT.fullmatch(units))
 
 
 def _in_base_units(units: str) -> tuple[list[str], float]:

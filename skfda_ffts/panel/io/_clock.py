@@ -1,134 +1,106 @@
-"""The two days a year on which the clock changes.
+"""From a table's stamps to the local start of each row's interval."""
 
-As is usual for power markets, the hour that occurs twice is averaged, and the
-one that is skipped is interpolated between its neighbours.
-"""
-
-from datetime import datetime
-from itertools import islice
 from typing import Any
-from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
 
-from ..._numerics.typing import Bools, Floats
-
-# Stamps without a zone are held against these, which between them have the
-# rules of Europe, North America, Australia, New Zealand, Chile and Brazil.
-ZONES = (
-    "Europe/Berlin",
-    "Europe/London",
-    "Europe/Helsinki",
-    "America/New_York",
-    "America/Mexico_City",
-    "Australia/Sydney",
-    "Pacific/Auckland",
-    "America/Santiago",
-    "America/Sao_Paulo",
-)
-# One of each set of dates on which the clock changes during the night.
-_COUNTED_IN = (
-    "Europe/Berlin",
-    "America/New_York",
-    "Australia/Sydney",
-    "Pacific/Auckland",
-)
+from ..._numerics.typing import Bools
+from ..._spelling import argument
+from ._format import TableFormat
+from ._periods import even_spacing
+from ._stamps import HOUR, Stamps
+from ._table import Table
 
 
-def doubled(stamps: pd.DatetimeIndex, zone: Any) -> Bools:
-    """Tell which local stamps occur twice."""
-    local = stamps.tz_localize(
-        zone, ambiguous="NaT", nonexistent="shift_forward"
-    )
+def is_doubled(times: pd.Index, zone: Any) -> Bools:
+    """Tell which local times occur twice."""
+    local = times.tz_localize(zone, ambiguous="NaT", nonexistent=HOUR)
     return np.asarray(local.isna())
 
 
-def zones_that_double(stamp: Any) -> list[str]:
-    """Return a zone in which a stamp occurs twice, if there is any."""
-    if not isinstance(stamp, pd.Timestamp):
-        return []
-    zones = sorted(available_timezones())
-    found = (z for z in zones if _is_doubled(stamp.to_pydatetime(False), z))
-    return [*islice(found, 1)]
+def is_skipped(times: pd.Index, zone: Any) -> Bools:
+    """Tell which local times never occur."""
+    is_summer = np.ones(len(times), dtype=bool)
+    return np.asarray(times.tz_localize(zone, is_summer, "NaT").isna())
 
 
-def _is_doubled(time: datetime, zone: str) -> bool:
-    early, late = (time.replace(tzinfo=ZoneInfo(zone), fold=f) for f in (0, 1))
-    return early.timestamp() < late.timestamp()
+def on_clock(instants: pd.Index, zone: Any) -> pd.DatetimeIndex:
+    """Return the times in a zone at some instants in UTC."""
+    return instants.tz_localize("UTC").tz_convert(zone).tz_localize(None)
 
 
-def is_short_day(days: pd.Index) -> bool:
-    """Tell whether some dates are all one on which an hour is skipped."""
-    night = pd.date_range(days[0], periods=4, freq="h")
-    springs = (skipped(night, zone).any() for zone in _COUNTED_IN)
-    return days.nunique() == 1 and any(springs)
-
-
-def skipped(stamps: pd.DatetimeIndex, zone: Any) -> Bools:
-    """Tell which local stamps never occur."""
-    first = np.ones(len(stamps), dtype=bool)
-    return np.asarray(
-        stamps.tz_localize(zone, ambiguous=first, nonexistent="NaT").isna()
-    )
-
-
-def count_slots(
-    days: pd.DatetimeIndex, slots: Floats, step: pd.Timedelta, zone: Any
+def to_utc(
+    times: pd.Index, zone: Any, is_second: Bools | None = None
 ) -> pd.DatetimeIndex:
-    """Return the stamps of slots that are numbered from 0 within each day.
+    """Return the instants of local times; of a doubled one, the first."""
+    is_first = np.ones(len(times), bool) if is_second is None else ~is_second
+    return times.tz_localize(zone, is_first, "shift_forward").tz_convert(None)
 
-    Where a day of a clock change has 23 or 25 hours of numbers, they count
-    elapsed time rather than name the clock's. Without a zone, half hours are
-    taken to be Britain's, whose clock changes an hour before the continent's.
+
+def panel_zone(form: TableFormat) -> str | None:
+    """Return a zone whose clock changes are those of the panel's times."""
+    return form.tz or form.stamps_zone or form.clock_rules
+
+
+def _is_second_run(
+    table: Table, times: pd.Index, among: Bools, form: TableFormat
+) -> Bools:
+    """Tell which of some rows repeat a time that their series had before."""
+    keys = [times[among], *(table.columns[h][among] for h in form.keys)]
+    is_newest_first = np.median(np.diff(times[:1000].asi8, prepend=0)) < 0
+    is_second = np.zeros(len(times), dtype=bool)
+    is_second[among] = pd.MultiIndex.from_arrays(keys).duplicated(
+        "last" if is_newest_first else "first"
+    )
+    return is_second
+
+
+def _starts(
+    table: Table,
+    ends: pd.Index,
+    step: pd.Timedelta,
+    zone: Any,
+    form: TableFormat,
+) -> pd.Index:
+    """Return the starts of intervals, on the clock of their ends.
+
+    The interval that ends as the clock changes may have its end written on the
+    old clock or on the new. On the new, its start comes out an hour off.
     """
-    elapsed, hour = (
-        pd.TimedeltaIndex(slots * step.to_timedelta64()),
-        pd.Timedelta(hours=1),
-    )
-    stamps = (days + elapsed).to_numpy().copy()
-    lengths = pd.Series(elapsed + step).groupby(days.to_numpy()).max()
-    zones = (
-        [zone]
-        if zone
-        else ["Europe/London"] * (2 * step == hour) + [*_COUNTED_IN]
-    )
-    for day, length in lengths[
-        lengths.isin([23 * hour]) | (lengths > 24 * hour)
-    ].items():
-        for each in zones:
-            start, end = (
-                d.tz_localize(
-                    each, ambiguous=True, nonexistent="shift_forward"
-                )
-                for d in (day, day + 24 * hour)
+    starts = ends - step
+    if not zone or not step or step > HOUR:
+        return starts
+    is_late = is_skipped(starts, zone) & ~(starts - HOUR).isin(starts)
+    at_change = is_doubled(ends, zone) & ~is_doubled(starts, zone)
+    is_early = _is_second_run(table, ends, at_change, form)
+    return starts + HOUR.to_timedelta64() * (is_early.astype(int) - is_late)
+
+
+def local_starts(table: Table, stamps: Stamps, form: TableFormat) -> Stamps:
+    """Return the start of each row's interval, on the panel's clock."""
+    times, step = stamps.times, pd.Timedelta(0)
+    if not stamps.are_dates:
+        if form.tz or form.stamps:
+            raise ValueError(
+                f"{argument('tz')} and {argument('stamps')} need dates, but "
+                "the time is numbers."
             )
-            if end - start == length:
-                rows = days == day
-                stamps[rows] = (start + elapsed[rows]).tz_localize(None)
-                break
-        else:
-            if length > 24 * hour:
-                raise ValueError(
-                    f"{day:%Y-%m-%d} has {length / hour:g} hours, but no "
-                    "clock change."
-                )
-    return pd.DatetimeIndex(stamps)
-
-
-def fill_skipped(series: Floats, places: Any) -> bool:
-    """Interpolate one skipped hour in place, and tell whether it could be.
-
-    Args:
-        series: Evenly spaced values, of which only every so many may be used.
-        places: The positions in that hour.
-    """
-    length = len(places)
-    before = np.flatnonzero(~np.isnan(series[: places[0]][::-1][:length]))
-    after = places[-1] + 1
-    if not len(before) or after >= len(series) or np.isnan(series[after]):
-        return False
-    step = before[0] + 1
-    ends = [places[0] - step, after]
-    series[places[::step]] = np.interp(places[::step], ends, series[ends])
-    return True
+        return stamps
+    if form.stamps == "end" and not form.irregular:
+        gaps = np.diff(stamps.distinct)
+        step = even_spacing(form) or pd.Timedelta(
+            gaps.min() if len(gaps) else 0
+        )
+    if form.tz and stamps.offsets is not None and form.clock != "local":
+        times = on_clock(times - stamps.offsets - step, form.tz)
+    elif form.tz and form.stamps_zone not in (None, form.tz):
+        times = _starts(table, times, step, form.stamps_zone, form)
+        doubled = is_doubled(times, form.stamps_zone)
+        is_second = _is_second_run(table, times, doubled, form)
+        times = on_clock(to_utc(times, form.stamps_zone, is_second), form.tz)
+    elif step:
+        times = _starts(table, times, step, panel_zone(form), form)
+    else:
+        return stamps
+    return Stamps(times.as_unit("us"))

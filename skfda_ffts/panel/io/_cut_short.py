@@ -5,26 +5,43 @@ must be a second sign.
 """
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from ..._checks import RepairWarning, warn
 from .._schema import place_of
-from ._table import OpenLine, Table
+from ._format import TableFormat
+from ._table import Table
 
 _COMPARED = 50  # lines before the last
 _ADVICE = "If the file is whole, end it with a line break."
 
 
-def find_open_line(data: bytes, table: Table) -> OpenLine | None:
+class OpenLine(NamedTuple):
+    """The last line of a text that has no line break at its end.
+
+    Attributes:
+        last_cell: The text after its last separator.
+        is_short: Whether it has fewer cells, or a shorter last one, than most
+            lines before it.
+    """
+
+    last_cell: str
+    is_short: bool
+
+
+def find_open_line(
+    data: bytes, table: Table, form: TableFormat
+) -> OpenLine | None:
     """Describe a table's last row, if no line break follows it."""
     if data.endswith((b"\n", b"\r")) or not len(table.lines):
         return None
     lines = data[-1_000_000:].splitlines()[-min(len(table.lines), _COMPARED) :]
     if not re.search(rb"\w", lines[-1]):  # then it is no row of the table
         return None
-    separator = table.notes["separator"]
+    separator = str(form.sep)
     *earlier, last = (
         line.split(None if separator == " " else separator.encode())
         for line in lines
@@ -35,18 +52,15 @@ def find_open_line(data: bytes, table: Table) -> OpenLine | None:
     return OpenLine(last[-1].decode(errors="ignore"), is_short)
 
 
-def drop_short_line(table: Table, file_name: str) -> None:
-    """Leave out a short last line, if the fit's file ended with a break."""
-    line = table.open_line
-    if not (line and table.earlier.get("ends_line")):
-        return
+def without_short_line(table: Table, line: OpenLine, file_name: str) -> Table:
+    """Leave out a short last line, where the fit's file ended with a break."""
     if not line.is_short:
         warn(
             f"{file_name} has no line break at its end, unlike the fit's "
             f"file. Check that its last cell, {line.last_cell.strip()}, is "
             "whole."
         )
-        return
+        return table
     count = len(table.lines)
     place = table.place(count - 1)
     warn(
@@ -54,9 +68,7 @@ def drop_short_line(table: Table, file_name: str) -> None:
         f"left out. {_ADVICE}",
         RepairWarning,
     )
-    table.note("left_out", [place])
-    table.keep(np.arange(count) < count - 1)
-    table.open_line = None
+    return table.leaving_out(np.arange(count) == count - 1)
 
 
 def _digits(number: object) -> str:

@@ -5,47 +5,47 @@ import re
 import numpy as np
 import xarray as xr
 
-from ..._checks import listing
+from ..._checks import listing, warn
+from ..._spelling import argument
 from .._units import is_unit
-from ._advice import Arguments, RefusalError, each
+from ._format import TableFormat
 from ._labels import YEARS
 
 _LEAST_FILLED = 0.05  # of the fullest variable's cells
 _AGE = re.compile(rf"\d.*\b({YEARS})\b|\bage\b.*\d|^\d\d? ?[-\u2013] ?\d\d?$")
-_NUMBER = re.compile(r"\d+(_\d\d?)?")
-_STEPS = ("1min", "15min", "1h")
-_HEADER_LINES = range(1, 16)
 
 
-def find_doubt(panel: xr.Dataset, arguments: Arguments) -> RefusalError | None:
-    """Return the first sign, with the arguments that might remove it."""
-    if "time_column" not in panel.attrs:  # it was stored as a panel
-        return None
+def warn_of_doubts(
+    panel: xr.Dataset, form: TableFormat, given: TableFormat
+) -> None:
+    """Warn of a panel that is nearly empty, or has odd names or regions."""
     numbers = [a.to_numpy() for a in panel.values() if a.dtype.kind == "f"]
-    share = max((1 - np.isnan(a).mean() for a in numbers), default=1)
-    if share < _LEAST_FILLED:
-        return RefusalError(
-            f"Only {share:.1%} of the panel has values; its sizes are "
-            f"{dict(panel.sizes)}. Check the stamps and the key columns.",
-            each("step", _STEPS),
-        )
+    share = max(
+        (1 - np.count_nonzero(np.isnan(a)) / a.size for a in numbers),
+        default=1,
+    )
     names = [str(name) for name in panel]
     # Units will do as names where no line stands above them.
-    titled = "header_line" in panel.attrs
-    odd = [n for n in names if _NUMBER.fullmatch(n) or (titled and is_unit(n))]
-    if 2 * len(odd) > len(names):
-        return RefusalError(
-            f"The variables are named {listing(map(repr, names))}, like "
-            "numbers or units. The header may be another line.",
-            each("header", _HEADER_LINES),
+    is_titled = min(form.header_lines, default=1) > 1
+    odd = [
+        n
+        for n in names
+        if re.fullmatch(r"\d+(_\d\d?)?", n) or (is_titled and is_unit(n))
+    ]
+    labels = [str(label) for label in panel.indexes.get("region", ())]
+    n_ages = sum(bool(_AGE.search(label.lower())) for label in labels)
+    if share < _LEAST_FILLED:
+        warn(
+            f"Only {share:.1%} of the panel has values; its sizes are "
+            f"{dict(panel.sizes)}. Check the stamps and the key columns."
         )
-    if "region" in arguments:
-        return None
-    labels = [*map(str, panel.indexes.get("region", ()))]
-    if 2 * sum(bool(_AGE.search(n.lower())) for n in labels) > len(labels) > 2:
-        return RefusalError(
+    elif 2 * len(odd) > len(names) and not given.header:
+        warn(
+            f"The variables are named {listing(map(repr, names))}, like numbers "
+            f"or units. If the header is another line, name it in {argument('header')}."
+        )
+    elif 2 * n_ages > len(labels) > 2 and not given.region:
+        warn(
             f"The regions {listing(map(repr, labels), 3)} look like ages. To "
-            "be points of a curve, each needs a label such as 5, 5-9 or 85+.",
-            each("grid", [panel.attrs.get("region_column")]),
+            "be points of a curve, each needs a label such as 5, 5-9 or 85+."
         )
-    return None

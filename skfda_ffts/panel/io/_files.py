@@ -1,195 +1,241 @@
-"""Open some files, and build the panel of each."""
+"""Take files through the reader's stages, each to its own panel.
+
+The stages are: open the file, infer what its format leaves open, follow the
+format to a long table, and build the panel.
+"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
+import pandas as pd
 import xarray as xr
 
-from ..._checks import as_list, check_count, listing
-from .._reading import Reading
-from ._advice import in_file
+from ..._checks import listing
+from ..._spelling import argument
 from ._build import build_panel
-from ._cut_short import drop_short_line
+from ._cut_short import OpenLine, find_open_line, without_short_line
 from ._fill import filled
-from ._join import join_panels
-from ._keys import REGION
-from ._options import Options
-from ._sources import open_source, table_of
-from ._table import OpenLine, Table, is_named, plain_name, split_units
+from ._format import TableFormat
+from ._long import read_long
+from ._periods import PARTS_OF_YEAR
+from ._refusal import in_file
+from ._sources import as_utf8, file_type, opening, sheet_as_text, table_of
+from ._stored import open_dataset, read_stored
+from ._table import Table, find_name, short_name
+from ._text import read_text
+from .infer import infer_encoding, infer_layout, infer_meaning, infer_sheet
 
-Choices = Mapping[str, Any]
-_NAMING = ("time", "columns", "region", "grid")
+
+@dataclass(frozen=True)
+class Fitted:
+    """What a model knows of its data, for reading an update.
+
+    Attributes:
+        formats: The formats of its files.
+        ranges: The lowest and highest value of each of its variables.
+    """
+
+    formats: Sequence[TableFormat] = ()
+    ranges: Mapping[str, Sequence[float]] = field(default_factory=dict)
+
+    def most_alike(self, table: Table) -> TableFormat:
+        """Return the format that shares most of a table's columns."""
+        names = {*map(short_name, table.columns)}
+
+        def n_shared(form: TableFormat) -> tuple[int, int]:
+            values = {
+                *map(short_name, form.columns or ()),
+                *(form.left_out or ()),
+            }
+            keys = {*(form.time or ()), *form.keys}
+            return len(names & values), len(table.columns.keys() & keys)
+
+        return max(reversed(self.formats), key=n_shared, default=TableFormat())
 
 
-@dataclass
-class ReadFile:
-    """A file's name and panel, with its `Table`'s fields of the same names."""
+@dataclass(frozen=True)
+class OpenFile:
+    """A file's contents, and how they are to be read.
+
+    Attributes:
+        name: The file's name.
+        contents: Its table, or its panel.
+        form: Its format.
+        usual: That of the like file at a model's fit, or an empty one.
+        open_line: Its last line, if no line break follows that.
+    """
 
     name: str
-    panel: xr.Dataset
-    choices: Choices
-    earlier: Choices
+    contents: Table | xr.Dataset
+    form: TableFormat
+    usual: TableFormat = field(default_factory=TableFormat)
     open_line: OpenLine | None = None
 
 
-def read_files(paths: Sequence[Path], given: Mapping[str, Any]) -> xr.Dataset:
-    """Return one panel, which remembers how it was read."""
-    files = read_each(paths, given, given)
-    panels = [(file.name, file.panel) for file in files]
-    panel = join_panels(panels) if len(panels) > 1 else panels[0][1]
-    # The files of one source have one layout, of which the last is kept.
-    layouts = {tuple(f.choices["variables"]): f.choices for f in files}
-    tables = [choices for choices in layouts.values() if "time" in choices]
-    return Reading(given, tables).on(panel)
+def open_file(path: Path, form: TableFormat, fitted: Fitted) -> OpenFile:
+    """Return a file's table, with a format that has its layout."""
+    type_name, faulty = file_type(path), list[str]()
+    if type_name == "text":
+        data = path.read_bytes()
+        usual = [each.encoding for each in fitted.formats if each.encoding]
+        form = replace(
+            form, encoding=form.encoding or infer_encoding(data, usual)
+        )
+        data = as_utf8(data, str(form.encoding))
+    elif type_name == "xlsx":
+        with (
+            opening(type_name),
+            path.open("rb") as file,
+            pd.ExcelFile(file, engine="openpyxl") as book,
+        ):
+            sheet = infer_sheet(book) if form.sheet is None else form.sheet
+            data, faulty = sheet_as_text(path, book, sheet)
+        form = replace(form, sheet=sheet, sep=",")
+    else:
+        with opening(type_name):
+            if type_name == "parquet":
+                return OpenFile(
+                    path.name, table_of(pd.read_parquet(path)), form
+                )
+            return OpenFile(path.name, open_dataset(path, type_name), form)
+    form = infer_layout(data, form)
+    table = read_text(data, form).noting("error_cells_read_as_missing", faulty)
+    return OpenFile(
+        path.name, table, form, open_line=find_open_line(data, table, form)
+    )
+
+
+def _as_far_as_present(file: OpenFile) -> TableFormat:
+    """Keep those of the columns named that one of several files has."""
+    form, contents = file.form, file.contents
+    headers = [
+        *map(
+            str,
+            contents.variables
+            if isinstance(contents, xr.Dataset)
+            else contents.columns,
+        )
+    ]
+    # Keys may be packed in one header, as in "sex,age,geo\\time".
+    headers += [
+        k
+        for h in headers
+        if "\\" in h
+        for k in h.partition("\\")[0].split(",")
+    ]
+
+    def has(name: object) -> bool:
+        return name is False or bool(find_name(name, headers))
+
+    return replace(
+        form,
+        time=form.time if all(map(has, form.time or ())) else None,
+        region=form.region if has(form.region) else None,
+        grid=form.grid if has(form.grid) else None,
+        columns=form.columns and tuple(filter(has, form.columns)),
+    )
+
+
+def with_meaning(file: OpenFile, fitted: Fitted) -> OpenFile:
+    """Return a file with all of its format inferred."""
+    contents, form = file.contents, file.form
+    if isinstance(contents, xr.Dataset):
+        contents, form = read_stored(contents, form)
+    if isinstance(contents, xr.Dataset):
+        return replace(file, contents=contents)
+    usual, open_line = fitted.most_alike(contents), file.open_line
+    if open_line and usual.final_newline:
+        contents = without_short_line(contents, open_line, file.name)
+        open_line = None if open_line.is_short else open_line
+    form = infer_meaning(contents, form, usual, fitted.ranges)
+    return OpenFile(file.name, contents, form, usual, open_line)
+
+
+def _panel(table: Table, form: TableFormat, usual: TableFormat) -> xr.Dataset:
+    panel = build_panel(read_long(table, form), form)
+    if form.spacing:
+        # A few revised days do not show the step between rows.
+        is_daily = (
+            usual.kind
+            and form.period == "D"
+            and form.spacing not in PARTS_OF_YEAR
+        )
+        attrs = panel["time"].attrs
+        panel = panel.ffts.complete("D" if is_daily else None)
+        panel["time"].attrs = attrs
+    return filled(panel, form.fill, along_time=bool(form.spacing))
+
+
+def _named_columns(form: TableFormat) -> list[str]:
+    keys = [*(form.time or ()), form.region, form.grid]
+    return [*filter(None, keys), *(form.columns or ())]
+
+
+def check_kinds(given: TableFormat, variables: Sequence[str]) -> None:
+    """Refuse a kind that is given for no variable."""
+    for name in given.kind if isinstance(given.kind, Mapping) else ():
+        if not find_name(name, {*variables}):
+            raise ValueError(
+                f"{argument('kind')} names {name!r}, but the variables are "
+                f"{listing(map(repr, dict.fromkeys(variables)), 12)}."
+            )
 
 
 def read_each(
     paths: Sequence[Path],
-    arguments: Mapping[str, Any],
-    required: Mapping[str, Any],
-    earlier: Sequence[Choices] = (),
-) -> list[ReadFile]:
-    """Read the files that have any of the columns asked for.
+    given: TableFormat,
+    required: TableFormat,
+    fitted: Fitted,
+) -> list[tuple[OpenFile, xr.Dataset]]:
+    """Return each file that has any of the columns asked for, with its panel.
 
     Args:
         paths: The files.
-        arguments: Those of `read_panel` that are not its defaults.
-        required: Those among them whose columns some file must have.
-        earlier: The choices of the files at a fit, if this is an update.
+        given: What is known of their formats.
+        required: The part of that whose columns some file must have.
+        fitted: What the model knows, if this is an update.
     """
-    names = {field.name for field in fields(Options)}
-    options = Options(**{n: v for n, v in arguments.items() if n in names})
-    found, lenient = set[Any](), len(paths) > 1 or bool(earlier)
-
-    def read(path: Path, options: Options) -> ReadFile | None:
+    opened, files = [], []
+    for path in paths:
         with in_file(path.name):
-            source = _open(path, arguments, earlier)
-            own = _as_far_as_present(source, options) if lenient else options
-            found.update(n for k in _NAMING for n in as_list(getattr(own, k)))
-            if options.columns and not own.columns:
-                return None
-            return _read_file(path.name, source, own, earlier)
-
-    opened = [read(path, options) for path in paths]
-    clocks = [file and file.choices.get("clock") for file in opened]
-    # The clock is then named for the files that do not say theirs.
-    for place, clock in enumerate(clocks if "local" in clocks else ()):
-        if clock == "offsets ignored":
-            opened[place] = read(paths[place], replace(options, clock=None))
-    files = [file for file in opened if file]
-    asked = [name for key in _NAMING for name in as_list(required.get(key))]
-    if not files:
-        asked = as_list(options.columns)
-    if absent := [repr(name) for name in asked if name not in found]:
+            file = open_file(path, given, fitted)
+            if len(paths) > 1 or fitted.formats:
+                file = replace(file, form=_as_far_as_present(file))
+            if file.form.columns or not given.columns:
+                opened.append(file)
+                files.append(with_meaning(file, fitted))
+    present = {name for file in opened for name in _named_columns(file.form)}
+    if absent := [
+        n
+        for n in _named_columns(required if files else given)
+        if n not in present
+    ]:
         raise ValueError(
-            f"None of the files has the column {listing(absent)}."
+            f"None of the files has the column {listing(map(repr, absent))}."
         )
-    return files
-
-
-def _open(
-    path: Path, arguments: Mapping[str, Any], earlier: Sequence[Choices]
-) -> Table | xr.Dataset:
-    sep, header, region = map(arguments.get, ("sep", "header", "region"))
-    if sep is not None and len(sep) != 1:
-        raise ValueError(f"sep must be one character, got {sep!r}.")
-    labels = plain_name(split_units(region)[0]) if region else REGION
-    return open_source(
-        path,
-        encoding=arguments.get("encoding"),
-        usual_encodings=[c["encoding"] for c in earlier if "encoding" in c],
-        sheet=arguments.get("sheet"),
-        is_label=lambda header: is_named(header, labels),
-        parse_iso="date_format" not in arguments,
-        sep=sep,
-        decimal=arguments.get("decimal"),
-        header=header and check_count(header, "header"),
-    )
-
-
-def _most_alike(table: Table, earlier: Sequence[Choices]) -> Choices:
-    """Return the choices of the file that shares most of a table's columns."""
-    names = {plain_name(split_units(header)[0]) for header in table.columns}
-
-    def shared(choices: Choices) -> tuple[int, int]:
-        values = [*choices["variables"], *choices.get("rest", ())]
-        keys = [*choices.get("time", ()), *choices.get("keys", ())[:2]]
-        return len(names & {*values}), len(table.columns.keys() & keys)
-
-    return max(reversed(earlier), key=shared, default={})
-
-
-def _read_file(
-    name: str,
-    source: Table | xr.Dataset,
-    options: Options,
-    earlier: Sequence[Choices],
-) -> ReadFile:
-    if isinstance(source, xr.Dataset):
-        source, options = _from_stored(source, options)
-    if isinstance(source, xr.Dataset):
-        choices = {"variables": [*map(plain_name, source)], "rest": []}
-        return ReadFile(name, source, choices, {"variables": []})
-    source.earlier = _most_alike(source, earlier)
-    drop_short_line(source, name)
-    panel = build_panel(source, options)
-    source.choices["variables"] = [*map(plain_name, panel)]
-    return ReadFile(
-        name, panel, source.choices, source.earlier, source.open_line
-    )
-
-
-def _as_far_as_present(
-    source: Table | xr.Dataset, options: Options
-) -> Options:
-    """Keep those of the columns named that one of several files has."""
-
-    def present(names: Any) -> list[Any]:
-        if isinstance(source, xr.Dataset):
-            return [
-                name for name in as_list(names) if name in source.variables
-            ]
-        return [name for name in as_list(names) if source.has(name)]
-
-    region, grid = (
-        next(iter(present(n)), None) for n in (options.region, options.grid)
-    )
-    time = (
-        options.time
-        if present(options.time) == as_list(options.time)
-        else None
-    )
-    return replace(
-        options,
-        time=time,
-        region=region,
-        grid=grid,
-        columns=present(options.columns),
-    )
-
-
-def _from_stored(
-    source: xr.Dataset, options: Options
-) -> tuple[Table | xr.Dataset, Options]:
-    """Return a stored panel, or a table if it is a series yet to be cut."""
-    given = {
-        options.time: "time",
-        options.region: "region",
-        options.grid: "grid",
-    }
-    renamed = source.rename({k: v for k, v in given.items() if k and k != v})
-    stored: xr.Dataset = renamed.ffts.validate("observed")
-    if not (options.period and set(stored.dims) <= {"region", "time"}):
-        stored = stored[as_list(options.columns) or list(stored)]
-        return filled(stored, options.fill, along_time=False), options
-    frame = stored.reset_coords(drop=True).to_dataframe()
-    headers = {
-        name: f"{name} [{array.attrs['units']}]"
-        for name, array in stored.items()
-        if "units" in array.attrs
-    }
-    region = "region" if "region" in stored.dims else None
-    options = replace(options, time="time", region=region, grid=None)
-    return table_of(frame.rename(columns=headers)), options
+    panels = []
+    has_bare_stamps = any(not file.form.first_offset for file in files)
+    for unread, file in zip(opened, files, strict=True):
+        with in_file(file.name):
+            # The clock is then named for the files that do not state theirs.
+            if (
+                has_bare_stamps
+                and file.form.first_offset
+                and given.clock == "local"
+            ):
+                file = with_meaning(
+                    replace(unread, form=replace(unread.form, clock=None)),
+                    fitted,
+                )
+            is_panel = isinstance(file.contents, xr.Dataset)
+            panels.append(
+                (
+                    file,
+                    file.contents
+                    if is_panel
+                    else _panel(file.contents, file.form, file.usual),
+                )
+            )
+    check_kinds(required, [str(name) for _, panel in panels for name in panel])
+    return panels

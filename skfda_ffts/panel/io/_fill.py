@@ -5,17 +5,22 @@ import xarray as xr
 
 from ..._checks import check_count
 from ..._numerics.typing import Floats
+from .._kinds import Quantity
 from .._schema import grid_dim
-from ._uneven import interpolate
+from ._irregular import interpolate
 
 
-def _fill_row(row: Floats, points: Floats, most: int) -> int:
+def _fill_row(
+    row: Floats, points: Floats, most: int, quantity: Quantity
+) -> int:
     """Fill a row in place, and return how many values that took."""
     seen = np.flatnonzero(~np.isnan(row))
-    near = interpolate(np.arange(len(row)), seen, row[seen], most + 1)
+    near = interpolate(
+        np.arange(len(row)), seen, row[seen], most + 1, quantity
+    )
     gaps = np.isnan(row) & ~np.isnan(near)
     if gaps.any():
-        row[gaps] = np.interp(points[gaps], points[seen], row[seen])
+        row[gaps] = quantity.interpolate(points[gaps], points[seen], row[seen])
     return int(gaps.sum())
 
 
@@ -25,7 +30,7 @@ def filled(panel: xr.Dataset, most: int, *, along_time: bool) -> xr.Dataset:
         return panel
     count, result = 0, panel.copy()
     for name, array in panel.items():
-        if dim := grid_dim(array):
+        if (dim := grid_dim(array)) and array.dtype.kind != "O":
             along = ["time", dim] if along_time else [dim]
             ordered = array.transpose(..., *along)
             values = np.array(ordered, dtype=float, order="C")
@@ -34,7 +39,7 @@ def filled(panel: xr.Dataset, most: int, *, along_time: bool) -> xr.Dataset:
                 range(length) if along_time else array[dim], float
             )
             for row in values.reshape(-1, length):
-                count += _fill_row(row, points, most)
+                count += _fill_row(row, points, most, Quantity.of(array))
             result[name] = ordered.copy(data=values).transpose(*array.dims)
     note = f"{count} values, in gaps of up to {most}"
     return result.assign_attrs(filled=note)

@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._schema import check_values, select
-from ._advice import Arguments, read_with_advice
+from .._schema import select
 from ._build import build_panel
-from ._options import Options
+from ._dates import is_period_label
+from ._files import check_kinds
+from ._fill import filled
+from ._format import TableFormat, format_of
+from ._long import read_long
+from ._refusal import Arguments, read_with_advice
 from ._table import Table
-from ._time_columns import has_time
-from ._wide import is_period_label
-
-_OF_FILES = ("time_column", "region_column", "grid_column", "decimal")
+from .infer import has_time, infer_meaning
 
 
 def to_panel(
@@ -55,8 +56,8 @@ def to_panel(
         grid: The column or index level with the grid points.
         **options: Any of `read_panel`'s ``tz``, ``columns``, ``stamps``,
             ``clock``, ``day_start``, ``step``, ``max_gap``, ``fill``,
-            ``dayfirst``, ``date_format``, ``decimal``, ``missing`` and
-            ``not_missing``.
+            ``kind``, ``dayfirst``, ``date_format``, ``decimal``, ``missing``,
+            ``not_missing`` and ``format``.
 
     Returns:
         The panel, with what was assumed or repaired in its attributes.
@@ -71,29 +72,38 @@ def to_panel(
         >>> dict(panel.sizes)
         {'time': 3, 'grid': 24}
     """
-    given = {"period": period, "time": time, "region": region, "grid": grid}
-    read = partial(_from_frame, _as_pandas(frame))
-    return read_with_advice(read, given | options)
+    keys = {"time": time, "region": region, "grid": grid}
+    given = {name: key for name, key in keys.items() if key is not None}
+    given |= {} if period == "D" else {"period": period}
+    return read_with_advice(
+        partial(_from_frame, _as_pandas(frame)), given | options
+    )
+
+
+def infer_frame_format(
+    frame: Any, given: TableFormat
+) -> tuple[Table, TableFormat]:
+    """Return a DataFrame as a table, and its format."""
+    frame = _as_pandas(frame)
+    columns, index_time = _columns(frame, given)
+    table = Table(columns, pd.RangeIndex(1, len(frame) + 1), is_frame=True)
+    time = given.time or ({index_time: None} if index_time else None)
+    form = replace(given, time=time, keep_names=True)
+    return table, infer_meaning(table, form, TableFormat(), {})
 
 
 def _from_frame(frame: pd.DataFrame, arguments: Arguments) -> xr.Dataset:
-    settings = Options(**arguments)
-    columns, index_time = _columns(frame, settings)
-    table = Table(
-        columns,
-        np.arange(len(frame)) + 1,
-        decimal=settings.decimal,
-        in_memory=True,
-    )
-    if settings.time is None and index_time:
-        settings = replace(settings, time=index_time)
-    panel = build_panel(table, settings)
-    notes = {key: v for key, v in panel.attrs.items() if key not in _OF_FILES}
+    table, form = infer_frame_format(frame, given := format_of(arguments))
+    panel = build_panel(read_long(table, form), form)
+    check_kinds(given, [*map(str, panel)])
+    panel = filled(panel, form.fill, along_time=bool(form.spacing))
+    if "grid" in panel.dims and not form.spacing:
+        grid = panel["grid"]
+        if not (grid % 1).any() and "units" not in grid.attrs:
+            panel["grid"] = grid.astype(int)
+    notes = panel.attrs
     numbers = [str(n) for n, array in panel.items() if array.dtype.kind != "O"]
     panel = select(panel, numbers).merge(panel.drop_vars(numbers))[list(panel)]
-    for array in panel.values():
-        if array.dtype.kind == "f":
-            check_values(array)
     panel.attrs = dict(frame.attrs) | notes
     return panel
 
@@ -159,10 +169,10 @@ def _plain(values: Any) -> pd.Series:
 
 
 def _columns(
-    frame: pd.DataFrame, options: Options
+    frame: pd.DataFrame, form: TableFormat
 ) -> tuple[dict[str, pd.Series], str | None]:
     """Return the columns and index levels, and the time if it is clear."""
-    index, taken = frame.index, {str(options.region), str(options.grid)}
+    index, taken = frame.index, {str(form.region), str(form.grid)}
     columns = {str(name): _plain(column) for name, column in frame.items()}
     levels = {
         f"index {i}" if name is None else str(name): _plain(
@@ -175,7 +185,7 @@ def _columns(
     }
     free = [name for name in levels if name not in taken]
     dated = [name for name in free if levels[name].dtype.kind == "M"]
-    if not dated and options.time is None:
+    if not dated and form.time is None:
         has_dates = any(c.dtype.kind == "M" for c in columns.values())
         numbered = index.equals(pd.RangeIndex(len(frame)))
         by_label = (
@@ -190,7 +200,7 @@ def _columns(
             has_dates
             or numbered
             or by_label
-            or (index.name is None and has_time(Table(columns, np.arange(0))))
+            or (index.name is None and has_time(Table(columns, index)))
         ):
             dated = free
     time = dated[0] if len(dated) == 1 else None

@@ -2,48 +2,58 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 
-import numpy as np
 import xarray as xr
 
 from .._calendar import show_time
+from .._kinds import Quantity
 from .._schema import any_by_date
 from .._twin_labels import with_spellings
-from ._advice import RefusalError, each
+from ._files import OpenFile
+from ._periods import even_spacing
+from ._refusal import RefusalError, answers
+from ._steps import on_grid, require_kinds
 
-Named = tuple[str, xr.DataArray]  # a file's name, and its part of a variable
+Part = tuple[OpenFile, xr.DataArray]  # a file, and its part of a variable
+FilePanel = tuple[OpenFile, xr.Dataset]
 
 
-def _on_finest_grid(parts: Sequence[Named]) -> list[Named]:
-    """Repeat values over their span, where the step changed between files."""
-    if not all("grid" in part.dims for _, part in parts):
-        return list(parts)
-    finest = max((part["grid"] for _, part in parts), key=len)
-    in_time = finest.attrs.get("units") in {"h", "min", "s"}
-    return [
-        (file, part.reindex(grid=finest, method="ffill"))
-        if in_time
-        and len(finest) % part.sizes["grid"] == 0
-        and np.isin(part["grid"], finest).all()
-        else (file, part)
+def _on_finest_grid(parts: Sequence[Part]) -> Iterator[Part]:
+    """Give all parts the shortest step, where that changed between files."""
+    grids = [
+        part["grid"]
         for file, part in parts
+        if "grid" in part.dims and even_spacing(file.form)
     ]
+    finest = max(grids, key=len) if len(grids) == len(parts) else None
+    for file, part in parts:
+        if (
+            finest is not None
+            and len(finest) > part.sizes["grid"]
+            and part["grid"][0] == finest[0]
+        ):
+            quantity = Quantity.of(part, at_end=file.form.stamps == "end")
+            require_kinds(
+                [quantity], f"{file.name} has a longer step than another file"
+            )
+            part = on_grid(part, "grid", finest, quantity)
+        yield file, part
 
 
-def _join(name: str, parts: Sequence[Named]) -> xr.DataArray:
+def _join(name: str, parts: Sequence[Part]) -> xr.DataArray:
     (first, total), *others = _on_finest_grid(parts)
     for file, part in others:
         units = {a.attrs["units"] for a in (total, part) if "units" in a.attrs}
         if set(part.dims) != set(total.dims) or len(units) > 1:
             raise ValueError(
-                f"{name!r} has other dimensions or units in {file} than in "
-                f"{first}. Read the files one by one."
+                f"{name!r} has other dimensions or units in {file.name} than in "
+                f"{first.name}. Read the files one by one."
             )
         old, new = xr.align(total, part, join="outer")
         clash = old.notnull() & new.notnull() & (old != new)
         if clash.any():
             date = clash.get_index("time")[any_by_date(clash)][0]
             raise ValueError(
-                f"{file} and an earlier file give {name!r} different values "
+                f"{file.name} and an earlier file give {name!r} different values "
                 f"on {show_time(date)}. Leave one out, or give each a column "
                 "with its region."
             )
@@ -52,8 +62,8 @@ def _join(name: str, parts: Sequence[Named]) -> xr.DataArray:
 
 
 def _spelt_alike(
-    panels: Sequence[tuple[str, xr.Dataset]],
-) -> Iterator[tuple[str, xr.Dataset]]:
+    panels: Sequence[FilePanel],
+) -> Iterator[FilePanel]:
     """Give each file's regions the spellings of the earlier files'."""
     regions: list[Hashable] = []
     for file, panel in panels:
@@ -64,7 +74,7 @@ def _spelt_alike(
 
 
 def join_panels(
-    panels: Sequence[tuple[str, xr.Dataset]], *, on_grids: bool = False
+    panels: Sequence[FilePanel], *, on_grids: bool = False
 ) -> xr.Dataset:
     """Join each variable over the files; one on another grid keeps its own.
 
@@ -76,9 +86,9 @@ def join_panels(
     if len(zones - {"UTC"} if on_grids else zones) > 1:
         raise RefusalError(
             f"The files are in the zones {sorted(zones)}.",
-            each("tz", sorted(zones)),
+            answers("tz", sorted(zones)),
         )
-    parts: dict[str, list[Named]] = {}
+    parts: dict[str, list[Part]] = {}
     attrs: dict[str, str] = {}
     for file, panel in _spelt_alike(panels):
         for name, array in panel.items():
@@ -86,7 +96,7 @@ def join_panels(
         for key, note in panel.attrs.items():
             same = attrs.setdefault(key, note) == note or key == "clock_rules"
             attrs[key] = (
-                attrs[key] if same else f"{attrs[key]}; {file}: {note}"
+                attrs[key] if same else f"{attrs[key]}; {file.name}: {note}"
             )
     arrays, grids = [], dict[bytes, str]()
     for name, found in parts.items():

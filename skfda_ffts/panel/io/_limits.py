@@ -1,19 +1,18 @@
 """Refuse a panel that a stray label would blow up, before it is allocated."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from ..._numerics.typing import Ints
 from .._calendar import show_time
+from ._long import LongTable
 
 MOST_VALUES = 500_000_000  # 4 GB
 MOST_POINTS = 100_000  # in a curve; a day of seconds fits
 # A table that fills under 2% of a large panel has a wrong key column.
 _SPARSEST, _SMALL = 50, 100_000
-
-Place = Callable[[int], str]
 
 
 def check_size(n_values: float, advice: str) -> None:
@@ -26,51 +25,55 @@ def check_size(n_values: float, advice: str) -> None:
 
 
 def check_filling(
-    codes: Mapping[str, Any], n_columns: int, place: Place
+    codes: Mapping[str, Ints], long: LongTable, rows: Any
 ) -> None:
     """Refuse keys whose combinations are nearly all absent.
 
     Args:
-        codes: For each key, the number of each row's label.
-        n_columns: The number of variables.
-        place: Names a row.
+        codes: For each dimension, the place of each reading along it.
+        long: The table of the readings.
+        rows: Their rows in it.
     """
     sizes = {
-        role: int(role_codes.max()) + 1 for role, role_codes in codes.items()
+        dim: int(places.max(initial=0)) + 1 for dim, places in codes.items()
     }
-    n_cells = np.prod(list(sizes.values()), dtype=float)
-    n_rows = len(next(iter(codes.values())))
+    n_cells, n_rows = (
+        np.prod([*sizes.values()], dtype=float),
+        len(codes["time"]),
+    )
     if n_cells > max(_SMALL, _SPARSEST * n_rows):
-        role = max(set(sizes) - {"time"} or sizes, key=sizes.__getitem__)
-        row = int(np.bincount(codes[role])[codes[role]].argmin())
-        raise ValueError(
-            f"The {n_rows} rows have {sizes[role]} different labels for the "
-            f"{role}, so the panel would be nearly empty; {place(row)} has a "
-            "rare one. Curves need a common grid: check the key columns."
+        dim = max(sizes.keys() - {"time"}, key=sizes.__getitem__)
+        rarest = np.bincount(codes[dim])[codes[dim]].argmin()
+        place = long.table.place(
+            np.arange(len(long.region_codes))[rows][rarest]
         )
-    check_size(n_cells * n_columns, "Read fewer columns")
+        raise ValueError(
+            f"The {n_rows} rows have {sizes[dim]} different labels for the "
+            f"{dim}, so the panel would be nearly empty; {place} has a rare "
+            "one. Curves need a common grid: check the key columns."
+        )
+    check_size(n_cells * len(long.variables), "Read fewer columns")
 
 
-def check_strays(times: pd.Index, codes: Any, place: Place) -> None:
-    """Refuse a few times that lie farther off than the others reach.
-
-    Args:
-        times: The different times, in order.
-        codes: Each row's position among them.
-        place: Names a row.
-    """
-    if len(times) < 4:
+def check_strays(long: LongTable) -> None:
+    """Refuse a few times that lie farther off than the others reach."""
+    if len(times := long.stamps.distinct) < 4:
         return
     gaps = np.diff(times.to_numpy())
-    at = int(gaps.argmax())
-    rest, fewer = gaps.sum() - gaps[at], min(at + 1, len(times) - at - 1)
-    year = np.timedelta64(365, "D") if times.dtype.kind == "M" else 1
-    few = fewer <= max(1, len(times) // 100)
-    isolated = few and gaps[at] > max(100 * np.median(gaps), year / 12)
-    if gaps[at] > rest and (isolated or gaps[at] > 50 * year):
-        stray, near = (at, at + 1) if at + 1 == fewer else (at + 1, at)
+    widest = int(gaps.argmax())
+    if gaps[widest] <= gaps.sum() - gaps[widest]:
+        return
+    n_apart = min(widest + 1, len(times) - widest - 1)
+    year = np.timedelta64(365, "D") if long.stamps.are_dates else 1
+    are_few = n_apart <= max(1, len(times) // 100)
+    is_far = gaps[widest] > max(100 * np.median(gaps), year / 12)
+    if (are_few and is_far) or gaps[widest] > 50 * year:
+        stray, near = times[[widest, widest + 1]][
+            :: 1 if widest + 1 == n_apart else -1
+        ]
+        place = long.table.place(int(np.argmax(long.stamps.times == stray)))
         raise ValueError(
-            f"{place(int(np.argmax(codes == stray))).capitalize()}: "
-            f"{show_time(times[stray])} is far from all other times, of which "
-            f"the nearest is {show_time(times[near])}. Correct or remove it."
+            f"{place.capitalize()}: {show_time(stray)} is far from all other "
+            f"times, of which the nearest is {show_time(near)}. Correct or "
+            "remove it."
         )

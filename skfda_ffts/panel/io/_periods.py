@@ -1,15 +1,16 @@
 """The stretch of time that makes one curve."""
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from ..._numerics.typing import Floats
+from ._format import TableFormat
 
 YEARLY = ("Y", "YS")
+PARTS_OF_YEAR = ("month", "week", "day of year")
 _DAY = pd.Timedelta(days=1)
 UNITS = {"hour": "h", "minute": "min", "second": "s", "day": "d"}
 
@@ -36,10 +37,19 @@ def duration(value: Any, name: str) -> pd.Timedelta:
     )
 
 
-def earlier_step(choices: Mapping[str, Any]) -> pd.Timedelta | None:
-    """Return the time between an earlier file's stamps, if it was cut."""
-    seconds = choices.get("step")
-    return pd.Timedelta(round(1e6 * seconds), "us") if seconds else None
+def spelt_duration(length: Any) -> str:
+    """Write a length of time in the longest unit that gives a whole number."""
+    length = pd.Timedelta(length).round("us")
+    units = ("h", "min", "s", "ms", "us")
+    unit = next(unit for unit in units if not length % pd.Timedelta(1, unit))
+    return f"{length // pd.Timedelta(1, unit)}{unit}"
+
+
+def even_spacing(form: TableFormat) -> pd.Timedelta | None:
+    """Return the time between a table's stamps, if it is a fixed length."""
+    if not form.spacing or form.irregular or form.spacing in PARTS_OF_YEAR:
+        return None
+    return duration(form.spacing, "spacing")
 
 
 @dataclass(frozen=True)
@@ -55,8 +65,9 @@ class Periods:
     origin: pd.Timestamp
 
     @classmethod
-    def of(cls, period: str, day_start: Any = None) -> "Periods":
-        """Return the periods that ``period=`` names; weeks start on Monday."""
+    def of(cls, form: TableFormat) -> "Periods":
+        """Return the periods that a format names; weeks start on Monday."""
+        period, day_start = form.period, form.day_start
         origin = pd.Timestamp("1970-01-05" if period == "W" else "1970-01-01")
         if day_start is not None:
             clock = (

@@ -1,7 +1,7 @@
 """Read a panel from a file as it was downloaded or saved."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from inspect import signature
 from pathlib import Path
@@ -10,10 +10,18 @@ from typing import Any, Literal
 import xarray as xr
 
 from ..._checks import as_list
-from ._advice import read_with_advice
-from ._doubts import find_doubt
-from ._files import read_files
+from .._reading import Reading
+from ._doubts import warn_of_doubts
+from ._files import Fitted, open_file, read_each, with_meaning
+from ._format import TableFormat, format_of
+from ._from_pandas import infer_frame_format
+from ._join import join_panels
+from ._refusal import Arguments, in_file, read_with_advice
 from ._update import read_update
+
+# The fields of a format that bind a model's updates as arguments do. The
+# others settle what an update leaves open.
+_BINDING = ["period", "time", "region", "grid", "tz", "columns", "day_start", "step", "max_gap", "fill", "date_format", "missing", "not_missing", "sep", "header", "names", "units_line", "sheet"]
 
 
 def read_panel(
@@ -26,7 +34,7 @@ def read_panel(
     *,
     columns: str | Sequence[str] | None = None,
     stamps: Literal["start", "end"] | None = None,
-    clock: Literal["local", "utc"] | None = None,
+    clock: str | None = None,
     day_start: str | None = None,
     step: str | None = None,
     max_gap: str | None = None,
@@ -38,8 +46,10 @@ def read_panel(
     not_missing: Sequence[float] = (),
     encoding: str | None = None,
     sep: str | None = None,
-    header: int | None = None,
+    header: int | Sequence[int] | None = None,
     sheet: str | int | None = None,
+    kind: str | Mapping[str, str] | None = None,
+    format: TableFormat | None = None,
     like: Any = None,
 ) -> xr.Dataset:
     r"""Read delimited text, xlsx, Parquet, netCDF or Zarr as a panel.
@@ -58,19 +68,20 @@ def read_panel(
         region: The column with the regions.
         grid: The column with the grid points of a long table.
         tz: The zone whose days to cut, such as ``"Europe/Berlin"``. Stamps
-            without an offset stay as they are if a header, a column or a clock
-            change shows them to be local. Else they are taken as UTC, with a
-            warning if nothing shows that either.
+            are moved there from the clock that their offsets, their header or
+            a column states. If none does, a clock change must show it.
         columns: The columns of values to read; by default all with numbers.
-            One of text is read as categories.
+            One of text is read as categories. Three or more that differ only
+            in a number at their end, with one row a date, make a curve.
         stamps: Whether a stamp marks the ``"start"`` or the ``"end"`` of its
-            interval. By default the start, unless the header says "hour
-            ending", or days run from 01:00 to midnight.
-        clock: Settles whether the stamps are ``"local"`` or ``"utc"``. If
-            only some of the files have offsets, those keep them.
+            interval. By default the start, unless the header says "end", or
+            days run from 01:00 to midnight.
+        clock: The clock of the stamps: ``"local"`` for that of ``tz``,
+            ``"utc"``, a zone, or an offset such as ``"UTC-06:00"``. If only
+            some of the files have offsets, those keep them.
         day_start: When a day starts, such as ``"06:00"`` for gas.
-        step: The grid's step. Even stamps are averaged to it, and irregular
-            ones interpolated. By default the finest in the file.
+        step: The grid's step; by default the finest in the file. Values are
+            brought to it as their ``kind`` says.
         max_gap: The longest gap to interpolate irregular stamps across; by
             default five steps, or a period in a log of changes.
         fill: Interpolate gaps of up to so many points. That uses the value
@@ -82,22 +93,29 @@ def read_panel(
             is dropped without this, if it lies far from all other values. One
             such as 9999 is refused, as it may be a price cap.
         not_missing: Numbers that look like such codes, but are readings.
-        encoding: That of a text file without a byte-order mark; by default
-            UTF-8, Windows-1252, or else the one detected.
+        encoding: That of a text file; by default the first that makes sense
+            of Unicode, Windows-1252, Shift-JIS and GB18030.
         sep: The separator; a space stands for any run of blanks.
-        header: The line of the header, counted from 1.
+        header: The line of the header, counted from 1, or its lines.
         sheet: The sheet of a workbook that has several.
+        kind: What each variable measures, or what all of them do. A ``"rate"``
+            such as kW is averaged over time. An ``"amount"`` such as kWh is
+            summed or split. A meter's ``"register"`` is read at an instant. An
+            ``"angle"`` is averaged on the circle. By default the units tell;
+            if they do not and the step changes, the file is refused.
+        format: How to read the file, as `infer_format` returns it. The other
+            arguments correct it.
         like: A fitted forecaster or an earlier panel, for which this is an
-            update. The file is read as that one's were: with their arguments,
-            and with their date order, decimal mark, clock and stamps wherever
-            it leaves those open. The result has that panel's variables, units
-            and grids, and empty rows for skipped dates. What cannot be
-            converted with certainty is an error.
+            update. The file is read with the arguments of that one's, and
+            with their format wherever it leaves a doubt. The result has that
+            panel's variables, units and grids, and empty rows for skipped
+            dates. What cannot be converted with certainty is an error.
 
     Returns:
         The panel.
 
     See Also:
+        infer_format: See and correct how a file is read.
         to_panel: The same for a table in memory.
         to_table: The way back, with real timestamps.
 
@@ -124,5 +142,72 @@ def read_panel(
         raise ValueError("There is no file to read.")
     files = [Path(each).expanduser() for each in paths]
     if like is None:
-        return read_with_advice(partial(read_files, files), given, find_doubt)
+        return read_with_advice(partial(_read_files, files), given)
     return read_with_advice(partial(read_update, files, like=like), given)
+
+
+def _read_files(paths: Sequence[Path], arguments: Arguments) -> xr.Dataset:
+    """Return one panel, which remembers how it was read."""
+    given = format_of(arguments)
+    files = read_each(paths, given, given, Fitted())
+    panel = join_panels(files) if len(files) > 1 else files[0][1]
+    # The files of one source have one format, of which the last is kept.
+    formats = {
+        tuple(read): file.form
+        for file, read in files
+        if file.form.time and file.form.kind
+    }
+    for form in formats.values():
+        warn_of_doubts(panel, form, given)
+    binding = {
+        n: v
+        for n, v in given.to_dict().items()
+        if n in _BINDING or n in arguments
+    }
+    return Reading(binding, [form.to_dict() for form in formats.values()]).on(
+        panel
+    )
+
+
+def infer_format(path: Any, **arguments: Any) -> TableFormat:
+    r"""Work out how a table is to be read.
+
+    Only what the table shows is inferred. Where two readings fit, the error
+    names the argument for each.
+
+    Args:
+        path: A file of delimited text, xlsx or Parquet, or a DataFrame.
+        **arguments: What is known, as `read_panel` takes it.
+
+    Returns:
+        The format, to be checked, corrected and passed to `read_panel` or to
+        `to_panel`.
+
+    See Also:
+        TableFormat: Its fields.
+
+    Examples:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = Path(folder, "meter.csv")
+        ...     _ = path.write_text("Date;Use (kWh)\n31.01.2024;3,99")
+        ...     form = infer_format(path)
+        >>> form.dayfirst, form.decimal, form.kind
+        (True, ',', {'use': 'amount'})
+    """
+
+    def infer(given: Arguments) -> TableFormat:
+        if not isinstance(path, str | os.PathLike):
+            return infer_frame_format(path, format_of(given))[1]
+        with in_file(Path(path).name):
+            file = open_file(
+                Path(path).expanduser(), format_of(given), Fitted()
+            )
+            file = with_meaning(file, Fitted())
+            if isinstance(file.contents, xr.Dataset):
+                raise ValueError(
+                    "This is a stored panel, which needs no format."
+                )
+        return file.form
+
+    return read_with_advice(infer, arguments)

@@ -1,24 +1,17 @@
-"""Open a file as a table, or as the Dataset that it already is."""
+"""Open a file as text, as a table, or as the Dataset that it already is."""
 
-from collections.abc import Callable, Sequence
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import datetime, time
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from ..._checks import listing
-from ..._files import NETCDF_LOCK
-from ._advice import RefusalError, each
-from ._cut_short import find_open_line
-from ._encoding import to_utf8
-from ._limits import check_size
-from ._numbers import clean
-from ._table import Table
-from ._text import read_text
+from ..._spelling import argument
+from ._table import Table, clean
 
 _SIGNATURES = {
     b"PK\3\4": "xlsx",
@@ -27,13 +20,57 @@ _SIGNATURES = {
     b"\x89HDF": "netcdf",
 }
 _EXTRAS = {"xlsx": "excel", "parquet": "parquet", "zarr": "dask"}
+AS_CELLS: dict[str, Any] = {
+    "header": None,
+    "dtype": object,
+    "na_filter": False,
+}
+
+
+def file_type(path: Path) -> str:
+    """Tell text, xlsx, parquet, netcdf and zarr apart, by the first bytes."""
+    if path.is_dir():
+        if not any((path / n).exists() for n in ("zarr.json", ".zgroup")):
+            raise ValueError("This is a folder, but no Zarr store.")
+        return "zarr"
+    with path.open("rb") as file:
+        start = file.read(4)
+    types = (
+        name for mark, name in _SIGNATURES.items() if start.startswith(mark)
+    )
+    return next(types, "text")
+
+
+@contextmanager
+def opening(type_name: str) -> Iterator[None]:
+    """Name the cause if a binary file's library is absent, or fails on it."""
+    try:
+        yield
+    except ImportError as error:
+        raise ImportError(
+            f"Reading {type_name} needs the extra "
+            f"skfda-ffts[{_EXTRAS[type_name]}]."
+        ) from error
+    except (BadZipFile, KeyError, OSError) as error:
+        raise ValueError(
+            f"This is no sound {type_name} file ({error})."
+        ) from error
+
+
+def as_utf8(data: bytes, encoding: str) -> bytes:
+    """Return a text in UTF-8, without a byte-order mark."""
+    try:
+        return data.decode(encoding).removeprefix("\ufeff").encode()
+    except (UnicodeError, LookupError) as error:
+        raise ValueError(
+            f"The text is not in {encoding} ({error}). Name its encoding in "
+            f"{argument('encoding')}."
+        ) from error
 
 
 def table_of(frame: pd.DataFrame) -> Table:
-    """Return typed columns as a table, whose lines count its rows."""
-    if not isinstance(frame.index, pd.RangeIndex) and (
-        any(frame.index.names) or frame.index.dtype.kind == "M"
-    ):
+    """Return a stored DataFrame as a table, whose lines count its rows."""
+    if any(frame.index.names) or frame.index.dtype.kind == "M":
         frame = frame.reset_index()
     columns = {
         clean(name): column
@@ -41,7 +78,7 @@ def table_of(frame: pd.DataFrame) -> Table:
         else column.astype(object)
         for name, column in frame.items()
     }
-    return Table(columns, np.arange(len(frame)) + 1)
+    return Table(columns, pd.RangeIndex(1, len(frame) + 1))
 
 
 def _refuse_bare_formulas(path: Path, sheet: Any) -> None:
@@ -80,98 +117,27 @@ def _refuse_bare_formulas(path: Path, sheet: Any) -> None:
                     )
 
 
-def _sheet_as_text(
-    path: Path, sheet: str | int | None
+def _as_shown(cell: object) -> object:
+    """Write a midnight as a date, which is all that a workbook knows of it."""
+    is_midnight = isinstance(cell, datetime) and cell.time() == time()
+    return f"{cell:%Y-%m-%d}" if is_midnight else str(cell)
+
+
+def sheet_as_text(
+    path: Path, book: pd.ExcelFile, sheet: str | int
 ) -> tuple[bytes, list[str]]:
     """Return a sheet as CSV, and the lines on which a cell shows an error.
 
     Titles and dates are then found as they are in text.
     """
-    with (
-        path.open("rb") as file,
-        pd.ExcelFile(file, engine="openpyxl") as book,
-    ):
-        options = {"header": None, "dtype": object, "na_filter": False}
-        if sheet is None:
-            used = [
-                n
-                for n in book.sheet_names
-                if len(pd.read_excel(book, n, nrows=50, **options).columns) > 1
-            ]
-            if len(used) != 1:
-                raise RefusalError(
-                    "It is unclear which of the sheets "
-                    f"{listing(map(repr, book.sheet_names))} to read.",
-                    each("sheet", used),
-                )
-            sheet = used[0]
-        cells = pd.read_excel(book, sheet, **options)
-        name = book.sheet_names[sheet] if isinstance(sheet, int) else sheet
-        _refuse_bare_formulas(path, book.book[name])
+    cells = pd.read_excel(book, sheet, **AS_CELLS)
+    name = book.sheet_names[sheet] if isinstance(sheet, int) else sheet
+    _refuse_bare_formulas(path, book.book[name])
     # An empty cell is read as "", so NaN stands for one such as #DIV/0!.
     faulty = np.flatnonzero(cells.isna().any(axis=1)) + 1
-    text = cells.to_csv(header=False, index=False)
+    # A line break within a header would put the lines out of step.
+    texts = cells.map(_as_shown, na_action="ignore").replace(
+        r"\s", " ", regex=True
+    )
+    text = texts.to_csv(header=False, index=False)
     return text.encode(), [f"line {line}" for line in faulty]
-
-
-def open_source(
-    path: Path,
-    *,
-    encoding: str | None,
-    usual_encodings: Sequence[str],
-    sheet: str | int | None,
-    is_label: Callable[[str], bool],
-    **text: Any,
-) -> Table | xr.Dataset:
-    """Tell a file's format by its first bytes, and open it."""
-    kind = "zarr"
-    if not path.is_dir():
-        with path.open("rb") as file:
-            start = file.read(4)
-        kind = next(
-            (k for s, k in _SIGNATURES.items() if start.startswith(s)), "text"
-        )
-    if kind == "text":
-        data, encoding = to_utf8(path.read_bytes(), encoding, usual_encodings)
-        table = read_text(data, is_label=is_label, **text)
-        table.notes["encoding"] = table.choices["encoding"] = encoding
-        table.choices["ends_line"] = data.endswith((b"\n", b"\r"))
-        table.open_line = find_open_line(data, table)
-        return table
-    if kind == "zarr" and not any(
-        (path / n).exists() for n in ("zarr.json", ".zgroup")
-    ):
-        raise ValueError("This is a folder, but no Zarr store.")
-    try:
-        if kind == "parquet":
-            return table_of(pd.read_parquet(path))
-        if kind != "xlsx":
-            options = (
-                {"engine": "zarr", "consolidated": False}
-                if kind == "zarr"
-                else {}
-            )
-            return _load(path, options)
-        data, faulty = _sheet_as_text(path, sheet)
-    except ImportError as error:
-        raise ImportError(
-            f"Reading {kind} needs the extra skfda-ffts[{_EXTRAS[kind]}]."
-        ) from error
-    except (BadZipFile, KeyError, OSError) as error:
-        raise ValueError(f"This is no sound {kind} file ({error}).") from error
-    text["sep"] = ","
-    table = read_text(data, is_label=is_label, **text)
-    del table.notes["separator"]
-    table.from_workbook = True
-    table.note("error_cells_read_as_missing", faulty)
-    return table
-
-
-def _load(path: Path, options: dict[str, Any]) -> xr.Dataset:
-    if options:
-        import zarr  # noqa: F401  (for a plain ImportError if it is absent)
-    with NETCDF_LOCK, xr.open_dataset(path, **options) as dataset:
-        check_size(
-            sum(a.size for a in dataset.values()), "Open it lazily with xarray"
-        )
-        return dataset.load()

@@ -1,333 +1,257 @@
-"""Dates and times as they are written in tables."""
+"""From the time's columns to each row's stamp, as the file shows it."""
 
-import datetime
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ._advice import each
-from ._numbers import clean, is_numeric, read_numbers
+from ..._numerics.typing import Bools, Floats
+from ._dates import (
+    YEAR_RANGE,
+    parse_clocks,
+    parse_dates,
+    parse_offset,
+    split_stamps,
+)
+from ._format import TableFormat
+from ._labels import read_points
+from ._numbers import read_numbers
 from ._table import Table
-from ._zones import OFFSETS, zone_named
 
-_CLOCK = (
-    r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?"
-    r"|\d{1,2} ?[ap]\.?m\.?"
-)
-_ZONE = r"z|utc|gmt|(?:utc|gmt)? ?[-+]\d\d(?::?\d\d)?"
-_DATE = (
-    r"\d{1,4}[-./] ?\d{1,2}[-./] ?\d{1,4}\.?"
-    r"|\d{4}[-/m]\d{1,2}|\d{1,2}[-/]\d{4}|\d{8}(?=[ t:_])"
-    r"|(?:\d{1,2}\.?[- ]?)?[a-z]{3,9}\.?[- ](?:\d{1,2},? )?\d{2,4}"
-)
-_STAMP = re.compile(
-    rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?P<date>{_DATE})"
-    rf"(?:(?:,? |t|_|:)(?P<clock>{_CLOCK}|\d\d?\.\d\d(?:\.\d\d)?"
-    r"|(?<=\d{8}.)\d{4}(?:\d\d)?)"
-    rf" ?(?P<zone>{_ZONE})?)?"
-    # The name of a local time, and an interval's end.
-    r"(?: ?\(?(?P<name>[a-z]{1,3}[sd]?t)\)?)?"
-    r"(?:(?: ?[-\u2013] | to |/(?=\d{4})).+)?",
-    re.IGNORECASE,
-)
-_MONTH_NAME = re.compile(
-    "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.I
-)
-_FORMATS = [
-    *["%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d"],
-    *[
-        "%Y %m",
-        "%m %Y",
-        "%Y%m%d",
-        "%d %b %Y",
-        "%b %d %Y",
-        "%d %b %y",
-        "%b %Y",
-        "%b %y",
-    ],
-]
+DAY, HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
+PER_SECOND = {"Unix s": 1, "Unix ms": 1e3, "Unix us": 1e6, "Unix ns": 1e9}
 
 
-def looks_like_date(cell: str) -> bool:
-    """Tell whether a cleaned cell has the form of a date, or of a stamp."""
-    match = _STAMP.fullmatch(cell)
-    if not match:
-        return False
-    return not re.search("[a-z]{3}", match["date"], re.I) or bool(
-        _MONTH_NAME.search(match["date"])
-    )
-
-
-def looks_like_clock(cell: str) -> bool:
-    """Tell whether it has the form of a time of day, or of a span of them."""
-    return bool(
-        re.fullmatch(rf"({_CLOCK})( ?[-\u2013] ?({_CLOCK}))?", cell, re.I)
-    )
-
-
-@dataclass
+@dataclass(frozen=True)
 class Stamps:
-    """A column of times.
+    """The time of each row.
 
     Attributes:
-        shown: Each row's time on the clock as written, or a whole number.
-        instants: The same in UTC, if the file says how the two relate.
-        mark_ends: Whether they are known to mark the ends of intervals.
-        is_local: Whether something says that they are on a local clock.
-        zone: That clock's zone, if it is known.
-        has_offsets: Whether they end as in +00:00, which may be London's.
+        times: The times on the clock, or whole numbers.
+        offsets: How far that clock is ahead of UTC, if the table states it.
+        zone_names: The names of zones that stand in the cells.
+        has_24: Whether some day has the time 24:00.
+        lacks_clock: Which rows have a date without a time of day, if known.
     """
 
-    shown: pd.Index
-    instants: pd.DatetimeIndex | None = None
-    mark_ends: bool = False
-    is_local: bool = False
-    zone: Any = None
-    has_offsets: bool = False
+    times: pd.Index
+    offsets: pd.TimedeltaIndex | None = None
+    zone_names: tuple[str, ...] = ()
+    has_24: bool = False
+    lacks_clock: Bools | None = None
+
+    @property
+    def are_dates(self) -> bool:
+        """Whether the times are dates, and not numbers."""
+        return bool(self.times.dtype.kind == "M")
+
+    @cached_property
+    def distinct(self) -> pd.Index:
+        """The different times, in order."""
+        values = self.times.to_numpy()
+        # This kind of sort is quick on a table's ordered runs.
+        ordered = np.sort(values.view("int64"), kind="stable")
+        is_first = np.append(True, ordered[1:] != ordered[:-1])
+        return pd.Index(ordered[is_first].view(values.dtype))
 
 
-def _factorize(table: Table, header: str) -> tuple[Any, pd.Index]:
-    codes, cells = pd.factorize(table.columns[header])
-    table.refuse_empty(header, codes < 0)
-    return codes, cells
-
-
-def read_clock(table: Table, header: str) -> pd.TimedeltaIndex:
-    """Return a column of times of day; of a span, its start."""
-    codes, cells = _factorize(table, header)
-    times = _clock_times([clean(cell) for cell in cells])
-    table.refuse(header, times.isna()[codes], "is no time of day.")
-    return times[codes]
-
-
-def _clock_times(cells: Any) -> pd.TimedeltaIndex:
-    codes, unique = pd.factorize(pd.Series(cells, dtype=object).fillna("0:00"))
-    pattern = (
-        r"(?i)^(\d\d?)(?:[:.]?([0-5]\d)|(?= ?[-\u2013ap]))"
-        r"(?:[:.]?([0-5]\d(?:[.,]\d+)?))? ?([ap])?"
-    )
-    hour, minute, second, half = (
-        c for _, c in pd.Series(unique).str.extract(pattern).items()
-    )
-    hour = hour.astype(float)
-    hour = hour.mask(half.notna(), hour % 12 + 12 * half.isin(["p", "P"]))
-    seconds = second.fillna("0").str.replace(",", ".").astype(float)
-    total = 3600 * hour + 60 * minute.fillna("0").astype(float) + seconds
-    return pd.to_timedelta(
-        (1e6 * total.where(total <= 86400)).round().to_numpy(), "us"
-    )[codes]
-
-
-def _date_words(text: str) -> str:
-    """Return a date's numbers and its month's first letters, with spaces."""
-    short = re.sub(r"([a-z]{3})[a-z]+", r"\1", text.lower())
-    return " ".join(re.findall(r"\d+|[a-z]{3}", short))
-
-
-def _dates(
-    table: Table,
-    header: str,
-    codes: Any,
-    cells: pd.Series,
-    dayfirst: bool | None,
-) -> pd.DatetimeIndex:
-    """Return the one reading that fits the whole column."""
-    cell_codes, unique = pd.factorize(cells)
-    words = [_date_words(text) for text in unique]
-    formats = _FORMATS
-    if dayfirst is not None:
-        barred = ("%m %d", "%y") if dayfirst else ("%d %m", "%y")
-        formats = [form for form in _FORMATS if not form.startswith(barred)]
-    readings = [
-        pd.to_datetime(words, format=f, errors="coerce") for f in formats
-    ]
-    by_order = {
-        form: reading
-        for form, reading in zip(formats, readings, strict=True)
-        if not reading.hasnans
-    }
-    usual = table.earlier.get("date_order")
-    by_order = {
-        form: reading
-        for form, reading in by_order.items()
-        if form[:5] == usual
-    } or by_order
-    if len(by_order) == 1:
-        table.choices["date_order"] = min(by_order)[:5]
-    fitting = list(by_order.values())
-    if not fitting:
-        best = min(readings, key=lambda reading: reading.isna().sum())
-        why = "is no date in the form of the others."
-        table.refuse(header, best.isna()[cell_codes][codes], why)
-    for other in fitting[1:]:
-        table.refuse(
-            header,
-            (other != fitting[0])[cell_codes][codes],
-            "can be read in two ways, and no other date tells the day from "
-            "the month.",
-            each("dayfirst", [True, False]),
-        )
-    return fitting[0][cell_codes]
-
-
-def _from_text(table: Table, header: str, dayfirst: bool | None) -> Stamps:
-    codes, cells = _factorize(table, header)
-    if re.fullmatch(r"\d{4}-\d\d-\d\d([ T][\d:.]+Z?)?", str(cells[0])):
-        try:  # the common case, at pandas' speed
-            return _from_dates(pd.to_datetime(cells, format="ISO8601")[codes])
-        except ValueError:
-            pass
-    matches = [_STAMP.fullmatch(clean(cell)) for cell in cells.tolist()]
-    table.refuse(
-        header,
-        np.array([not match for match in matches])[codes],
-        "is no date. Correct it.",
-        each("date_format", _formats_like(clean(cells[0]))),
-    )
-    parts = pd.DataFrame(
-        [m.groups() for m in matches if m],
-        columns=["date", "clock", "zone", "name"],
-    )
-    clock = _clock_times(parts["clock"])
-    table.refuse(header, clock.isna()[codes], "has no such time of day.")
-    shown = _dates(table, header, codes, parts["date"], dayfirst) + clock
-    stamps = Stamps(
-        shown[codes], mark_ends=bool((clock == pd.Timedelta(days=1)).any())
-    )
-    if (zoned := parts["zone"].notna()).any():
-        bare = ~zoned.to_numpy()[codes]
-        table.refuse(header, bare, "lacks the others' UTC offset.")
-        minutes = {zone: _minutes(zone) for zone in parts["zone"].unique()}
-        offsets = pd.to_timedelta(
-            parts["zone"].map(minutes).to_numpy(float), "min"
-        )
-        stamps.instants = (shown - offsets)[codes]
-    elif (names := parts["name"].str.upper()).notna().any():
-        stamps.is_local, stamps.zone = (
-            True,
-            zone_named(" ".join(names.dropna().unique())),
-        )
-        hours = names.map(OFFSETS).to_numpy(float)
-        if not np.isnan(hours).any():
-            stamps.instants = (shown - pd.to_timedelta(hours, "h"))[codes]
-    return stamps
-
-
-def _formats_like(cell: str) -> Iterator[str]:
-    """Yield formats with a cell's own signs between the usual fields."""
-    for order in ("YmdHMS", "dmYHMS", "mdYHMS", "HMdmY", "YjHM"):
-        form = cell.replace("%", "%%")
-        for code in order:
-            digits = {"Y": "4", "j": "3"}.get(code, "1,2")
-            form = re.sub(rf"\d{{{digits}}}", f"%{code}", form, count=1)
-        if "%Y" in form:
-            yield form
-
-
-def _minutes(zone: str) -> int:
-    if not (match := re.search(r"([-+])(\d\d):?(\d\d)?", zone)):
-        return 0
-    minutes = 60 * int(match[2]) + int(match[3] or 0)
-    return -minutes if match[1] == "-" else minutes
-
-
-def _from_dates(dates: pd.DatetimeIndex) -> Stamps:
+def _from_typed(column: pd.Series) -> Stamps:
+    dates = pd.DatetimeIndex(column).as_unit("us")
     if dates.tz is None:
         return Stamps(dates)
-    fixed = isinstance(dates.tz, datetime.timezone)
-    zone = None if fixed else dates.tz
-    return Stamps(dates.tz_localize(None), dates.tz_convert(None), zone=zone)
+    shown = dates.tz_localize(None)
+    return Stamps(shown, shown - dates.tz_convert(None), (str(dates.tz),))
 
 
-def _from_numbers(table: Table, header: str, *, seconds: bool) -> Stamps:
-    """Tell years, YYYYMMDD, Unix times and spreadsheet days by their size."""
-    _factorize(table, header)
-    values = read_numbers(table, header)
-    usual, whole = np.median(values), not (values % 1).any()
-    dated = whole and 1e5 < usual < 2.2e11
-    if dated and str(int(usual))[:2] in {"18", "19", "20", "21"}:
-        digits = len(str(int(usual)))
-        # Ten digits that start with 18 are Unix seconds of our own time.
-        if digits in {6, 8, 12} or (digits == 10 and usual > 1.9e9):
-            return Stamps(_from_digits(table, header, digits))
-    if usual > 1e8 or seconds:
-        per_second = 1000 ** max(0, int(np.log10(max(usual, 1)) - 8) // 3)
-        far = np.abs(values / per_second) > 9e9
-        table.refuse(header, far, "is far from the other times.")
-        shown = pd.to_datetime(
-            np.round(values * (1e6 / per_second)).astype("int64"), unit="us"
-        )
-        return Stamps(shown, shown)
-    if 2e4 < usual < 8e4 and (re.search("dat", header, re.I) or not whole):
-        table.notes["time_read_as"] = "spreadsheet day numbers"
+def _from_format(table: Table, header: str, date_format: str) -> Stamps:
+    """Read whole cells by a ``strptime`` format."""
+    codes, cells = table.distinct(header)
+    texts = pd.Series(cells, dtype=object).str.removesuffix(".0")
+    dates = parse_dates(texts, None, date_format).as_unit("us")
+    table.refuse(
+        header, dates.isna()[codes], f"is no date of the form {date_format}."
+    )
+    if "%z" not in date_format:
+        return Stamps(dates[codes])
+    offsets = pd.TimedeltaIndex(texts.map(parse_offset)).as_unit("us")
+    return Stamps((dates + offsets)[codes], offsets[codes])
+
+
+def _from_text(table: Table, header: str, form: TableFormat) -> Stamps:
+    codes, parts = table.derive(split_stamps, header)
+    # A format without an hour is that of the date before the time of day.
+    has_hour = re.search("%[HIc]", form.date_format or "")
+    if form.date_format and (has_hour or parts["date"].isna()[:-1].any()):
+        return _from_format(table, header, form.date_format)
+    dates = parse_dates(parts["date"], form.dayfirst, form.date_format)
+    is_first = np.argmax(dates.isna()[codes]) == 0
+    why = "." if is_first else " in the form of the others."
+    table.refuse(header, dates.isna()[codes], f"is no date{why} Correct it.")
+    clocks = parse_clocks(parts["clock"])
+    table.refuse(header, clocks.isna()[codes], "has no such time of day.")
+    offsets, names = None, parts["zone"].dropna().str.upper().unique()
+    if len(spellings := parts["offset"].dropna().unique()):
+        stated = parts["offset"].map({s: parse_offset(s) for s in spellings})
+        offsets = pd.TimedeltaIndex(stated).as_unit("us")[codes]
+        table.refuse(header, offsets.isna(), "lacks the others' UTC offset.")
+        names = () if re.search(r"\d", "".join(spellings)) else ("UTC",)
+    return Stamps(
+        (dates + clocks).as_unit("us")[codes],
+        offsets,
+        tuple(names),
+        has_24=bool((clocks == DAY).any()),
+        lacks_clock=parts["clock"].isna().to_numpy()[codes],
+    )
+
+
+def _from_numbers(
+    table: Table, header: str, role: str, form: TableFormat
+) -> Stamps:
+    if table.is_text(header):  # 1950-1955 stands for its first year
+        codes, cells = table.distinct(header)
+        starts = [c[:4] if re.fullmatch(YEAR_RANGE, c) else c for c in cells]
+        column = pd.Series(np.array(starts, dtype=object)[codes])
+        table = replace(table, columns={header: column})
+    values = read_numbers(table, header, form)
+    table.refuse(header, ~np.isfinite(values), "is no time.")
+    if role == "number":
+        table.refuse(header, values % 1 != 0, "is no whole number.")
+        return Stamps(pd.Index(values.astype("int64")))
+    if role == "spreadsheet days":
         dates = pd.to_datetime(values, unit="D", origin="1899-12-30")
         # Four decimals of a day leave up to four seconds.
         near = abs(dates - dates.round("min")).max() < pd.Timedelta(seconds=5)
-        return Stamps(dates.round("min" if near else "s"))
-    table.refuse(
-        header,
-        values % 1 != 0,
-        "is no whole number, but may count seconds.",
-        each("period", ["1s", "1min"]),
+        return Stamps(dates.round("min" if near else "s").as_unit("us"))
+    seconds = values / PER_SECOND[role]
+    table.refuse(header, np.abs(seconds) > 9e9, "is far from the other times.")
+    ticks = np.round(values * (1e6 / PER_SECOND[role])).astype(
+        "datetime64[us]"
     )
-    return Stamps(pd.Index(values.astype("int64")))
+    return _from_typed(pd.Series(ticks).dt.tz_localize("UTC"))
 
 
-def _from_digits(table: Table, header: str, digits: int) -> pd.DatetimeIndex:
-    values = read_numbers(table, header).astype("int64")
-    if digits == 6 and (annual := values % 100 == 13).any():
-        table.note("left_out", [f"{annual.sum()} yearly figures (month 13)"])
-        table.keep(~annual)
-        values = values[~annual]
-    form = "%Y%m%d%H%M"[: digits - 2]
-    dates = pd.to_datetime(values.astype(str), format=form, errors="coerce")
-    table.refuse(header, dates.isna(), f"is no date of the form {form}.")
-    return dates
-
-
-def read_stamps(
-    table: Table,
-    header: str,
-    *,
-    dayfirst: bool | None,
-    date_format: str | None,
-    seconds: bool = False,
+def read_column(
+    table: Table, header: str, role: str, form: TableFormat
 ) -> Stamps:
-    """Read a column of dates, stamps, intervals or numbers that count time.
-
-    Args:
-        table: It loses the rows that are no dates, such as yearly totals.
-        header: The column.
-        dayfirst: Whether the day stands before the month, if it is known.
-        date_format: The column's ``strptime`` format, if it is known.
-        seconds: Whether small numbers are seconds, rather than years.
-    """
+    """Read one column of dates, or of numbers that count time."""
     column = table.columns[header]
     if column.dtype.kind == "M":
-        if column.hasnans:
-            _factorize(table, header)  # names the line
-        stamps = _from_dates(pd.DatetimeIndex(column))
-    elif date_format:
-        texts = column.map(clean).str.removesuffix(".0")
-        zoned = "%z" in date_format
-        dates = pd.to_datetime(
-            texts, format=date_format, errors="coerce", utc=zoned
-        )
-        table.refuse(header, dates.isna(), f"is not {date_format}.")
-        stamps = _from_dates(pd.DatetimeIndex(dates))
-    elif (
-        table.in_memory
-        and column.dtype.kind in "iu"
-        and not seconds
-        and not re.search("dat|stamp|yyyy", header, re.I)
-    ):
-        stamps = Stamps(pd.Index(column.to_numpy("int64")))
-    elif is_numeric(column):
-        stamps = _from_numbers(table, header, seconds=seconds)
+        table.refuse(header, column.isna().to_numpy(), "is no date.")
+        return _from_typed(column)
+    if role in ("date", "date in UTC"):
+        return _from_text(table, header, form)
+    if role in ("number", "spreadsheet days", *PER_SECOND):
+        return _from_numbers(table, header, role, form)
+    raise ValueError(f"The time in {header!r} cannot be {role!r}.")
+
+
+def _with_date_part(
+    table: Table, header: str, role: str, times: pd.Index, form: TableFormat
+) -> pd.Index:
+    """Add months or weeks to years, or days to months."""
+    numbers, _ = read_points(table, header, form)
+    if role == "week":
+        texts = [f"{y} {w:.0f} 1" for y, w in zip(times, numbers, strict=True)]
+        dates = pd.to_datetime(texts, format="%G %V %u", errors="coerce")
     else:
-        stamps = _from_text(table, header, dayfirst)
+        fields = {"year": times, "month": numbers, "day": 1}
+        if role == "day":
+            fields = {"year": times.year, "month": times.month, "day": numbers}
+        dates = pd.to_datetime(pd.DataFrame(fields), errors="coerce")
+    table.refuse(header, dates.isna(), "gives no date.")
+    return pd.DatetimeIndex(dates).as_unit("us")
+
+
+def read_slots(table: Table, form: TableFormat) -> tuple[Floats, int]:
+    """Return each row's slot of its day from 0, and the slots in a day.
+
+    A second column numbers the parts of the first one's slots.
+    """
+    slots, n_slots = np.zeros(len(table.lines)), 1
+    for header, role in (form.time or {}).items():
+        if match := re.fullmatch(r"(\d+) to (\d+)", str(role)):
+            first, count = int(match[1]), int(match[2]) - int(match[1]) + 1
+            numbers = read_points(table, header, form)[0] - first
+            # Counted from 1, the day on which the clock goes back is longer.
+            spare = first * count // 24 if n_slots == 1 else 0
+            is_outside = (numbers < 0) | (numbers >= count + spare)
+            table.refuse(header, is_outside, f"is not from {role}.")
+            slots, n_slots = slots * count + numbers, n_slots * count
+    return slots, n_slots
+
+
+def odd_days(days: pd.Index, slots: Floats, n_slots: int) -> pd.Series:
+    """Return the length of each day whose slots span 23 hours, or over 24."""
+    lengths = pd.Series(slots + 1).groupby(days.to_numpy()).max() * (
+        DAY / n_slots
+    )
+    return lengths[(lengths == DAY - HOUR) | (lengths > DAY)]
+
+
+def day_start(day: pd.Timestamp, zone: Any) -> pd.Timestamp:
+    """Return the instant at which a day starts in a zone."""
+    return day.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+
+
+def _with_slots(
+    days: pd.Index, slots: Floats, n_slots: int, zone: Any
+) -> pd.Index:
+    """Add slots, which count elapsed time on a day when the clock changes."""
+    elapsed = pd.TimedeltaIndex(slots * (DAY / n_slots).to_timedelta64())
+    times = (days + elapsed).as_unit("us").to_numpy().copy()
+    for day, length in odd_days(days, slots, n_slots).items():
+        if day_start(day + DAY, zone) - day_start(day, zone) == length:
+            rows = days == day
+            times[rows] = (day_start(day, zone) + elapsed[rows]).tz_localize(
+                None
+            )
+        elif length > DAY:
+            raise ValueError(
+                f"{day:%Y-%m-%d} has {length / HOUR:g} hours, but no clock change."
+            )
+    return pd.DatetimeIndex(times)
+
+
+def year_jumps(times: pd.Index) -> Any:
+    """Return the rows at which a typical weather year changes its year."""
+    return np.flatnonzero(np.abs(np.diff(times.to_numpy())) > DAY) + 1
+
+
+def in_one_year(times: pd.Index, year: int) -> pd.Index:
+    """Move each block of months to one year."""
+    firsts = [0, *year_jumps(times)]
+    shifts = [start.replace(year=year) - start for start in times[firsts]]
+    lengths = np.diff([*firsts, len(times)])
+    return (times + pd.TimedeltaIndex(shifts).repeat(lengths)).as_unit("us")
+
+
+def read_stamps(table: Table, form: TableFormat) -> Stamps:
+    """Read the time's columns, and put them together."""
+    (header, role), *others = (form.time or {}).items()
+    stamps = read_column(table, header, str(role), form)
+    for header, role in others:
+        if role in ("month", "week", "day"):
+            stamps = Stamps(
+                _with_date_part(table, header, role, stamps.times, form)
+            )
+        elif role == "time of day":
+            codes, cells = table.distinct(header)
+            clocks = parse_clocks(cells)
+            table.refuse(header, clocks.isna()[codes], "is no time of day.")
+            times = (stamps.times + clocks[codes]).as_unit("us")
+            stamps = Stamps(times, has_24=bool(clocks.max() == DAY))
+        elif role == "date in UTC":
+            instants = read_column(table, header, role, form).times
+            stamps = replace(stamps, offsets=stamps.times - instants)
+    slots, n_slots = read_slots(table, form) if others else (np.zeros(0), 1)
+    if n_slots > 1:
+        zone = form.clock_rules or form.stamps_zone or form.tz
+        stamps = Stamps(_with_slots(stamps.times, slots, n_slots, zone))
+    if form.typical_year:
+        stamps = replace(
+            stamps, times=in_one_year(stamps.times, form.typical_year)
+        )
     return stamps

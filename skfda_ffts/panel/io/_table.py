@@ -1,17 +1,26 @@
-"""A table with the line that each row came from."""
+"""A table's columns by their headers, with the line of each row."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ..._checks import listing
-from ..._numerics.typing import Ints
+from ..._numerics.typing import Bools, Ints
 from ..._spelling import argument
-from ._advice import Arguments, RefusalError
+from ._refusal import Arguments, RefusalError
+
+_Derived = TypeVar("_Derived")
+
+
+def clean(text: object) -> str:
+    """Trim a cell, and make its spaces, minus and accents the plain ones."""
+    composed = unicodedata.normalize("NFC", str(text))
+    return " ".join(composed.replace("\u2212", "-").split())
 
 
 def plain_name(header: object) -> str:
@@ -27,123 +36,106 @@ def split_units(header: str) -> tuple[str, str | None]:
     return (match[1], match[2]) if match else (header, None)
 
 
+def short_name(header: str) -> str:
+    """Return a header's plain name, without its units."""
+    return plain_name(split_units(header)[0])
+
+
 def is_named(header: str, pattern: str) -> bool:
-    """Tell whether a header's plain name, units aside, matches a pattern."""
-    return bool(re.fullmatch(pattern, plain_name(split_units(header)[0])))
+    """Tell whether a header's short name matches a pattern."""
+    return bool(re.fullmatch(pattern, short_name(header)))
 
 
-class OpenLine(NamedTuple):
-    """The last line of a text that has no line break at its end.
-
-    Attributes:
-        last_cell: The text after its last separator.
-        is_short: Whether it has fewer cells, or a shorter last one, than most
-            lines before it.
-    """
-
-    last_cell: str
-    is_short: bool
+def find_name(name: object, among: Iterable[str]) -> str | None:
+    """Return the header that a user means, in any case, or without units."""
+    for simplify in (str, plain_name, short_name):
+        matches = [h for h in among if simplify(h) == simplify(str(name))]
+        if len(matches) == 1:
+            return matches[0]
+    return None
 
 
-@dataclass
+def _distinct(column: pd.Series) -> tuple[Ints, list[str]]:
+    codes, cells = pd.factorize(column)
+    cleaned = [clean(cell) for cell in cells.tolist()]
+    return codes, [*cleaned, ""] if (codes < 0).any() else cleaned
+
+
+@dataclass(frozen=True)
 class Table:
-    """Columns by their headers, and notes on how they were read.
+    """Columns of numbers, dates or text.
 
     Attributes:
-        columns: Numbers, dates or text.
+        columns: The columns by their headers.
         lines: Each row's line in the file, counted from 1.
-        notes: What was assumed or repaired; it goes into the attributes.
-        decimal: The decimal mark, if it is known.
-        default_decimal: The one to take if only it occurs, always before
-            three digits.
-        in_memory: Whether it is a DataFrame, whose names and types are kept.
-        choices: What has been worked out, as plain data to be remembered.
-        earlier: Those of a like file at a model's fit, if this is an update.
-            They settle what this table alone leaves open.
-        open_line: Its last line, if no line break follows that.
-        from_workbook: Whether it is a sheet, in which a date without a time of
-            day is the same value as its midnight.
+        notes: What was left out or repaired, for the panel's attributes.
+        is_frame: Whether it is a DataFrame, which has rows and no lines.
     """
 
-    columns: dict[str, pd.Series]
-    lines: Ints
-    notes: dict[str, Any] = field(default_factory=dict)
-    decimal: str | None = None
-    default_decimal: str | None = "."
-    in_memory: bool = False
-    choices: dict[str, Any] = field(default_factory=dict)
-    earlier: Mapping[str, Any] = field(default_factory=dict)
-    open_line: OpenLine | None = None
-    from_workbook: bool = False
+    columns: Mapping[str, pd.Series]
+    lines: pd.Index
+    notes: Mapping[str, Any] = field(default_factory=dict)
+    is_frame: bool = False
+    _derived: dict[Any, Any] = field(default_factory=dict, init=False)
 
-    def settle(self, name: str, guess: Any) -> Any:
-        """Make a choice as the earlier file did, or else by a guess."""
-        return self.choices.setdefault(name, self.earlier.get(name, guess))
+    def derive(
+        self, function: Callable[[pd.Series], _Derived], header: str
+    ) -> _Derived:
+        """Return a function of a column, which is computed only once."""
+        if (function, header) not in self._derived:
+            self._derived[function, header] = function(self.columns[header])
+        result: _Derived = self._derived[function, header]
+        return result
 
-    def place(self, row: int) -> str:
-        """Name a row for a message."""
-        if self.in_memory:
-            return f"row {self.lines[row] - 1} (counting from 0)"
-        return f"line {self.lines[row]}"
+    def distinct(self, header: str) -> tuple[Ints, list[str]]:
+        """Return each row's place among a column's cleaned cells, and those.
 
-    def leave_out(self, headers: Sequence[str], why: str) -> None:
-        """Drop some columns, and say why."""
-        self.note("left_out", [f"{header!r} ({why})" for header in headers])
-        self.columns = {
-            h: c for h, c in self.columns.items() if h not in headers
-        }
+        An empty cell has the place -1, at which the cells have ``""``.
+        """
+        return self.derive(_distinct, header)
 
-    def refuse_empty(self, header: str, empty: Any) -> None:
-        """Raise an error for the first row that lacks a key, if any does."""
-        if np.any(empty):
-            place = self.place(int(np.argmax(empty))).capitalize()
-            raise ValueError(f"{place} has values, but nothing in {header!r}.")
-
-    def find(self, name: object, role: str) -> str:
-        """Return the header that the user means, in any letter case."""
-        for simplify in (
-            str,
-            plain_name,
-            lambda h: plain_name(split_units(h)[0]),
-        ):
-            found = [
-                h for h in self.columns if simplify(h) == simplify(str(name))
-            ]
-            if len(found) == 1:
-                return found[0]
-        raise ValueError(
-            f"{argument(role, name)} is not among the columns "
-            f"{listing(map(repr, self.columns), 12)}."
-        )
-
-    def has(self, name: object) -> bool:
-        """Tell whether `find` would find it."""
-        try:
-            self.find(name, "")
-        except ValueError:
-            return False
-        return True
+    def is_text(self, header: str) -> bool:
+        """Tell whether a column was left as text."""
+        return bool(self.columns[header].dtype.kind == "O")
 
     def named(self, pattern: str) -> list[str]:
         """Return the headers for which `is_named` holds."""
         return [header for header in self.columns if is_named(header, pattern)]
 
-    def without(self, header: str) -> Arguments:
-        """Return the advice to read the other columns that are numbers."""
-        others = [
-            h
-            for h, column in self.columns.items()
-            if h != header
-            and column.dtype.kind in "fiu"
-            and column.nunique() > 1
-        ]
-        return {"columns": others} if others else {}
+    def find(self, name: object, role: str) -> str:
+        """Return the header that an argument names, or refuse the name."""
+        if header := find_name(name, self.columns):
+            return header
+        raise ValueError(
+            f"{argument(role, name)} is not among the columns "
+            f"{listing(map(repr, self.columns), 12)}."
+        )
 
-    def keep(self, rows: Any) -> None:
-        """Drop all other rows."""
-        if not np.all(rows):
-            self.columns = {h: c[rows] for h, c in self.columns.items()}
-            self.lines = self.lines[rows]
+    def place(self, row: int) -> str:
+        """Name a row for a message."""
+        if self.is_frame:
+            return f"row {self.lines[row] - 1} (counting from 0)"
+        return f"line {self.lines[row]}"
+
+    def noting(self, key: str, items: Sequence[object]) -> "Table":
+        """Return the table with some more items in a note."""
+        if not len(items):
+            return self
+        earlier = [self.notes[key]] if key in self.notes else []
+        note = ", ".join([*earlier, listing(items, 50)])
+        return replace(self, notes={**self.notes, key: note})
+
+    def rows(self, kept: Bools) -> "Table":
+        """Return the table with only some of its rows."""
+        if kept.all():
+            return self
+        columns = {h: column[kept] for h, column in self.columns.items()}
+        return replace(self, columns=columns, lines=self.lines[kept])
+
+    def leaving_out(self, dropped: Bools) -> "Table":
+        """Return the table without some rows, and with a note of them."""
+        places = [self.place(row) for row in np.flatnonzero(dropped).tolist()]
+        return self.noting("left_out", [*dict.fromkeys(places)]).rows(~dropped)
 
     def refuse(
         self,
@@ -157,14 +149,8 @@ class Table:
             return
         row = int(np.argmax(faulty))
         value = self.columns[header].iloc[row]
+        place = self.place(row).capitalize()
+        if pd.isna(value) or not clean(value):
+            raise ValueError(f"{place} has values, but nothing in {header!r}.")
         shown = repr(value) if isinstance(value, str) else str(value)
-        raise RefusalError(
-            f"{self.place(row).capitalize()}: {shown} in {header!r} {why}",
-            advice,
-        )
-
-    def note(self, key: str, items: Sequence[object]) -> None:
-        """Add to a list in the notes, if there is anything to add."""
-        if len(items):
-            earlier = [self.notes[key]] if key in self.notes else []
-            self.notes[key] = ", ".join([*earlier, listing(items, 50)])
+        raise RefusalError(f"{place}: {shown} in {header!r} {why}", advice)

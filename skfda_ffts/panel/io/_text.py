@@ -1,228 +1,259 @@
-"""Delimited text: its rows, as typed columns."""
+"""From delimited text to a table, as its format says."""
 
+import csv
 import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Sequence
+from itertools import islice, zip_longest
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_datetime64_dtype, union_categoricals
+from pandas.errors import ParserError, ParserWarning
 
-from ._advice import RefusalError, each
-from ._epw import PREAMBLE, epw_names, without_codes
-from ._header import (
-    Head,
-    column_kinds,
-    column_names,
-    find_header,
-    find_separator,
-    split_lines,
-)
-from ._labels import unreadable
-from ._numbers import (
-    MISSING,
-    decimal_mark,
-    is_numeric,
-)
-from ._table import Table
+from ._dates import is_period_label, looks_like_date
+from ._format import TableFormat
+from ._labels import read_label
+from ._numbers import MISSING, is_numeric
+from ._refusal import UNKNOWN_LAYOUT
+from ._table import Table, clean, find_name
 
+Rows = list[list[str]]
 _SAMPLE_LINES = 300
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?")
+_LINE_BREAK = re.compile(rb"\r\n|\n|\r")
+_ISO_STAMP = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?")
+_LARGE = 1_000_000  # bytes
+_CHUNK = 50_000  # rows, whose text fits in the processor's cache
 
 
-def read_text(
-    data: bytes,
-    *,
-    sep: str | None,
-    decimal: str | None,
-    header: int | None,
-    is_label: Callable[[str], bool],
-    parse_iso: bool,
-) -> Table:
-    """Parse UTF-8 text. Numbers that pandas cannot read are left as text.
+def first_lines(data: bytes, form: TableFormat) -> list[str]:
+    """Return the lines up to the header's, and a sample of those below."""
+    count = _SAMPLE_LINES + max([form.first_line or 0, *form.header_lines])
+    lines = data[:_LARGE].splitlines()[:count]
+    return [line.decode(errors="ignore") for line in lines]
 
-    Args:
-        data: The file.
-        sep: The separator, if it is known.
-        decimal: The decimal mark, if it is known.
-        header: The header's line, counted from 1, if it is known.
-        is_label: Tells the headers whose cells stay text whatever they hold.
-        parse_iso: Let pandas parse a lone column of plain ISO dates as it
-            reads them, which is much faster.
+
+def split_lines(lines: Sequence[str], sep: str) -> Rows:
+    """Return the cleaned cells of each line."""
+    if sep == " ":
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    try:
+        rows = [
+            next(csv.reader([line], delimiter=sep, skipinitialspace=True), [])
+            for line in lines
+        ]
+    except csv.Error as error:
+        raise ValueError(f"This is no table ({error}).") from error
+    return [[clean(cell) for cell in row] for row in rows]
+
+
+def spanned_labels(levels: Rows) -> list[tuple[str, ...]]:
+    """Return each column's labels in some rows; a blank continues its left."""
+    labels, last = [], ("",) * len(levels)
+    for cells in zip_longest(*levels, fillvalue=""):
+        last = tuple(new or old for new, old in zip(cells, last, strict=True))
+        labels.append(last if any(cells) else cells)
+    return labels
+
+
+def _joined_levels(levels: Rows, index_names: list[str]) -> list[str]:
+    """Name each column by its labels in the header lines on which they vary.
+
+    A year's labels in other lines are put as its units, such as ``2020 [f]``.
     """
-    text = re.split(r"\r\n|\n|\r", data[:1_000_000].decode(errors="ignore"))
-    lines = text[: _SAMPLE_LINES + (header or 0)]
-    sep = sep or find_separator(lines[(header or 1) - 1 :])
-    rows = split_lines(lines, sep)
-    kinds = column_kinds(rows[header or 0 :])
-    if fixed := None if header else epw_names(rows):
-        head = Head(None, PREAMBLE)
-    else:
-        head = Head(header - 1, header) if header else find_header(rows, kinds)
-    if not kinds or (start := head.start) >= len(rows):
-        raise ValueError("The table has no rows below its header.")
-    names = fixed or column_names(rows, head, kinds, sep)
-    width = max(len(names), *map(len, rows[start:]))
-    names += [""] * (width - len(names))
-    numeric = [
-        i
-        for i, kind in enumerate(kinds)
-        if kind in {"number", "missing"} and not is_label(names[i])
+    columns = spanned_labels(levels)[len(index_names) :]
+    varying = [
+        len({*labels} - {""}) > 1 for labels in zip(*columns, strict=True)
     ]
-    decimal = decimal or decimal_mark(
-        record[i]
-        for record in rows[start:]
-        for i in numeric
-        if i < len(record)
-    )
-    types = dict.fromkeys(sorted({*range(width)} - {*numeric}), "object")
-    types |= {i: "category" for i in types if is_label(names[i])}
-    if parse_iso and kinds.count("date") == 1:
-        dated = kinds.index("date")
-        if all(_ISO.fullmatch(r[dated]) for r in rows[start:] if r[dated:]):
-            types[dated] = "date"
-    frame = _parse(data, sep, start, width, types, decimal)
-    table = Table(
-        {},
-        np.arange(len(frame)) + start + 1,
-        {"separator": sep},
-        decimal,
-        default_decimal="." if sep in ", " else None,
-    )
-    table.note("left_out", [f"line {i + 1}" for i in head.skipped])
-    if head.names:
-        table.notes["header_line"] = head.names + 1
-    if fixed:
-        frame = without_codes(frame)
-    _add_columns(table, frame, names, start)
-    return table
+    names = list(index_names)
+    for first, *others in columns:
+        labels = [
+            label
+            for label, varies in zip([first, *others], varying, strict=True)
+            if varies or not any(varying)
+        ]
+        if is_period_label(first) and others:
+            names.append(f"{first} [{' '.join(others)}]")
+        else:
+            names.append(" ".join(dict.fromkeys(labels)).strip())
+    return names
+
+
+def _without_twins(names: list[str]) -> list[str]:
+    """Name twins after the column before each, or else number them."""
+    counts, distinct = Counter(names), list(names)
+    for name in {name for name in names if name and counts[name] > 1}:
+        places = [place for place, other in enumerate(names) if other == name]
+        is_paired = places[1] - places[0] == 2 and not read_label(name)
+        is_paired &= all(
+            p and names[p - 1] and counts[names[p - 1]] == 1 for p in places
+        )
+        for number, place in enumerate(places, 1):
+            if is_paired:
+                distinct[place] = f"{names[place - 1]} {name}"
+            elif number > 1:
+                distinct[place] = f"{name} #{number}"
+    return distinct
+
+
+def column_names(rows: Rows, form: TableFormat) -> list[str]:
+    """Return the headers, with any units that stand below them, or ``""``."""
+    body = rows[(form.first_line or 1) - 1 :]
+    names = list(form.names or ())
+    if levels := [rows[line - 1] for line in form.header_lines]:
+        index = rows[form.index_line - 1] if form.index_line else []
+        n_index = max(
+            (p for p, name in enumerate(index, 1) if name), default=0
+        )
+        names = _joined_levels(levels, index[:n_index])
+    if form.units_line:
+        pairs = zip_longest(names, rows[form.units_line - 1], fillvalue="")
+        names = [
+            f"{name} [{units.strip('[()]')}]"
+            if name and units and not name.endswith(("]", f"({units})"))
+            else name
+            for name, units in pairs
+        ]
+    if form.sep == " " and body and len(names) == len(body[0]) - 1:
+        # A stamp's space has split it, or the first column has no name.
+        clocks = [place for place, cell in enumerate(body[0]) if ":" in cell]
+        names.insert(min(clocks, default=0), "")
+    width = max(map(len, [names, *body]))
+    return _without_twins(names) + [""] * (width - len(names))
+
+
+def read_text(data: bytes, form: TableFormat) -> Table:
+    """Parse UTF-8 text. Numbers that pandas cannot read are left as text."""
+    rows = split_lines(first_lines(data, form), str(form.sep))
+    start = (form.first_line or 1) - 1
+    if not any(map(any, rows[start:])):
+        raise ValueError("The table has no rows below its header.")
+    names = column_names(rows, form)
+    headers = [
+        name or f"column {place}" for place, name in enumerate(names, 1)
+    ]
+    if twins := [h for h, count in Counter(headers).items() if count > 1]:
+        raise ValueError(f"Two columns are named {twins[0]!r}. Rename one.")
+    texts = {
+        *(form.text_columns or ()),
+        form.region and find_name(form.region, headers),
+    }
+    first_row = next(row for row in rows[start:] if any(row))
+    types = {
+        header: _text_type(cell, form, is_large=len(data) > _LARGE)
+        for header, cell in zip_longest(headers, first_row, fillvalue="")
+        if header in texts
+    }
+    frame = _parse(data, headers, types, form)
+    is_filled = frame.notna().to_numpy()
+    lines = pd.RangeIndex(start + 1, start + 1 + len(frame))
+    columns: dict[str, pd.Series] = {}
+    for name, header, filled in zip(names, headers, is_filled.T, strict=True):
+        if (
+            not name
+            and columns
+            and filled.any()
+            and is_numeric(frame[header].dropna())
+        ):
+            raise ValueError(
+                f"Line {lines[filled.argmax()]} has a value in {header}, which "
+                "has no header. Is a separator, such as a decimal comma, "
+                f"inside a value? {UNKNOWN_LAYOUT}"
+            )
+        if name or filled.any():
+            columns[header] = frame[header]
+    used = {*form.header_lines, form.index_line, form.units_line}
+    below_header = range(max(form.header_lines, default=start) + 1, start + 1)
+    skipped = [
+        f"line {n}" for n in below_header if n not in used and any(rows[n - 1])
+    ]
+    table = Table(columns, lines).noting("left_out", skipped)
+    _refuse_repeated_header(table)
+    return table.rows(is_filled.any(axis=1))
+
+
+def _text_type(first_cell: str, form: TableFormat, *, is_large: bool) -> str:
+    """Return the quickest type in which to read a column of text."""
+    # Only as text can a small update's bare dates be told from midnights.
+    if _ISO_STAMP.fullmatch(first_cell) and not form.date_format and is_large:
+        return "date"
+    return "object" if looks_like_date(first_cell) else "category"
+
+
+def _refuse_repeated_header(table: Table) -> None:
+    for header in [*filter(table.is_text, table.columns)][:1]:
+        rows = np.flatnonzero(table.columns[header] == header)[:1]
+        cells = {
+            clean(c.iloc[r]).removesuffix(".0")
+            for c in table.columns.values()
+            for r in rows
+        }
+        if len(cells & table.columns.keys()) > 1:
+            raise ValueError(
+                f"Line {table.lines[rows[0]]} repeats the header, so the file "
+                f"has several blocks. {UNKNOWN_LAYOUT}"
+            )
 
 
 def _parse(
-    data: bytes,
-    sep: str,
-    start: int,
-    width: int,
-    types: dict[int, str],
-    decimal: str | None,
+    data: bytes, headers: list[str], types: dict[str, str], form: TableFormat
 ) -> pd.DataFrame:
     """Read the rows; the columns without a type are those of numbers."""
-    numeric = [i for i in range(width) if i not in types]
-    dated = [i for i, column_type in types.items() if column_type == "date"]
-    marks = [
-        form(mark) for mark in MISSING for form in (str, str.upper, str.title)
-    ]
-    offset = 0
-    for _, match in zip(
-        range(start), re.finditer(rb"\r\n|\n|\r", data), strict=False
-    ):
-        offset = match.end()
-    # Skipping spaces slows pandas by a third. Any that this look misses are
-    # trimmed with the cells of text.
-    start_of_rows = data[offset : offset + 100_000]
-    padded = re.search(rf'(?m)(^|{re.escape(sep)}|") '.encode(), start_of_rows)
+    n_above = (form.first_line or 1) - 1
+    # ``skiprows`` would take a stray quote in a title for the start of a cell.
+    breaks = islice(_LINE_BREAK.finditer(data), n_above)
     stream = io.BytesIO(data)
-    stream.seek(offset)
+    offset = stream.seek(max((match.end() for match in breaks), default=0))
+    is_padded = f"{form.sep} ".encode() in data[offset : offset + 100_000]
+    marks = [case(m) for m in MISSING for case in (str, str.upper, str.title)]
+    dated = [header for header in types if types[header] == "date"]
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", pd.errors.ParserWarning)
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            frame = pd.read_csv(
+        with warnings.catch_warnings(action="error", category=ParserWarning):
+            warnings.simplefilter("ignore", FutureWarning)  # of mixed offsets
+            reader = pd.read_csv(
                 stream,
-                sep=r"\s+" if sep == " " else sep,
-                names=range(width),
+                sep=r"\s+" if form.sep == " " else form.sep,
+                names=headers,
                 index_col=False,
-                dtype={
-                    i: column_type
-                    for i, column_type in types.items()
-                    if column_type != "date"
-                },
+                dtype={h: types[h] for h in types if h not in dated},
                 parse_dates=dated,
                 date_format="ISO8601",
                 keep_default_na=False,
-                na_values={
-                    i: marks if i in numeric else [""] for i in range(width)
-                },
+                na_values={h: [""] if h in types else marks for h in headers},
                 skip_blank_lines=False,
-                skipinitialspace=bool(padded),
+                skipinitialspace=is_padded,  # which slows pandas by a third
                 # While the mark is unknown, only whole numbers may be parsed.
-                decimal=decimal or "\x01",
+                decimal=form.decimal or "\x01",
+                chunksize=_CHUNK,
+                low_memory=False,
             )
-    except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
-        said = re.sub(
+            chunks = list(reader)
+    except (ParserError, ParserWarning) as error:
+        cause = re.sub(
             r"(line|row) (\d+)",
-            lambda m: f"line {int(m[2]) + start + (m[1] == 'row')}",
-            str(error),
+            lambda m: f"line {int(m[2]) + n_above + (m[1] == 'row')}",
+            str(error).rpartition("error: ")[2].strip(),
         )
         raise ValueError(
-            f"The table is malformed: {said.rpartition('error: ')[2].strip()}."
+            f"The table is malformed: {cause}. {UNKNOWN_LAYOUT}"
         ) from error
-    if any(frame[i].dtype.kind != "M" for i in dated):
-        texts = types | dict.fromkeys(dated, "object")
-        return _parse(data, sep, start, width, texts, decimal)
-    for i in numeric:
-        # pandas reads in chunks, so a column can be part numbers, part text.
-        if frame[i].dtype == object and decimal == ",":
-            frame[i] = [
-                str(cell).replace(".", ",")
-                if isinstance(cell, float) and not np.isnan(cell)
-                else cell
-                for cell in frame[i]
-            ]
-    return frame
-
-
-def _distinct_names(names: list[str]) -> list[str]:
-    """Name twins after the column before each, or else number them."""
-    found, counts = [], Counter(names)
-    for i, name in enumerate(names):
-        places = (
-            [k for k, other in enumerate(names) if other == name]
-            if counts[name] > 1
-            else []
+    if not all(
+        is_datetime64_dtype(chunk[h]) for chunk in chunks for h in dated
+    ):
+        return _parse(
+            data, headers, types | dict.fromkeys(dated, "object"), form
         )
-        if not name or not places:
-            found.append(name)
-        elif (
-            all(
-                k and names[k - 1] and counts[names[k - 1]] == 1
-                for k in places
-            )
-            and unreadable([name])
-            and places[1] - places[0] == 2
-        ):
-            found.append(f"{names[i - 1]} {name}")
-        else:
-            found.append(
-                f"{name} #{places.index(i) + 1}" if i > places[0] else name
-            )
-    return found
+    columns = {h: _joined([chunk[h] for chunk in chunks]) for h in headers}
+    return pd.DataFrame(columns, copy=False)
 
 
-def _add_columns(
-    table: Table, frame: pd.DataFrame, names: list[str], start: int
-) -> None:
-    present, distinct = frame.notna().to_numpy(), _distinct_names(names)
-    table.note(
-        "twin_headers_renamed", [repr(n) for n in distinct if n not in names]
-    )
-    for i, name in enumerate(distinct):
-        if not name and not present[:, i].any():
-            continue
-        if not name and table.columns and is_numeric(frame[i].dropna()):
-            raise RefusalError(
-                f"Line {table.lines[present[:, i].argmax()]} has a value in "
-                f"column {i + 1}, which has no header. Is a separator, such "
-                "as a decimal comma, inside a value? A layout with records of "
-                "several kinds is not supported.",
-                [
-                    *each("header", range(start + 1, 0, -1)[:8]),
-                    *each("sep", "\t;,|"),
-                ],
-            )
-        name = name or f"column {i + 1}"
-        if name in table.columns:
-            raise ValueError(f"Two columns are named {name!r}. Rename one.")
-        table.columns[name] = frame[i]
-    table.keep(present.any(axis=1))
+def _joined(parts: list[pd.Series]) -> pd.Series:
+    if parts[0].dtype != "category":
+        return pd.concat(parts, ignore_index=True)
+    # A part without any text has categories of another type.
+    alike = [
+        p.cat.rename_categories(p.cat.categories.astype(object)) for p in parts
+    ]
+    return pd.Series(union_categoricals(alike))

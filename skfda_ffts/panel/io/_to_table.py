@@ -9,7 +9,7 @@ import xarray as xr
 
 from .._dataset import as_dataset
 from .._schema import grid_dim
-from ._options import check_zone
+from ._format import check_zone
 
 _UNITS = {"h": "h", "min": "min", "s": "s", "d": "D"}
 

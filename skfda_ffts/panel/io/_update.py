@@ -1,30 +1,75 @@
 """Read a download as the files of an earlier panel were read."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from ..._checks import as_list, listing, warn
+from ..._checks import listing, warn
 from ..._spelling import argument
 from .._calendar import Calendar
 from .._reading import READING, Reading
 from .._skipped_dates import refuse_strays, with_skipped_dates
-from ._advice import in_file
-from ._conform import conformed, implied_choices
+from ._conform import conformed
 from ._cut_short import without_first_digits
-from ._files import Choices, ReadFile, read_each
+from ._files import Fitted, OpenFile, read_each
 from ._fill import filled
+from ._format import TableFormat, format_of
 from ._join import join_panels
-from ._options import Options
+from ._refusal import Arguments, in_file, merged
+from ._stored_formats import formats_for_updates, stored_formats
 from ._table import plain_name
 
 _SHAPING = ("period", "day_start")  # no later file can have others
 
 
+def _given_format(given: Arguments, panel: xr.Dataset) -> TableFormat:
+    """Put the arguments of this call over those of the fit."""
+    fitted, has_formats = (
+        dict(Reading.of(panel).given),
+        bool(stored_formats(panel)),
+    )
+    for name in given.keys() & _SHAPING if has_formats else ():
+        if given[name] != (old := getattr(TableFormat(**fitted), name)):
+            raise ValueError(
+                f"{argument(name, given[name])} would cut other curves than "
+                f"the fit's, for which it was {old!r}. To change it, fit "
+                "again."
+            )
+    # Each file's own format has these, and each variable its kind.
+    for name in ("clock", "decimal", "kind") if has_formats else ():
+        fitted.pop(name, None)
+    return format_of(merged(fitted, given))
+
+
+def _rows_of(
+    file: OpenFile, read: xr.Dataset, panel: xr.Dataset, fill: int
+) -> xr.Dataset:
+    """Return one file's values of a panel's variables, laid out as those."""
+    with in_file(file.name):
+        rows = conformed(read, panel, at_end=file.form.stamps == "end")
+    if file.open_line:
+        rows = without_first_digits(rows, panel, file.open_line, file.name)
+    if not rows.data_vars:
+        raise ValueError(
+            f"{file.name} has no value of {listing(map(repr, panel))}. "
+            f"Its variables are {listing(map(repr, read))}."
+        )
+    if not any(array.count() for array in rows.values()):
+        warn(f"{file.name} has dates, but no values.")
+    if fill:
+        # An interpolation must not replace a stored reading.
+        full = filled(rows, fill, along_time=bool(file.form.spacing))
+        is_stored = panel[list(rows)].reindex_like(rows).notnull()
+        rows = rows.fillna(full.where(~is_stored)).assign_attrs(full.attrs)
+    rows.attrs.pop(READING, None)
+    return rows
+
+
 def read_update(
-    paths: Sequence[Path], given: Mapping[str, Any], like: Any
+    paths: Sequence[Path], given: Arguments, like: Any
 ) -> xr.Dataset:
     """Return newer rows for a panel, or for a fitted forecaster."""
     panel = like.get_panel() if hasattr(like, "get_panel") else like
@@ -33,39 +78,21 @@ def read_update(
             "like must be a fitted forecaster or a Dataset, got "
             f"{type(like).__name__}."
         )
-    reading = Reading.of(panel)
     ranges = {
         plain_name(name): [float(array.min()), float(array.max())]
         for name, array in panel.items()
         if array.dtype.kind in "fiu" and array.size
     }
-    earlier = [
-        {**choices, "ranges": ranges}
-        for choices in reading.files or [implied_choices(panel)]
-    ]
-    files = read_each(paths, _arguments(given, reading), given, earlier)
+    fitted, form = (
+        Fitted(formats_for_updates(panel), ranges),
+        _given_format(given, panel),
+    )
+    files = read_each(paths, replace(form, fill=0), format_of(given), fitted)
     if "columns" not in given:
-        _check_columns(files, reading.files, panel)
-    panels = []
-    for file in files:
-        with in_file(file.name):
-            rows = conformed(file.panel, panel)
-        if file.open_line:
-            rows = without_first_digits(rows, panel, file.open_line, file.name)
-        if not rows.data_vars:
-            raise ValueError(
-                f"{file.name} has no value of {listing(map(repr, panel))}. "
-                f"Its variables are {listing(map(repr, file.panel))}."
-            )
-        if not any(array.count() for array in rows.values()):
-            warn(f"{file.name} has dates, but no values.")
-        if most := given.get("fill", reading.given.get("fill")):
-            # An interpolation must not replace a stored reading.
-            full = filled(rows, most, along_time="step" in file.choices)
-            stored = panel[list(rows)].reindex_like(rows).notnull()
-            rows = rows.fillna(full.where(~stored)).assign_attrs(full.attrs)
-        rows.attrs.pop(READING, None)
-        panels.append((file.name, rows))
+        _check_columns(files, panel)
+    panels = [
+        (file, _rows_of(file, read, panel, form.fill)) for file, read in files
+    ]
     rows = join_panels(panels, on_grids=True) if panels[1:] else panels[0][1]
     freq = None if like is panel else like.freq_
     times = panel.get_index("time")
@@ -79,44 +106,34 @@ def read_update(
     return with_skipped_dates(rows, times, calendar)
 
 
-def _arguments(given: Mapping[str, Any], reading: Reading) -> dict[str, Any]:
-    """Put the arguments of this call over those of the fit."""
-    for name in given.keys() & _SHAPING if reading.files else ():
-        if given[name] != (
-            old := reading.given.get(name, getattr(Options, name))
-        ):
-            raise ValueError(
-                f"{argument(name, given[name])} would cut other curves than "
-                f"the fit's, for which it was {old!r}. To change it, fit "
-                "again."
-            )
-    arguments = {**reading.given, **given}
-    arguments.pop("fill", None)
-    for name in {"clock", "decimal"} - given.keys() if reading.files else ():
-        arguments.pop(name, None)  # each file's choices have it
-    return arguments | {
-        name: as_list(reading.given.get(name)) + as_list(given.get(name))
-        for name in ("missing", "not_missing")
-    }
-
-
 def _check_columns(
-    files: Sequence[ReadFile], remembered: Sequence[Choices], like: xr.Dataset
+    files: Sequence[tuple[OpenFile, xr.Dataset]], like: xr.Dataset
 ) -> None:
     """Refuse a file that lacks a variable, and has one never seen instead."""
-    known = {*map(plain_name, like)}
-    wanted = known - {n for file in files for n in file.choices["variables"]}
-    known |= {n for old in remembered for n in old["variables"] + old["rest"]}
-    for file in files:
-        lacking = [repr(n) for n in file.earlier["variables"] if n in wanted]
-        names = file.choices["variables"] + file.choices["rest"]
+    formats, known = stored_formats(like), {*map(plain_name, like)}
+    wanted = known - {plain_name(name) for _, read in files for name in read}
+    known |= {
+        n
+        for form in formats
+        for n in [*(form.kind or ()), *(form.left_out or ())]
+    }
+    for file, read in files:
+        alike = [
+            f.kind or () for f in formats if f.columns == file.usual.columns
+        ]
+        lacking = [
+            repr(n)
+            for n in (alike[0] if alike else sorted(wanted))
+            if n in wanted
+        ]
+        names = [*map(plain_name, read), *(file.form.left_out or ())]
         unknown = [repr(name) for name in names if name not in known]
-        if not (lacking and unknown):
+        if not (lacking and unknown and file.usual.kind):
             continue
         fault = (
             f"{file.name} lacks {listing(lacking)}, and has {listing(unknown)}"
         )
-        if remembered:
+        if formats:
             raise ValueError(
                 f"{fault}, which no file had at the fit. If a column was "
                 "renamed, give it its old header or fit again. If not, name "

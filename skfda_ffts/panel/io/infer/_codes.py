@@ -1,16 +1,19 @@
 """Find the numbers in a table that stand for no value, such as -999."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ..._checks import RepairWarning, as_list, listing, warn
-from ..._missing_codes import MISSING_CODES
-from ..._numerics.typing import Floats
-from ..._spelling import argument
-from ._advice import RefusalError
-from ._table import Table, plain_name, split_units
+from ...._checks import RepairWarning, listing, warn
+from ...._missing_codes import MISSING_CODES
+from ...._numerics.typing import Floats
+from ...._spelling import argument
+from .._format import TableFormat
+from .._long import read_values
+from .._numbers import is_numeric
+from .._refusal import RefusalError
+from .._table import Table, short_name
 
 _HIGHEST_CAP = 10_000  # a price cap such as 9999 has a code's digits
 _FEWEST_USUAL = 5  # values, to show what is usual for a column
@@ -64,56 +67,45 @@ def _find_codes(
     }
 
 
-def drop_codes(
-    table: Table, columns: dict[str, Floats], not_missing: Any
-) -> None:
-    """Put NaN in place of the codes in some columns, and say so.
+def infer_codes(
+    table: Table,
+    form: TableFormat,
+    usual: TableFormat,
+    ranges: Mapping[str, Sequence[float]],
+) -> TableFormat:
+    """Find each column's codes for no value, and warn of them.
 
-    One that is in doubt is refused, unless it is clearly a code in another
-    column. An update drops the codes of the fit too.
+    One that is in doubt is asked about, unless it is clearly a code in another
+    column. An update has the codes of the fit too.
     """
-    real = [_as_number(number) for number in as_list(not_missing)]
-    ranges = table.earlier.get("ranges", {})
-    known = dict(table.earlier.get("missing_codes", {}))
-    headers_by_code: dict[float, list[str]] = {}
-    clear: set[float] = set()
-    for header, values in columns.items():
-        name = plain_name(split_units(header)[0])
+    if form.codes is not None:
+        return form
+    codes, clear = dict(usual.codes or {}), set()
+    places: dict[float, dict[str, int]] = {}  # each column's first row with it
+    for header in [
+        h for h in form.columns or () if table.derive(is_numeric, h)
+    ]:
+        name, values = short_name(header), read_values(table, header, form)
         is_clear = _find_codes(values, ranges.get(name, ()))
-        is_clear |= {c: True for c in known.get(name, ()) if c in values}
+        is_clear |= {c: True for c in codes.pop(name, ()) if c in values}
         clear |= {code for code in is_clear if is_clear[code]}
-        if codes := sorted(is_clear.keys() - real):
-            known[name] = codes
-        for code in codes:
-            headers_by_code.setdefault(code, []).append(header)
-    if doubtful := sorted(headers_by_code.keys() - clear):
-        header = headers_by_code[doubtful[0]][0]
-        row = int(np.argmax(columns[header] == doubtful[0]))
+        for code in sorted(is_clear.keys() - {*form.not_missing}):
+            codes[name] = (*codes.get(name, ()), code)
+            places.setdefault(code, {})[header] = int(
+                np.argmax(values == code)
+            )
+    if doubtful := sorted(places.keys() - clear):
+        header, row = next(iter(places[doubtful[0]].items()))
         raise RefusalError(
             f"{table.place(row).capitalize()}: {doubtful[0]} in {header!r} "
             "lies far from all other values, and may be a code for no value.",
-            [{"missing": doubtful}, {"not_missing": [*real, *doubtful]}],
+            [{"missing": doubtful}, {"not_missing": doubtful}],
         )
-    for code, headers in headers_by_code.items():
-        for header in headers:
-            values = columns[header]
-            columns[header] = np.where(values == code, np.nan, values)
-        place = f"{code} in {listing(map(repr, headers))}"
-        table.note("codes_read_as_missing", [place])
+    for code, headers in places.items():
         warn(
-            f"{place} lies far from all other values, and was read as a code "
-            f"for no value. If it is real, pass "
+            f"{code} in {listing(map(repr, headers))} lies far from all other "
+            "values, and was read as a code for no value. If it is real, pass "
             f"{argument('not_missing', [code])}.",
             RepairWarning,
         )
-    if known:
-        table.choices["missing_codes"] = known
-
-
-def _as_number(given: Any) -> float:
-    try:
-        return _plain(float(given))
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            f"{argument('not_missing')} must list numbers, got {given!r}."
-        ) from error
+    return replace(form, codes=codes)

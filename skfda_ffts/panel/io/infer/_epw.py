@@ -1,8 +1,10 @@
 """The columns of an EnergyPlus weather file, which has no header."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
-import pandas as pd
+from .._format import TableFormat
+from .._table import short_name
+from .._text import Rows
 
 _FIELDS = (
     "year,month,day,hour,minute,source flags,dry bulb [°C],dew point [°C],"
@@ -29,18 +31,20 @@ _CODES = {
     99999: [25],
     999999: [9, 16, 17, 18],
 }
-PREAMBLE = 8  # lines
+_PREAMBLE = 8  # lines
 
 
-def epw_names(rows: Sequence[Sequence[str]]) -> list[str] | None:
-    """Return them if some first rows are of that format."""
-    starts = [row[0] for row in rows[:PREAMBLE] if row]
-    if starts[:1] + starts[PREAMBLE - 1 :] == ["LOCATION", "DATA PERIODS"]:
-        return _FIELDS.split(",")
-    return None
-
-
-def without_codes(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return its numbered columns with NaN for the marks for no value."""
-    codes = {i: code for code, fields in _CODES.items() for i in fields}
-    return frame.mask(frame.eq(pd.Series(codes).reindex(frame.columns)))
+def epw_format(rows: Rows, form: TableFormat) -> TableFormat | None:
+    """Add the names and codes to a format, if the rows are of such a file."""
+    starts = [row[0] for row in rows[:_PREAMBLE] if row]
+    if starts[:1] + starts[_PREAMBLE - 1 :] != ["LOCATION", "DATA PERIODS"]:
+        return None
+    names = tuple(_FIELDS.split(","))
+    codes = {
+        short_name(names[place]): (code,)
+        for code, places in _CODES.items()
+        for place in places
+    }
+    return replace(
+        form, header=False, first_line=_PREAMBLE + 1, names=names, codes=codes
+    )

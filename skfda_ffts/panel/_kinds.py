@@ -1,0 +1,170 @@
+"""The kinds of quantity, which say what a change of step does to values."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._numerics.typing import Floats, Ints
+
+# Each kind's ``cell_methods``, the attribute of the CF convention. That has
+# no word for two of them, and allows a remark in parentheses.
+CELL_METHODS = {
+    "rate": "time: mean",
+    "amount": "time: sum",
+    "register": "time: point (register)",
+    "angle": "time: mean (circular)",
+}
+_RADIANS = "rad|radians?"
+_KINDS_OF_UNITS = {
+    "angle": rf"°|º|deg|degrees?|{_RADIANS}",
+    "amount": r"(?:[kmgt]?(?:wh|va?r?h|j)|m\^?3|l|lit(?:re|er)s?|gal|[cm]?cf"
+    r"|therms?|(?:mm)?btu)(?:/m\^?2)?",
+    "rate": r"[kmgt]?(?:w|var?|v|a|hz)|[hk]?pa|m?bar|%|percent|pp[mb]|k?n|mph"
+    r"|(?:°|º|deg(?:rees?)?[ _]?)?[cfk](?:elsius|ahrenheit|elvin)?"
+    r"|.+(?:/| per ).+|.+-1",
+}
+_NAMES_A_RATE = re.compile(
+    r"price|preis|prix|precio|temperatur|(\b|_)(per|eur|usd|gbp)_", re.I
+)
+
+
+def kind_of_label(name: str, units: str | None) -> str | None:
+    """Return the kind that a variable's units or its name show, if any.
+
+    Examples:
+        >>> kind_of_label("load", "MW"), kind_of_label("usage_kwh", None)
+        ('rate', 'amount')
+    """
+    if not units:
+        if _NAMES_A_RATE.search(name):
+            return "rate"
+        suffix = re.search(r"(?:^|[\W_])([kmg]wh?|wh)$", name, re.I)
+        units = suffix[1] if suffix else ""
+    units = units.replace("³", "3").replace("²", "2").strip()
+    for kind, pattern in _KINDS_OF_UNITS.items():
+        if re.fullmatch(pattern, units, re.I):
+            return kind
+    return None
+
+
+def stated_kind(array: xr.DataArray) -> str | None:
+    """Return the kind that a variable's ``cell_methods`` state, if any."""
+    methods = str(array.attrs.get("cell_methods", ""))
+    for kind in reversed(CELL_METHODS):  # those with a remark come first
+        if CELL_METHODS[kind] in methods:
+            return kind
+    return "rate" if "time: point" in methods else None
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """The arithmetic of one variable's values over time.
+
+    Attributes:
+        name: The variable's name.
+        kind: A key of `CELL_METHODS`, "category", or None if it is unknown.
+            An unknown kind has the arithmetic of a rate.
+        units: The variable's units.
+        at_end: Whether a value was read at the end of its interval.
+    """
+
+    name: str
+    kind: str | None
+    units: str | None = None
+    at_end: bool = False
+
+    @classmethod
+    def of(cls, array: xr.DataArray, *, at_end: bool = False) -> "Quantity":
+        """Return a variable's, by its attributes."""
+        name, units = str(array.name), array.attrs.get("units")
+        kind = stated_kind(array) if array.dtype.kind != "O" else "category"
+        return cls(name, kind, units, at_end)
+
+    @property
+    def is_state(self) -> bool:
+        """Whether a value is that of an instant, and is never averaged."""
+        return self.kind in ("register", "category")
+
+    def average(
+        self, values: Floats, mean: Callable[[Floats], Floats]
+    ) -> Floats:
+        """Apply a weighted mean to values, on the circle if they are angles.
+
+        Angles stay between 0 and a full turn, unless some are negative.
+        """
+        if self.kind != "angle":
+            return mean(values)
+        is_radians = re.fullmatch(_RADIANS, self.units or "", re.I)
+        turn = 2 * np.pi if is_radians else 360
+        radians = values * (2 * np.pi / turn)
+        direction = np.arctan2(mean(np.sin(radians)), mean(np.cos(radians)))
+        angles = (direction * (turn / (2 * np.pi))).round(9)
+        return np.asarray(angles if (values < 0).any() else angles % turn)
+
+    def interpolate(self, targets: Any, known: Any, values: Floats) -> Floats:
+        """Return the values at some times, which are NaN outside the known."""
+        if self.kind == "category":
+            before = np.searchsorted(known, targets, "right")
+            return np.asarray(np.append(np.nan, values)[before])
+        return self.average(
+            values,
+            lambda part: np.interp(targets, known, part, np.nan, np.nan),
+        )
+
+    def merge(self, values: Floats, groups: Ints) -> Floats:
+        """Return one value for each group; groups are numbered from 0."""
+        if self.is_state:
+            return values[np.unique(groups, return_index=True)[1]]
+        if self.kind == "amount":
+            return np.asarray(np.bincount(groups, values))
+        sizes = np.bincount(groups)
+        return self.average(
+            values, lambda part: np.bincount(groups, part) / sizes
+        )
+
+    def coarsen(self, curves: Floats, count: int) -> Floats:
+        """Make one point of each ``count`` points along the last axis."""
+        blocks = curves.reshape(*curves.shape[:-1], -1, count)
+        if self.is_state:
+            return blocks[..., -1 if self.at_end else 0]
+        if self.kind == "amount":
+            return np.asarray(blocks.sum(axis=-1))
+        return self.average(blocks, lambda part: part.mean(axis=-1))
+
+    def spread(self, series: Floats, places: Ints, lengths: Ints) -> Floats:
+        """Return a series in which some values cover several points.
+
+        Args:
+            series: One value for each point, or NaN.
+            places: The positions of those values.
+            lengths: The number of points that each covers, from its place on.
+        """
+        owners = np.repeat(np.arange(len(places)), lengths)
+        firsts = np.cumsum(lengths) - lengths
+        targets = places[owners] + np.arange(len(owners)) - firsts[owners]
+        values = series[places][owners]
+        if self.kind == "amount":
+            values = values / lengths[owners]
+        elif self.kind == "register" and len(places):
+            known = np.flatnonzero(~np.isnan(series))
+            values = self.interpolate(targets, known, series[known])
+        result, inside = series.copy(), targets < len(series)
+        result[targets[inside]] = values[inside]
+        return result
+
+    def refine(self, curves: Floats, count: int) -> Floats:
+        """Make ``count`` points of each along ``(..., time, point)``."""
+        length = curves.shape[-2] * curves.shape[-1]
+        finer = np.full((curves.size // length, length * count), np.nan)
+        direction = -1 if self.at_end else 1
+        ordered = finer[:, ::direction]
+        ordered[:, ::count] = curves.reshape(-1, length)[:, ::direction]
+        for series in ordered:
+            places = np.flatnonzero(~np.isnan(series))
+            lengths = np.full(len(places), count)
+            series[:] = self.spread(series, places, lengths)
+        return finer.reshape(*curves.shape[:-1], -1)

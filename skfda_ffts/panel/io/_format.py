@@ -1,0 +1,275 @@
+"""The record of how a table is read."""
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import as_list, check_choice, check_count
+from .._kinds import CELL_METHODS
+
+_LISTS = (
+    "names",
+    "text_columns",
+    "missing",
+    "not_missing",
+    "variable_keys",
+    "columns",
+    "left_out",
+    "longer_steps",
+)
+# The fields that were inferred with another in view.
+_SPACING = ("spacing", "irregular", "longer_steps", "curves")
+_KEYED = ("variable_keys", "columns", *_SPACING)
+_DEPENDENT = {
+    "header": ("index_line", "units_line", "first_line", "text_columns"),
+    "time": _KEYED,
+    "region": _KEYED,
+    "grid": _KEYED,
+    "columns": ("curves",),
+    "not_missing": ("codes",),
+    "period": _SPACING,
+    "step": _SPACING,
+}
+
+
+def check_zone(zone: Any, name: str = "tz") -> None:
+    """Refuse what is no time zone."""
+    try:
+        pd.Timestamp(0, tz=zone)
+    except (KeyError, ValueError, OSError, TypeError) as error:
+        also = "'local', 'utc' or " if name == "clock" else ""
+        raise ValueError(
+            f"{name} must be {also}a zone such as 'Europe/Berlin', got "
+            f"{zone!r}."
+        ) from error
+
+
+def _plain(value: Any) -> Any:
+    """Return a value as text, numbers, tuples and dicts."""
+    if isinstance(value, np.generic | np.ndarray | pd.Index):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return tuple(map(_plain, value))
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if hasattr(value, "total_seconds"):
+        return f"{round(value.total_seconds() * 1e6)}us"
+    return getattr(value, "freqstr", None) or str(value)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class TableFormat:
+    r"""How a table is read: what stands where, and what it means.
+
+    `infer_format` returns one, and ``read_panel(path, format=...)`` follows
+    it. A field that is None is left open, for inference to fill in. The
+    arguments of `read_panel` are fields too, with the same meaning. The others
+    are listed here. Lines are counted from 1.
+
+    Attributes:
+        index_line: The line below several header lines that names the first
+            columns, as pandas writes it.
+        units_line: The line with each column's units.
+        first_line: The first line of values.
+        names: The columns' names, if ``header`` is False.
+        text_columns: The columns whose cells are taken as they are written,
+            so that ``007`` and ``NA`` stay labels.
+        periods_across: Whether years or dates head the columns of values.
+        final_newline: Whether the file ends with a line break. An update that
+            lacks it may have been cut short.
+        thousands: The thousands separator, if the numbers show one.
+        codes: For each column, the numbers that stand for no value.
+        time: What each of the time's columns holds. The first has a
+            ``"date"``, a ``"number"`` such as a year, ``"spreadsheet days"``,
+            or ``"Unix s"``, ``ms``, ``us`` or ``ns``. Others add a
+            ``"month"``, a ``"week"``, a ``"day"``, a ``"time of day"``, or
+            numbered slots such as ``"1 to 24"``. One may be the same ``"date
+            in UTC"``, or ``"unused"``.
+        typical_year: The year for all months of a typical weather year.
+        clock_rules: A zone whose clock changes when the stamps' does, if
+            their own zone is unknown.
+        first_offset: The first stamp, if the stamps state their UTC offset.
+            It shows whether an update is on the same clock.
+        variable_keys: The columns whose labels become variables.
+        left_out: The columns of numbers that are not among ``columns``.
+        curves: For each curve, the columns that are its grid points.
+        keep_names: Whether names and labels stay as a DataFrame has them.
+        spacing: The time between stamps, or the usual time if they are
+            irregular. In a year it is ``"month"``, ``"week"`` or ``"day of
+            year"``. It is False if the rows are not cut into curves.
+        irregular: ``"samples"`` for a sensor's irregular stamps, and
+            ``"changes"`` if each reading holds until the next.
+        longer_steps: The steps that some series have for a period or more, as
+            a market's hours before its quarter hours.
+
+    See Also:
+        infer_format: A file's format.
+        read_panel: Read a file by it.
+
+    Examples:
+        >>> european = TableFormat(sep=";", decimal=",")
+        >>> european.replace(dayfirst=True)
+        TableFormat(
+            sep=';',
+            decimal=',',
+            dayfirst=True,
+        )
+    """
+
+    encoding: str | None = None
+    sheet: str | int | None = None
+    sep: str | None = None
+    header: int | tuple[int, ...] | None = None
+    index_line: int | None = None
+    units_line: int | None = None
+    first_line: int | None = None
+    names: tuple[str, ...] | None = None
+    text_columns: tuple[str, ...] | None = None
+    periods_across: bool | None = None
+    final_newline: bool | None = None
+
+    decimal: str | None = None
+    thousands: str | None = None
+    missing: tuple[str | float, ...] = ()
+    not_missing: tuple[float, ...] = ()
+    codes: Mapping[str, tuple[float, ...]] | None = None
+
+    time: Mapping[str, str | None] | None = None
+    dayfirst: bool | None = None
+    date_format: str | None = None
+    typical_year: int | None = None
+    stamps: str | None = None
+    clock: str | None = None
+    tz: str | None = None
+    clock_rules: str | None = None
+    first_offset: str | None = None
+
+    region: str | Literal[False] | None = None
+    grid: str | Literal[False] | None = None
+    variable_keys: tuple[str, ...] | None = None
+    columns: tuple[str, ...] | None = None
+    left_out: tuple[str, ...] | None = None
+    curves: Mapping[str, tuple[str, ...]] | None = None
+    kind: str | Mapping[str, str | None] | None = None
+    keep_names: bool = False
+
+    period: str | None = "D"
+    day_start: str | None = None
+    spacing: str | Literal[False] | None = None
+    irregular: str | None = None
+    longer_steps: tuple[str, ...] | None = None
+    step: str | None = None
+    max_gap: str | None = None
+    fill: int = 0
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if field.name in _LISTS and (
+                value is not None or field.default == ()
+            ):
+                value = as_list(value)
+            elif field.name == "time" and not isinstance(value, Mapping):
+                value = dict.fromkeys(as_list(value)) or None
+            elif field.name in ("region", "grid") and value is not False:
+                value = None if value is None else str(value)
+            object.__setattr__(self, field.name, _plain(value))
+        self._check()
+
+    def _check(self) -> None:
+        for name, choices in [
+            ("decimal", (".", ",")),
+            ("stamps", ("start", "end")),
+            ("irregular", ("samples", "changes")),
+        ]:
+            if (value := getattr(self, name)) is not None:
+                check_choice(value, name, choices)
+        kinds = (
+            self.kind.values() if isinstance(self.kind, Mapping) else self.kind
+        )
+        for kind in filter(None, as_list(kinds)):
+            check_choice(kind, "kind", CELL_METHODS)
+        for line in self.header_lines:
+            check_count(line, "header")
+        if self.sep is not None and len(self.sep) != 1:
+            raise ValueError(f"sep must be one character, got {self.sep!r}.")
+        if not all(isinstance(n, int | float) for n in self.not_missing):
+            raise ValueError(
+                f"not_missing must list numbers, got {self.not_missing!r}."
+            )
+        check_zone(self.tz)
+        check_zone(self.stamps_zone, "clock")
+
+    @property
+    def header_lines(self) -> list[int]:
+        """The lines of the header, of which there may be none."""
+        return as_list(self.header or None)
+
+    @property
+    def keys(self) -> list[str]:
+        """The columns that tell apart the rows of one time."""
+        keys = [self.region, self.grid, *(self.variable_keys or ())]
+        return [key for key in keys if key]
+
+    @property
+    def stamps_zone(self) -> str | None:
+        """The zone of stamps without an offset, if it is known."""
+        if self.clock in (None, "local", "offsets"):
+            return None
+        zone = str(self.clock).removesuffix(" in winter")
+        return "UTC" if zone == "utc" else zone
+
+    def replace(self, **changes: Any) -> "TableFormat":
+        """Return a corrected copy.
+
+        Fields that were inferred from a corrected one are left open again. A
+        mapping for ``kind`` changes only the variables that it names.
+
+        Args:
+            **changes: The new values, by their fields' names.
+        """
+        reopened = [n for name in changes for n in _DEPENDENT.get(name, ())]
+        kinds = changes.get("kind")
+        if isinstance(kinds, Mapping) and isinstance(self.kind, Mapping):
+            changes["kind"] = {**self.kind, **kinds}
+        open_fields: dict[str, Any] = dict.fromkeys(reopened)
+        return dataclasses.replace(self, **(open_fields | changes))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields that are set, as ``TableFormat`` takes them."""
+        return {
+            field.name: value
+            for field in fields(self)
+            if (value := getattr(self, field.name)) != field.default
+        }
+
+    def __repr__(self) -> str:
+        lines = (
+            f"    {n}={value!r},\n" for n, value in self.to_dict().items()
+        )
+        return f"TableFormat(\n{''.join(lines)})"
+
+    def __hash__(self) -> int:
+        return hash(json.dumps(self.to_dict(), sort_keys=True))
+
+
+def format_of(arguments: Mapping[str, Any]) -> TableFormat:
+    """Return what `read_panel`'s arguments say; the others correct ``format``."""
+    changes = dict(arguments)
+    form = changes.pop("format", None) or TableFormat()
+    if not isinstance(form, TableFormat):
+        raise TypeError(
+            f"format must be a TableFormat, got {type(form).__name__}."
+        )
+    if "format" not in arguments:
+        return TableFormat(**changes)
+    for name in {"missing", "not_missing"} & changes.keys():
+        changes[name] = [*getattr(form, name), *as_list(changes[name])]
+    return form.replace(**changes)

@@ -1,0 +1,289 @@
+"""From a table to its readings, each with a time, a region and a point."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import listing
+from ..._numerics.typing import Floats, Ints
+from ..._spelling import argument
+from .._twin_labels import first_spellings, warn_of_spelling
+from ._across import melt_periods
+from ._clock import local_starts
+from ._format import TableFormat
+from ._labels import header_points, read_points
+from ._numbers import is_numeric, read_numbers
+from ._rows import dated_rows, rows_with_points, wider_classes
+from ._stamps import Stamps, read_stamps
+from ._table import Table, clean, plain_name, short_name, split_units
+
+
+@dataclass(frozen=True)
+class Readings:
+    """One variable of a long table.
+
+    Attributes:
+        values: Its numbers, or the places of its texts among ``categories``.
+        rows: The table's row for each value, or a slice of all rows.
+        points: The grid point of each value, if the table gives it.
+        attrs: The variable's attributes.
+        categories: Its texts, if it is text.
+    """
+
+    values: Floats
+    rows: Any = field(default_factory=lambda: slice(None))
+    points: Floats | None = None
+    attrs: Mapping[str, str] = field(default_factory=dict)
+    categories: Sequence[str] | None = None
+
+    def at(self, kept: Any) -> "Readings":
+        """Return only some of the values."""
+        is_whole = isinstance(self.rows, slice)
+        rows = np.flatnonzero(kept) if is_whole else self.rows[kept]
+        points = None if self.points is None else self.points[kept]
+        return replace(
+            self, values=self.values[kept], rows=rows, points=points
+        )
+
+
+@dataclass(frozen=True)
+class LongTable:
+    """The readings of a file or of a DataFrame, whatever its layout was.
+
+    Attributes:
+        table: The rows that they come from, for messages and notes.
+        stamps: The local start of each row's interval.
+        region_codes: Each row's place among the regions.
+        regions: The regions' labels, if there are any.
+        variables: The readings by their variables' names.
+        grid_attrs: The grid's attributes, if the table gives its points.
+    """
+
+    table: Table
+    stamps: Stamps
+    region_codes: Ints
+    regions: Any
+    variables: Mapping[str, Readings]
+    grid_attrs: Mapping[str, str]
+
+    @property
+    def n_regions(self) -> int:
+        """The number of regions, which is 1 if there are none."""
+        return 1 if self.regions is None else len(self.regions)
+
+
+def read_labels(
+    table: Table, header: str, times: pd.Index, form: TableFormat
+) -> tuple[Ints, Any]:
+    """Return each row's place among a key's labels, and those in file order.
+
+    Spellings of one label are joined, unless they have rows at the same time.
+    """
+    codes, labels = table.derive(pd.factorize, header)
+    table.refuse(header, codes < 0, "is no label.")
+    labels = np.array(
+        labels if form.keep_names else [*map(clean, labels)], object
+    )
+    firsts = first_spellings(labels)
+    for twin in np.flatnonzero(firsts != np.arange(len(labels))):
+        if labels[twin] != labels[first := firsts[twin]]:
+            overlap = times[codes == twin].isin(times[codes == first]).any()
+            warn_of_spelling(labels[twin], labels[first], joined=not overlap)
+            firsts[twin] = twin if overlap else first
+    kept, places = np.unique(firsts, return_inverse=True)
+    labels = pd.Index(labels[kept].tolist(), tupleize_cols=False)
+    return codes if len(kept) == len(firsts) else places[codes], labels
+
+
+def read_values(table: Table, header: str, form: TableFormat) -> Floats:
+    """Return a column's numbers, with NaN for those in ``missing``."""
+    values = read_numbers(table, header, form)
+    if form.missing:
+        marks = pd.to_numeric(pd.Series(form.missing), errors="coerce")
+        values = np.where(np.isin(values, marks), np.nan, values)
+    table.refuse(header, np.isinf(values), "is infinite.")
+    return values
+
+
+def _read_categories(column: pd.Series, form: TableFormat) -> Readings:
+    codes, labels = pd.factorize(column.mask(column.isin(form.missing)))
+    firsts = first_spellings(labels)
+    for label, first in zip(labels, labels[firsts], strict=True):
+        if label != first:
+            warn_of_spelling(label, first, joined=True)
+    return Readings(
+        np.append(firsts, np.nan)[codes], categories=[*map(str, labels)]
+    )
+
+
+def _read_columns(
+    table: Table, form: TableFormat
+) -> tuple[dict[str, Readings], list[str]]:
+    """Return the readings by header, and a note of each code among them."""
+    columns, notes = {}, []
+    for header in [table.find(name, "columns") for name in form.columns or ()]:
+        if not table.derive(is_numeric, header):
+            columns[header] = _read_categories(table.columns[header], form)
+            continue
+        values = read_values(table, header, form)
+        for code in (form.codes or {}).get(short_name(header), ()):
+            if (is_code := values == code).any():
+                values = np.where(is_code, np.nan, values)
+                notes.append(f"{code} in {header!r}")
+        columns[header] = Readings(values)
+    return columns, notes
+
+
+def _stacked(
+    columns: Mapping[str, Readings],
+) -> tuple[Readings, dict[str, str]]:
+    """Make one curve of the columns that are its grid points."""
+    points, grid_attrs = header_points(list(columns))
+    if (are_twins := pd.Index(points).duplicated()).any():
+        raise ValueError(
+            f"The column {list(columns)[are_twins.argmax()]!r} stands for the "
+            "same grid point as an earlier one."
+        )
+    units, *others = {split_units(header)[1] for header in columns}
+    if others:
+        raise ValueError(
+            "The columns are points of one curve, but their units differ: "
+            f"{listing(columns)}. Choose some with {argument('columns')}."
+        )
+    values = np.stack([readings.values for readings in columns.values()])
+    rows, n_rows = np.arange(values.shape[1]), values.shape[1]
+    attrs = {"units": units} if units else {}
+    curve = Readings(
+        values.ravel(),
+        np.tile(rows, len(points)),
+        points.repeat(n_rows),
+        attrs,
+    )
+    return curve, grid_attrs
+
+
+def _by_variable_keys(
+    table: Table,
+    times: pd.Index,
+    columns: Mapping[str, Readings],
+    form: TableFormat,
+) -> Iterator[tuple[str, Readings]]:
+    """Yield a variable for each column and each label of the further keys."""
+    keys = [
+        read_labels(table, h, times, form) for h in form.variable_keys or ()
+    ]
+    labels_by_row = pd.MultiIndex.from_arrays(
+        [labels[codes] for codes, labels in keys]
+    )
+    codes, combinations = labels_by_row.factorize()
+    for code, labels in enumerate(combinations):
+        label = " ".join(map(str, labels))
+        for header, readings in columns.items():
+            units = split_units(header)[1]
+            alone = f"{label} [{units}]" if units else label
+            name = alone if len(columns) == 1 else f"{label} {header}"
+            yield name, readings.at(codes[readings.rows] == code)
+
+
+def _named(
+    columns: Mapping[str, Readings], form: TableFormat
+) -> dict[str, Readings]:
+    """Give the variables plain names, and their headers' units."""
+    short = [short_name(header) for header in columns]
+    variables: dict[str, Readings] = {}
+    for header, name in zip(columns, short, strict=True):
+        text, units = split_units(header)
+        if short.count(name) > 1:
+            name, text = plain_name(header), header
+        if name in variables and not text.islower():  # such as lx and Lx
+            name = "_".join(re.findall(r"[^\W_]+", header))
+        if form.keep_names:
+            name = text = header
+        if name in {"", "time", "region", "grid"}:
+            name = f"{name}_value".lstrip("_")
+        if name in variables:
+            raise ValueError(
+                f"The column {header!r} would be named {name!r}, as an earlier "
+                f"one is. Rename one, or choose with {argument('columns')}."
+            )
+        attrs = {} if name in (text, text.casefold()) else {"long_name": text}
+        attrs |= {"units": units} if units else {}
+        variables[name] = replace(
+            columns[header], attrs=attrs | {**columns[header].attrs}
+        )
+    return variables
+
+
+def _without_spare_classes(
+    long: LongTable, readings: Readings, header: str
+) -> Readings:
+    """Drop an open class of age from each curve that has its finer classes."""
+    codes, labels = long.table.distinct(header)
+    for label, parts in wider_classes(labels).items():
+        keys = [
+            long.stamps.times[readings.rows],
+            long.region_codes[readings.rows],
+        ]
+        is_part = np.isin(labels, parts)[codes[readings.rows]]
+        has_part = (
+            pd.Series(is_part & ~np.isnan(readings.values))
+            .groupby(keys)
+            .transform("any")
+        )
+        is_class = np.equal(labels, label)[codes[readings.rows]]
+        readings = readings.at(~(is_class & has_part.to_numpy()))
+    return readings
+
+
+def _noting_columns(table: Table, form: TableFormat) -> Table:
+    """Note the columns left out, but no cell, which may name a customer."""
+    time = {h for h, role in (form.time or {}).items() if role != "unused"}
+    read = {table.find(name, "columns") for name in form.columns or ()}
+    unused = [h for h in table.columns if h not in {*time, *form.keys, *read}]
+    notes = [
+        repr(h) if table.derive(is_numeric, h) else f"{h!r} (text)"
+        for h in unused
+    ]
+    return table.noting("left_out", notes)
+
+
+def read_long(table: Table, form: TableFormat) -> LongTable:
+    """Find each reading's time, region, grid point and variable."""
+    table = melt_periods(table) if form.periods_across else table
+    for header in [*(form.time or ()), *form.keys]:
+        table.find(header, "format")
+    table = dated_rows(table, next(iter(form.time or ())), form)
+    table = rows_with_points(table, form.grid) if form.grid else table
+    stamps = local_starts(table, read_stamps(table, form), form)
+    region_codes, regions = np.zeros(len(table.lines), dtype=int), None
+    if form.region:
+        region_codes, regions = read_labels(
+            table, form.region, stamps.times, form
+        )
+    columns, codes_dropped = _read_columns(table, form)
+    grid_attrs: dict[str, str] = {}
+    if form.grid:
+        points, grid_attrs = read_points(table, form.grid, form)
+        columns = {h: replace(r, points=points) for h, r in columns.items()}
+    for name, headers in (form.curves or {}).items():
+        curve = {h: columns.pop(table.find(h, "columns")) for h in headers}
+        columns[name], grid_attrs = _stacked(curve)
+    if form.variable_keys:
+        columns = dict(_by_variable_keys(table, stamps.times, columns, form))
+    noted = _noting_columns(table, form).noting(
+        "codes_read_as_missing", codes_dropped
+    )
+    long = LongTable(
+        noted, stamps, region_codes, regions, _named(columns, form), grid_attrs
+    )
+    if not (form.grid and table.is_text(form.grid)):
+        return long
+    variables = {
+        name: _without_spare_classes(long, readings, form.grid)
+        for name, readings in long.variables.items()
+    }
+    return replace(long, variables=variables)

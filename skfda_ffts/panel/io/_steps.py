@@ -1,0 +1,113 @@
+"""Changes of step, which each variable makes as its kind says."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..._checks import listing
+from ..._numerics.typing import Floats, Ints
+from .._kinds import Quantity
+from ._refusal import RefusalError
+
+
+def require_kinds(quantities: Iterable[Quantity], change: str) -> None:
+    """Ask for the unknown kinds among variables whose step changes."""
+    if names := [q.name for q in quantities if q.kind is None]:
+        raise RefusalError(
+            f"{change}, and nothing says what kind of quantity is in "
+            f"{listing(map(repr, names))}. A 'rate' such as kW is averaged or "
+            "repeated, and an 'amount' such as kWh is summed or split. The "
+            "other kinds are a meter's 'register' and an 'angle'.",
+            [{"kind": dict.fromkeys(names, k)} for k in ("rate", "amount")],
+        )
+
+
+def longer_stretches(
+    places: Ints, n_points: int, finest: int = 1
+) -> Iterator[tuple[Ints, int]]:
+    """Yield the readings that have a longer step, and that step in points.
+
+    It must last for a period. Anything shorter is absent readings.
+
+    Args:
+        places: The positions of a series' readings, in order.
+        n_points: The number of points in a period.
+        finest: The usual step.
+    """
+    gaps = np.diff(places)
+    sizes, counts = np.unique(gaps[gaps > finest], return_counts=True)
+    for step in sizes[(n_points % sizes == 0) & (counts >= 3)].tolist():
+        for stretch in np.split(places, np.flatnonzero(gaps % step) + 1):
+            n_steady = (
+                np.sum(np.diff(stretch) == step) if len(stretch) > 3 else 0
+            )
+            if len(stretch) >= n_points // step and 2 * n_steady > len(
+                stretch
+            ):
+                # Its last reading may be the first of the finer ones.
+                yield (
+                    stretch if stretch[-1] == places[-1] else stretch[:-1],
+                    step,
+                )
+
+
+def spread_stretches(
+    series: Floats,
+    quantity: Quantity,
+    n_points: int,
+    steps: Iterable[int] | None = None,
+) -> Floats:
+    """Spread the readings that have a longer step over their intervals.
+
+    Args:
+        series: One value for each point of each period, or NaN.
+        quantity: The variable's arithmetic.
+        n_points: The number of points in a period.
+        steps: The steps, in points, that count; by default all.
+    """
+    # A reading at its interval's end covers the points before it.
+    direction = -1 if quantity.at_end else 1
+    ordered = series[::direction]
+    places = np.flatnonzero(~np.isnan(ordered))
+    lengths = np.ones(len(places), dtype=int)
+    for stretch, step in longer_stretches(places, n_points):
+        if steps is None or step in steps:
+            lengths[places.searchsorted(stretch)] = step
+    return quantity.spread(ordered, places, lengths)[::direction]
+
+
+def change_step(curves: Floats, n_points: int, quantity: Quantity) -> Floats:
+    """Give curves on ``(..., time, point)`` another number of even points."""
+    n_common = int(np.lcm(curves.shape[-1], n_points))
+    if n_common > curves.shape[-1]:
+        curves = quantity.refine(curves, n_common // curves.shape[-1])
+    if n_common > n_points:
+        curves = quantity.coarsen(curves, n_common // n_points)
+    return curves
+
+
+def on_grid(
+    array: xr.DataArray, dim: str, grid: xr.DataArray, quantity: Quantity
+) -> xr.DataArray:
+    """Return a variable on another even grid over the same period."""
+    ordered = array.transpose(..., "time", dim)
+    values = ordered.to_numpy()
+    if is_text := values.dtype.kind == "O":
+        codes, labels = pd.factorize(values.ravel())
+        values = np.where(codes < 0, np.nan, codes).reshape(values.shape)
+    values = change_step(values.astype(float), len(grid), quantity)
+    values = as_categories(values, labels) if is_text else values
+    template = ordered.isel({dim: np.zeros(len(grid), dtype=int)})
+    moved = template.copy(data=values).assign_coords(
+        {dim: (dim, grid.data, grid.attrs)}
+    )
+    return moved.transpose(*array.dims)
+
+
+def as_categories(codes: Floats, labels: Iterable[str]) -> Any:
+    """Return the label at each place, and None for NaN."""
+    places = np.nan_to_num(codes, nan=-1).astype(int)
+    return np.array([*labels, None], dtype=object)[places]
