@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import listing, warn
+from ._cells import clean, is_missing
 from ._dates import is_period_label
-from ._numbers import is_missing
-from ._table import Table, clean, split_units
+from ._table import Table, split_units
 
 # As in "79.0 p" or "79.0p", for provisional.
 _FLAGGED = re.compile(r"([-\d., ]*\d|:)( [a-z]{1,3}|[bcdefinprsuzE]{1,3})")

@@ -25,7 +25,7 @@ Arrays = dict[str, Floats]
 
 
 def _quantity(name: str, readings: Readings, form: TableFormat) -> Quantity:
-    kind = form.kind.get(name) if isinstance(form.kind, Mapping) else form.kind
+    kind = form.kinds.get(name)
     return Quantity(
         name,
         kind if readings.categories is None else "category",
@@ -86,13 +86,12 @@ def _arrange(
         if not arrays:
             check_filling(codes, long, readings.rows)
         cells = np.ravel_multi_index([*codes.values()], shape)
-        array, dropped = place_readings(
-            long, readings, cells, int(np.prod(shape)), quantities[name]
+        arrays[name], dropped = place_readings(
+            long, readings, cells, shape, quantities[name]
         )
-        arrays[name] = array.reshape(shape)
         repairs += dropped
     coords = {"grid": ("grid", grid, grid_attrs)} if points else {}
-    return arrays, {"time": distinct.to_numpy(), **coords}, repairs
+    return arrays, {"time": distinct, **coords}, repairs
 
 
 def _variable(
@@ -142,8 +141,11 @@ def build_panel(long: LongTable, form: TableFormat) -> xr.Dataset:
         )
         arrays, lattice, repairs = cut(long, quantities, form)
         coords = {
-            "time": periods.label(lattice.starts).to_numpy(),
-            "grid": ("grid", *periods.grid(lattice.offsets)),
+            "time": periods.label(pd.to_datetime(lattice.starts, unit="us")),
+            "grid": (
+                "grid",
+                *periods.grid(pd.to_timedelta(lattice.offsets, "us")),
+            ),
         }
     else:
         arrays, coords, repairs = _arrange(long, quantities, form)
@@ -164,7 +166,10 @@ def build_panel(long: LongTable, form: TableFormat) -> xr.Dataset:
         "clock_rules": not form.tz and form.clock_rules,
     }
     zones = {key: zone for key, zone in zones.items() if zone}
-    coords["time"] = ("time", coords["time"], zones)
+    times = coords["time"]
+    if long.stamps.are_dates:  # in the resolution that pandas gives by default
+        times = times.as_unit(pd.to_datetime(["2024-01-01 00:00"]).unit)
+    coords["time"] = ("time", times.to_numpy(), zones)
     if long.regions is None:
         variables = {name: array[0] for name, array in variables.items()}
     else:

@@ -8,8 +8,8 @@ import pandas as pd
 from ..._numerics.typing import Bools
 from ..._spelling import argument
 from ._format import TableFormat
-from ._periods import even_spacing
-from ._stamps import HOUR, Stamps
+from ._periods import HOUR, even_spacing
+from ._stamps import Stamps
 from ._table import Table
 
 
@@ -93,7 +93,7 @@ def local_starts(table: Table, stamps: Stamps, form: TableFormat) -> Stamps:
             gaps.min() if len(gaps) else 0
         )
     if form.tz and stamps.offsets is not None and form.clock != "local":
-        times = on_clock(times - stamps.offsets - step, form.tz)
+        times = on_clock(stamps.instants - step, form.tz)
     elif form.tz and form.stamps_zone not in (None, form.tz):
         times = _starts(table, times, step, form.stamps_zone, form)
         doubled = is_doubled(times, form.stamps_zone)

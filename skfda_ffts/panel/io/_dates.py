@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._table import clean, split_units
+from ._cells import clean
+from ._table import split_units
 
 YEAR = r"(?:1[6-9]|2[01])\d\d"
 YEAR_RANGE = rf"{YEAR} ?[-\u2013] ?{YEAR}"

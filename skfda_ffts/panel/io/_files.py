@@ -45,10 +45,10 @@ class Fitted:
 
         def n_shared(form: TableFormat) -> tuple[int, int]:
             values = {
-                *map(short_name, form.columns or ()),
-                *(form.left_out or ()),
+                *map(short_name, form.columns),
+                *form.left_out,
             }
-            keys = {*(form.time or ()), *form.keys}
+            keys = {*form.time, *form.keys}
             return len(names & values), len(table.columns.keys() & keys)
 
         return max(reversed(self.formats), key=n_shared, default=TableFormat())
@@ -130,10 +130,10 @@ def _as_far_as_present(file: OpenFile) -> TableFormat:
 
     return replace(
         form,
-        time=form.time if all(map(has, form.time or ())) else None,
+        time=form.time if all(map(has, form.time)) else {},
         region=form.region if has(form.region) else None,
         grid=form.grid if has(form.grid) else None,
-        columns=form.columns and tuple(filter(has, form.columns)),
+        columns=tuple(filter(has, form.columns)),
     )
 
 
@@ -157,7 +157,7 @@ def _panel(table: Table, form: TableFormat, usual: TableFormat) -> xr.Dataset:
     if form.spacing:
         # A few revised days do not show the step between rows.
         is_daily = (
-            usual.kind
+            usual.kinds
             and form.period == "D"
             and form.spacing not in PARTS_OF_YEAR
         )
@@ -168,13 +168,13 @@ def _panel(table: Table, form: TableFormat, usual: TableFormat) -> xr.Dataset:
 
 
 def _named_columns(form: TableFormat) -> list[str]:
-    keys = [*(form.time or ()), form.region, form.grid]
-    return [*filter(None, keys), *(form.columns or ())]
+    keys = [*form.time, form.region, form.grid]
+    return [*filter(None, keys), *(form.columns)]
 
 
 def check_kinds(given: TableFormat, variables: Sequence[str]) -> None:
     """Refuse a kind that is given for no variable."""
-    for name in given.kind if isinstance(given.kind, Mapping) else ():
+    for name in given.kinds:
         if not find_name(name, {*variables}):
             raise ValueError(
                 f"{argument('kind')} names {name!r}, but the variables are "

@@ -2,8 +2,8 @@
 
 import dataclasses
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 import numpy as np
@@ -12,16 +12,14 @@ import pandas as pd
 from ..._checks import as_list, check_choice, check_count
 from .._kinds import CELL_METHODS
 
-_LISTS = (
+_LISTS = [
     "names",
     "text_columns",
     "missing",
     "not_missing",
-    "variable_keys",
     "columns",
     "left_out",
-    "longer_steps",
-)
+]
 # The fields that were inferred with another in view.
 _SPACING = ("spacing", "irregular", "longer_steps", "curves")
 _KEYED = ("variable_keys", "columns", *_SPACING)
@@ -69,7 +67,7 @@ class TableFormat:
     r"""How a table is read: what stands where, and what it means.
 
     `infer_format` returns one, and ``read_panel(path, format=...)`` follows
-    it. A field that is None is left open, for inference to fill in. The
+    it. A field that is not set is left open, for inference to fill in. The
     arguments of `read_panel` are fields too, with the same meaning. The others
     are listed here. Lines are counted from 1.
 
@@ -130,8 +128,8 @@ class TableFormat:
     index_line: int | None = None
     units_line: int | None = None
     first_line: int | None = None
-    names: tuple[str, ...] | None = None
-    text_columns: tuple[str, ...] | None = None
+    names: tuple[str, ...] = ()
+    text_columns: tuple[str, ...] = ()
     periods_across: bool | None = None
     final_newline: bool | None = None
 
@@ -141,7 +139,7 @@ class TableFormat:
     not_missing: tuple[float, ...] = ()
     codes: Mapping[str, tuple[float, ...]] | None = None
 
-    time: Mapping[str, str | None] | None = None
+    time: Mapping[str, str | None] = field(default_factory=dict)
     dayfirst: bool | None = None
     date_format: str | None = None
     typical_year: int | None = None
@@ -154,8 +152,8 @@ class TableFormat:
     region: str | Literal[False] | None = None
     grid: str | Literal[False] | None = None
     variable_keys: tuple[str, ...] | None = None
-    columns: tuple[str, ...] | None = None
-    left_out: tuple[str, ...] | None = None
+    columns: tuple[str, ...] = ()
+    left_out: tuple[str, ...] = ()
     curves: Mapping[str, tuple[str, ...]] | None = None
     kind: str | Mapping[str, str | None] | None = None
     keep_names: bool = False
@@ -170,17 +168,14 @@ class TableFormat:
     fill: int = 0
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if field.name in _LISTS and (
-                value is not None or field.default == ()
-            ):
+        for name, value in vars(self).items():
+            if name in _LISTS:
                 value = as_list(value)
-            elif field.name == "time" and not isinstance(value, Mapping):
-                value = dict.fromkeys(as_list(value)) or None
-            elif field.name in ("region", "grid") and value is not False:
+            elif name == "time" and not isinstance(value, Mapping):
+                value = dict.fromkeys(as_list(value))
+            elif name in ("region", "grid") and value is not False:
                 value = None if value is None else str(value)
-            object.__setattr__(self, field.name, _plain(value))
+            object.__setattr__(self, name, _plain(value))
         self._check()
 
     def _check(self) -> None:
@@ -192,9 +187,9 @@ class TableFormat:
             if (value := getattr(self, name)) is not None:
                 check_choice(value, name, choices)
         kinds = (
-            self.kind.values() if isinstance(self.kind, Mapping) else self.kind
+            [self.kind] if isinstance(self.kind, str) else self.kinds.values()
         )
-        for kind in filter(None, as_list(kinds)):
+        for kind in filter(None, kinds):
             check_choice(kind, "kind", CELL_METHODS)
         for line in self.header_lines:
             check_count(line, "header")
@@ -213,6 +208,26 @@ class TableFormat:
         return as_list(self.header or None)
 
     @property
+    def time_column(self) -> str:
+        """The first column of the time, or ``""``."""
+        return next(iter(self.time), "")
+
+    @property
+    def time_words(self) -> str:
+        """The headers of the time's columns, which may say how to read it."""
+        return " ".join(h for h in self.time if self.time[h] != "unused")
+
+    @property
+    def has_slots(self) -> bool:
+        """Whether a column numbers the slots of each day."""
+        return any(" to " in str(role) for role in self.time.values())
+
+    @property
+    def kinds(self) -> Mapping[str, str | None]:
+        """The kinds that are given by variable."""
+        return self.kind if isinstance(self.kind, Mapping) else {}
+
+    @property
     def keys(self) -> list[str]:
         """The columns that tell apart the rows of one time."""
         keys = [self.region, self.grid, *(self.variable_keys or ())]
@@ -226,6 +241,16 @@ class TableFormat:
         zone = str(self.clock).removesuffix(" in winter")
         return "UTC" if zone == "utc" else zone
 
+    def other_columns(self, headers: Iterable[str]) -> list[str]:
+        """Return the headers that are neither the time's nor keys."""
+        return [h for h in headers if h not in [*self.time, *self.keys]]
+
+    def fill_in(self, **values: Any) -> "TableFormat":
+        """Return a copy in which those of some fields that are open are set."""
+        given = self.to_dict()
+        added = {name: values[name] for name in values.keys() - given.keys()}
+        return dataclasses.replace(self, **added)
+
     def replace(self, **changes: Any) -> "TableFormat":
         """Return a corrected copy.
 
@@ -236,18 +261,18 @@ class TableFormat:
             **changes: The new values, by their fields' names.
         """
         reopened = [n for name in changes for n in _DEPENDENT.get(name, ())]
-        kinds = changes.get("kind")
-        if isinstance(kinds, Mapping) and isinstance(self.kind, Mapping):
-            changes["kind"] = {**self.kind, **kinds}
+        if isinstance(changes.get("kind"), Mapping):
+            changes["kind"] = {**self.kinds, **changes["kind"]}
         open_fields: dict[str, Any] = dict.fromkeys(reopened)
         return dataclasses.replace(self, **(open_fields | changes))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields that are set, as ``TableFormat`` takes them."""
+        unset = {each.name: each.default for each in fields(self)} | {
+            "time": {}
+        }
         return {
-            field.name: value
-            for field in fields(self)
-            if (value := getattr(self, field.name)) != field.default
+            n: value for n, value in vars(self).items() if value != unset[n]
         }
 
     def __repr__(self) -> str:
@@ -263,13 +288,10 @@ class TableFormat:
 def format_of(arguments: Mapping[str, Any]) -> TableFormat:
     """Return what `read_panel`'s arguments say; the others correct ``format``."""
     changes = dict(arguments)
-    form = changes.pop("format", None) or TableFormat()
-    if not isinstance(form, TableFormat):
-        raise TypeError(
-            f"format must be a TableFormat, got {type(form).__name__}."
-        )
-    if "format" not in arguments:
+    if (form := changes.pop("format", None)) is None:
         return TableFormat(**changes)
+    if not isinstance(form, TableFormat):
+        raise TypeError(f"format must be a TableFormat, got {form!r}.")
     for name in {"missing", "not_missing"} & changes.keys():
         changes[name] = [*getattr(form, name), *as_list(changes[name])]
     return form.replace(**changes)

@@ -87,7 +87,7 @@ def infer_frame_format(
     frame = _as_pandas(frame)
     columns, index_time = _columns(frame, given)
     table = Table(columns, pd.RangeIndex(1, len(frame) + 1), is_frame=True)
-    time = given.time or ({index_time: None} if index_time else None)
+    time = given.time or ({index_time: None} if index_time else {})
     form = replace(given, time=time, keep_names=True)
     return table, infer_meaning(table, form, TableFormat(), {})
 
@@ -185,7 +185,7 @@ def _columns(
     }
     free = [name for name in levels if name not in taken]
     dated = [name for name in free if levels[name].dtype.kind == "M"]
-    if not dated and form.time is None:
+    if not dated and not form.time:
         has_dates = any(c.dtype.kind == "M" for c in columns.values())
         numbered = index.equals(pd.RangeIndex(len(frame)))
         by_label = (

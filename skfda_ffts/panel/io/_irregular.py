@@ -11,7 +11,7 @@ from .._kinds import Quantity
 from ._cut import Lattice
 from ._format import TableFormat
 from ._long import LongTable, Readings
-from ._periods import duration
+from ._periods import ticks
 from ._place import Repairs
 from ._steps import require_kinds
 
@@ -90,14 +90,9 @@ def _on_targets(
     form: TableFormat,
 ) -> Floats:
     """Return one series at the grid's times; all times are in microseconds."""
-    spacing, step, longest = (
-        duration(value or form.spacing, name) // pd.Timedelta(1, "us")
-        for name, value in [
-            ("spacing", None),
-            ("step", form.step),
-            ("max_gap", form.max_gap),
-        ]
-    )
+    spacing = ticks(form.spacing, "spacing")
+    step = ticks(form.step or form.spacing, "step")
+    longest = ticks(form.max_gap or form.spacing, "max_gap")
     is_log, at_end = form.irregular == "changes", form.stamps == "end"
     instants = targets + step if at_end else targets
     if is_log and quantity.is_state:
@@ -158,18 +153,18 @@ def cut_irregular(
     long: LongTable, quantities: Mapping[str, Quantity], form: TableFormat
 ) -> tuple[dict[str, Floats], Lattice, Repairs]:
     """Return each variable on ``(region, period, point)``."""
-    spacing = duration(form.spacing, "spacing")
-    step = duration(form.step, "step") if form.step else spacing
+    spacing = ticks(form.spacing, "spacing")
+    step = ticks(form.step or form.spacing, "step")
     if not 1 / _SAME_STEP <= step / spacing <= _SAME_STEP:
         change = f"The step changes from about {form.spacing} to {form.step}"
         require_kinds(quantities.values(), change)
-    lattice = Lattice.of(long, form, step, pd.Timedelta(0))
+    lattice = Lattice.of(long, form, step)
     first, last = long.stamps.distinct.asi8[[0, -1]]
     # In a log, a row without any value ends the reading before it.
     is_gap = np.full(len(long.region_codes), form.irregular == "changes")
     for readings in long.variables.values():
         is_gap[readings.at(~np.isnan(readings.values)).rows] = False
-    arrays, repairs, targets = {}, Repairs(), lattice.times.asi8 - first
+    arrays, repairs, targets = {}, Repairs(), lattice.times().asi8 - first
     for name, readings in long.variables.items():
         quantity, array = (
             quantities[name],

@@ -13,13 +13,14 @@ from ..._numerics.typing import Floats, Ints
 from ..._spelling import argument
 from .._twin_labels import first_spellings, warn_of_spelling
 from ._across import melt_periods
+from ._cells import clean
 from ._clock import local_starts
 from ._format import TableFormat
 from ._labels import header_points, read_points
-from ._numbers import is_numeric, read_numbers
+from ._numbers import read_numbers
 from ._rows import dated_rows, rows_with_points, wider_classes
 from ._stamps import Stamps, read_stamps
-from ._table import Table, clean, plain_name, short_name, split_units
+from ._table import Table, plain_name, short_name, split_units
 
 
 @dataclass(frozen=True)
@@ -125,8 +126,8 @@ def _read_columns(
 ) -> tuple[dict[str, Readings], list[str]]:
     """Return the readings by header, and a note of each code among them."""
     columns, notes = {}, []
-    for header in [table.find(name, "columns") for name in form.columns or ()]:
-        if not table.derive(is_numeric, header):
+    for header in form.columns:
+        if not table.numeric([header]):
             columns[header] = _read_categories(table.columns[header], form)
             continue
         values = read_values(table, header, form)
@@ -241,12 +242,11 @@ def _without_spare_classes(
 
 def _noting_columns(table: Table, form: TableFormat) -> Table:
     """Note the columns left out, but no cell, which may name a customer."""
-    time = {h for h, role in (form.time or {}).items() if role != "unused"}
-    read = {table.find(name, "columns") for name in form.columns or ()}
-    unused = [h for h in table.columns if h not in {*time, *form.keys, *read}]
+    unused = [
+        h for h in form.other_columns(table.columns) if h not in form.columns
+    ]
     notes = [
-        repr(h) if table.derive(is_numeric, h) else f"{h!r} (text)"
-        for h in unused
+        repr(h) if table.numeric([h]) else f"{h!r} (text)" for h in unused
     ]
     return table.noting("left_out", notes)
 
@@ -254,9 +254,7 @@ def _noting_columns(table: Table, form: TableFormat) -> Table:
 def read_long(table: Table, form: TableFormat) -> LongTable:
     """Find each reading's time, region, grid point and variable."""
     table = melt_periods(table) if form.periods_across else table
-    for header in [*(form.time or ()), *form.keys]:
-        table.find(header, "format")
-    table = dated_rows(table, next(iter(form.time or ())), form)
+    table = dated_rows(table, form.time_column, form)
     table = rows_with_points(table, form.grid) if form.grid else table
     stamps = local_starts(table, read_stamps(table, form), form)
     region_codes, regions = np.zeros(len(table.lines), dtype=int), None

@@ -11,7 +11,8 @@ from ._format import TableFormat
 
 YEARLY = ("Y", "YS")
 PARTS_OF_YEAR = ("month", "week", "day of year")
-_DAY = pd.Timedelta(days=1)
+DAY, HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
+TICK = pd.Timedelta(1, "us")  # the unit of all times as whole numbers
 UNITS = {"hour": "h", "minute": "min", "second": "s", "day": "d"}
 
 
@@ -37,10 +38,14 @@ def duration(value: Any, name: str) -> pd.Timedelta:
     )
 
 
-def spelt_duration(length: Any) -> str:
-    """Write a length of time in the longest unit that gives a whole number."""
-    length = pd.Timedelta(length).round("us")
-    units = ("h", "min", "s", "ms", "us")
+def ticks(value: Any, name: str) -> int:
+    """Return a length of time in microseconds."""
+    return int(duration(value, name) // TICK)
+
+
+def spell(n_ticks: int) -> str:
+    """Write microseconds in the longest unit that gives a whole number."""
+    length, units = n_ticks * TICK, ("h", "min", "s", "ms", "us")
     unit = next(unit for unit in units if not length % pd.Timedelta(1, unit))
     return f"{length // pd.Timedelta(1, unit)}{unit}"
 
@@ -81,7 +86,7 @@ class Periods:
                     f"{day_start!r}."
                 ) from error
         return cls(
-            7 * _DAY if period == "W" else duration(period, "period"), origin
+            7 * DAY if period == "W" else duration(period, "period"), origin
         )
 
     def starts(self, stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
@@ -90,13 +95,13 @@ class Periods:
 
     def label(self, starts: pd.DatetimeIndex) -> pd.DatetimeIndex:
         """Return the panel's times: a gas day goes by its date."""
-        return starts if self.length % _DAY else starts.normalize()
+        return starts if self.length % DAY else starts.normalize()
 
     def grid(
         self, offsets: pd.TimedeltaIndex
     ) -> tuple[Floats, dict[str, str]]:
         """Return the grid in a fitting unit, and its attributes."""
-        if self.length > _DAY and not (offsets % _DAY).any():
+        if self.length > DAY and not (offsets % DAY).any():
             unit = "day"
         elif self.length > pd.Timedelta(hours=1):
             unit = "hour"

@@ -1,5 +1,6 @@
 """Put readings in the cells of an array, and deal with repeated ones."""
 
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -37,28 +38,28 @@ def place_readings(
     long: LongTable,
     readings: Readings,
     cells: Ints,
-    size: int,
+    shape: Sequence[int],
     quantity: Quantity,
     zone: str | None = None,
 ) -> tuple[Floats, Repairs]:
-    """Return a flat array with each value in its cell, and NaN elsewhere.
+    """Return an array with each value in its cell, and NaN elsewhere.
 
     Of equal values in one cell, one is kept. Different ones are refused.
 
     Args:
         long: The table of the readings.
         readings: One variable's.
-        cells: The position of each value in the array.
-        size: The array's length.
+        cells: The flat position of each value.
+        shape: The array's.
         quantity: The variable's arithmetic.
         zone: One in whose doubled hour a cell has two values, to be merged.
     """
     if not (is_present := ~np.isnan(readings.values)).all():
         readings, cells = readings.at(is_present), cells[is_present]
-    array = np.full(size, np.nan)
+    array = np.full(size := int(np.prod(shape)), np.nan)
     array[cells] = readings.values
     if size - np.count_nonzero(np.isnan(array)) == len(cells):
-        return array, []
+        return array.reshape(shape), []
     counts = np.bincount(cells)[cells]
     readings, cells = readings.at(counts > 1), cells[counts > 1]
     times, values = long.stamps.times[readings.rows], readings.values
@@ -71,7 +72,7 @@ def place_readings(
     groups, doubled_cells = pd.factorize(cells[is_merged])
     array[doubled_cells] = quantity.merge(values[is_merged], groups)
     merging = "clock_summed" if quantity.kind == "amount" else "clock_averaged"
-    return array, [
+    return array.reshape(shape), [
         (merging, times[is_merged]),
         ("repeats_dropped", times[~is_merged]),
     ]

@@ -21,7 +21,26 @@ from ._update import read_update
 
 # The fields of a format that bind a model's updates as arguments do. The
 # others settle what an update leaves open.
-_BINDING = ["period", "time", "region", "grid", "tz", "columns", "day_start", "step", "max_gap", "fill", "date_format", "missing", "not_missing", "sep", "header", "names", "units_line", "sheet"]
+_BINDING = [
+    "period",
+    "time",
+    "region",
+    "grid",
+    "tz",
+    "columns",
+    "day_start",
+    "step",
+    "max_gap",
+    "fill",
+    "date_format",
+    "missing",
+    "not_missing",
+    "sep",
+    "header",
+    "names",
+    "units_line",
+    "sheet",
+]
 
 
 def read_panel(

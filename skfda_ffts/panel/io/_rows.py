@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ..._numerics.typing import Bools
+from ._cells import clean
 from ._dates import looks_like_date
 from ._format import TableFormat
 from ._labels import AND_OVER, TOTAL, is_summary, read_label
-from ._table import Table, clean
+from ._table import Table
 
 _LONGEST_FOOTER = 200
 _MOST_CLASSES = 400

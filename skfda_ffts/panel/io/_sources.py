@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ..._spelling import argument
-from ._table import Table, clean
+from ._cells import clean
+from ._table import Table
 
 _SIGNATURES = {
     b"PK\3\4": "xlsx",

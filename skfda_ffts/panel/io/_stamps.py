@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._numerics.typing import Bools, Floats
+from ..._spelling import argument
 from ._dates import (
     YEAR_RANGE,
     parse_clocks,
@@ -19,9 +20,9 @@ from ._dates import (
 from ._format import TableFormat
 from ._labels import read_points
 from ._numbers import read_numbers
+from ._periods import DAY, HOUR
 from ._table import Table
 
-DAY, HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
 PER_SECOND = {"Unix s": 1, "Unix ms": 1e3, "Unix us": 1e6, "Unix ns": 1e9}
 
 
@@ -34,28 +35,36 @@ class Stamps:
         offsets: How far that clock is ahead of UTC, if the table states it.
         zone_names: The names of zones that stand in the cells.
         has_24: Whether some day has the time 24:00.
-        lacks_clock: Which rows have a date without a time of day, if known.
+        lacks_clock: Which rows have a date without a time of day.
     """
 
     times: pd.Index
     offsets: pd.TimedeltaIndex | None = None
     zone_names: tuple[str, ...] = ()
     has_24: bool = False
-    lacks_clock: Bools | None = None
+    lacks_clock: Bools | bool = False
 
     @property
     def are_dates(self) -> bool:
         """Whether the times are dates, and not numbers."""
         return bool(self.times.dtype.kind == "M")
 
+    @property
+    def instants(self) -> pd.DatetimeIndex:
+        """The times in UTC, if they have offsets."""
+        return self.times - self.offsets
+
+    @cached_property
+    def ordered(self) -> pd.Index:
+        """All times in order, by a sort that is quick on ordered runs."""
+        ticks = np.sort(self.times.to_numpy().view("int64"), kind="stable")
+        return pd.Index(ticks.view(self.times.dtype), copy=False)
+
     @cached_property
     def distinct(self) -> pd.Index:
         """The different times, in order."""
-        values = self.times.to_numpy()
-        # This kind of sort is quick on a table's ordered runs.
-        ordered = np.sort(values.view("int64"), kind="stable")
-        is_first = np.append(True, ordered[1:] != ordered[:-1])
-        return pd.Index(ordered[is_first].view(values.dtype))
+        times = self.ordered.to_numpy().view("int64")
+        return self.ordered[np.append(True, times[1:] != times[:-1])]
 
 
 def _from_typed(column: pd.Series) -> Stamps:
@@ -75,7 +84,7 @@ def _from_format(table: Table, header: str, date_format: str) -> Stamps:
         header, dates.isna()[codes], f"is no date of the form {date_format}."
     )
     if "%z" not in date_format:
-        return Stamps(dates[codes])
+        return Stamps(dates[codes], lacks_clock="%H" not in date_format)
     offsets = pd.TimedeltaIndex(texts.map(parse_offset)).as_unit("us")
     return Stamps((dates + offsets)[codes], offsets[codes])
 
@@ -87,9 +96,12 @@ def _from_text(table: Table, header: str, form: TableFormat) -> Stamps:
     if form.date_format and (has_hour or parts["date"].isna()[:-1].any()):
         return _from_format(table, header, form.date_format)
     dates = parse_dates(parts["date"], form.dayfirst, form.date_format)
-    is_first = np.argmax(dates.isna()[codes]) == 0
-    why = "." if is_first else " in the form of the others."
-    table.refuse(header, dates.isna()[codes], f"is no date{why} Correct it.")
+    why = "is no date in the form of the others. Correct it."
+    if dates.isna().all():
+        why = (
+            f"is no date in a usual form. Name its {argument('date_format')}."
+        )
+    table.refuse(header, dates.isna()[codes], why)
     clocks = parse_clocks(parts["clock"])
     table.refuse(header, clocks.isna()[codes], "has no such time of day.")
     offsets, names = None, parts["zone"].dropna().str.upper().unique()
@@ -171,7 +183,7 @@ def read_slots(table: Table, form: TableFormat) -> tuple[Floats, int]:
     A second column numbers the parts of the first one's slots.
     """
     slots, n_slots = np.zeros(len(table.lines)), 1
-    for header, role in (form.time or {}).items():
+    for header, role in form.time.items():
         if match := re.fullmatch(r"(\d+) to (\d+)", str(role)):
             first, count = int(match[1]), int(match[2]) - int(match[1]) + 1
             numbers = read_points(table, header, form)[0] - first
@@ -191,9 +203,13 @@ def odd_days(days: pd.Index, slots: Floats, n_slots: int) -> pd.Series:
     return lengths[(lengths == DAY - HOUR) | (lengths > DAY)]
 
 
-def day_start(day: pd.Timestamp, zone: Any) -> pd.Timestamp:
-    """Return the instant at which a day starts in a zone."""
+def _day_start(day: pd.Timestamp, zone: Any) -> pd.Timestamp:
     return day.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+
+
+def day_length(day: pd.Timestamp, zone: Any) -> pd.Timedelta:
+    """Return how long a day lasts in a zone."""
+    return _day_start(day + DAY, zone) - _day_start(day, zone)
 
 
 def _with_slots(
@@ -203,9 +219,9 @@ def _with_slots(
     elapsed = pd.TimedeltaIndex(slots * (DAY / n_slots).to_timedelta64())
     times = (days + elapsed).as_unit("us").to_numpy().copy()
     for day, length in odd_days(days, slots, n_slots).items():
-        if day_start(day + DAY, zone) - day_start(day, zone) == length:
+        if day_length(day, zone) == length:
             rows = days == day
-            times[rows] = (day_start(day, zone) + elapsed[rows]).tz_localize(
+            times[rows] = (_day_start(day, zone) + elapsed[rows]).tz_localize(
                 None
             )
         elif length > DAY:
@@ -230,7 +246,7 @@ def in_one_year(times: pd.Index, year: int) -> pd.Index:
 
 def read_stamps(table: Table, form: TableFormat) -> Stamps:
     """Read the time's columns, and put them together."""
-    (header, role), *others = (form.time or {}).items()
+    (header, role), *others = form.time.items()
     stamps = read_column(table, header, str(role), form)
     for header, role in others:
         if role in ("month", "week", "day"):

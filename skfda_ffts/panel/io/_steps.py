@@ -12,46 +12,48 @@ from ..._numerics.typing import Floats, Ints
 from .._kinds import Quantity
 from ._refusal import RefusalError
 
+_LASTING = 28  # periods at a longer step, between others at the finest
+
 
 def require_kinds(quantities: Iterable[Quantity], change: str) -> None:
     """Ask for the unknown kinds among variables whose step changes."""
-    if names := [q.name for q in quantities if q.kind is None]:
+    if unknown := [each for each in quantities if each.kind is None]:
+        names = [each.name for each in unknown]
+        labels = [
+            f"{q.name!r} in {q.units}" if q.units else repr(q.name)
+            for q in unknown
+        ]
         raise RefusalError(
-            f"{change}, and nothing says what kind of quantity is in "
-            f"{listing(map(repr, names))}. A 'rate' such as kW is averaged or "
-            "repeated, and an 'amount' such as kWh is summed or split. The "
-            "other kinds are a meter's 'register' and an 'angle'.",
+            f"{change}, and the kind of {listing(labels)} is unclear. A "
+            "'rate' such as kW is averaged or repeated, and an 'amount' such "
+            "as an hour's kWh is summed or split. The other kinds are a "
+            "meter's 'register' and an 'angle'.",
             [{"kind": dict.fromkeys(names, k)} for k in ("rate", "amount")],
         )
 
 
 def longer_stretches(
-    places: Ints, n_points: int, finest: int = 1
+    places: Ints, n_points: int
 ) -> Iterator[tuple[Ints, int]]:
     """Yield the readings that have a longer step, and that step in points.
 
-    It must last for a period. Anything shorter is absent readings.
+    The change must last: for a whole period from the series' start or up to
+    its end, or else for many periods. Anything shorter is absent readings.
 
     Args:
         places: The positions of a series' readings, in order.
         n_points: The number of points in a period.
-        finest: The usual step.
     """
     gaps = np.diff(places)
-    sizes, counts = np.unique(gaps[gaps > finest], return_counts=True)
+    sizes, counts = np.unique(gaps[gaps > 1], return_counts=True)
     for step in sizes[(n_points % sizes == 0) & (counts >= 3)].tolist():
         for stretch in np.split(places, np.flatnonzero(gaps % step) + 1):
-            n_steady = (
-                np.sum(np.diff(stretch) == step) if len(stretch) > 3 else 0
-            )
-            if len(stretch) >= n_points // step and 2 * n_steady > len(
-                stretch
-            ):
+            is_last = stretch[-1] == places[-1]
+            n_periods = 1 if is_last or stretch[0] == places[0] else _LASTING
+            is_long = len(stretch) * step >= n_periods * n_points
+            if is_long and 2 * np.sum(np.diff(stretch) == step) > len(stretch):
                 # Its last reading may be the first of the finer ones.
-                yield (
-                    stretch if stretch[-1] == places[-1] else stretch[:-1],
-                    step,
-                )
+                yield stretch if is_last else stretch[:-1], step
 
 
 def spread_stretches(
@@ -76,6 +78,8 @@ def spread_stretches(
     for stretch, step in longer_stretches(places, n_points):
         if steps is None or step in steps:
             lengths[places.searchsorted(stretch)] = step
+    if (lengths == 1).all():
+        return series
     return quantity.spread(ordered, places, lengths)[::direction]
 
 

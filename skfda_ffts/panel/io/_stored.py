@@ -1,23 +1,18 @@
 """Read netCDF and Zarr: a panel as it is, or a series yet to be cut."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..._files import NETCDF_LOCK
-from .._kinds import CELL_METHODS, Quantity, kind_of_label, stated_kind
-from .._schema import grid_dim
+from .._kinds import CELL_METHODS, stated_kind
 from ._fill import filled
 from ._format import TableFormat
 from ._limits import check_size
-from ._periods import UNITS, duration
 from ._sources import table_of
-from ._steps import on_grid, require_kinds
 from ._table import Table
 
 
@@ -48,45 +43,12 @@ def open_dataset(path: Path, type_name: str) -> xr.Dataset:
     return xr.decode_cf(raw)
 
 
-def _on_step(array: xr.DataArray, step: pd.Timedelta) -> xr.DataArray:
-    """Give a variable on an even grid of times another step."""
-    dim = grid_dim(array)
-    if (
-        not dim
-        or (unit := array[dim].attrs.get("units")) not in UNITS.values()
-    ):
-        return array
-    points, new = (
-        array[dim].to_numpy(),
-        step / pd.Timedelta(1, unit.replace("d", "D")),
-    )
-    span = (points[-1] - points[0]) * len(points) / max(len(points) - 1, 1)
-    if (
-        np.ptp(np.diff(points, append=points[0] + span)) > 1e-9
-        or abs(span / new - round(span / new)) > 1e-9
-    ):
-        raise ValueError(
-            f"The grid of {array.name!r} is no whole number of even steps of {step}."
-        )
-    if round(span / new) == len(points):
-        return array
-    kind = stated_kind(array) or kind_of_label(
-        str(array.name), array.attrs.get("units")
-    )
-    quantity = Quantity(str(array.name), kind, array.attrs.get("units"))
-    require_kinds([quantity], "The step changes")
-    grid = xr.DataArray(
-        points[0] + new * np.arange(round(span / new)), attrs=array[dim].attrs
-    )
-    return on_grid(array, str(dim), grid, quantity)
-
-
 def read_stored(
     source: xr.Dataset, form: TableFormat
 ) -> tuple[Table | xr.Dataset, TableFormat]:
     """Return a stored panel, or a table if it is a series yet to be cut."""
     dims = {
-        next(iter(form.time or ()), None): "time",
+        next(iterform.time, None): "time",
         form.region: "region",
         form.grid: "grid",
     }
@@ -94,11 +56,7 @@ def read_stored(
         {old: new for old, new in dims.items() if old and old != new}
     )
     panel: xr.Dataset = renamed.ffts.validate("observed")
-    kinds = (
-        form.kind
-        if isinstance(form.kind, Mapping)
-        else dict.fromkeys(map(str, panel), form.kind)
-    )
+    kinds = form.kinds or dict.fromkeys(map(str, panel), form.kind)
     if form.period and set(panel.dims) <= {"region", "time"}:
         headers = {
             n: f"{n} [{a.attrs['units']}]"
@@ -134,9 +92,4 @@ def read_stored(
         elif array.dtype.kind in "iu" and array.isin(codes).any():
             array = array.where(~array.isin(codes))
         panel[name] = array
-    if form.step:
-        step = duration(form.step, "step")
-        panel = xr.Dataset(
-            {n: _on_step(a, step) for n, a in panel.items()}, attrs=panel.attrs
-        )
     return filled(panel, form.fill, along_time=False), form

@@ -13,13 +13,13 @@ from .._kinds import stated_kind
 from .._reading import Reading
 from .._schema import grid_dim, is_irregular
 from ._format import TableFormat
-from ._periods import UNITS, spelt_duration
+from ._periods import TICK, UNITS, spell
 from ._table import is_named, plain_name
 from .infer import kind_of_readings
 
 
 def _seconds(length: float | None) -> str | None:
-    return spelt_duration(pd.Timedelta(seconds=length)) if length else None
+    return spell(round(1e6 * length)) if length else None
 
 
 def _from_release_3(choices: Mapping[str, Any]) -> TableFormat:
@@ -101,7 +101,7 @@ def _implied_format(panel: xr.Dataset, reading: Reading) -> TableFormat:
     ]
     is_even = steps and not any(map(is_irregular, panel.values()))
     return TableFormat(
-        spacing=spelt_duration(min(steps)) if is_even else None,
+        spacing=spell(min(steps).round("us") // TICK) if is_even else None,
         # Release 0.2.0 kept only its arguments, and took bare stamps for UTC.
         clock="utc" if "tz" in reading.given else None,
         tz=reading.given.get("tz"),

@@ -1,7 +1,6 @@
 """A table's columns by their headers, with the line of each row."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
@@ -12,15 +11,10 @@ import pandas as pd
 from ..._checks import listing
 from ..._numerics.typing import Bools, Ints
 from ..._spelling import argument
+from ._cells import clean, is_numeric
 from ._refusal import Arguments, RefusalError
 
 _Derived = TypeVar("_Derived")
-
-
-def clean(text: object) -> str:
-    """Trim a cell, and make its spaces, minus and accents the plain ones."""
-    composed = unicodedata.normalize("NFC", str(text))
-    return " ".join(composed.replace("\u2212", "-").split())
 
 
 def plain_name(header: object) -> str:
@@ -97,6 +91,10 @@ class Table:
     def is_text(self, header: str) -> bool:
         """Tell whether a column was left as text."""
         return bool(self.columns[header].dtype.kind == "O")
+
+    def numeric(self, headers: Iterable[str]) -> list[str]:
+        """Return those of some columns that are meant to hold numbers."""
+        return [h for h in headers if self.derive(is_numeric, h)]
 
     def named(self, pattern: str) -> list[str]:
         """Return the headers for which `is_named` holds."""

@@ -13,12 +13,12 @@ import pandas as pd
 from pandas.api.types import is_datetime64_dtype, union_categoricals
 from pandas.errors import ParserError, ParserWarning
 
+from ._cells import MISSING, clean, is_numeric
 from ._dates import is_period_label, looks_like_date
 from ._format import TableFormat
 from ._labels import read_label
-from ._numbers import MISSING, is_numeric
 from ._refusal import UNKNOWN_LAYOUT
-from ._table import Table, clean, find_name
+from ._table import Table, find_name
 
 Rows = list[list[str]]
 _SAMPLE_LINES = 300

@@ -113,9 +113,7 @@ def _check_columns(
     formats, known = stored_formats(like), {*map(plain_name, like)}
     wanted = known - {plain_name(name) for _, read in files for name in read}
     known |= {
-        n
-        for form in formats
-        for n in [*(form.kind or ()), *(form.left_out or ())]
+        n for form in formats for n in [*(form.kind or ()), *form.left_out]
     }
     for file, read in files:
         alike = [

@@ -1,8 +1,8 @@
 """Fill in the open fields of a `TableFormat`. Nothing else guesses.
 
 Each function takes a format and returns one with more fields set. It goes by
-what the table shows. Where that leaves several readings, it goes by ``usual``,
-the format of a like file at a model's fit, and without that it asks.
+what the table shows, and asks where that leaves several readings. For an
+update, `_as_fitted` first fills in what the fit's format has settled.
 """
 
 from ._layout import infer_encoding as infer_encoding

@@ -11,10 +11,10 @@ from ...._numerics.typing import Floats
 from ...._spelling import argument
 from .._format import TableFormat
 from .._long import read_values
-from .._numbers import is_numeric
 from .._refusal import RefusalError
 from .._table import Table, short_name
 
+Ranges = Mapping[str, Sequence[float]]  # numbers by a column's short name
 _HIGHEST_CAP = 10_000  # a price cap such as 9999 has a code's digits
 _FEWEST_USUAL = 5  # values, to show what is usual for a column
 
@@ -68,23 +68,18 @@ def _find_codes(
 
 
 def infer_codes(
-    table: Table,
-    form: TableFormat,
-    usual: TableFormat,
-    ranges: Mapping[str, Sequence[float]],
+    table: Table, form: TableFormat, fitted: Ranges, ranges: Ranges
 ) -> TableFormat:
     """Find each column's codes for no value, and warn of them.
 
     One that is in doubt is asked about, unless it is clearly a code in another
-    column. An update has the codes of the fit too.
+    column. An update has the codes of the fit too, which are ``fitted``.
     """
     if form.codes is not None:
         return form
-    codes, clear = dict(usual.codes or {}), set()
+    codes, clear = dict(fitted), set()
     places: dict[float, dict[str, int]] = {}  # each column's first row with it
-    for header in [
-        h for h in form.columns or () if table.derive(is_numeric, h)
-    ]:
+    for header in table.numeric(form.columns):
         name, values = short_name(header), read_values(table, header, form)
         is_clear = _find_codes(values, ranges.get(name, ()))
         is_clear |= {c: True for c in codes.pop(name, ()) if c in values}

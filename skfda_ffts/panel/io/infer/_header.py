@@ -9,9 +9,9 @@ from itertools import pairwise, zip_longest
 import pandas as pd
 
 from ..._units import is_unit
+from .._cells import is_missing, is_number
 from .._dates import YEAR, is_period_label, looks_like_clock, looks_like_date
 from .._format import TableFormat
-from .._numbers import is_missing, is_number
 from .._refusal import UNKNOWN_LAYOUT
 from .._text import Rows, spanned_labels
 from ._epw import epw_format
@@ -133,9 +133,11 @@ class _Head:
             return "types"
         if all(cell[0] in "[(" for cell in [key, *others] if cell):
             return "units"
-        if key and not any(self.rows[row][-1:] + self._values(row)[1:]):
-            return "index"
         n_units = sum(map(is_unit, others))
+        if key and not (
+            n_units or any(self.rows[row][len(others) + 1 :] or ["full"])
+        ):
+            return "index"
         if _FORM_OF_TIME.fullmatch(key) and 3 * n_units >= len(others):
             return "units"
         return "names" if key else "unkeyed"

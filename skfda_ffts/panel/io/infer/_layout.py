@@ -11,8 +11,8 @@ from charset_normalizer import from_bytes
 
 from ...._checks import listing, warn
 from ...._spelling import argument
+from .._cells import is_number
 from .._format import TableFormat
-from .._numbers import is_number
 from .._refusal import RefusalError, answers
 from .._sources import AS_CELLS
 from .._table import is_named
@@ -127,11 +127,5 @@ def infer_layout(data: bytes, form: TableFormat) -> TableFormat:
             ]
         if holds not in ("number", "missing") or is_named(name, IDENTIFIER):
             texts.append(name or f"column {place + 1}")
-    return replace(
-        form,
-        text_columns=tuple(texts)
-        if form.text_columns is None
-        else form.text_columns,
-        decimal=form.decimal or decimal_mark(numbers),
-        final_newline=data.endswith((b"\n", b"\r")),
-    )
+    form = form.fill_in(text_columns=texts, decimal=decimal_mark(numbers))
+    return replace(form, final_newline=data.endswith((b"\n", b"\r")))

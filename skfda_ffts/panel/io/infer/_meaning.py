@@ -1,6 +1,5 @@
 """The steps by which a table's meaning is inferred, in their order."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ...._numerics.threads import recorded_warnings
@@ -12,8 +11,9 @@ from .._long import read_long
 from .._rows import dated_rows
 from .._stamps import read_stamps
 from .._table import Table
+from . import _as_fitted
 from ._clock import infer_clock, infer_clock_rules
-from ._codes import infer_codes
+from ._codes import Ranges, infer_codes
 from ._columns import infer_columns, infer_curves, infer_decimal
 from ._keys import infer_keys
 from ._quantities import infer_kinds
@@ -21,53 +21,58 @@ from ._spacing import infer_ends, infer_longer_steps, infer_spacing
 from ._time import has_time, infer_time, infer_typical_year
 
 
+def _with_headers(table: Table, form: TableFormat) -> TableFormat:
+    """Replace the names that a user has given by the table's headers."""
+    if form.region and form.region == form.grid:
+        raise ValueError(f"{form.grid!r} cannot be both region and grid.")
+    return replace(
+        form,
+        time={table.find(n, "time"): role for n, role in form.time.items()},
+        region=form.region and table.find(form.region, "region"),
+        grid=form.grid and table.find(form.grid, "grid"),
+        columns=tuple(table.find(name, "columns") for name in form.columns),
+    )
+
+
 def infer_meaning(
-    table: Table,
-    form: TableFormat,
-    usual: TableFormat,
-    ranges: Mapping[str, Sequence[float]],
+    table: Table, form: TableFormat, fitted: TableFormat, ranges: Ranges
 ) -> TableFormat:
     """Work out what a table's columns mean.
 
     Args:
         table: The table.
         form: What is known of it.
-        usual: The format of a like file at a model's fit, or an empty one.
+        fitted: The format of a like file at a model's fit, or an empty one.
         ranges: The lowest and highest value of that model's variables.
     """
-    if form.periods_across is None:
-        n_periods = sum(map(is_period_label, table.columns))
-        is_across = n_periods > 1 and not (form.time or has_time(table))
-        form = replace(form, periods_across=is_across)
+    has_periods = sum(map(is_period_label, table.columns)) > 1
+    is_across = has_periods and not (form.time or has_time(table))
+    form = form.fill_in(periods_across=is_across)
     with recorded_warnings():  # the reading gives them
-        whole = melt_periods(table) if form.periods_across else table
-    form = replace(
-        form,
-        region=form.region and whole.find(form.region, "region"),
-        grid=form.grid and whole.find(form.grid, "grid"),
-    )
-    if form.region and form.region == form.grid:
-        raise ValueError(
-            f"{form.grid!r} cannot be both the region and the grid."
-        )
-    form = infer_decimal(whole, form, usual)
-    form = infer_time(whole, form, usual)
-    dated = dated_rows(whole, next(iter(form.time or ())), form)
-    stamps = read_stamps(dated, form)
-    form = infer_keys(dated, stamps.times, form, usual)
+        rows = melt_periods(table) if form.periods_across else table
+    form = _as_fitted.roles(rows, _with_headers(rows, form), fitted)
+    form = infer_decimal(rows, form, fitted)
+    form = infer_time(rows, form, fitted.time)
+    rows = dated_rows(rows, form.time_column, form)
+    stamps = read_stamps(rows, form)
+    form = infer_keys(rows, stamps.times, form)
     if stamps.are_dates:
-        if year := infer_typical_year(stamps, form):
-            form = replace(form, typical_year=year)
-            stamps = read_stamps(dated, form)
-        form = infer_clock(dated, stamps, form, usual)
-        local = local_starts(dated, stamps, replace(form, stamps=None))
-        form = infer_ends(dated, stamps, local, form, usual)
-        form = infer_spacing(dated, stamps, local, form, usual)
-        form = infer_clock_rules(dated, stamps, form, usual)
+        if year := not form.typical_year and infer_typical_year(stamps.times):
+            stamps = read_stamps(rows, form := form.fill_in(typical_year=year))
+        form = _as_fitted.clock(rows, stamps, form, fitted)
+        form = infer_clock(rows, stamps, form)
+        local = local_starts(rows, stamps, replace(form, stamps=None))
+        form = _as_fitted.ends(rows, stamps, form, fitted)
+        form = infer_ends(stamps, local, form)
+        form = _as_fitted.spacing(rows, stamps, local, form, fitted)
+        form = infer_spacing(rows, local, form)
+        form = infer_clock_rules(rows, stamps, form)
+    are_named = bool(form.columns)
+    form = infer_columns(rows, _as_fitted.columns(rows, form, fitted))
     form = infer_curves(
-        dated, infer_columns(dated, form, usual), form.columns, usual
+        rows, form, (are_named and not fitted.kinds) or bool(fitted.curves)
     )
-    form = infer_codes(dated, form, usual, ranges)
+    form = infer_codes(rows, form, fitted.codes or {}, ranges)
     with recorded_warnings():
         long = read_long(table, form)
-    return infer_longer_steps(long, infer_kinds(long, form, usual), usual)
+    return infer_longer_steps(long, infer_kinds(long, form, fitted.kinds))

@@ -52,27 +52,21 @@ def _changes(long: LongTable, readings: Readings) -> Floats:
 
 
 def infer_kinds(
-    long: LongTable, form: TableFormat, usual: TableFormat
+    long: LongTable, form: TableFormat, fitted: Mapping[str, str | None]
 ) -> TableFormat:
     """Give each variable of numbers its kind, or None if that is unknown."""
     names = [n for n, r in long.variables.items() if r.categories is None]
-    if isinstance(form.kind, str):
-        return replace(form, kind=dict.fromkeys(names, form.kind))
-    given = {
-        find_name(n, names): kind for n, kind in (form.kind or {}).items()
-    }
-    earlier = usual.kind if isinstance(usual.kind, Mapping) else {}
-    kinds = {}
+    given = {find_name(name, names): kind for name, kind in form.kinds.items()}
+    kinds, is_log = {}, form.irregular == "changes"
     for name in names:
-        readings = long.variables[name]
-        if given.get(name) or plain_name(name) in earlier:
-            kinds[name] = given.get(name) or earlier[plain_name(name)]
+        kind = form.kind if isinstance(form.kind, str) else given.get(name)
+        if kind or plain_name(name) in fitted:
+            kinds[name] = kind or fitted[plain_name(name)]
         else:
+            readings = long.variables[name]
             units, changes = (
                 readings.attrs.get("units"),
                 _changes(long, readings),
             )
-            kinds[name] = kind_of_readings(
-                name, units, changes, is_log=form.irregular == "changes"
-            )
+            kinds[name] = kind_of_readings(name, units, changes, is_log=is_log)
     return replace(form, kind=kinds)

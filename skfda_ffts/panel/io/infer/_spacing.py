@@ -1,7 +1,6 @@
-"""How far apart a table's stamps are, and which end of an interval they mark."""
+"""How far apart the stamps are, and which end of an interval they mark."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,41 +11,37 @@ from ...._spelling import argument
 from .._cut import even_lattice
 from .._format import TableFormat
 from .._long import LongTable
-from .._periods import (
-    PARTS_OF_YEAR,
-    YEARLY,
-    Periods,
-    duration,
-    even_spacing,
-    spelt_duration,
-)
-from .._refusal import RefusalError, answers
-from .._stamps import DAY, Stamps
+from .._periods import DAY, TICK, YEARLY, Periods, even_spacing, spell, ticks
+from .._stamps import Stamps
 from .._steps import longer_stretches
 from .._table import Table, is_named
 
-_SAYS_END = re.compile(
+_START = r"start|begin|\b(from|von)\b"
+_END = (
     r"(\b|hour|interval|period|time)end(ing|e|time)?\b|\b(fin|bis|to|until)\b"
 )
-_SAYS_START = re.compile(r"start|begin|\bfrom\b|\bvon\b")
-_ROUND_STEPS = pd.to_timedelta(
+_ROUND_STEPS = np.concatenate(  # in microseconds
     [
-        f"{n}{unit}"
-        for unit in ("us", "ms")
-        for n in (1, 2, 4, 5, 10, 20, 25, 40, 50, 100, 200, 250, 500)
-    ]
-    + [
-        f"{n}{unit}"
-        for unit in ("s", "min")
-        for n in (1, 2, 5, 10, 15, 20, 30)
-    ]
-    + [f"{n}h" for n in (1, 2, 3, 4, 6, 12, 24)]
+        np.outer(
+            [1, 10**3], [1, 2, 4, 5, 10, 20, 25, 40, 50, 100, 200, 250, 500]
+        ),
+        np.outer([10**6, 60 * 10**6], [1, 2, 5, 10, 15, 20, 30]),
+        3600 * 10**6 * np.array([1, 2, 3, 4, 6, 12, 24]),
+    ],
+    axis=None,
 )
-_MICROSECOND = pd.Timedelta(1, "us")
-_STEADY = 0.8  # the share of gaps that equal the one before, in an even series
+_STEADY = 0.8  # the share of even gaps that equal the one before
 _LONGEST_STEP = 1 / 8  # of a period; a longer gap is an outage
 _GAP = 5  # steps, across which irregular readings are joined
 _FAR_FINER = 20  # times the step that covers most of the time
+
+
+def stated_ends(form: TableFormat) -> str | None:
+    """Return "start" or "end", if the time's header says which it marks."""
+    words = re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", form.time_words).lower()
+    if re.search(_START, words):
+        return "start"
+    return "end" if re.search(_END, words) else None
 
 
 def _runs_to_midnight(
@@ -57,94 +52,36 @@ def _runs_to_midnight(
         return False
     first, second, last = local.distinct[[0, 1, -1]]
     # Whole days of UTC only look so on another clock.
-    starts = stamps.distinct[:1]
-    if (
-        stamps.offsets is not None
-        and "date in UTC" in (form.time or {}).values()
-    ):
-        starts = starts.append(
-            (stamps.times - stamps.offsets).sort_values()[:1]
-        )
+    has_twin = "date in UTC" in form.time.values()
+    start = stamps.instants.min() if has_twin else stamps.distinct[0]
     is_one_step_in = first - first.normalize() == second - first < DAY / 2
-    return bool(
-        is_one_step_in
-        and last == last.normalize()
-        and (starts != starts.normalize()).all()
-    )
+    are_midnights = [time == time.normalize() for time in (start, last)]
+    return bool(is_one_step_in and are_midnights == [False, True])
 
 
 def infer_ends(
-    table: Table,
-    stamps: Stamps,
-    local: Stamps,
-    form: TableFormat,
-    usual: TableFormat,
+    stamps: Stamps, local: Stamps, form: TableFormat
 ) -> TableFormat:
-    """Find whether the stamps mark the starts or the ends of their intervals."""
-    roles = {
-        h: role for h, role in (form.time or {}).items() if role != "unused"
-    }
-    has_slots = any(" to " in str(role) for role in roles.values())
-    only_dates = stamps.distinct.is_normalized and not (
-        stamps.has_24 or even_spacing(usual)
-    )
-    if form.stamps or has_slots or only_dates:
-        return form
-    words = re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", " ".join(roles)).lower()
-    earlier = next(iter(usual.time or ()), None)
+    """Find whether stamps mark the starts or the ends of their intervals."""
     if stamps.has_24:
-        return replace(form, stamps="end")
-    if earlier in table.columns and usual.stamps:
-        return replace(form, stamps=usual.stamps)
-    if _SAYS_START.search(words) or _SAYS_END.search(words):
-        return replace(
-            form, stamps="start" if _SAYS_START.search(words) else "end"
-        )
-    if usual.stamps == "end":
-        raise RefusalError(
-            f"The stamps in {earlier!r} marked the ends of their intervals at "
-            f"the fit, but this file has {next(iter(roles))!r}.",
-            answers("stamps", ["end", "start"]),
-        )
-    if usual.stamps or not _runs_to_midnight(stamps, local, form):
-        return replace(form, stamps="start")
+        return form.fill_in(stamps="end")
+    if form.stamps or form.has_slots or stamps.distinct.is_normalized:
+        return form
+    if stated_ends(form) or not _runs_to_midnight(stamps, local, form):
+        return form.fill_in(stamps=stated_ends(form) or "start")
     warn(
-        f"The stamps run from {local.distinct[0]:%H:%M} to midnight, so each is "
-        "read as the end of its interval. If it is the start, pass "
+        f"The stamps run from {local.distinct[0]:%H:%M} to midnight, so each "
+        "is read as the end of its interval. If it is the start, pass "
         f"{argument('stamps', 'start')}."
     )
-    return replace(form, stamps="end")
+    return form.fill_in(stamps="end")
 
 
-def _refuse_bare_dates(
-    table: Table, stamps: Stamps, step: pd.Timedelta, header: str
-) -> None:
-    """Keep a day's value in an update from replacing the reading at midnight.
-
-    Some programs write midnight as the date alone. Such a date is accepted
-    where it has a neighbour with a time of day.
-    """
-    times = stamps.times
-    is_bare = np.asarray(times == times.normalize())
-    timed = times[~is_bare].unique().sort_values()
-    if len(timed) or len(stamps.distinct) == 1:
-        is_bare &= False if stamps.lacks_clock is None else stamps.lacks_clock
-    if len(timed):
-        reach = max([step, *np.sort(np.diff(timed))[:1]])
-        is_bare &= timed.get_indexer(times, "nearest", tolerance=reach) < 0
-    why = (
-        "is a date without a time of day, but the readings were "
-        f"{spelt_duration(step)} apart at the fit. Give each value its full stamp."
-    )
-    table.refuse(header, is_bare, why)
-
-
-def _part_of_year(times: pd.Index, usual: TableFormat) -> str | None:
-    if usual.spacing in PARTS_OF_YEAR[1:]:
-        return str(usual.spacing)
+def part_of_year(times: pd.Index) -> str | None:
+    """Return what some dates stand for in their years, if several share one."""
     if (12 * times.year + times.month).has_duplicates:
         return "week" if times.day_of_week.nunique() == 1 else "day of year"
-    return "month" if times.year.has_duplicates or usual.spacing else None
+    return "month" if times.year.has_duplicates else None
 
 
 def _prevailing_gap(gaps: Ints, period: int) -> int:
@@ -154,169 +91,83 @@ def _prevailing_gap(gaps: Ints, period: int) -> int:
     return int(gaps[elapsed.searchsorted(elapsed[-1] / 2)]) if len(gaps) else 0
 
 
-def _even_step(
-    table: Table, stamps: Stamps, period: int, form: TableFormat
-) -> int | None:
+def _has_events(table: Table, phases: pd.Series) -> bool:
+    """Tell whether events, such as meals, have rows between the readings."""
+    is_stray = (phases != phases.mode()[0]).to_numpy()
+    empty = [table.columns[h].isna() for h in table.numeric(table.columns)]
+    return any(cells[is_stray].any() and cells.mean() < 0.5 for cells in empty)
+
+
+def _even_step(table: Table, stamps: Stamps, form: TableFormat) -> int | None:
     """Return the finest step in microseconds, or None for irregular stamps."""
-    gaps = np.diff(stamps.distinct.asi8)
-    if not len(gaps):
-        return None
-    is_steady = gaps[1:] == gaps[:-1]
-    steady_gaps = (
-        gaps[1:][is_steady]
-        if is_steady.sum() > _STEADY * len(is_steady)
-        else gaps[:0]
+    gaps, period = (
+        np.diff(stamps.distinct.asi8),
+        Periods.of(form).length // TICK,
     )
+    steady = gaps[1:][gaps[1:] == gaps[:-1]]
+    is_even = len(steady) > _STEADY * (len(gaps) - 1)
     step = int(np.gcd.reduce(gaps))
-    if step in steady_gaps or step == pd.Series(gaps).mode()[0]:
+    if (is_even and step in steady) or step == pd.Series(gaps).mode()[0]:
         # A few close stamps do not make the step of a slow series.
         is_brief = np.sum(gaps == step) * step < _LONGEST_STEP * period
-        return (
-            None
-            if is_brief and _prevailing_gap(gaps, period) > _FAR_FINER * step
-            else step
+        is_burst = (
+            is_brief and _prevailing_gap(gaps, period) > _FAR_FINER * step
         )
-    if form.step or not len(steady_gaps):
+        return None if is_burst else step
+    if form.step or not is_even:
         return None
-    step = int(steady_gaps.min())
+    # Without events, a stray stamp is a fault, which the reading names.
+    step = int(steady.min())
     phases = pd.Series(stamps.times.asi8 % step)
-    # Events, such as meals, have rows of their own between the readings. Any
-    # other stray stamp is a fault, which the reading names.
-    numbers = pd.DataFrame(
-        {
-            h: c.isna().to_numpy()
-            for h, c in table.columns.items()
-            if c.dtype.kind == "f"
-        },
-        phases.index,
-    )
-    are_events = numbers[phases != phases.mode()[0]].any() & (
-        numbers.mean() < 0.5
-    )
-    return None if are_events.any() else step
+    return None if _has_events(table, phases) else step
 
 
-def _irregular(
-    table: Table, stamps: Stamps, period: int, form: TableFormat
-) -> TableFormat:
-    """Find the usual spacing of irregular stamps, and the longest gap to bridge."""
-    rows = pd.DataFrame(
-        {key: table.distinct(key)[0] for key in form.keys}
-        | {"": stamps.times.asi8}
-    )
-    steps = rows.drop_duplicates().sort_values([*rows]).diff()
-    gaps = (
-        steps[""][(steps[form.keys] == 0).all(axis=1)].dropna().to_numpy(int)
-    )
-    gaps = (
-        gaps if len(gaps) else np.append(np.diff(stamps.distinct.asi8), period)
-    )
-    gap = np.median(gaps)
+def _irregular(table: Table, stamps: Stamps, form: TableFormat) -> TableFormat:
+    """Find irregular stamps' usual spacing, and the longest gap to bridge."""
+    keys = [table.distinct(key)[0] for key in form.keys]
+    rows = np.unique(np.column_stack([*keys, stamps.times.asi8]), axis=0)
+    changes, period = np.diff(rows, axis=0), Periods.of(form).length // TICK
+    gaps = changes[~changes[:, :-1].any(axis=1), -1]  # within each series
+    gap = np.median(gaps if len(gaps) else np.diff(stamps.distinct.asi8))
     # A burst of readings has most of the rows, and little of the time.
     if (prevailing := _prevailing_gap(gaps, period)) > _GAP * gap:
         gap = prevailing
-    fitting = _ROUND_STEPS[period % (_ROUND_STEPS // _MICROSECOND) == 0]
-    spacing = fitting[np.abs(np.log(fitting / (gap * _MICROSECOND))).argmin()]
-    is_log = is_named(next(iter(form.time or ())), ".*changed?(_at)?")
-    step = duration(form.step, "step") if form.step else spacing
-    longest = max(
-        _GAP * max(spacing, step), period * _MICROSECOND if is_log else step
-    )
-    return replace(
-        form,
-        spacing=spelt_duration(spacing),
-        irregular=form.irregular or ("changes" if is_log else "samples"),
-        max_gap=form.max_gap or spelt_duration(longest),
-    )
+    fitting = _ROUND_STEPS[period % _ROUND_STEPS == 0]
+    spacing = fitting[np.abs(np.log(fitting / gap)).argmin()]
+    longest = _GAP * max(spacing, ticks(form.step, "step") if form.step else 0)
+    if is_named(form.time_column, ".*changed?(_at)?"):
+        form, longest = form.fill_in(irregular="changes"), max(longest, period)
+    form = form.fill_in(irregular="samples", max_gap=spell(longest))
+    return form.fill_in(spacing=spell(spacing))
 
 
 def infer_spacing(
-    table: Table,
-    stamps: Stamps,
-    local: Stamps,
-    form: TableFormat,
-    usual: TableFormat,
+    table: Table, local: Stamps, form: TableFormat
 ) -> TableFormat:
     """Find whether the rows are cut into curves, and how far apart they are."""
-    if form.spacing is not None:
-        return form
-    if form.grid or form.period is None:
-        return replace(form, spacing=False)
+    if form.spacing is not None or form.grid or form.period is None:
+        return form.fill_in(spacing=False)
     if form.period in YEARLY:
-        return replace(
-            form, spacing=_part_of_year(local.distinct, usual) or False
-        )
-    periods, earlier = Periods.of(form), even_spacing(usual)
-    if usual.irregular:
-        max_gap = form.max_gap or usual.max_gap
-        return replace(
-            form,
-            spacing=usual.spacing,
-            irregular=usual.irregular,
-            max_gap=max_gap,
-        )
-    if not (
-        earlier or periods.starts(local.distinct[:100_000]).has_duplicates
-    ):
-        return replace(form, spacing=False)
-    if earlier and earlier < DAY and len(form.time or ()) == 1:
-        _refuse_bare_dates(table, stamps, earlier, next(iter(form.time or ())))
-    if stamps.offsets is not None and np.ptp(stamps.offsets.asi8):
-        stamps = Stamps(stamps.times - stamps.offsets)
-    if (
-        earlier
-        and not (
-            np.diff(stamps.distinct.asi8) % (earlier // _MICROSECOND)
-        ).any()
-    ):
-        return replace(form, spacing=usual.spacing)
-    period = periods.length // _MICROSECOND
-    if not form.irregular and (
-        step := _even_step(table, stamps, period, form)
-    ):
-        return replace(form, spacing=spelt_duration(step * _MICROSECOND))
-    if earlier and not form.step:
-        raise RefusalError(
-            f"The stamps were {usual.spacing} apart at the fit, and are irregular now.",
-            answers("step", [usual.spacing]),
-        )
-    return _irregular(table, stamps, period, form)
+        return form.fill_in(spacing=part_of_year(local.distinct) or False)
+    if not Periods.of(form).starts(local.distinct[:100_000]).has_duplicates:
+        return form.fill_in(spacing=False)
+    if step := not form.irregular and _even_step(table, local, form):
+        return form.fill_in(spacing=spell(step))
+    return _irregular(table, local, form)
 
 
-def infer_longer_steps(
-    long: LongTable, form: TableFormat, usual: TableFormat
-) -> TableFormat:
-    """Find the steps longer than the finest that last for a period or more."""
-    spacing = even_spacing(form)
-    # In an update, the stored readings show which of the new ones are longer.
-    keeps_step = not form.step or duration(form.step, "step") == spacing
-    if (
-        form.longer_steps is not None
-        or not spacing
-        or (usual.spacing and keeps_step)
-    ):
+def infer_longer_steps(long: LongTable, form: TableFormat) -> TableFormat:
+    """Find the steps longer than the finest that some series keep to."""
+    if form.longer_steps is not None or not even_spacing(form):
         return form
-    lattice = even_lattice(long, form)
-    size, steps = len(lattice.starts) * len(lattice.offsets), set()
+    lattice, steps = even_lattice(long, form), set[int]()
     for readings in long.variables.values():
-        if (
-            np.count_nonzero(is_present := ~np.isnan(readings.values))
-            == size * long.n_regions
-        ):
-            continue
-        has_reading = np.zeros((long.n_regions, size), dtype=bool)
-        places = lattice.places(long.stamps.times[readings.rows])
-        has_reading[
-            long.region_codes[readings.rows][is_present], places[is_present]
-        ] = True
-        for series in has_reading:
-            stretches = longer_stretches(
-                np.flatnonzero(series), len(lattice.offsets)
-            )
-            steps |= {step * lattice.step for _, step in stretches}
-    return replace(
-        form,
-        longer_steps=tuple(
-            spelt_duration(s) for s in sorted(steps) if s > spacing
-        ),
-    )
+        is_present = ~np.isnan(readings.values)
+        if np.count_nonzero(is_present) < long.n_regions * lattice.size:
+            has_reading = np.zeros((long.n_regions, lattice.size), dtype=bool)
+            cells = lattice.cells(long)[readings.rows]
+            has_reading.ravel()[cells[is_present]] = True
+            for places in map(np.flatnonzero, has_reading):
+                stretches = longer_stretches(places, len(lattice.offsets))
+                steps |= {step * lattice.step for _, step in stretches}
+    return form.fill_in(longer_steps=[*map(spell, sorted(steps))])

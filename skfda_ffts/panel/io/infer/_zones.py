@@ -11,57 +11,38 @@ import pandas as pd
 
 from .._clock import is_doubled, is_skipped, on_clock
 from .._dates import parse_offset
-from .._stamps import HOUR
+from .._periods import HOUR
 
 # One for each clock that many people live by. Where several fit alike, the
 # first is taken. Their names and rules are those of the zoneinfo database.
-COMMON_ZONES = (
-    *[
-        f"Europe/{n}"
-        for n in ("Berlin", "London", "Helsinki", "Lisbon", "Dublin", "Moscow")
-    ],
-    *[
-        f"America/{n}"
-        for n in (
-            "New_York",
-            "Chicago",
-            "Denver",
-            "Los_Angeles",
-            "Halifax",
-            "Anchorage",
-        )
-    ],
-    *[f"America/{n}" for n in ("Mexico_City", "Santiago", "Sao_Paulo")],
-    *[f"Australia/{n}" for n in ("Sydney", "Adelaide", "Perth")],
-    *[
-        f"Asia/{n}"
-        for n in (
-            "Shanghai",
-            "Kolkata",
-            "Tokyo",
-            "Seoul",
-            "Manila",
-            "Jerusalem",
-        )
-    ],
-    *["Pacific/Auckland", "Pacific/Honolulu", "Africa/Johannesburg"],
-)
+_CITIES = {
+    "Europe": "Berlin London Helsinki Lisbon Dublin Moscow",
+    "America": "New_York Chicago Denver Los_Angeles Halifax Anchorage "
+    "Santiago Sao_Paulo Mexico_City",
+    "Australia": "Sydney Adelaide Perth",
+    "Asia": "Shanghai Kolkata Tokyo Seoul Manila Jerusalem",
+    "Pacific": "Auckland Honolulu",
+}
+COMMON_ZONES = [f"{a}/{city}" for a in _CITIES for city in _CITIES[a].split()]
 # Names that the database lacks: German ones, and America's prevailing times.
 _ALIASES = {"MEZ": "CET", "MESZ": "CEST"} | {
     f"{c}PT": f"{c}DT" for c in "ECMP"
 }
 _LOCAL = {"LOCAL", "LOKAL", "LOCALE", "ORTSZEIT"}
 _UTC = re.compile(r"(?:\b|time)(?:utc|gmt)\b( ?[-+] ?\d\d?(?::?\d\d)?)?", re.I)
-all_zones = cache(available_timezones)
 
 
-def _words(header: str) -> str:
-    return re.sub(r"_|(?<=[a-z\d])(?=UTC|GMT|Utc)", " ", header)
+@cache
+def all_zones() -> list[str]:
+    """Return the zones of the database, the common ones first."""
+    others = {zone for zone in available_timezones() if "/" in zone}
+    return COMMON_ZONES + sorted(others - {*COMMON_ZONES})
 
 
-def says_utc(header: str) -> bool:
-    """Tell whether a header says that its times are in UTC."""
-    return named_clocks(header, None)[:1] == ["utc"]
+def are_same_zone(first: str, second: str) -> bool:
+    """Tell whether two zones have had the same time in recent years."""
+    days = pd.date_range("2020", "2030", freq="10D")
+    return bool(on_clock(days, first).equals(on_clock(days, second)))
 
 
 def fixed_clock(offset: timedelta) -> str:
@@ -71,10 +52,8 @@ def fixed_clock(offset: timedelta) -> str:
 
 @cache
 def _names(zone: str) -> dict[str, timedelta]:
-    """Return a zone's names with their offsets, that of standard time first."""
-    days = [
-        datetime(2024, month, 15, tzinfo=ZoneInfo(zone)) for month in (1, 7)
-    ]
+    """Return a zone's names with their offsets, standard time first."""
+    days = [datetime(2024, m, 15, tzinfo=ZoneInfo(zone)) for m in (1, 7)]
     offsets = {
         str(day.tzname()): day.utcoffset() or timedelta() for day in days
     }
@@ -82,7 +61,7 @@ def _names(zone: str) -> dict[str, timedelta]:
 
 
 def named_clocks(
-    text: str, tz: str | None, *, per_row: bool = False
+    text: str, tz: str | None = None, *, per_row: bool = False
 ) -> list[str]:
     """Return all the clocks that some words may name.
 
@@ -94,18 +73,16 @@ def named_clocks(
     """
     if zones := [z for z in re.findall(r"\w+/\w+", text) if z in all_zones()]:
         return zones
-    words = {
-        _ALIASES.get(w, w) for w in re.findall("[A-Z]+", _words(text).upper())
-    }
-    zones = [*filter(None, [tz if tz and "/" in tz else None]), *COMMON_ZONES]
+    text = re.sub(r"_|(?<=[a-z\d])(?=UTC|GMT|Utc)", " ", text)
+    words = {_ALIASES.get(w, w) for w in re.findall("[A-Z]+", text.upper())}
+    zones = [tz, *COMMON_ZONES] if tz and tz in all_zones() else COMMON_ZONES
     names = words & {name for zone in zones for name in _names(zone)}
-    if names <= {"GMT"} and (match := _UTC.search(_words(text))):
+    if names <= {"GMT"} and (match := _UTC.search(text)):
         return [fixed_clock(parse_offset(match[1] or ""))]
     if not names:
         return ["local"] if words & _LOCAL else []
-    zones = [zone for zone in zones if names <= _names(zone).keys()]
-    clocks = []
-    for zone in [tz] if tz in zones else zones:
+    zones, clocks = [z for z in zones if names <= _names(z).keys()], []
+    for zone in [tz] if tz and tz in zones else zones:
         (standard, offset), *summer = _names(zone).items()
         may_be_fixed = bool(summer) and names == {standard}
         clocks += [] if may_be_fixed and per_row else [zone]
@@ -113,34 +90,20 @@ def named_clocks(
     return list(dict.fromkeys(clocks))
 
 
-def _sample(n_rows: int) -> np.ndarray:
-    return np.unique(np.linspace(0, n_rows - 1, 20_000).astype(int))
-
-
-def zones_of_times(
+def zones_that_fit(
     instants: pd.Index, times: pd.Index, among: Iterable[str]
 ) -> Iterator[str]:
     """Yield the zones in which some instants have these times on the clock."""
-    rows = _sample(len(instants))
-    return (
-        z for z in among if (on_clock(instants[rows], z) == times[rows]).all()
-    )
+    rows = np.unique(np.linspace(0, len(instants) - 1, 20_000).astype(int))
+    for zone in among:
+        if (on_clock(instants[rows], ZoneInfo(zone)) == times[rows]).all():
+            yield zone
 
 
-def zones_of_days(
-    instants: pd.Index, days: pd.Index, among: Iterable[str]
-) -> list[str]:
-    """Return the zones in which some instants fall on these dates."""
-    rows = _sample(len(instants))
-    return [
-        z
-        for z in among
-        if (on_clock(instants[rows], z).normalize() == days[rows]).all()
-    ]
-
-
-def count_changes(ordered: pd.Index, zone: str) -> tuple[int, int]:
-    """Count the clock changes of a zone that some times show, and do not show.
+def count_changes(
+    ordered: pd.Index, zone: str, step: pd.Timedelta
+) -> tuple[int, int]:
+    """Count the clock changes of a zone that some times show, and lack.
 
     An hour that the clock repeats should have twice the rows of its
     neighbours, and one that it skips should have none.
@@ -148,29 +111,26 @@ def count_changes(ordered: pd.Index, zone: str) -> tuple[int, int]:
     Args:
         ordered: The time of each row, in order.
         zone: The zone.
+        step: By how much they may be late, as the ends of intervals.
     """
-    days = (
-        ordered[:: 1 + len(ordered) // 50_000]
-        .append(ordered[-1:])
-        .normalize()
-        .unique()
+    days = pd.date_range(ordered[0].normalize(), ordered[-1], unit="us")
+    days = days[days.day_of_week >= 4].to_numpy()  # as clocks change
+    night = np.add.outer(days, np.array([0, 1, 2, 3, 23], "timedelta64[h]"))
+    hours = pd.DatetimeIndex(night.ravel())
+    twice, never = (
+        hours[is_doubled(hours, zone)],
+        hours[is_skipped(hours, zone)],
     )
-    days = days[days.day_of_week >= 4].to_numpy()  # clocks change at weekends
-    hours = pd.DatetimeIndex(
-        np.add.outer(days, np.array([0, 1, 2, 3, 23], "m8[h]")).ravel()
-    )
-    n_shown = n_lacking = 0
-    for is_change in (is_doubled, is_skipped):
-        changes = hours[is_change(hours, zone)]
-        edges = [
-            ordered.searchsorted(changes + n * HOUR) for n in range(-1, 3)
-        ]
+    changes, counts = twice.append(never), []
+    for starts in (changes, changes + step):
+        edges = [ordered.searchsorted(starts + n * HOUR) for n in range(-1, 3)]
         before, within, after = np.diff(edges, axis=0)
-        if is_change is is_doubled:
-            is_known = (within > 0) & (before + after > 0)
-            is_shown = within > 1.5 * np.maximum(before, after)
-        else:
-            is_known, is_shown = (before > 0) & (after > 0), within == 0
-        n_shown += int(np.sum(is_known & is_shown))
-        n_lacking += int(np.sum(is_known & ~is_shown))
-    return n_shown, n_lacking
+        is_twice = changes.isin(twice)
+        is_seen = (
+            np.where(is_twice, within * (before + after), before * after) > 0
+        )
+        is_shown = np.where(
+            is_twice, within > 1.5 * np.maximum(before, after), within == 0
+        )
+        counts.append((sum(is_seen & is_shown), sum(is_seen & ~is_shown)))
+    return max(counts, key=lambda count: (count[0], -count[1]))
