@@ -1,6 +1,6 @@
 """An argument in a message, as Python or as the command line spells it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -33,6 +33,8 @@ def flag(name: str, value: Any = ...) -> str:
         ('--no-dayfirst', "--columns 'a' 'b c'")
     """
     words = [f"--{'no-' * (value is False)}{name.replace('_', '-')}"]
+    if isinstance(value, Mapping):
+        value = [f"{k}={v}" if v else k for k, v in value.items()]
     if not (value is ... or isinstance(value, bool)):
         words += map(repr, as_list(value))
     return " ".join(words)

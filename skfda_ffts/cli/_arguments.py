@@ -26,10 +26,10 @@ READING: dict[str, dict[str, Any]] = {
     "time": {"nargs": "+", "help": "the time column, or several"},
     "region": {"help": "the region column"},
     "grid": {"help": "the grid column of a long table"},
-    "tz": {"help": "cut UTC stamps into this zone's days"},
+    "tz": {"help": "the zone whose days to cut"},
     "columns": {"nargs": "+", "help": "the columns of values to read"},
     "stamps": {"choices": ["start", "end"], "help": "what a stamp marks"},
-    "clock": {"choices": ["local", "utc"], "help": "what the stamps are in"},
+    "clock": {"help": "what the stamps are in: local, utc or a zone"},
     "day_start": {"help": "when a day starts, such as 06:00"},
     "step": {"help": "the grid's step, such as 1h"},
     "max_gap": {"help": "the longest gap between irregular stamps to bridge"},
@@ -54,6 +54,12 @@ READING: dict[str, dict[str, Any]] = {
     "sep": {"help": "the separator"},
     "header": {"type": int, "help": "the header's line"},
     "sheet": {"help": "the workbook's sheet"},
+    "kind": {
+        "nargs": "+",
+        "metavar": "[NAME=]KIND",
+        "help": "rate, amount, register or angle, for a change of step",
+    },
+    "format": {"type": Path, "help": "a format from inspect --json"},
 }
 MODEL: dict[str, dict[str, Any]] = {
     "target": {"help": "the variable to forecast, if there are several"},
@@ -185,6 +191,7 @@ def make_parser() -> argparse.ArgumentParser:
     text = "describe a saved model, or how a file is read"
     add = command("inspect", every[:1], text, "*")
     add("--load", type=Path, help="read the file as this model's update")
+    add("--json", action="store_true", help="print only the file's format")
     add = command("forecast", every, "forecast the next curves", "*")
     add(
         "--load",

@@ -34,6 +34,7 @@ from ._output import (
 )
 from ._status import (
     describe_model,
+    format_as_json,
     status_as_json,
     status_as_table,
     warn_of_data,
@@ -120,9 +121,12 @@ def inspect(options: Namespace) -> None:
         options.load = options.files.pop(0)
     if not (options.load or options.files):
         raise ValueError("Give a file, or a saved model.")
-    model = loaded(options) if options.load else None
-    if options.files:
-        _print_result(describe_panel(read(options, model)))
+    model: Any = loaded(options) if options.load else None
+    panel = read(options, model) if options.files else model.get_panel()
+    if options.json:
+        _print_result(format_as_json(panel))
+    elif options.files:
+        _print_result(describe_panel(panel))
     else:
         _print_result(describe_model(model))
 

@@ -1,7 +1,9 @@
 """The panel and the saved model that the flags name."""
 
+import json
 from argparse import Namespace
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -25,12 +27,32 @@ def _given(options: Namespace, names: Any) -> dict[str, Any]:
     return {n: v for n, v in values.items() if v is not None and v != []}
 
 
+def _kinds(words: list[str]) -> str | dict[str, str]:
+    """Read ``rate`` for all variables, or ``load=rate`` for each of some."""
+    if all("=" in word for word in words):
+        return dict(word.rsplit("=", 1) for word in words)
+    if len(words) > 1:
+        raise ValueError("--kind takes one kind, or NAME=KIND for each name.")
+    return words[0]
+
+
+def _saved_format(path: Path) -> "ffts.TableFormat":
+    try:
+        return ffts.TableFormat(**json.loads(path.read_bytes()))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{path.name} is no format: {error}") from error
+
+
 def read(options: Namespace, like: Any = None) -> xr.Dataset:
     """Read the files, on their own or as a model's update."""
     arguments = _given(options, READING)
     arguments["missing"] = [
         mark for mark in options.missing or () if mark not in POLICIES
     ]
+    if options.kind:
+        arguments["kind"] = _kinds(options.kind)
+    if options.format:
+        arguments["format"] = _saved_format(options.format)
     panel = ffts.read_panel(options.files, like=like, **arguments)
     options.read_attrs = panel.attrs  # for the report
     return panel

@@ -2,7 +2,6 @@
 
 import json
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -14,23 +13,18 @@ from ..forecasting.engine import fitted_model
 from ..forecasting.monitoring import data_alerts
 from ..panel import describe_panel
 
-_ORDERS = {"%d %m": "day first", "%m %d": "month first"}
 
-
-def _choices(choices: Mapping[str, Any]) -> str:
-    """Say those of a file's that a user would want to check."""
-    step, clock = choices.get("step"), choices.get("clock")
-    words = {
-        "time in": " and ".join(map(repr, choices["time"])),
-        "dates": _ORDERS.get(choices.get("date_order", "")),
-        "stamps": "with offsets" if clock == "offsets" else clock,
-        "each at its interval's": step and choices.get("stamps"),
-        "every": step and f"{step:g} s",
-        "days of": choices.get("zone"),
-        "decimal mark": (mark := choices.get("decimal")) and repr(mark),
-        "in": choices.get("encoding"),
-    }
-    return ", ".join(f"{key} {text}" for key, text in words.items() if text)
+def format_as_json(panel: xr.Dataset) -> str:
+    """Return the format of a panel's file, with a line for each field."""
+    if len(formats := panel.ffts.formats) != 1:
+        raise ValueError(
+            f"--json prints one table's format, but there are {len(formats)}."
+        )
+    lines = [
+        f'  "{name}": {json.dumps(value, ensure_ascii=False)}'
+        for name, value in formats[0].to_dict().items()
+    ]
+    return "\n".join(["{", ",\n".join(lines), "}"])
 
 
 def _flags(arguments: Any) -> str:
@@ -59,8 +53,6 @@ def describe_model(model: Any) -> str:
         "forecasts with": _flags(reading.asked),
         "reads with": _flags(reading.given),
     }
-    for choices in reading.files:
-        lines[f"file of {listing(choices['variables'])}"] = _choices(choices)
     head = [f"{name}: {text}" for name, text in lines.items() if text]
     return "\n".join([*head, describe_panel(model.get_panel())])
 

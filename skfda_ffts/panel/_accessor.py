@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from skfda.representation import FData
     from skfda.representation.basis import Basis
 
+    from .io import TableFormat
+
 
 @xr.register_dataset_accessor("ffts")  # type: ignore[no-untyped-call]
 @xr.register_dataarray_accessor("ffts")  # type: ignore[no-untyped-call]
@@ -61,6 +63,13 @@ class PanelAccessor:
         """The variables that have a number, or a group of them, a date."""
         curves = self.curves
         return [n for n in series_names(self._panel) if n not in curves]
+
+    @property
+    def formats(self) -> "list[TableFormat]":
+        """How its files were read, with one format for each source."""
+        from .io import stored_formats
+
+        return stored_formats(self._panel)
 
     def _sorted(self) -> xr.Dataset:
         panel = self._panel

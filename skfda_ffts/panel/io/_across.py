@@ -22,11 +22,15 @@ def _is_value(cell: object) -> bool:
     return is_missing(text) or bool(numeral)
 
 
+def packed_keys(header: str) -> list[str]:
+    r"""Return the keys that a header such as ``sex,age,geo\time`` names."""
+    return header.partition("\\")[0].split(",")
+
+
 def _unpacked(table: Table, header: str) -> dict[str, pd.Series]:
-    r"""Split keys that are packed as in ``sex,age,geo\time``."""
-    names, column = header.partition("\\")[0].split(","), table.columns[header]
+    names, column = packed_keys(header), table.columns[header]
     if len(names) == 1 or not table.is_text(header):
-        return {header.partition("\\")[0]: column}
+        return {",".join(names): column}
     parts = column.astype(str).str.split(",")
     table.refuse(
         header, parts.str.len() != len(names), "lacks some of the keys."
@@ -62,8 +66,6 @@ def melt_periods(table: Table) -> Table:
         undecided = ~has_value & column.notna().to_numpy()
         has_value[undecided] = [*map(_is_value, column[undecided])]
     table = table.leaving_out(~has_value)
-    if not len(table.lines):
-        raise ValueError("The table has no row of values below its header.")
     columns = {
         name: pd.concat([key] * len(periods), ignore_index=True)
         for header in table.columns

@@ -1,6 +1,5 @@
 """From a long table to a panel, for files, DataFrames and updates alike."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,27 +10,17 @@ from ..._checks import listing, warn
 from ..._numerics.typing import Floats
 from ..._spelling import argument
 from .._calendar import show_time
-from .._kinds import CELL_METHODS, Quantity
+from .._kinds import CELL_METHODS
 from ._cut import cut_even
 from ._format import TableFormat
 from ._irregular import cut_irregular
 from ._limits import check_filling, check_strays
-from ._long import LongTable, Readings
+from ._long import LongTable
 from ._periods import PARTS_OF_YEAR, Periods
 from ._place import Repairs, place_readings
 from ._steps import as_categories
 
-Arrays = dict[str, Floats]
-
-
-def _quantity(name: str, readings: Readings, form: TableFormat) -> Quantity:
-    kind = form.kinds.get(name)
-    return Quantity(
-        name,
-        kind if readings.categories is None else "category",
-        readings.attrs.get("units"),
-        at_end=form.stamps == "end",
-    )
+Parts = tuple[dict[str, Floats], pd.Index, Any, Repairs]
 
 
 def _cut_years(long: LongTable, part: str) -> tuple[pd.Index, Floats]:
@@ -43,8 +32,8 @@ def _cut_years(long: LongTable, part: str) -> tuple[pd.Index, Floats]:
     if (is_crowded := distinct.normalize().duplicated()).any():
         raise ValueError(
             f"{argument('period', 'Y')} takes one value a day at most, but "
-            f"{show_time(distinct[is_crowded][0])} shares its day with another "
-            "stamp. Cut it into days, and average over the grid."
+            f"{show_time(distinct[is_crowded][0])} shares its day with "
+            "another stamp. Cut it into days, and average over the grid."
         )
     years, points = times.year, times.month
     if part == "week":
@@ -55,127 +44,100 @@ def _cut_years(long: LongTable, part: str) -> tuple[pd.Index, Floats]:
     return pd.Index(starts.astype(times.dtype)), np.asarray(points, float)
 
 
-def _arrange(
-    long: LongTable, quantities: Mapping[str, Quantity], form: TableFormat
-) -> tuple[Arrays, dict[str, Any], Repairs]:
-    """Return the arrays of a table that has its curves' times, or years."""
+def _arrange(long: LongTable) -> Parts:
+    """Return the arrays, times and grid of a table that needs no lattice."""
     times, grid_attrs = long.stamps.times, long.grid_attrs
-    points = {
-        name: r.points
-        for name, r in long.variables.items()
-        if r.points is not None
-    }
-    if form.spacing:
-        times, parts = _cut_years(long, form.spacing)
+    points = {name: each.points for name, each in long.variables.items()}
+    if part := long.form.spacing:
+        times, parts = _cut_years(long, part)
         points = {name: parts[r.rows] for name, r in long.variables.items()}
-        grid_attrs = {"long_name": form.spacing}
-    time_codes, distinct = pd.factorize(times, sort=True)
-    grid = np.unique(np.concatenate([[], *map(pd.unique, points.values())]))
-    arrays, repairs = {}, Repairs()
+        grid_attrs = {"long_name": part}
+    time_codes, times = pd.factorize(times, sort=True)
+    every = [pd.unique(own) for own in points.values() if own is not None]
+    grid, arrays, repairs = (
+        np.unique(np.concatenate([[], *every])),
+        {},
+        Repairs(),
+    )
     for name, readings in long.variables.items():
-        codes = {
-            "region": long.region_codes[readings.rows],
-            "time": time_codes[readings.rows],
-        }
-        shape = [long.n_regions, len(distinct)]
-        if name in points:
-            codes["grid"], shape = (
-                grid.searchsorted(points[name]),
-                [*shape, len(grid)],
-            )
-        if not arrays:
-            check_filling(codes, long, readings.rows)
+        rows, shape = readings.rows, [long.n_regions, len(times)]
+        codes = {"region": long.region_codes[rows], "time": time_codes[rows]}
+        if (own := points[name]) is not None:
+            codes["grid"] = grid.searchsorted(own)
+            shape.append(len(grid))
+        check_filling(codes, long, rows)
         cells = np.ravel_multi_index([*codes.values()], shape)
-        arrays[name], dropped = place_readings(
-            long, readings, cells, shape, quantities[name]
-        )
+        arrays[name], dropped = place_readings(long, name, cells, shape)
         repairs += dropped
-    coords = {"grid": ("grid", grid, grid_attrs)} if points else {}
-    return arrays, {"time": distinct, **coords}, repairs
+    return arrays, times, every and ("grid", grid, grid_attrs), repairs
 
 
-def _variable(
-    array: Floats, readings: Readings, quantity: Quantity
-) -> xr.Variable:
+def _cut(long: LongTable) -> Parts:
+    """Return the arrays, times and grid of a series cut into curves."""
+    cut = cut_irregular if long.form.irregular else cut_even
+    (arrays, lattice, repairs), periods = cut(long), Periods.of(long.form)
+    for name, readings in long.variables.items():
+        if (
+            np.isnan(arrays[name]).all()
+            and not np.isnan(readings.values).all()
+        ):
+            warn(f"The readings of {name!r} fill no step of the grid.")
+    times = periods.label(pd.to_datetime(lattice.starts, unit="us"))
+    grid = periods.grid(pd.to_timedelta(lattice.offsets, "us"))
+    return arrays, times, ("grid", *grid), repairs
+
+
+def _variable(long: LongTable, name: str, array: Floats) -> xr.Variable:
+    readings, kind = long.variables[name], long.quantity(name).kind
     attrs = dict(readings.attrs)
-    if readings.categories is not None:
+    if readings.categories:
         # A text that never changes along a curve is one for each date.
-        if array.ndim == 3:
-            lowest, highest = (
-                np.fmin.reduce(array, 2),
-                np.fmax.reduce(array, 2),
-            )
-            array = array if (lowest < highest).any() else highest
+        highest = (
+            np.fmax.reduce(array, 2, keepdims=True)
+            if array.ndim == 3
+            else None
+        )
+        if highest is not None and not (array < highest).any():
+            array = highest[..., 0]
         array = as_categories(array, readings.categories)
-    elif quantity.kind:
-        attrs["cell_methods"] = CELL_METHODS[quantity.kind]
-    return xr.Variable(("region", "time", "grid")[: array.ndim], array, attrs)
+    elif kind:
+        attrs["cell_methods"] = CELL_METHODS[kind]
+    dims = ("region", "time", "grid")[: array.ndim]
+    variable = xr.Variable(dims, array, attrs)
+    return variable[0] if long.regions is None else variable
 
 
 def _notes(repairs: Repairs, form: TableFormat) -> dict[str, str]:
     """Say what was done to the readings, and at which times."""
-    times: dict[str, set[Any]] = {}
-    for repair, repaired in repairs:
-        times.setdefault(repair, set()).update(repaired.unique())
-    notes = {
-        key: listing(map(show_time, sorted(t)), 100)
-        for key, t in times.items()
-        if t
-    }
+    notes = {}
+    for key in dict(repairs):
+        times = {t for k, some in repairs if k == key for t in some.unique()}
+        notes[key] = listing(map(show_time, sorted(times)), 100)
     if form.irregular:
         notes["interpolated"] = (
             f"irregular stamps to every {form.step or form.spacing}, across "
             f"gaps of up to {form.max_gap}"
         )
-    return notes
+    return {key: note for key, note in notes.items() if note}
 
 
-def build_panel(long: LongTable, form: TableFormat) -> xr.Dataset:
+def build_panel(long: LongTable) -> xr.Dataset:
     """Put each reading in its cell, and note the repairs in the attributes."""
     check_strays(long)
-    quantities = {n: _quantity(n, r, form) for n, r in long.variables.items()}
-    if form.spacing and form.spacing not in PARTS_OF_YEAR:
-        cut, periods = (
-            cut_irregular if form.irregular else cut_even,
-            Periods.of(form),
-        )
-        arrays, lattice, repairs = cut(long, quantities, form)
-        coords = {
-            "time": periods.label(pd.to_datetime(lattice.starts, unit="us")),
-            "grid": (
-                "grid",
-                *periods.grid(pd.to_timedelta(lattice.offsets, "us")),
-            ),
-        }
-    else:
-        arrays, coords, repairs = _arrange(long, quantities, form)
-    variables = {
-        name: _variable(arrays[name], readings, quantities[name])
-        for name, readings in long.variables.items()
-    }
-    if lost := [
-        repr(name)
-        for name, readings in long.variables.items()
-        if (form.step or form.irregular)
-        and np.isnan(arrays[name]).all() > np.isnan(readings.values).all()
-    ]:
-        warn(f"The readings of {listing(lost)} fill no step of the grid.")
-    # These go with the time into every forecast, for `to_table`.
-    zones = {
-        "time_zone": form.tz,
-        "clock_rules": not form.tz and form.clock_rules,
-    }
-    zones = {key: zone for key, zone in zones.items() if zone}
-    times = coords["time"]
+    form = long.form
+    is_cut = form.spacing and form.spacing not in PARTS_OF_YEAR
+    arrays, times, grid, repairs = _cut(long) if is_cut else _arrange(long)
     if long.stamps.are_dates:  # in the resolution that pandas gives by default
         times = times.as_unit(pd.to_datetime(["2024-01-01 00:00"]).unit)
-    coords["time"] = ("time", times.to_numpy(), zones)
-    if long.regions is None:
-        variables = {name: array[0] for name, array in variables.items()}
-    else:
-        coords = {"region": np.asarray(long.regions), **coords}
-    return xr.Dataset(
-        variables,
-        coords,
-        {**long.table.notes, **zones, **_notes(repairs, form)},
+    # This goes with the time into every forecast, for `to_table`.
+    zone = {"time_zone": form.tz} if form.tz else {}
+    if form.clock_rules and not zone:
+        zone = {"clock_rules": form.clock_rules}
+    coords = (
+        {} if long.regions is None else {"region": long.regions.to_numpy()}
     )
+    coords["time"] = ("time", times.to_numpy(), zone)
+    coords |= {"grid": grid} if grid else {}
+    variables = {name: _variable(long, name, a) for name, a in arrays.items()}
+    notes = {**long.table.notes, **zone, **_notes(repairs, form)}
+    return xr.Dataset(variables, coords, notes)

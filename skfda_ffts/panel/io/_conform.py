@@ -1,5 +1,7 @@
 """Give a later download the names, units and grids of a panel."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -26,10 +28,8 @@ def conformed(
         labels = {str(label): label for label in like.get_index("region")}
         found = panel.get_index("region")
         # A number in a stored label has lost its leading zeros.
-        regions = [
-            labels.get(str(n), labels.get(str(n).lstrip("0"), n))
-            for n in found
-        ]
+        texts = [n if n in labels else n.lstrip("0") for n in map(str, found)]
+        regions = [*map(labels.get, texts, found)]
         panel = panel.assign_coords(region=pd.Index(regions))
         panel = with_spellings(panel, [*labels.values()])
     arrays, blank = {}, not any(array.count() for array in panel.values())
@@ -42,10 +42,8 @@ def conformed(
         array = array.rename(ours)
         if array.dtype.kind in "fiu":
             array = in_units(array, like[ours].attrs.get("units"))
-            kind = stated_kind(array) or stated_kind(like[ours])
-            quantity = Quantity(
-                str(ours), kind, array.attrs.get("units"), at_end
-            )
+            source = array if stated_kind(array) else like[ours]
+            quantity = Quantity.of(source, at_end=at_end)
             array = _on_fitted_grid(array, like[ours], quantity)
         arrays[ours] = array
     return xr.Dataset(arrays, {"time": panel["time"]}, panel.attrs)
@@ -69,12 +67,9 @@ def _on_fitted_grid(
     if np.isin(found, points).all():
         array = array.assign_coords({dim: found}).reindex({dim: points})
         array = array.assign_coords({dim: grid})
-        same = set(array.dims) == set(fitted.dims)
-        return (
-            _with_longer_steps(array, fitted, quantity)
-            if in_time and same
-            else array
-        )
+        if in_time and {*array.dims} == {*fitted.dims}:
+            return _with_longer_steps(array, fitted, quantity)
+        return array
     if not in_time or rest or not np.array_equal(found[::count], points):
         raise ValueError(
             f"The grid of {array.name!r} has changed: it was "
@@ -85,28 +80,23 @@ def _on_fitted_grid(
     require_kinds([quantity], change)
     coarse = on_grid(array, dim, grid, quantity)
     n_left = int(array.count() - count * coarse.count())
-    how = "summed" if quantity.kind == "amount" else "averaged"
-    rest = f" {n_left} values that fill no whole step were left out."
-    how = "thinned out" if quantity.is_state else how
-    warn(f"{change}, and was {how}.{rest if n_left > 0 else ''}")
+    how = {"amount": "summed", "register": "sampled"}.get(str(quantity.kind))
+    loss = f" {n_left} values that fill no whole step were left out."
+    warn(f"{change}, and was {how or 'averaged'}.{loss if n_left > 0 else ''}")
     return coarse
 
 
-def _own_step(stored: Floats) -> int:
-    """Count the points over which a series' values have been spread."""
-    if not np.fmax.reduce(stored, None, initial=np.nan) > np.fmin.reduce(
-        stored, None, initial=np.nan
-    ):
-        return 1
+def _with_own_step(series: Floats, stored: Floats, quantity: Quantity) -> Any:
+    """Spread a series' readings, if all have the step of its stored curves.
+
+    That step is the number of points over which those do not change.
+    """
     changes = np.flatnonzero((np.abs(np.diff(stored)) > 0).any(axis=0)) + 1
-    return int(np.gcd.reduce([*changes, stored.shape[1]]))
-
-
-def _with_own_step(series: Floats, step: int, quantity: Quantity) -> Floats:
-    """Spread a series' readings, if they all have the stored ones' step."""
+    step = np.gcd.reduce([*changes, stored.shape[1]])
     direction = -1 if quantity.at_end else 1
     places = np.flatnonzero(~np.isnan(series[::direction]))
-    if (places % step).any():
+    is_constant = len(np.unique(stored[~np.isnan(stored)])) < 2
+    if is_constant or (places % step).any():
         return series
     lengths = np.full(len(places), step)
     return quantity.spread(series[::direction], places, lengths)[::direction]
@@ -114,12 +104,10 @@ def _with_own_step(series: Floats, step: int, quantity: Quantity) -> Floats:
 
 def _is_replaceable(stored: Floats) -> Bools:
     """Tell which values are missing, or were themselves spread."""
-    same = (np.diff(stored, prepend=np.nan) == 0) | (
-        np.diff(stored, append=np.nan) == 0
-    )
-    return np.asarray(
-        np.isnan(stored) | (same & (same.mean(-1, keepdims=True) > 0.9))
-    )
+    same = np.diff(stored, prepend=np.nan) == 0
+    same |= np.diff(stored, append=np.nan) == 0
+    is_spread = same & (same.mean(axis=-1, keepdims=True) > 0.9)
+    return np.asarray(np.isnan(stored) | is_spread)
 
 
 def _with_longer_steps(
@@ -129,39 +117,29 @@ def _with_longer_steps(
 
     They do not replace finer readings, so a revision changes only its own.
     """
-    ordered = array.transpose(..., "time", grid_dim(array))
-    if not ordered.isnull().any():
+    if not array.isnull().any():
         return array
-    others = ordered.dims[:-2]
-    n_times, n_points = ordered.shape[-2:]
-    fitted = fitted.transpose(*ordered.dims)
-    labels = {other: ordered.get_index(other) for other in others}
-    recent = fitted.isel(time=slice(-_RECENT, None)).reindex(labels).to_numpy()
-    stored = fitted.reindex(
-        {**labels, "time": ordered.get_index("time")}
-    ).to_numpy()
-    values = np.array(ordered, dtype=float, order="C")
-    spread = values.copy()
-    for series in np.ndindex(values.shape[:-2]):
-        own = _with_own_step(
-            values[series].ravel(), _own_step(recent[series]), quantity
-        )
-        values[series] = own.reshape(n_times, n_points)
-        spread[series] = spread_stretches(own, quantity, n_points).reshape(
-            n_times, n_points
-        )
-    is_added = np.isnan(values) & ~np.isnan(spread)
+    ordered = array.transpose(..., "time", grid_dim(array))
+    labels = {dim: ordered.get_index(dim) for dim in ordered.dims[:-2]}
+    fitted = fitted.transpose(*ordered.dims).reindex(labels)
+    recent = fitted.tail(time=_RECENT).to_numpy()
+    stored = fitted.reindex(time=ordered.get_index("time")).to_numpy()
+    own, spread = np.array([ordered, ordered], dtype=float)
+    for at in np.ndindex(own.shape[:-2]):
+        series = _with_own_step(own[at].ravel(), recent[at], quantity)
+        own[at].flat = series
+        spread[at].flat = spread_stretches(series, quantity, own.shape[-1])
+    is_added = np.isnan(own) & ~np.isnan(spread)
     is_blocked = is_added & ~_is_replaceable(stored)
     change = f"{array.name!r} has a longer step than at the fit"
     if quantity.kind == "amount" and is_blocked.any():
         raise ValueError(
             f"{change}, on dates that have finer readings. Its values may be "
-            "revisions of those, or their sums. Send all readings of such dates."
+            "revisions of those, or their sums. Send all of such a date's."
         )
     if (is_added & ~is_blocked).any():
         require_kinds([quantity], change)
         how = "split" if quantity.kind == "amount" else "repeated"
         warn(f"{change}, so its values were {how} over their span.")
-    return ordered.copy(data=np.where(is_blocked, np.nan, spread)).transpose(
-        *array.dims
-    )
+    spread[is_blocked] = np.nan
+    return ordered.copy(data=spread).transpose(*array.dims)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,6 @@ from ..._spelling import argument
 from .._calendar import show_time
 from .._kinds import Quantity
 from ._clock import is_skipped, panel_zone
-from ._format import TableFormat
 from ._limits import MOST_POINTS, check_size
 from ._long import LongTable
 from ._periods import HOUR, TICK, Periods, spell, ticks
@@ -35,11 +35,9 @@ class Lattice:
     offsets: Ints
 
     @classmethod
-    def of(
-        cls, long: LongTable, form: TableFormat, step: int, phase: int = 0
-    ) -> "Lattice":
+    def of(cls, long: LongTable, step: int, phase: int = 0) -> "Lattice":
         """Return points a step apart, from ``phase`` into each period on."""
-        periods = Periods.of(form)
+        periods = Periods.of(long.form)
         n_points, rest = divmod(length := periods.length // TICK, step)
         if rest or n_points > MOST_POINTS:
             raise ValueError(
@@ -76,9 +74,10 @@ class Lattice:
         return np.asarray(places)
 
 
-def even_lattice(long: LongTable, form: TableFormat) -> Lattice:
+def even_lattice(long: LongTable) -> Lattice:
     """Return the points on which the stamps lie, or refuse one that strays."""
-    times, step = long.stamps.distinct, ticks(form.spacing, "spacing")
+    times, form = long.stamps.distinct, long.form
+    step = ticks(form.spacing, "spacing")
     phases = (times - Periods.of(form).origin).as_unit("us").asi8 % step
     if np.ptp(phases):
         stray = times[np.argmax(phases != pd.Series(phases).mode()[0])]
@@ -88,7 +87,7 @@ def even_lattice(long: LongTable, form: TableFormat) -> Lattice:
             f"the other stamps, which are {form.spacing} apart. Correct it.",
             answers("step", [form.spacing]),
         )
-    return Lattice.of(long, form, step, phases[0])
+    return Lattice.of(long, step, phases[0])
 
 
 def _skipped_hours(lattice: Lattice, zone: str | None) -> list[Ints]:
@@ -113,45 +112,50 @@ def _fill_skipped(series: Floats, hour: Ints, quantity: Quantity) -> bool:
     return True
 
 
-def cut_even(
-    long: LongTable, quantities: Mapping[str, Quantity], form: TableFormat
-) -> tuple[dict[str, Floats], Lattice, Repairs]:
-    """Return each variable on ``(region, period, point)``."""
-    lattice, zone = even_lattice(long, form), panel_zone(form)
-    cells, hours = lattice.cells(long), _skipped_hours(lattice, zone)
-    shape = (long.n_regions, len(lattice.starts), len(lattice.offsets))
-    steps = [
-        ticks(n, "longer_steps") // lattice.step
-        for n in form.longer_steps or ()
-    ]
-    arrays, repairs, spread = {}, Repairs(), {}
-    for name, readings in long.variables.items():
-        quantity = quantities[name]
-        arrays[name], merges = place_readings(
-            long, readings, cells[readings.rows], shape, quantity, zone
-        )
-        repairs += merges
-        filling = "zeroed" if quantity.kind == "amount" else "interpolated"
+def _spread_longer_steps(
+    long: LongTable, lattice: Lattice, arrays: Mapping[str, Floats]
+) -> Repairs:
+    """Spread the readings of longer steps over their intervals, in place."""
+    longer, repairs, quantities = long.form.longer_steps or (), Repairs(), {}
+    steps = [ticks(step, "longer_steps") // lattice.step for step in longer]
+    for name in arrays if steps else ():
+        quantity, n_points = long.quantity(name), len(lattice.offsets)
         for series in arrays[name].reshape(-1, lattice.size):
-            if steps:
-                whole = spread_stretches(series, quantity, shape[2], steps)
-                if len(
-                    added := np.flatnonzero(np.isnan(series) > np.isnan(whole))
-                ):
-                    series[:], spread[name] = whole, quantity
-                    span = lattice.times(added[[0, -1]])
-                    repairs.append(("longer_steps_spread_between", span))
-            for hour in hours:
-                if _fill_skipped(series, hour, quantity):
-                    repairs.append((f"clock_{filling}", lattice.times(hour)))
-    longer = " and ".join(form.longer_steps or ())
-    require_kinds(spread.values(), f"The step is {form.spacing} and {longer}")
+            whole = spread_stretches(series, quantity, n_points, steps)
+            added = np.flatnonzero(np.isnan(series) & ~np.isnan(whole))
+            if len(added):
+                series[:], quantities[name] = whole, quantity
+                span = lattice.times(added[[0, -1]])
+                repairs.append(("longer_steps_spread_between", span))
+    change = f"The step is {long.form.spacing} and {' and '.join(longer)}"
+    require_kinds(quantities.values(), change)
+    return repairs
+
+
+def cut_even(long: LongTable) -> tuple[dict[str, Floats], Lattice, Repairs]:
+    """Return each variable on ``(region, period, point)``."""
+    form, lattice = long.form, even_lattice(long)
+    cells, zone = lattice.cells(long), panel_zone(form)
+    shape = (long.n_regions, len(lattice.starts), len(lattice.offsets))
+    arrays, repairs = {}, Repairs()
+    for name, readings in long.variables.items():
+        own = cells[readings.rows]
+        arrays[name], merges = place_readings(long, name, own, shape, zone)
+        repairs += merges
+    repairs += _spread_longer_steps(long, lattice, arrays)
+    for hour, name in product(_skipped_hours(lattice, zone), arrays):
+        quantity, rows = (
+            long.quantity(name),
+            arrays[name].reshape(shape[0], -1),
+        )
+        if sum(_fill_skipped(series, hour, quantity) for series in rows):
+            how = "zeroed" if quantity.kind == "amount" else "interpolated"
+            repairs.append((f"clock_{how}", lattice.times(hour)))
     if form.step and (step := ticks(form.step, "step")) != lattice.step:
         change = f"The step changes from {form.spacing} to {form.step}"
-        require_kinds(quantities.values(), change)
-        lattice = Lattice.of(long, form, step, lattice.offsets[0])
+        require_kinds(map(long.quantity, arrays), change)
+        lattice = Lattice.of(long, step, lattice.offsets[0])
         for name, array in arrays.items():
-            arrays[name] = change_step(
-                array, len(lattice.offsets), quantities[name]
-            )
+            n_points, quantity = len(lattice.offsets), long.quantity(name)
+            arrays[name] = change_step(array, n_points, quantity)
     return arrays, lattice, repairs

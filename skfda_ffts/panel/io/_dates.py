@@ -37,7 +37,10 @@ _STAMP = re.compile(
     re.IGNORECASE,
 )
 # The orders of a date's fields: those that leave no doubt, and the others.
-_CLEAR_ORDERS = "%Y %m %d|%Y%m%d|%Y %m|%m %Y|%d %b %Y|%b %d %Y|%Y %b %d|%d %b %y|%b %Y|%b %y"
+_CLEAR_ORDERS = (
+    "%Y %m %d|%Y%m%d|%Y %m|%m %Y|%d %b %Y|%b %d %Y|%Y %b %d|%d %b %y|%b %Y"
+    "|%b %y"
+)
 _ORDERS_BY_DAYFIRST = {True: "|%d %m %Y|%d %m %y", False: "|%m %d %Y|%m %d %y"}
 _YEARS_AHEAD = 10  # beyond which a year of two digits is in doubt
 
@@ -117,7 +120,7 @@ def parse_dates(
 
 
 def _in_one_span(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """Give years of two digits the centuries in which they follow each other."""
+    """Give years of two digits the centuries that keep them together."""
     years = np.unique(dates.dropna().year)
     if not len(years):
         return dates

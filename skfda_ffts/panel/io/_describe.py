@@ -4,8 +4,10 @@ import xarray as xr
 
 from ..._checks import listing
 from .._calendar import Calendar, show_time
+from .._kinds import stated_kind
 from .._reading import READING
 from .._schema import label_of, series_names
+from ._stored_formats import stored_formats
 from ._table import plain_name, split_units
 
 
@@ -35,6 +37,7 @@ def describe_panel(panel: xr.Dataset) -> str:
     for name in series_names(panel):
         array = panel[name]
         units = f" {array.attrs['units']}" if "units" in array.attrs else ""
+        units += f" ({kind})" if (kind := stated_kind(array)) else ""
         rows.append(
             f"  {name}: from {float(array.min()):g} to "
             f"{float(array.max()):g}{units}, mean {float(array.mean()):g}, "
@@ -45,4 +48,5 @@ def describe_panel(panel: xr.Dataset) -> str:
         rows.append("notes:")
     for key, text in notes.items():
         rows.append(f"  {key}: {repr(text) if len(str(text)) == 1 else text}")
+    rows += [f"format: {form!r}" for form in stored_formats(panel)]
     return "\n".join(rows)

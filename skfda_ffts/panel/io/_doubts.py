@@ -41,8 +41,9 @@ def warn_of_doubts(
         )
     elif 2 * len(odd) > len(names) and not given.header:
         warn(
-            f"The variables are named {listing(map(repr, names))}, like numbers "
-            f"or units. If the header is another line, name it in {argument('header')}."
+            f"The variables are named {listing(map(repr, names))}, like "
+            "numbers or units. If the header is another line, name it in "
+            f"{argument('header')}."
         )
     elif 2 * n_ages > len(labels) > 2 and not given.region:
         warn(

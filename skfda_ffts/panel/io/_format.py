@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
@@ -137,7 +137,7 @@ class TableFormat:
     thousands: str | None = None
     missing: tuple[str | float, ...] = ()
     not_missing: tuple[float, ...] = ()
-    codes: Mapping[str, tuple[float, ...]] | None = None
+    codes: Mapping[str, Sequence[float]] | None = None
 
     time: Mapping[str, str | None] = field(default_factory=dict)
     dayfirst: bool | None = None
@@ -241,12 +241,18 @@ class TableFormat:
         zone = str(self.clock).removesuffix(" in winter")
         return "UTC" if zone == "utc" else zone
 
+    def kind_of(self, name: str) -> str | None:
+        """Return the kind that is given for a variable, if any."""
+        return (
+            self.kind if isinstance(self.kind, str) else self.kinds.get(name)
+        )
+
     def other_columns(self, headers: Iterable[str]) -> list[str]:
         """Return the headers that are neither the time's nor keys."""
         return [h for h in headers if h not in [*self.time, *self.keys]]
 
     def fill_in(self, **values: Any) -> "TableFormat":
-        """Return a copy in which those of some fields that are open are set."""
+        """Return a copy with some fields set, as far as they are open."""
         given = self.to_dict()
         added = {name: values[name] for name in values.keys() - given.keys()}
         return dataclasses.replace(self, **added)
@@ -268,9 +274,8 @@ class TableFormat:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields that are set, as ``TableFormat`` takes them."""
-        unset = {each.name: each.default for each in fields(self)} | {
-            "time": {}
-        }
+        unset: dict[str, Any] = {f.name: f.default for f in fields(self)}
+        unset["time"] = {}
         return {
             n: value for n, value in vars(self).items() if value != unset[n]
         }
@@ -286,7 +291,7 @@ class TableFormat:
 
 
 def format_of(arguments: Mapping[str, Any]) -> TableFormat:
-    """Return what `read_panel`'s arguments say; the others correct ``format``."""
+    """Return the format in `read_panel`'s arguments."""
     changes = dict(arguments)
     if (form := changes.pop("format", None)) is None:
         return TableFormat(**changes)

@@ -94,7 +94,7 @@ def infer_frame_format(
 
 def _from_frame(frame: pd.DataFrame, arguments: Arguments) -> xr.Dataset:
     table, form = infer_frame_format(frame, given := format_of(arguments))
-    panel = build_panel(read_long(table, form), form)
+    panel = build_panel(read_long(table, form))
     check_kinds(given, [*map(str, panel)])
     panel = filled(panel, form.fill, along_time=bool(form.spacing))
     if "grid" in panel.dims and not form.spacing:

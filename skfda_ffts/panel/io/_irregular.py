@@ -1,6 +1,6 @@
 """Put readings with irregular stamps on an even grid."""
 
-from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,7 @@ import pandas as pd
 from ..._numerics.typing import Floats, Ints
 from .._kinds import Quantity
 from ._cut import Lattice
-from ._format import TableFormat
-from ._long import LongTable, Readings
+from ._long import LongTable
 from ._periods import ticks
 from ._place import Repairs
 from ._steps import require_kinds
@@ -20,162 +19,110 @@ _SAME_STEP = 2
 
 
 def interpolate(
-    targets: Any,
-    known: Any,
-    values: Floats,
-    longest: float,
-    quantity: Quantity,
+    targets: Any, known: Any, values: Floats, longest: int, quantity: Quantity
 ) -> Floats:
     """Join known points by lines, but leave NaN outside and in long gaps."""
     if not len(known):
         return np.full(len(targets), np.nan)
     after = np.searchsorted(known, targets).clip(0, len(known) - 1)
     gaps = known[after] - known[np.maximum(after - 1, 0)]
-    is_bridged = (gaps <= longest) & (targets <= known[-1]) | (
-        known[after] == targets
-    )
-    return np.where(
-        is_bridged, quantity.interpolate(targets, known, values), np.nan
-    )
+    is_bridged = (gaps <= longest) & (targets <= known[-1])
+    lines = quantity.interpolate(targets, known, values)
+    return np.where(is_bridged | (known[after] == targets), lines, np.nan)
 
 
-def _held(
-    targets: Ints, known: Ints, values: Floats, longest: float
-) -> Floats:
-    """Give each target the last known value, unless that is too old."""
-    before = np.searchsorted(known, targets, "right") - 1
-    ages = targets - np.append(known, -np.inf)[before]
-    return np.where(ages <= longest, np.append(values, np.nan)[before], np.nan)
+@dataclass(frozen=True)
+class _Resampler:
+    """Brings series to a grid. All times are in microseconds.
 
-
-def _over_intervals(
-    bounds: tuple[Ints, Ints],
-    starts: Ints,
-    lengths: Ints,
-    values: Floats,
-    quantity: Quantity,
-) -> tuple[Floats, Floats]:
-    """Return each cell's mean over time or its sum, and the time covered.
-
-    Args:
-        bounds: The cells' starts and ends.
-        starts: The start of each reading's interval.
-        lengths: Its length.
-        values: The readings.
-        quantity: Their arithmetic.
+    Attributes:
+        targets: The start of each of the grid's cells.
+        step: The length of a cell.
+        spacing: The usual time between readings.
+        longest: The longest gap to bridge.
+        last: The table's last stamp.
+        is_log: Whether each reading holds until the next.
     """
-    knots = np.column_stack([starts, starts + lengths]).ravel()
 
-    def share(totals: Floats) -> Floats:
-        """Split each interval's total among the cells that it overlaps."""
-        running = np.append(0, totals.cumsum()).repeat(2)[1:-1]
-        first, last = (np.interp(edge, knots, running) for edge in bounds)
-        return np.asarray(last - first)
+    targets: Ints
+    step: int
+    spacing: int
+    longest: int
+    last: int
+    is_log: bool
 
-    covered = share(lengths.astype(float))
-    if quantity.kind == "amount":
-        return share(values), covered
-    means = quantity.average(
-        values, lambda v: share(v * lengths) / np.maximum(covered, 1)
-    )
-    return means, covered
+    def __call__(self, known: Ints, values: Floats, quantity: Quantity) -> Any:
+        """Return a series' value in each cell, from its readings in order."""
+        instants = self.targets + (self.step if quantity.at_end else 0)
+        is_sample = self.step <= _SAME_STEP * self.spacing
+        if self.is_log:
+            lengths = np.diff(known, append=self.last).clip(max=self.longest)
+            if not quantity.is_state:
+                return self._over_time(known, lengths, values, quantity)
+            before = np.searchsorted(known, instants, "right") - 1
+            holds = (before >= 0) & (instants <= (known + lengths)[before])
+            return np.where(holds, values[before], np.nan)
+        if quantity.is_state or (is_sample and quantity.kind != "amount"):
+            return interpolate(instants, known, values, self.longest, quantity)
+        gaps = np.diff(known)
+        gaps = np.where(gaps <= self.longest, gaps, self.spacing)
+        if quantity.at_end:
+            lengths = np.append(self.spacing, gaps)
+            return self._over_time(known - lengths, lengths, values, quantity)
+        lengths = np.append(gaps, self.spacing)
+        return self._over_time(known, lengths, values, quantity)
 
+    def _over_time(
+        self, starts: Ints, lengths: Ints, values: Floats, quantity: Quantity
+    ) -> Floats:
+        """Return each cell's mean or sum, from readings over intervals."""
+        knots = np.column_stack([starts, starts + lengths]).ravel()
+        lengths = np.where(np.isnan(values), 0.0, lengths)
+        values = np.nan_to_num(values)
 
-def _on_targets(
-    targets: Ints,
-    known: Ints,
-    values: Floats,
-    last: int,
-    quantity: Quantity,
-    form: TableFormat,
-) -> Floats:
-    """Return one series at the grid's times; all times are in microseconds."""
-    spacing = ticks(form.spacing, "spacing")
-    step = ticks(form.step or form.spacing, "step")
-    longest = ticks(form.max_gap or form.spacing, "max_gap")
-    is_log, at_end = form.irregular == "changes", form.stamps == "end"
-    instants = targets + step if at_end else targets
-    if is_log and quantity.is_state:
-        return np.where(
-            instants <= last, _held(instants, known, values, longest), np.nan
-        )
-    is_sampled = (
-        not is_log
-        and quantity.kind != "amount"
-        and step <= _SAME_STEP * spacing
-    )
-    if is_sampled or quantity.is_state:
-        return interpolate(instants, known, values, longest, quantity)
-    if is_log:
-        starts, lengths = known, np.diff(known, append=last).clip(max=longest)
-    else:
-        beyond = (
-            {"prepend": known[0] - spacing}
-            if at_end
-            else {"append": known[-1] + spacing}
-        )
-        gaps = np.diff(known, **beyond)
-        lengths = np.where(gaps <= longest, gaps, spacing)
-        starts = known - lengths if at_end else known
-    if not (seen := ~np.isnan(values)).any():
-        return np.full(len(targets), np.nan)
-    result, covered = _over_intervals(
-        (targets, targets + step),
-        starts[seen],
-        lengths[seen],
-        values[seen],
-        quantity,
-    )
-    # Stamps that jitter may leave a sliver of a cell uncovered.
-    return np.where(covered > step - min(step, spacing) / 2, result, np.nan)
+        def share(totals: Any) -> Any:
+            """Split each interval's total among the cells that it overlaps."""
+            running = np.append(0, totals.cumsum()).repeat(2)[1:-1]
+            until = np.interp(self.targets + self.step, knots, running)
+            return until - np.interp(self.targets, knots, running)
 
-
-def _series(
-    long: LongTable, readings: Readings, is_gap: Any, quantity: Quantity
-) -> tuple[pd.Series, Any]:
-    """Return the values by region and time in order, and the repeated times."""
-    readings = readings.at(~np.isnan(readings.values) | is_gap[readings.rows])
-    rows, values = readings.rows, readings.values
-    frame = pd.DataFrame(
-        {
-            "region": long.region_codes[rows],
-            "time": long.stamps.times.asi8[rows],
-        }
-    )
-    by_stamp = frame.groupby(["region", "time"])
-    groups, sizes = by_stamp.ngroup().to_numpy(), by_stamp.size()
-    repeated = sizes.index.get_level_values("time")[sizes > 1].to_numpy()
-    merged = pd.Series(quantity.merge(values, groups), sizes.index)
-    return merged, pd.Index(repeated.astype("datetime64[us]"))
+        # Stamps that jitter may leave a sliver of a cell uncovered.
+        covered, sliver = share(lengths), min(self.step, self.spacing) / 2
+        covered[covered <= self.step - sliver] = np.nan
+        if quantity.kind == "amount":
+            return np.where(np.isnan(covered), np.nan, share(values))
+        return quantity.average(values, lambda v: share(v * lengths) / covered)
 
 
 def cut_irregular(
-    long: LongTable, quantities: Mapping[str, Quantity], form: TableFormat
+    long: LongTable,
 ) -> tuple[dict[str, Floats], Lattice, Repairs]:
     """Return each variable on ``(region, period, point)``."""
+    form, first = long.form, long.stamps.distinct.asi8[0]
     spacing = ticks(form.spacing, "spacing")
     step = ticks(form.step or form.spacing, "step")
     if not 1 / _SAME_STEP <= step / spacing <= _SAME_STEP:
         change = f"The step changes from about {form.spacing} to {form.step}"
-        require_kinds(quantities.values(), change)
-    lattice = Lattice.of(long, form, step)
-    first, last = long.stamps.distinct.asi8[[0, -1]]
+        require_kinds(map(long.quantity, long.variables), change)
+    lattice, times = Lattice.of(long, step), long.stamps.times.asi8 - first
+    longest = ticks(form.max_gap or form.spacing, "max_gap")
+    targets, is_log = lattice.times().asi8 - first, form.irregular == "changes"
+    resample = _Resampler(targets, step, spacing, longest, times.max(), is_log)
     # In a log, a row without any value ends the reading before it.
-    is_gap = np.full(len(long.region_codes), form.irregular == "changes")
+    is_gap = np.full(len(times), is_log)
     for readings in long.variables.values():
         is_gap[readings.at(~np.isnan(readings.values)).rows] = False
-    arrays, repairs, targets = {}, Repairs(), lattice.times().asi8 - first
-    for name, readings in long.variables.items():
-        quantity, array = (
-            quantities[name],
-            np.full((long.n_regions, len(targets)), np.nan),
-        )
-        merged, repeated = _series(long, readings, is_gap, quantity)
-        repairs.append(("repeats_merged", repeated))
-        for region, series in merged.groupby("region"):
-            known = series.index.get_level_values("time").to_numpy() - first
-            array[region] = _on_targets(
-                targets, known, series.to_numpy(), last - first, quantity, form
-            )
+    arrays, repairs = {}, Repairs()
+    for name, every in long.variables.items():
+        readings = every.at(~np.isnan(every.values) | is_gap[every.rows])
+        quantity, rows = long.quantity(name), readings.rows
+        array = np.full((long.n_regions, lattice.size), np.nan)
+        by_region = pd.Series(rows).groupby(long.region_codes[rows]).indices
+        for region, own in by_region.items():
+            known, groups = np.unique(times[rows[own]], return_inverse=True)
+            values = quantity.merge(readings.values[own], groups)
+            array[region] = resample(known, values, quantity)
+            repeated = rows[own][np.bincount(groups)[groups] > 1]
+            repairs.append(("repeats_merged", long.stamps.times[repeated]))
         arrays[name] = array.reshape(long.n_regions, len(lattice.starts), -1)
     return arrays, lattice, repairs

@@ -45,17 +45,17 @@ def _join(name: str, parts: Sequence[Part]) -> xr.DataArray:
         units = {a.attrs["units"] for a in (total, part) if "units" in a.attrs}
         if set(part.dims) != set(total.dims) or len(units) > 1:
             raise ValueError(
-                f"{name!r} has other dimensions or units in {file.name} than in "
-                f"{first.name}. Read the files one by one."
+                f"{name!r} has other dimensions or units in {file.name} than "
+                f"in {first.name}. Read the files one by one."
             )
         old, new = xr.align(total, part, join="outer")
         clash = old.notnull() & new.notnull() & (old != new)
         if clash.any():
             date = clash.get_index("time")[any_by_date(clash)][0]
             raise ValueError(
-                f"{file.name} and an earlier file give {name!r} different values "
-                f"on {show_time(date)}. Leave one out, or give each a column "
-                "with its region."
+                f"{file.name} and an earlier file give {name!r} different "
+                f"values on {show_time(date)}. Leave one out, or give each a "
+                "column with its region."
             )
         total = old.where(old.notnull(), new).assign_attrs(total.attrs)
     return total

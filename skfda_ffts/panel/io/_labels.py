@@ -120,7 +120,7 @@ def header_points(headers: Sequence[str]) -> tuple[Floats, dict[str, str]]:
     points, attrs = grid_points(labels)
     if np.isnan(points).any():
         raise ValueError(
-            f"{headers[np.isnan(points).argmax()]!r} is no grid point."
+            f"{headers[int(np.isnan(points).argmax())]!r} is no grid point."
         )
     return points, attrs
 

@@ -11,6 +11,7 @@ import pandas as pd
 from ..._checks import listing
 from ..._numerics.typing import Floats, Ints
 from ..._spelling import argument
+from .._kinds import Quantity
 from .._twin_labels import first_spellings, warn_of_spelling
 from ._across import melt_periods
 from ._cells import clean
@@ -46,9 +47,8 @@ class Readings:
         is_whole = isinstance(self.rows, slice)
         rows = np.flatnonzero(kept) if is_whole else self.rows[kept]
         points = None if self.points is None else self.points[kept]
-        return replace(
-            self, values=self.values[kept], rows=rows, points=points
-        )
+        values = self.values[kept]
+        return replace(self, values=values, rows=rows, points=points)
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,7 @@ class LongTable:
         regions: The regions' labels, if there are any.
         variables: The readings by their variables' names.
         grid_attrs: The grid's attributes, if the table gives its points.
+        form: The format by which it was read.
     """
 
     table: Table
@@ -70,11 +71,18 @@ class LongTable:
     regions: Any
     variables: Mapping[str, Readings]
     grid_attrs: Mapping[str, str]
+    form: TableFormat
 
     @property
     def n_regions(self) -> int:
         """The number of regions, which is 1 if there are none."""
         return 1 if self.regions is None else len(self.regions)
+
+    def quantity(self, name: str) -> Quantity:
+        """Return the arithmetic of a variable."""
+        readings, at_end = self.variables[name], self.form.stamps == "end"
+        kind = "category" if readings.categories else self.form.kind_of(name)
+        return Quantity(name, kind, readings.attrs.get("units"), at_end)
 
 
 def read_labels(
@@ -86,9 +94,8 @@ def read_labels(
     """
     codes, labels = table.derive(pd.factorize, header)
     table.refuse(header, codes < 0, "is no label.")
-    labels = np.array(
-        labels if form.keep_names else [*map(clean, labels)], object
-    )
+    labels = labels if form.keep_names else [*map(clean, labels)]
+    labels = np.array(labels, dtype=object)
     firsts = first_spellings(labels)
     for twin in np.flatnonzero(firsts != np.arange(len(labels))):
         if labels[twin] != labels[first := firsts[twin]]:
@@ -116,9 +123,8 @@ def _read_categories(column: pd.Series, form: TableFormat) -> Readings:
     for label, first in zip(labels, labels[firsts], strict=True):
         if label != first:
             warn_of_spelling(label, first, joined=True)
-    return Readings(
-        np.append(firsts, np.nan)[codes], categories=[*map(str, labels)]
-    )
+    places = np.append(firsts, np.nan)[codes]
+    return Readings(places, categories=[*map(str, labels)] or [""])
 
 
 def _read_columns(
@@ -156,31 +162,17 @@ def _stacked(
             f"{listing(columns)}. Choose some with {argument('columns')}."
         )
     values = np.stack([readings.values for readings in columns.values()])
-    rows, n_rows = np.arange(values.shape[1]), values.shape[1]
+    places, rows = np.indices(values.shape).reshape(2, -1)
     attrs = {"units": units} if units else {}
-    curve = Readings(
-        values.ravel(),
-        np.tile(rows, len(points)),
-        points.repeat(n_rows),
-        attrs,
-    )
-    return curve, grid_attrs
+    return Readings(values.ravel(), rows, points[places], attrs), grid_attrs
 
 
-def _by_variable_keys(
-    table: Table,
-    times: pd.Index,
-    columns: Mapping[str, Readings],
-    form: TableFormat,
+def _by_labels(
+    columns: Mapping[str, Readings], keys: Sequence[tuple[Ints, Any]]
 ) -> Iterator[tuple[str, Readings]]:
     """Yield a variable for each column and each label of the further keys."""
-    keys = [
-        read_labels(table, h, times, form) for h in form.variable_keys or ()
-    ]
-    labels_by_row = pd.MultiIndex.from_arrays(
-        [labels[codes] for codes, labels in keys]
-    )
-    codes, combinations = labels_by_row.factorize()
+    rows = pd.MultiIndex.from_arrays([labels[codes] for codes, labels in keys])
+    codes, combinations = rows.factorize()
     for code, labels in enumerate(combinations):
         label = " ".join(map(str, labels))
         for header, readings in columns.items():
@@ -208,47 +200,33 @@ def _named(
             name = f"{name}_value".lstrip("_")
         if name in variables:
             raise ValueError(
-                f"The column {header!r} would be named {name!r}, as an earlier "
-                f"one is. Rename one, or choose with {argument('columns')}."
+                f"The column {header!r} would be named {name!r}, as is an "
+                f"earlier one. Rename it, or pass {argument('columns')}."
             )
         attrs = {} if name in (text, text.casefold()) else {"long_name": text}
         attrs |= {"units": units} if units else {}
-        variables[name] = replace(
-            columns[header], attrs=attrs | {**columns[header].attrs}
-        )
+        attrs |= columns[header].attrs
+        variables[name] = replace(columns[header], attrs=attrs)
     return variables
 
 
 def _without_spare_classes(
-    long: LongTable, readings: Readings, header: str
+    readings: Readings, ages: tuple[Ints, list[str]], curves: list[Any]
 ) -> Readings:
-    """Drop an open class of age from each curve that has its finer classes."""
-    codes, labels = long.table.distinct(header)
+    """Drop an open class of age from each curve that has its finer classes.
+
+    Args:
+        readings: One variable's.
+        ages: Each row's place among the labels of age, and those.
+        curves: Each row's time and region.
+    """
+    codes, labels = ages
     for label, parts in wider_classes(labels).items():
-        keys = [
-            long.stamps.times[readings.rows],
-            long.region_codes[readings.rows],
-        ]
-        is_part = np.isin(labels, parts)[codes[readings.rows]]
-        has_part = (
-            pd.Series(is_part & ~np.isnan(readings.values))
-            .groupby(keys)
-            .transform("any")
-        )
-        is_class = np.equal(labels, label)[codes[readings.rows]]
-        readings = readings.at(~(is_class & has_part.to_numpy()))
+        places, keys = codes[readings.rows], [k[readings.rows] for k in curves]
+        is_part = np.isin(labels, parts)[places] & ~np.isnan(readings.values)
+        has_part = pd.Series(is_part).groupby(keys).transform("any").to_numpy()
+        readings = readings.at(~(np.equal(labels, label)[places] & has_part))
     return readings
-
-
-def _noting_columns(table: Table, form: TableFormat) -> Table:
-    """Note the columns left out, but no cell, which may name a customer."""
-    unused = [
-        h for h in form.other_columns(table.columns) if h not in form.columns
-    ]
-    notes = [
-        repr(h) if table.numeric([h]) else f"{h!r} (text)" for h in unused
-    ]
-    return table.noting("left_out", notes)
 
 
 def read_long(table: Table, form: TableFormat) -> LongTable:
@@ -257,31 +235,32 @@ def read_long(table: Table, form: TableFormat) -> LongTable:
     table = dated_rows(table, form.time_column, form)
     table = rows_with_points(table, form.grid) if form.grid else table
     stamps = local_starts(table, read_stamps(table, form), form)
-    region_codes, regions = np.zeros(len(table.lines), dtype=int), None
+    times, grid_attrs = stamps.times, dict[str, str]()
+    codes, regions = np.zeros(len(times), dtype=int), None
     if form.region:
-        region_codes, regions = read_labels(
-            table, form.region, stamps.times, form
-        )
-    columns, codes_dropped = _read_columns(table, form)
-    grid_attrs: dict[str, str] = {}
+        codes, regions = read_labels(table, form.region, times, form)
+    columns, dropped_codes = _read_columns(table, form)
     if form.grid:
         points, grid_attrs = read_points(table, form.grid, form)
         columns = {h: replace(r, points=points) for h, r in columns.items()}
     for name, headers in (form.curves or {}).items():
         curve = {h: columns.pop(table.find(h, "columns")) for h in headers}
         columns[name], grid_attrs = _stacked(curve)
-    if form.variable_keys:
-        columns = dict(_by_variable_keys(table, stamps.times, columns, form))
-    noted = _noting_columns(table, form).noting(
-        "codes_read_as_missing", codes_dropped
+    if further := form.variable_keys:
+        keys = [read_labels(table, key, times, form) for key in further]
+        columns = dict(_by_labels(columns, keys))
+    variables = _named(columns, form)
+    for name in variables if form.grid and table.is_text(form.grid) else ():
+        ages, curves = table.distinct(str(form.grid)), [times, codes]
+        variables[name] = _without_spare_classes(variables[name], ages, curves)
+    # No cell of a column that is left out is noted, as it may name a customer.
+    unused = [
+        repr(header) if table.numeric([header]) else f"{header!r} (text)"
+        for header in form.other_columns(table.columns)
+        if header not in form.columns
+    ]
+    table = table.noting("left_out", unused)
+    table = table.noting("codes_read_as_missing", dropped_codes)
+    return LongTable(
+        table, stamps, codes, regions, variables, grid_attrs, form
     )
-    long = LongTable(
-        noted, stamps, region_codes, regions, _named(columns, form), grid_attrs
-    )
-    if not (form.grid and table.is_text(form.grid)):
-        return long
-    variables = {
-        name: _without_spare_classes(long, readings, form.grid)
-        for name, readings in long.variables.items()
-    }
-    return replace(long, variables=variables)

@@ -10,9 +10,8 @@ from ..._checks import listing
 from ..._numerics.typing import Floats, Ints
 from ..._spelling import argument
 from .._calendar import show_time
-from .._kinds import Quantity
 from ._clock import is_doubled
-from ._long import LongTable, Readings
+from ._long import LongTable
 
 # The times at which each kind of repair was made.
 Repairs = list[tuple[str, Any]]
@@ -36,10 +35,9 @@ def _refuse_repeat(long: LongTable, rows: Ints, values: Floats) -> NoReturn:
 
 def place_readings(
     long: LongTable,
-    readings: Readings,
+    name: str,
     cells: Ints,
     shape: Sequence[int],
-    quantity: Quantity,
     zone: str | None = None,
 ) -> tuple[Floats, Repairs]:
     """Return an array with each value in its cell, and NaN elsewhere.
@@ -48,12 +46,12 @@ def place_readings(
 
     Args:
         long: The table of the readings.
-        readings: One variable's.
+        name: The variable.
         cells: The flat position of each value.
         shape: The array's.
-        quantity: The variable's arithmetic.
         zone: One in whose doubled hour a cell has two values, to be merged.
     """
+    readings, quantity = long.variables[name], long.quantity(name)
     if not (is_present := ~np.isnan(readings.values)).all():
         readings, cells = readings.at(is_present), cells[is_present]
     array = np.full(size := int(np.prod(shape)), np.nan)
@@ -72,7 +70,5 @@ def place_readings(
     groups, doubled_cells = pd.factorize(cells[is_merged])
     array[doubled_cells] = quantity.merge(values[is_merged], groups)
     merging = "clock_summed" if quantity.kind == "amount" else "clock_averaged"
-    return array.reshape(shape), [
-        (merging, times[is_merged]),
-        ("repeats_dropped", times[~is_merged]),
-    ]
+    repairs = {merging: times[is_merged], "repeats_dropped": times[~is_merged]}
+    return array.reshape(shape), list(repairs.items())

@@ -37,11 +37,8 @@ def _are_subtotals(table: Table, header: str) -> Bools:
         are_totals[row] = any(map(TOTAL.fullmatch, cells))
     if table.is_text(header):
         codes, cells = table.derive(pd.factorize, header)
-        worded = [
-            i
-            for i, c in enumerate(cells.tolist())
-            if TOTAL.fullmatch(str(c).strip())
-        ]
+        texts = pd.Series(cells.astype(str), dtype=object).str.strip()
+        worded = np.flatnonzero(texts.str.fullmatch(TOTAL))
         are_totals |= np.isin(codes, worded)
     return np.asarray(are_totals)
 
@@ -59,8 +56,6 @@ def dated_rows(table: Table, header: str, form: TableFormat) -> Table:
         if count := (are_yearly := (months == 13).to_numpy()).sum():
             note = f"{count} yearly figures (month 13)"
             table = table.noting("left_out", [note]).rows(~are_yearly)
-    if not len(table.lines):
-        raise ValueError("The table has no row of values below its header.")
     return table
 
 
@@ -79,17 +74,12 @@ def wider_classes(labels: list[str]) -> dict[str, list[str]]:
         if point.number == 0 < last and not others:  # such as "under 5"
             last -= 1
         end = math.inf if _OPEN.search(label) else max(point.number, last)
-        spans[label] = (
-            point.number,
-            end if point.number % 1 == 0 else point.number,
-        )
+        spans[label] = point.number, point.number if point.number % 1 else end
     wider = {}
     for label, (start, end) in spans.items():
-        others_spans = {n: s for n, s in spans.items() if s != (start, end)}
-        parts = [
-            n for n, (a, b) in others_spans.items() if start <= a <= b <= end
-        ]
-        straddles = any(a < start <= b < end for a, b in others_spans.values())
+        rest = {n: span for n, span in spans.items() if span != (start, end)}
+        parts = [n for n, (a, b) in rest.items() if start <= a <= b <= end]
+        straddles = any(a < start <= b < end for a, b in rest.values())
         if len(parts) + straddles > 1:
             wider[label] = parts
     return wider
@@ -105,10 +95,6 @@ def rows_with_points(table: Table, header: str) -> Table:
         closed = [n for n in wider_classes(cells) if not _OPEN.search(n)]
         labels = [cell for cell in cells if is_summary(cell) or cell in closed]
         notes = [f"the rows with {label!r} in {header!r}" for label in labels]
-        table = table.noting("left_out", notes).rows(
-            ~np.isin(cells, labels)[codes]
-        )
-    table = table.leaving_out(_are_subtotals(table, header))
-    if not len(table.lines):
-        raise ValueError("The table has no row of values below its header.")
-    return table
+        is_kept = ~np.isin(cells, labels)[codes]
+        table = table.noting("left_out", notes).rows(is_kept)
+    return table.leaving_out(_are_subtotals(table, header))

@@ -124,16 +124,22 @@ def _as_shown(cell: object) -> object:
     return f"{cell:%Y-%m-%d}" if is_midnight else str(cell)
 
 
-def sheet_as_text(
-    path: Path, book: pd.ExcelFile, sheet: str | int
-) -> tuple[bytes, list[str]]:
+@contextmanager
+def open_workbook(path: Path) -> Iterator[pd.ExcelFile]:
+    """Open a workbook, whatever the ending of its name."""
+    with path.open("rb") as file, pd.ExcelFile(file, "openpyxl") as book:
+        yield book
+
+
+def sheet_as_text(path: Path, sheet: str | int) -> tuple[bytes, list[str]]:
     """Return a sheet as CSV, and the lines on which a cell shows an error.
 
     Titles and dates are then found as they are in text.
     """
-    cells = pd.read_excel(book, sheet, **AS_CELLS)
-    name = book.sheet_names[sheet] if isinstance(sheet, int) else sheet
-    _refuse_bare_formulas(path, book.book[name])
+    with open_workbook(path) as book:
+        cells = pd.read_excel(book, sheet, **AS_CELLS)
+        name = book.sheet_names[sheet] if isinstance(sheet, int) else sheet
+        _refuse_bare_formulas(path, book.book[name])
     # An empty cell is read as "", so NaN stands for one such as #DIV/0!.
     faulty = np.flatnonzero(cells.isna().any(axis=1)) + 1
     # A line break within a header would put the lines out of step.

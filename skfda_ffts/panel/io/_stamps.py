@@ -226,7 +226,8 @@ def _with_slots(
             )
         elif length > DAY:
             raise ValueError(
-                f"{day:%Y-%m-%d} has {length / HOUR:g} hours, but no clock change."
+                f"{day:%Y-%m-%d} has {length / HOUR:g} hours, but no "
+                "clock change."
             )
     return pd.DatetimeIndex(times)
 

@@ -4,11 +4,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
+import numpy as np
 import xarray as xr
 
 from ..._files import NETCDF_LOCK
 from .._kinds import CELL_METHODS, stated_kind
+from ._cells import is_number
 from ._fill import filled
 from ._format import TableFormat
 from ._limits import check_size
@@ -26,20 +27,15 @@ def open_dataset(path: Path, type_name: str) -> xr.Dataset:
 
         options = {"engine": "zarr", "consolidated": False}
     with NETCDF_LOCK, xr.open_dataset(path, decode_cf=False, **options) as raw:
-        check_size(
-            sum(a.size for a in raw.values()), "Open it lazily with xarray"
-        )
+        size = sum(array.size for array in raw.values())
+        check_size(size, "Open it lazily with xarray")
         raw = raw.load()
     for array in raw.values():
         # xarray masks only a fill value that the file names. Bytes have none.
-        fill = default_fillvals.get(array.dtype.str[1:])
-        is_number = array.dtype.kind in "fiu" and array.dtype.itemsize > 1
-        if (
-            is_number
-            and "_FillValue" not in array.attrs
-            and (array == fill).any()
-        ):
-            array.attrs["_FillValue"] = array.dtype.type(fill)
+        if array.dtype.kind in "fiu" and array.dtype.itemsize > 1:
+            fill = array.dtype.type(default_fillvals[array.dtype.str[1:]])
+            if (array == fill).any():
+                array.attrs.setdefault("_FillValue", fill)
     return xr.decode_cf(raw)
 
 
@@ -47,49 +43,26 @@ def read_stored(
     source: xr.Dataset, form: TableFormat
 ) -> tuple[Table | xr.Dataset, TableFormat]:
     """Return a stored panel, or a table if it is a series yet to be cut."""
-    dims = {
-        next(iterform.time, None): "time",
-        form.region: "region",
-        form.grid: "grid",
-    }
-    renamed = source.rename(
-        {old: new for old, new in dims.items() if old and old != new}
-    )
-    panel: xr.Dataset = renamed.ffts.validate("observed")
-    kinds = form.kinds or dict.fromkeys(map(str, panel), form.kind)
-    if form.period and set(panel.dims) <= {"region", "time"}:
-        headers = {
-            n: f"{n} [{a.attrs['units']}]"
-            for n, a in panel.items()
-            if "units" in a.attrs
-        }
-        frame = (
-            panel.reset_coords(drop=True)
-            .to_dataframe()
-            .rename(columns=headers)
-        )
-        kinds = {
-            str(n): kinds.get(str(n)) or stated_kind(a)
-            for n, a in panel.items()
-        }
-        region = "region" if "region" in panel.dims else None
-        return table_of(frame), replace(
-            form, time={"time": None}, region=region, grid=None, kind=kinds
-        )
-    panel = panel[list(form.columns or panel)]
-    codes = pd.to_numeric(
-        pd.Series(form.missing, dtype=object), errors="coerce"
-    ).to_numpy(float)
+    dims = {form.time_column: "time", form.region: "region", form.grid: "grid"}
+    source = source.rename({n: dims[n] for n in dims if n and n != dims[n]})
+    panel: xr.Dataset = source.ffts.validate("observed")
+    marks = [mark for mark in form.missing if is_number(str(mark))]
     for name, array in panel.items():
-        if kind := kinds.get(str(name)):
+        if kind := form.kind_of(str(name)):
             array = array.assign_attrs(cell_methods=CELL_METHODS[kind])
-        if array.dtype.kind == "f":  # a code in single precision is not exact
-            array = (
-                array.where(~array.isin(codes.astype(array.dtype)))
-                if len(codes)
-                else array
-            )
-        elif array.dtype.kind in "iu" and array.isin(codes).any():
-            array = array.where(~array.isin(codes))
+        if array.dtype.kind in "fiu":
+            # A code in single precision is not that in double precision.
+            codes = np.array(marks, float).astype(np.result_type(array, "f4"))
+            if (is_code := array.isin(codes)).any():
+                array = array.where(~is_code)
         panel[name] = array
-    return filled(panel, form.fill, along_time=False), form
+    if not (form.period and set(panel.dims) <= {"region", "time"}):
+        panel = panel[list(form.columns or panel)]
+        return filled(panel, form.fill, along_time=False), form
+    kinds = {str(name): stated_kind(array) for name, array in panel.items()}
+    units = {name: array.attrs.get("units") for name, array in panel.items()}
+    headers = {name: f"{name} [{u}]" for name, u in units.items() if u}
+    frame = panel.reset_coords(drop=True).rename_vars(headers).to_dataframe()
+    region = "region" if "region" in panel.dims else None
+    form = replace(form, time={"time": None}, region=region, grid=None)
+    return table_of(frame), replace(form, kind=kinds)

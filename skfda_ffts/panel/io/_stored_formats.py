@@ -6,16 +6,17 @@ from datetime import datetime, timedelta, timezone
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from .._kinds import stated_kind
 from .._reading import Reading
 from .._schema import grid_dim, is_irregular
 from ._format import TableFormat
-from ._periods import TICK, UNITS, spell
+from ._periods import spell
 from ._table import is_named, plain_name
 from .infer import kind_of_readings
+
+_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}  # in a grid's units
 
 
 def _seconds(length: float | None) -> str | None:
@@ -24,125 +25,87 @@ def _seconds(length: float | None) -> str | None:
 
 def _from_release_3(choices: Mapping[str, Any]) -> TableFormat:
     """Convert the choices that release 0.3.0 kept for a file."""
-    roles: dict[str, str | None] = dict.fromkeys(choices["time"])
-    ranges = (
-        [[choices["first_slot"], choices["slots"]]]
-        if "first_slot" in choices
-        else []
-    )
-    ranges += [choices["within_hour"]] if "within_hour" in choices else []
+    get, roles = choices.get, dict.fromkeys(choices["time"])
+    slots = [
+        get("within_hour"),
+        get("slots") and [get("first_slot"), get("slots")],
+    ]
     for header, (first, count) in zip(
-        reversed(roles), reversed(ranges), strict=False
+        reversed(roles), filter(None, slots), strict=False
     ):
         roles[header] = f"{first} to {first + count - 1}"
-    clock, first_offset = choices.get("clock"), None
-    if clock == "offsets ignored" or "offsets" in choices:
-        instant, offset = choices.get("offsets", [[0, 0]])[-1]
-        first_offset = datetime.fromtimestamp(
-            instant, timezone(timedelta(seconds=offset))
-        ).isoformat()
-    irregular = (
-        "changes"
-        if is_named(choices["time"][0], ".*changed?(_at)?")
-        else "samples"
-    )
-    region, grid, variable_keys = choices.get("keys", [None, None, ()])
-    order, decimal = choices.get("date_order", ""), choices.get("decimal")
+    first_offset, are_ignored = None, get("clock") == "offsets ignored"
+    if are_ignored or get("offsets"):
+        instant, offset = get("offsets", [[0, 0]])[-1]
+        zone = timezone(timedelta(seconds=offset))
+        first_offset = datetime.fromtimestamp(instant, zone).isoformat()
+    is_log = is_named(choices["time"][0], ".*changed?(_at)?")
+    region, grid, variable_keys = get("keys", [None, None, ()])
     return TableFormat(
-        encoding=choices.get("encoding"),
-        final_newline=choices.get("ends_line"),
-        decimal=decimal,
-        thousands=("," if decimal == "." else ".")
-        if choices.get("grouped")
-        else None,
+        encoding=get("encoding"),
+        final_newline=get("ends_line"),
+        decimal=get("decimal"),
+        thousands=get("grouped") and ".,".replace(get("decimal", "."), ""),
         time=roles,
-        dayfirst={"%d %m": True, "%m %d": False}.get(order),
-        stamps=choices.get("stamps"),
-        clock="local" if clock == "offsets ignored" else clock,
-        tz=choices.get("zone")
-        if "Offset" not in str(choices.get("zone"))
-        else None,
+        dayfirst={"%d %m": True, "%m %d": False}.get(get("date_order", "")),
+        stamps=get("stamps"),
+        clock="local" if are_ignored else get("clock"),
+        tz=None if "FixedOffset" in str(get("zone")) else get("zone"),
         first_offset=first_offset,
         region=region,
         grid=grid,
         variable_keys=variable_keys,
         columns=choices["variables"],
-        left_out=(
-            *choices.get("rest", ()),
-            *map(plain_name, choices.get("codes", ())),
-        ),
+        left_out=(*get("rest", ()), *map(plain_name, get("codes", ()))),
         kind=dict.fromkeys(choices["variables"]),
-        spacing=choices.get("part_of_year") or _seconds(choices.get("step")),
-        irregular=irregular if "max_gap" in choices else None,
-        max_gap=_seconds(choices.get("max_gap")),
+        spacing=get("part_of_year") or _seconds(get("step")),
+        irregular=get("max_gap") and ("changes" if is_log else "samples"),
+        max_gap=_seconds(get("max_gap")),
     )
 
 
 def stored_formats(panel: xr.Dataset) -> list[TableFormat]:
     """Return the formats of the files that a panel was read from."""
     reading = Reading.of(panel)
-    return [
-        *(TableFormat(**fields) for fields in reading.formats),
-        *map(_from_release_3, reading.files),
-    ]
+    formats = [TableFormat(**fields) for fields in reading.formats]
+    return formats or [*map(_from_release_3, reading.files)]
 
 
 def _implied_format(panel: xr.Dataset, reading: Reading) -> TableFormat:
     """Return what a panel without a format still shows of its files."""
-    grids = [
-        panel[dim] for dim in {grid_dim(a) for a in panel.values()} if dim
-    ]
+    grids = [panel[dim] for dim in filter(None, map(grid_dim, panel.values()))]
     steps = [
-        pd.Timedelta(
-            float(np.diff(grid).min()), grid.attrs["units"].replace("d", "D")
-        )
+        np.diff(grid).min() * _SECONDS[grid.attrs["units"]]
         for grid in grids
-        if grid.attrs.get("units") in UNITS.values() and grid.size > 1
+        if grid.attrs.get("units") in _SECONDS and grid.size > 1
     ]
     is_even = steps and not any(map(is_irregular, panel.values()))
-    return TableFormat(
-        spacing=spell(min(steps).round("us") // TICK) if is_even else None,
-        # Release 0.2.0 kept only its arguments, and took bare stamps for UTC.
-        clock="utc" if "tz" in reading.given else None,
-        tz=reading.given.get("tz"),
-    )
+    form = TableFormat(spacing=_seconds(min(steps)) if is_even else None)
+    # Release 0.2.0 kept only its arguments, and took bare stamps for UTC.
+    zone = reading.given.get("tz")
+    return form.fill_in(tz=zone, clock="utc") if zone else form
 
 
 def _stored_kind(array: xr.DataArray, reading: Reading) -> str | None:
     """Return the kind by which a stored variable's updates are to be read."""
-    if (
-        (kind := stated_kind(array))
-        or reading.formats
-        or array.dtype.kind != "f"
-    ):
-        return kind
-    recent = array.isel(time=slice(-28, None)).transpose(
-        ..., "time", *filter(None, [grid_dim(array)])
-    )
-    changes = np.diff(
-        recent.to_numpy().reshape(array.sizes.get("region", 1), -1)
-    )
-    kind = kind_of_readings(str(array.name), array.attrs.get("units"), changes)
-    if not (reading.files or reading.given):
-        return kind
+    if stated_kind(array) or reading.formats or array.dtype.kind != "f":
+        return stated_kind(array)
+    along = filter(None, ["time", grid_dim(array)])
+    recent = array.tail(time=28).transpose(..., *along).to_numpy()
+    changes = np.diff(recent.reshape(array.sizes.get("region", 1), -1))
+    units = array.attrs.get("units")
+    kind = kind_of_readings(str(array.name), units, changes)
     # Earlier releases took every variable for a rate. A sum would not go with
     # the means that they have stored.
-    was_averaged = "step" in reading.given or any(
-        "max_gap" in c for c in reading.files
-    )
-    return (
-        "rate"
-        if was_averaged or not (kind or array.attrs.get("units"))
-        else kind
-    )
+    if "step" in reading.given or any("max_gap" in c for c in reading.files):
+        return "rate"
+    was_read = reading.files or reading.given
+    return kind or ("rate" if was_read and not units else None)
 
 
 def formats_for_updates(panel: xr.Dataset) -> list[TableFormat]:
     """Return a panel's formats, each with the kinds of all its variables."""
     reading = Reading.of(panel)
-    kinds = {
-        plain_name(name): _stored_kind(array, reading)
-        for name, array in panel.items()
-    }
+    kinds = {plain_name(n): _stored_kind(a, reading) for n, a in panel.items()}
     formats = stored_formats(panel) or [_implied_format(panel, reading)]
     return [replace(form, kind=kinds) for form in formats]

@@ -127,6 +127,8 @@ class Table:
         """Return the table with only some of its rows."""
         if kept.all():
             return self
+        if not kept.any():
+            raise ValueError("The table has no values below its header.")
         columns = {h: column[kept] for h, column in self.columns.items()}
         return replace(self, columns=columns, lines=self.lines[kept])
 

@@ -129,7 +129,7 @@ def read_text(data: bytes, form: TableFormat) -> Table:
     rows = split_lines(first_lines(data, form), str(form.sep))
     start = (form.first_line or 1) - 1
     if not any(map(any, rows[start:])):
-        raise ValueError("The table has no rows below its header.")
+        raise ValueError("The table has no values below its header.")
     names = column_names(rows, form)
     headers = [
         name or f"column {place}" for place, name in enumerate(names, 1)
@@ -158,9 +158,9 @@ def read_text(data: bytes, form: TableFormat) -> Table:
             and is_numeric(frame[header].dropna())
         ):
             raise ValueError(
-                f"Line {lines[filled.argmax()]} has a value in {header}, which "
-                "has no header. Is a separator, such as a decimal comma, "
-                f"inside a value? {UNKNOWN_LAYOUT}"
+                f"Line {lines[filled.argmax()]} has a value in {header}, "
+                "which has no header. Is a separator, such as a decimal "
+                f"comma, inside a value? {UNKNOWN_LAYOUT}"
             )
         if name or filled.any():
             columns[header] = frame[header]

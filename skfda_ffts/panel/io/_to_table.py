@@ -1,6 +1,7 @@
 """From a panel or a result back to a long table with real timestamps."""
 
 import re
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from .._dataset import as_dataset
+from .._kinds import stated_kind
 from .._schema import grid_dim
 from ._format import check_zone
 
 _UNITS = {"h": "h", "min": "min", "s": "s", "d": "D"}
+_PREDICTED = {"forecast", "mean", "lower", "upper", "quantiles"}
 
 
 def time_offsets(grid: xr.DataArray, unit: str) -> Any:
@@ -58,7 +61,18 @@ def _moments(times: Any, grid: xr.DataArray) -> Any:
     return pd.DatetimeIndex(np.add.outer(times.to_numpy(), offsets).ravel())
 
 
-def _on_the_clock(table: pd.DataFrame, zone: Any) -> pd.DataFrame:
+def _summed_readings(data: xr.Dataset) -> list[Hashable]:
+    """Return the amounts whose doubled hour holds the sum of both its runs.
+
+    A forecast is that of an ordinary hour, whatever its kind.
+    """
+    names = [] if "path" in data.dims else data.keys() - _PREDICTED
+    return [name for name in names if stated_kind(data[name]) == "amount"]
+
+
+def _on_the_clock(
+    table: pd.DataFrame, zone: Any, summed: list[Hashable]
+) -> pd.DataFrame:
     """Give the doubled hour twice, and leave out the skipped one."""
     naive = pd.DatetimeIndex(table["time"])
     first, second = (
@@ -66,6 +80,8 @@ def _on_the_clock(table: pd.DataFrame, zone: Any) -> pd.DataFrame:
         for summer in (True, False)
     )
     twice = (first != second) & first.notna()
+    for name in summed:
+        table[name] = table[name].mask(twice, table[name] / 2)
     parts = [table.assign(time=first), table.assign(time=second)[twice]]
     return pd.concat(parts).dropna(subset="time")
 
@@ -106,9 +122,9 @@ def to_table(
     Where the curves are days, weeks or years, a date and a grid point become
     one timestamp: the start of its interval. On the days when the clock
     changes there are 23 or 25 hours, and both runs of the doubled hour have
-    the same value. Each quantile gets a column, such as ``q0.1``. The result
-    of `summarize_paths` gets a row for each curve, and columns such as
-    ``total_q0.1``.
+    the same value: of a measured amount, half its sum. Each quantile gets a
+    column, such as ``q0.1``. The result of `summarize_paths` gets a row for
+    each curve, and columns such as ``total_q0.1``.
 
     Args:
         result: Its variables must share one grid.
@@ -158,7 +174,9 @@ def to_table(
     zone = named_zone or data["time"].attrs.get("clock_rules")
     if zone and not moments.dropna().is_normalized:
         check_zone(zone)
-        table = _on_the_clock(table, zone)
+        table = _on_the_clock(
+            table, zone, _summed_readings(as_dataset(result))
+        )
     table = table.sort_values(["_order", "time"], kind="stable")
     if not named_zone and table["time"].dt.tz:
         table["time"] = table["time"].dt.tz_localize(None)

@@ -27,10 +27,7 @@ _SHAPING = ("period", "day_start")  # no later file can have others
 
 def _given_format(given: Arguments, panel: xr.Dataset) -> TableFormat:
     """Put the arguments of this call over those of the fit."""
-    fitted, has_formats = (
-        dict(Reading.of(panel).given),
-        bool(stored_formats(panel)),
-    )
+    fitted, has_formats = {**Reading.of(panel).given}, stored_formats(panel)
     for name in given.keys() & _SHAPING if has_formats else ():
         if given[name] != (old := getattr(TableFormat(**fitted), name)):
             raise ValueError(
@@ -83,22 +80,21 @@ def read_update(
         for name, array in panel.items()
         if array.dtype.kind in "fiu" and array.size
     }
-    fitted, form = (
-        Fitted(formats_for_updates(panel), ranges),
-        _given_format(given, panel),
-    )
+    fitted = Fitted(formats_for_updates(panel), ranges)
+    form = _given_format(given, panel)
     files = read_each(paths, replace(form, fill=0), format_of(given), fitted)
     if "columns" not in given:
         _check_columns(files, panel)
-    panels = [
-        (file, _rows_of(file, read, panel, form.fill)) for file, read in files
-    ]
+    panels = [(f, _rows_of(f, read, panel, form.fill)) for f, read in files]
     rows = join_panels(panels, on_grids=True) if panels[1:] else panels[0][1]
     freq = None if like is panel else like.freq_
     times = panel.get_index("time")
     calendar = Calendar.of(times, freq)
     counts_rows = calendar.observed or calendar.breaks(times)
     comparable = (times.dtype.kind == "M") == (rows["time"].dtype.kind == "M")
+    rows = Reading(
+        formats=[f.form.to_dict() for f, _ in files if f.form.time]
+    ).on(rows)
     if counts_rows or not comparable:
         return rows
     # The reader has put empty rows before a stray date, so none is skipped.
@@ -112,25 +108,20 @@ def _check_columns(
     """Refuse a file that lacks a variable, and has one never seen instead."""
     formats, known = stored_formats(like), {*map(plain_name, like)}
     wanted = known - {plain_name(name) for _, read in files for name in read}
-    known |= {
-        n for form in formats for n in [*(form.kind or ()), *form.left_out]
-    }
+    known |= {n for form in formats for n in [*form.kinds, *form.left_out]}
     for file, read in files:
-        alike = [
-            f.kind or () for f in formats if f.columns == file.usual.columns
-        ]
-        lacking = [
-            repr(n)
-            for n in (alike[0] if alike else sorted(wanted))
-            if n in wanted
-        ]
-        names = [*map(plain_name, read), *(file.form.left_out or ())]
-        unknown = [repr(name) for name in names if name not in known]
-        if not (lacking and unknown and file.usual.kind):
-            continue
-        fault = (
-            f"{file.name} lacks {listing(lacking)}, and has {listing(unknown)}"
+        names = [*map(plain_name, read), *file.form.left_out]
+        # Of several sources, the file lacks only what its own has had.
+        own = [f.kinds for f in formats if f.kinds.keys() & names]
+        lacking = listing(
+            sorted(
+                repr(name) for name in wanted & {*(own[0] if own else wanted)}
+            )
         )
+        unknown = listing(repr(name) for name in names if name not in known)
+        if not (lacking and unknown and file.form.time):
+            continue
+        fault = f"{file.name} lacks {lacking}, and has {unknown}"
         if formats:
             raise ValueError(
                 f"{fault}, which no file had at the fit. If a column was "

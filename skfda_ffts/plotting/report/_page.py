@@ -32,12 +32,16 @@ _MOST_PATH_VALUES = 20_000_000
 _REPAIRS_IN_READING = {
     "clock_averaged",
     "clock_interpolated",
+    "clock_summed",
+    "clock_zeroed",
     "codes_read_as_missing",
     "error_cells_read_as_missing",
     "interpolated",
     "left_out",
+    "longer_steps_spread_between",
     "repeats_averaged",
     "repeats_dropped",
+    "repeats_merged",
 }
 # A panel stored by release 0.3.0 quotes a text column that it left out.
 _QUOTED_CELL = re.compile(r"""\(always (['"]).*?\1\)""")

@@ -233,7 +233,7 @@ class _Head:
 
 
 def _below_header(head: _Head, form: TableFormat) -> TableFormat:
-    """Find the lines of an index's names and of units, and the first values."""
+    """Find the lines of an index's names, of units and of the values."""
     row, lines = max(form.header_lines), {}
     while row < len(head.rows) and not head.is_keyed(row):
         role = head.role(row)
@@ -258,7 +258,7 @@ def _below_header(head: _Head, form: TableFormat) -> TableFormat:
 
 
 def _bare_names(body: Rows) -> tuple[str, ...]:
-    """Name the columns of a table without a header, which may start with a year."""
+    """Name a table's columns without a header; the first may be years."""
     dated = [row for row in body if row and re.fullmatch(YEAR, row[0])]
     columns = [
         c
@@ -302,7 +302,7 @@ def infer_header(
     ):
         return replace(form, first_line=max(form.header_lines) + 1)
     if form.header and not any(map(any, rows[max(form.header_lines) :])):
-        raise ValueError("The table has no rows below its header.")
+        raise ValueError("The table has no values below its header.")
     head = _Head(rows, types)
     start = head.first_values()
     if form.header is None and (last := head.names_row(start)) is not None:

@@ -107,14 +107,14 @@ def infer_keys(
         values = form.columns or numbers
         among = [h for h in among if not rows.is_annotation(h, values)]
         more = rows.further_keys([region, grid], among)
-    if grid is None and (grid := next(filter(rows.has_points, more), None)):
-        more.remove(grid)
+    if grid is None and (points := [*filter(rows.has_points, more)]):
+        more.remove(grid := points[0])
     is_single = not region or rows.n_labels(region) == 1
     if more and form.region is None and is_single:
         region = more.pop(0)
     if region is None:
         others = [header for header in among if header not in (grid, *more)]
-        region = next(filter(rows.labels_series, others), None)
+        region = next((h for h in others if rows.labels_series(h)), None)
     is_many = np.prod([*map(rows.n_labels, more)]) > _MOST_VARIABLES
     form = form.fill_in(region=region or False, grid=grid or False)
     return form.fill_in(variable_keys=[] if is_many else more)

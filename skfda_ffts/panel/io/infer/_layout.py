@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 from charset_normalizer import from_bytes
@@ -14,7 +15,7 @@ from ...._spelling import argument
 from .._cells import is_number
 from .._format import TableFormat
 from .._refusal import RefusalError, answers
-from .._sources import AS_CELLS
+from .._sources import AS_CELLS, open_workbook
 from .._table import is_named
 from .._text import column_names, first_lines, split_lines
 from ._columns import decimal_mark
@@ -26,7 +27,7 @@ _CODE_PAGES = ["cp1252", "cp932", "gb18030"]
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 
 
-def infer_encoding(data: bytes, usual: Sequence[str]) -> str:
+def infer_encoding(data: bytes, usual: Sequence[str | None]) -> str:
     """Return the first encoding in which some bytes make sense as text.
 
     The order decides, since a table has too few letters to tell by: the
@@ -36,7 +37,7 @@ def infer_encoding(data: bytes, usual: Sequence[str]) -> str:
         data: The file.
         usual: The encodings of a model's earlier files.
     """
-    order = [*_UNICODE, *usual, *_CODE_PAGES]
+    order = [*_UNICODE, *filter(None, usual), *_CODE_PAGES]
     order = [codecs.lookup(name).name for name in order]
     matches = from_bytes(
         data, threshold=0.5, cp_isolation=order, preemptive_behaviour=False
@@ -46,8 +47,8 @@ def infer_encoding(data: bytes, usual: Sequence[str]) -> str:
     }
     if not (name := next((name for name in order if name in names), None)):
         raise ValueError(
-            "This is no xlsx, Parquet or netCDF, nor text in a usual encoding. "
-            f"If it is text, name its encoding in {argument('encoding')}."
+            "This is no xlsx, Parquet or netCDF, nor text in a usual "
+            f"encoding. If it is text, name that in {argument('encoding')}."
         )
     if name in _CODE_PAGES and name not in usual:
         warn(
@@ -57,16 +58,14 @@ def infer_encoding(data: bytes, usual: Sequence[str]) -> str:
     return "utf-8" if name == "ascii" else name
 
 
-def infer_sheet(book: pd.ExcelFile) -> str:
+def infer_sheet(path: Path) -> str:
     """Return a workbook's only sheet with a table."""
-    used = [
-        name
-        for name in book.sheet_names
-        if len(pd.read_excel(book, name, nrows=50, **AS_CELLS).columns) > 1
-    ]
+    with open_workbook(path) as book:
+        sheets = pd.read_excel(book, None, nrows=50, **AS_CELLS)
+    used = [name for name, cells in sheets.items() if len(cells.columns) > 1]
     if len(used) != 1:
         raise RefusalError(
-            f"It is unclear which of the sheets {listing(map(repr, book.sheet_names))} "
+            f"It is unclear which of the sheets {listing(map(repr, sheets))} "
             "to read. If each has a part of the table, join them with pandas, "
             "and pass that to to_panel.",
             answers("sheet", used),

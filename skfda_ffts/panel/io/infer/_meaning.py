@@ -67,11 +67,10 @@ def infer_meaning(
         form = _as_fitted.spacing(rows, stamps, local, form, fitted)
         form = infer_spacing(rows, local, form)
         form = infer_clock_rules(rows, stamps, form)
-    are_named = bool(form.columns)
+    # An update has a curve of numbered columns only if the fit had one.
+    may_be_numbered = bool(fitted.curves if fitted.kinds else form.columns)
     form = infer_columns(rows, _as_fitted.columns(rows, form, fitted))
-    form = infer_curves(
-        rows, form, (are_named and not fitted.kinds) or bool(fitted.curves)
-    )
+    form = infer_curves(rows, form, may_be_numbered)
     form = infer_codes(rows, form, fitted.codes or {}, ranges)
     with recorded_warnings():
         long = read_long(table, form)

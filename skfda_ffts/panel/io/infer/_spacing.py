@@ -78,7 +78,7 @@ def infer_ends(
 
 
 def part_of_year(times: pd.Index) -> str | None:
-    """Return what some dates stand for in their years, if several share one."""
+    """Return what dates stand for in their years, if several share one."""
     if (12 * times.year + times.month).has_duplicates:
         return "week" if times.day_of_week.nunique() == 1 else "day of year"
     return "month" if times.year.has_duplicates else None
@@ -144,7 +144,7 @@ def _irregular(table: Table, stamps: Stamps, form: TableFormat) -> TableFormat:
 def infer_spacing(
     table: Table, local: Stamps, form: TableFormat
 ) -> TableFormat:
-    """Find whether the rows are cut into curves, and how far apart they are."""
+    """Find whether the rows are cut into curves, and their spacing."""
     if form.spacing is not None or form.grid or form.period is None:
         return form.fill_in(spacing=False)
     if form.period in YEARLY:
@@ -160,7 +160,7 @@ def infer_longer_steps(long: LongTable, form: TableFormat) -> TableFormat:
     """Find the steps longer than the finest that some series keep to."""
     if form.longer_steps is not None or not even_spacing(form):
         return form
-    lattice, steps = even_lattice(long, form), set[int]()
+    lattice, steps = even_lattice(long), set[int]()
     for readings in long.variables.values():
         is_present = ~np.isnan(readings.values)
         if np.count_nonzero(is_present) < long.n_regions * lattice.size:
