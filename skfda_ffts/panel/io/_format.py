@@ -67,11 +67,15 @@ class TableFormat:
     r"""How a table is read: what stands where, and what it means.
 
     `infer_format` returns one, and ``read_panel(path, format=...)`` follows
-    it. A field that is not set is left open, for inference to fill in. The
-    arguments of `read_panel` are fields too, with the same meaning. The others
-    are listed here. Lines are counted from 1.
+    it. A field that is not set is left open, for inference to fill in. Many
+    are arguments of `read_panel` too, which says more of them. Lines are
+    counted from 1.
 
-    Attributes:
+    Args:
+        encoding: That of a text file.
+        sheet: The sheet of a workbook.
+        sep: The separator.
+        header: The header's line or lines, or False if there is none.
         index_line: The line below several header lines that names the first
             columns, as pandas writes it.
         units_line: The line with each column's units.
@@ -82,7 +86,10 @@ class TableFormat:
         periods_across: Whether years or dates head the columns of values.
         final_newline: Whether the file ends with a line break. An update that
             lacks it may have been cut short.
+        decimal: The decimal mark.
         thousands: The thousands separator, if the numbers show one.
+        missing: Further marks for no value, in any column.
+        not_missing: Numbers that look like codes, but are readings.
         codes: For each column, the numbers that stand for no value.
         time: What each of the time's columns holds. The first has a
             ``"date"``, a ``"number"`` such as a year, ``"spreadsheet days"``,
@@ -90,15 +97,27 @@ class TableFormat:
             ``"month"``, a ``"week"``, a ``"day"``, a ``"time of day"``, or
             numbered slots such as ``"1 to 24"``. One may be the same ``"date
             in UTC"``, or ``"unused"``.
+        dayfirst: Whether the day stands before the month.
+        date_format: The ``strptime`` format of the time's first column.
         typical_year: The year for all months of a typical weather year.
+        stamps: Whether a stamp is its interval's ``"start"`` or ``"end"``.
+        clock: The stamps' clock, or ``"offsets"`` if each states its own. It
+            ends ``"in winter"`` if the stamps do not show its summer time.
+        tz: The zone whose days to cut.
         clock_rules: A zone whose clock changes when the stamps' does, if
             their own zone is unknown.
         first_offset: The first stamp, if the stamps state their UTC offset.
             It shows whether an update is on the same clock.
+        region: The column of regions, or False if there is none.
+        grid: The column of grid points, or False if there is none.
         variable_keys: The columns whose labels become variables.
+        columns: The columns of values.
         left_out: The columns of numbers that are not among ``columns``.
         curves: For each curve, the columns that are its grid points.
+        kind: Each variable's kind of quantity, or None if it is unknown.
         keep_names: Whether names and labels stay as a DataFrame has them.
+        period: What makes one curve of a long series.
+        day_start: When a day starts.
         spacing: The time between stamps, or the usual time if they are
             irregular. In a year it is ``"month"``, ``"week"`` or ``"day of
             year"``. It is False if the rows are not cut into curves.
@@ -106,6 +125,9 @@ class TableFormat:
             ``"changes"`` if each reading holds until the next.
         longer_steps: The steps that some series have for a period or more, as
             a market's hours before its quarter hours.
+        step: The grid's step, if it is not the spacing.
+        max_gap: The longest gap between irregular stamps to bridge.
+        fill: The longest gap to interpolate, in points.
 
     See Also:
         infer_format: A file's format.
