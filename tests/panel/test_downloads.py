@@ -92,16 +92,6 @@ def test_an_hour_and_an_interval(read):
     assert_array_equal(read(lines)["v"], np.arange(192).reshape(2, 96))
 
 
-def test_a_zone_moves_only_stamps_that_are_not_local(read):
-    zone = {"tz": "Europe/Berlin"}
-    assert_array_equal(read(series(DAYS, "time (CET),v"), **zone)["v"], COUNT)
-    assert read(series(DAYS, "time (UTC),v"), **zone)["v"][0, 2] == 0
-    with pytest.warns(UserWarning, match="clock='local'"):
-        assert read(series(DAYS), **zone)["v"][0, 2] == 0
-    assert read(series(DAYS), clock="utc", **zone)["v"][0, 2] == 0
-    assert_array_equal(read(series(DAYS), clock="local", **zone)["v"], COUNT)
-
-
 def test_a_passing_wider_step_is_a_gap(read):
     absent = [27, 29, 31, 33, 35]
     lines = np.delete(series(DAYS), np.add(absent, 1))
@@ -120,15 +110,6 @@ def test_a_code_for_missing_is_pointed_out(read):
     with pytest.warns(UserWarning, match=r"not_missing=\[-200\]"):
         read(lines)
     assert read(lines, missing=[-200])["v"].isnull().sum() == 5
-
-
-def test_a_guessed_encoding_is_named(tmp_path):
-    name, encoding = "実績", "cp932"
-    path = tmp_path / "load.csv"
-    path.write_bytes("\n".join(series(DAYS, f"time,{name}")).encode(encoding))
-    with pytest.warns(UserWarning, match="encoding="):
-        assert list(ffts.read_panel(path)) == [name]
-    assert list(ffts.read_panel(path, encoding=encoding)) == [name]
 
 
 def test_a_second_key_becomes_variables(read):

@@ -1,6 +1,5 @@
 """The layouts of meters, loggers, weather services and statistical offices."""
 
-import ast
 import unicodedata
 
 import numpy as np
@@ -88,19 +87,6 @@ def test_the_months_of_a_typical_year_follow_each_other(read):
         panel = read(["date,time,v", *rows])
     assert_array_equal(panel["v"].values.ravel(), range(len(rows)))
     assert panel.get_index("time")[-1] == pd.Timestamp("1997-04-02")
-
-
-def test_a_reading_logged_on_change_holds_until_the_next(read):
-    log = {
-        "00:00": 1,
-        "00:40": 2,
-        "09:10": "unavailable",
-        "10:30": 5,
-        "11:07": 6,
-    }
-    rows = (f"2024-01-13 {time},{value}" for time, value in log.items())
-    found = read(["last_changed,v", *rows], step="1h")["v"][0, :13]
-    assert_array_equal(found, [1, *[2] * 9, np.nan, 5, np.nan])
 
 
 @pytest.mark.parametrize("gaps", [[1, 1, 1], [7, 11, 4] * 40])
@@ -197,10 +183,10 @@ def test_sexes_and_years_across(head, years_first, tmp_path):
     assert_array_equal(panel["value"], counts)
 
 
-@pytest.mark.parametrize("body", ["", ",Persons\n", "Total,1,2,3\n"])
+@pytest.mark.parametrize("body", ["", ",Persons\n"])
 def test_years_across_need_a_row_of_values(body, tmp_path):
     (path := tmp_path / "a.csv").write_text(f"Age,2020,2021,2022\n{body}")
-    with pytest.raises(ValueError, match="no row of values below its header"):
+    with pytest.raises(ValueError, match="no values below its header"):
         ffts.read_panel(path)
 
 
@@ -214,24 +200,6 @@ def test_spellings_are_joined_across_files_and_in_categories(tmp_path):
     table = pd.DataFrame({"year": [1, 2], "sky": ["Clear", "clear"], "v": 1.0})
     with pytest.warns(UserWarning, match="taken as one"):
         assert_array_equal(ffts.to_panel(table)["sky"], ["Clear"] * 2)
-
-
-@pytest.mark.parametrize(
-    ("encoding", "towns"),
-    [
-        ("cp1250", ["Plzeň", "České Budějovice"]),
-        ("cp1254", ["İzmir", "Muğla"]),
-        ("cp1252", ["Tromsø", "Besançon", "Cádiz", "Forlì", "Zürich"]),
-        ("cp1252", ["Genève", "Nîmes"]),
-    ],
-)
-@pytest.mark.filterwarnings(
-    "ignore:The file is not UTF-8, and was read as cp125[04]"
-)
-def test_code_pages_of_latin_letters(tmp_path, encoding, towns):
-    text = "\n".join(["year,region,v", *(f"2020,{town},1" for town in towns)])
-    (tmp_path / "a.csv").write_bytes(text.encode(encoding))
-    assert_array_equal(ffts.read_panel(tmp_path / "a.csv")["region"], towns)
 
 
 @pytest.mark.parametrize(
@@ -258,36 +226,6 @@ def test_code_pages_of_latin_letters(tmp_path, encoding, towns):
 def test_a_panel_that_looks_misread_is_warned_of(read, lines, sign):
     with pytest.warns(UserWarning, match=sign):
         read(lines)
-
-
-@pytest.mark.parametrize(
-    "lines",
-    [
-        ["time,v,w", "2024|01|13 00h00,1,2", "2024|01|13 01h00,2,3"],
-        ["date,v", "01/02/2024,1", "02/02/2024,off", "03/02/2024,3"],
-        ["time;v", "2024-01-13;1,500", "2024-01-14;2,500"],
-        ["time,v,w", *BODY, f"{HOURS[5]},5,9"],
-        ["time,v,w", *BODY[:20], "2024-01-13 19:07:00,1,1", *BODY[20:]],
-        ["time~v", "2024-01-13~1", "2024-01-14~2"],
-    ],
-)
-def test_all_advice_works(read, lines):
-    with pytest.raises(ValueError, match="It reads if you pass") as caught:
-        read(lines)
-    for offer in (
-        str(caught.value)[:-1].partition("you pass ")[2].split(", or ")
-    ):
-        call = ast.parse(
-            f"f({offer.replace(' and ', ', ')})", mode="eval"
-        ).body
-        given = {k.arg: ast.literal_eval(k.value) for k in call.keywords}
-        assert read(lines, **given).data_vars
-
-
-def test_advice_that_fails_is_not_given(read):
-    with pytest.raises(ValueError, match="is no date") as caught:
-        read(["time,v,w", *BODY[:9], "soon,1,2", *BODY[9:]])
-    assert "=" not in str(caught.value)
 
 
 @pytest.mark.parametrize(

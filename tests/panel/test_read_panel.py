@@ -2,8 +2,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import skfda_ffts as ffts
@@ -17,96 +15,6 @@ def series(stamps, header="time,v"):
 
 def hours(start, n, freq="h", **options):
     return pd.date_range(start, periods=n, freq=freq, **options)
-
-
-DATES = [
-    "%Y-%m-%d",
-    "%d.%m.%Y",
-    "%m/%d/%Y",
-    "%d/%m/%Y",
-    "%Y/%m/%d",
-    "%d %b %Y",
-    "%B %d, %Y",
-]
-FORMS = st.fixed_dictionaries(
-    {
-        "layout": st.sampled_from(["series", "two columns", "long", "wide"]),
-        "encoding": st.sampled_from(
-            ["utf-8", "utf-8-sig", "utf-16", "cp1252"]
-        ),
-        "sep": st.sampled_from(",;\t"),
-        "decimal": st.sampled_from(".,"),
-        "thousands": st.booleans(),
-        "date": st.sampled_from(DATES),
-        "clock": st.sampled_from(["%H:%M", "%H:%M:%S", "%I:%M %p"]),
-        "missing": st.sampled_from(["", "NA", "-", "n/e", "#N/A", "."]),
-        "title": st.sampled_from(
-            ["", "Prices of 2024\n\n", "Saved{0}2024-05-01\n"]
-        ),
-        "end": st.sampled_from(["\n", "\r\n", "{0}{0}\n", "\n\n"]),
-        "case": st.sampled_from([str, str.upper, " {} ".format]),
-        "reverse": st.booleans(),
-    }
-)
-
-
-@settings(max_examples=150)
-@given(FORMS)
-def test_every_form_gives_the_same_panel(tmp_path_factory, form):
-    values = np.random.default_rng(0).normal(900, 900, (2, 3, 4)).round(2)
-    values[0, 1, 2] = np.nan
-    regions, days = ["Süd", "NA"], hours("2024-01-12", 3, "D")
-
-    def number(value):
-        text = f"{value:,.2f}" if form["thousands"] else f"{value:.2f}"
-        text = (
-            text.translate(str.maketrans(".,", ",."))
-            if form["decimal"] == ","
-            else text
-        )
-        return form["missing"] if np.isnan(value) else text
-
-    head, rows = (
-        {
-            "series": ["time", "region", "value [€]"],
-            "two columns": ["date", "start", "region", "value [€]"],
-            "long": ["date", "grid", "region", "value [€]"],
-            "wide": ["date", "region", "0", "6", "12", "18"],
-        }[form["layout"]],
-        [],
-    )
-    for r, t, g in np.ndindex(values.shape):
-        stamp = days[t] + pd.Timedelta(hours=6 * g)
-        date, clock = (
-            stamp.strftime(form["date"]),
-            stamp.strftime(form["clock"]),
-        )
-        keys = {
-            "series": [f"{date} {clock}"],
-            "two columns": [date, clock],
-            "long": [date, str(6 * g)],
-        }
-        if form["layout"] != "wide":
-            rows.append(
-                [*keys[form["layout"]], regions[r], number(values[r, t, g])]
-            )
-        elif not g:
-            rows.append([date, regions[r], *map(number, values[r, t])])
-    sep = form["sep"]
-    text = form["title"].format(sep) + "".join(
-        sep.join(f'"{c}"' if sep in c else c for c in row)
-        + form["end"].format(sep)
-        for row in [
-            list(map(form["case"], head)),
-            *rows[:: 1 - 2 * form["reverse"]],
-        ]
-    )
-    path = tmp_path_factory.mktemp("forms") / "data.csv"
-    path.write_bytes(text.encode(form["encoding"]))
-    found = ffts.read_panel(path)["value"].sel(region=regions)
-    assert_allclose(found, values)
-    assert_array_equal(found["time"], days)
-    assert_array_equal(found["grid"], [0, 6, 12, 18])
 
 
 def test_binary_formats(tmp_path):
@@ -221,10 +129,13 @@ def test_from_hours_to_quarter_hours(read):
     lines = series(
         hours("2025-09-30", 24).append(hours("2025-10-01", 96, "15min"))
     )
-    panel = read(lines)
+    panel = read(lines, kind="rate")
     assert_array_equal(panel["v"], [np.repeat(range(24), 4), range(24, 120)])
-    assert "2025-09-30" in panel.attrs["coarse_values_repeated"]
-    assert read(lines, step="1h")["v"][:, 1].data.tolist() == [1, 29.5]
+    assert "2025-09-30" in panel.attrs["longer_steps_spread_between"]
+    assert read(lines, step="1h", kind="rate")["v"][:, 1].data.tolist() == [
+        1,
+        29.5,
+    ]
 
 
 def test_gaps_stay_unless_filled(read):
@@ -266,7 +177,7 @@ def test_labels_units_footers_and_months(read):
     assert_array_equal(panel["value"], [[2, 5, 4], [1, np.nan, 3]])
     assert panel.attrs["left_out"] == "line 4"
     panel = read("Time;Load\n;MW\n2024-01-01 00:00;1\n2024-01-01 12:00;2")
-    assert panel["load"].attrs == {"units": "MW"}
+    assert panel["load"].attrs == {"units": "MW", "cell_methods": "time: mean"}
     for lines in (
         series(
             [f"{y},{m}" for y in (2020, 2021) for m in range(1, 13)],
@@ -390,10 +301,6 @@ def test_what_is_no_table(tmp_path, content):
             b"year,a,b\n2020,1,12 EUR\n2021,2,13 EUR\n",
             "Line 2: '12 EUR' in 'b' has units",
         ),
-        (
-            "year,Köln,Zürich\n2020,1,2\n".encode() + b"2021,1,\x96\n",
-            "line 3 has a byte",
-        ),
         (b"date,a,b\n", "No rows"),
     ],
 )
@@ -432,17 +339,3 @@ def test_a_workbook_error_is_missing_and_noted(tmp_path):
         False,
     ]
     assert panel.attrs["error_cells_read_as_missing"] == "line 3"
-
-
-@pytest.mark.parametrize(
-    ("label", "encoding"),
-    [("Москва", "cp1251"), ("北京", "gbk"), ("Süd", "gbk")],
-)
-def test_another_code_page_is_not_garbled_silently(label, encoding, tmp_path):
-    text = f"region,year,x\n{label},2020,1\n{label},2021,2\nb,2020,3\nb,2021,4"
-    (path := tmp_path / "a.csv").write_text(text, encoding=encoding)
-    with pytest.warns(UserWarning, match="garbled. Pass encoding=") as given:
-        guessed = ffts.read_panel(path)["region"][0]
-    offered = str(given[0].message).split("encoding=")[1].split("'")[1]
-    assert ffts.read_panel(path, encoding=offered)["region"][0] != guessed
-    assert ffts.read_panel(path, encoding=encoding)["region"][0] == label

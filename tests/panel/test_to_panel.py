@@ -79,14 +79,18 @@ def test_clock_changes():
 @pytest.mark.parametrize(
     ("table", "options", "message"),
     [
-        (series(48).iloc[[0, 1, 2, 2]], {}, "repeats time 2024-01-01 02:00"),
-        (series(48).replace(25, np.inf), {}, "'v' is infinite on 2024-01-02"),
+        (
+            series(48).iloc[[0, 1, 2, 2]] + range(4),
+            {},
+            "repeats time 2024-01-01 02:00",
+        ),
+        (series(48).replace(25, np.inf), {}, "Row 25 .* in 'v' is infinite"),
         (series(4), {"region": "zone"}, "region='zone' is not among"),
         (series(4), {"period": "M"}, "period must be"),
         (
             pd.DataFrame({"a": [1, 2], "b": [2, 3]}),
             {},
-            "pass time='a', or time='b'",
+            "None of 'a', 'b' looks like the time",
         ),
         (pd.DataFrame({"time": ["01/02/24"], "b": [2]}), {}, "dayfirst="),
         (series(5000, "4999s"), {}, "17.28 steps"),

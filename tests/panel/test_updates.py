@@ -128,10 +128,39 @@ def test_another_step_is_averaged_or_repeated(read, fitted):
     assert_allclose(coarser["load"][0], np.repeat(VALUES[-24::3], 3))
 
 
-def test_amounts_do_not_change_their_step(read):
+def test_amounts_keep_their_total_on_the_fitted_step(read):
     panel = read(lines("time,v [kWh]", plain, slice(-24)))
-    with pytest.raises(ValueError, match="kWh depend on their step"):
-        read(lines("time,v", plain, slice(-24, None, 3)), like=panel)
+    with pytest.warns(UserWarning, match="split over their span"):
+        coarser = read(lines("time,v", plain, slice(-24, None, 3)), like=panel)
+    assert_allclose(coarser["v"][0], np.repeat(VALUES[-24::3] / 3, 3))
+    halves = pd.date_range("2024-02-03", periods=48, freq="30min")
+    with pytest.warns(UserWarning, match="was summed"):
+        finer = read(["time,v", *map(plain, halves, [1.5] * 48)], like=panel)
+    assert_allclose(finer["v"][0], 3)
+    with pytest.raises(ValueError, match="revisions of those, or their sums"):
+        read(lines("time,v", plain, slice(24, 48, 3)), like=panel)
+
+
+def test_an_unknown_kind_is_asked_for_when_the_step_changes(read):
+    panel = read(lines("time,v", plain, slice(-24)))
+    text = lines("time,v", plain, slice(-24, None, 3))
+    with pytest.raises(ffts.RefusalError, match="kind={'v': 'amount'}"):
+        read(text, like=panel)
+    with pytest.warns(UserWarning, match="repeated over their span"):
+        assert read(text, like=panel, kind="rate")["v"].count() == 24
+
+
+def test_each_meter_keeps_its_own_step_in_a_short_update(read):
+    def table(rows):
+        meters = [("fine", rows), ("coarse", rows[::3])]
+        cells = [
+            f"{HOURS[i]},{n},{VALUES[i]}" for n, own in meters for i in own
+        ]
+        return ["time,meter,v [kWh]", *cells]
+
+    newer = read(table(range(576, 582)), like=read(table(range(576))))["v"]
+    assert_allclose(newer[0, 0, :6], VALUES[576:582])
+    assert_allclose(newer[1, 0, :6], np.repeat(VALUES[[576, 579]] / 3, 3))
 
 
 def test_a_revision_of_every_third_hour_leaves_the_others(read, fitted):

@@ -60,6 +60,8 @@ def opening(type_name: str) -> Iterator[None]:
 
 def as_utf8(data: bytes, encoding: str) -> bytes:
     """Return a text in UTF-8, without a byte-order mark."""
+    if encoding == "utf-8" and data.isascii():  # which spares two copies
+        return data
     try:
         return data.decode(encoding).removeprefix("\ufeff").encode()
     except (UnicodeError, LookupError) as error:

@@ -33,6 +33,7 @@ def roles(table: Table, form: TableFormat, fitted: TableFormat) -> TableFormat:
             for header, role in fitted.time.items()
         }
         form = form.fill_in(time=time)
+    form = form.fill_in(tz=fitted.tz)
     if fitted.keys and all(key in table.columns for key in fitted.keys):
         form = form.fill_in(region=fitted.region, grid=fitted.grid)
         further = [k for k in fitted.variable_keys or () if k not in form.keys]

@@ -21,7 +21,7 @@ from .._rows import dated_rows
 from .._stamps import PER_SECOND, Stamps, in_one_year, read_column, year_jumps
 from .._table import Table
 from ._parts import clock_columns, infer_parts, mostly, slot_column
-from ._zones import named_clocks
+from ._zones import COMMON_ZONES, named_clocks, zones_that_fit
 
 _TIME = (
     "time|date|datetime|timestamp|t|ds|year|yr|yyyymm(dd)?|day|period|datum"
@@ -132,19 +132,22 @@ def _one_time(
             in_utc[header] = stamps.instants.equals(stamps.times)
     kept, unused = list(headers), list[str]()
     for header, other in permutations(headers, 2):
-        is_same_clock = in_utc[header] == in_utc[other]
-        if {header, other} <= {*kept} and _is_spare(
-            times[other], times[header], is_same_clock
-        ):
+        pair = times[other], times[header], in_utc[header] == in_utc[other]
+        if {header, other} <= {*kept} and _is_spare(*pair):
             kept.remove(other)
-            is_date = times[other].is_normalized > times[header].is_normalized
-            slots = is_date and slot_column(table, times[other], form.keys)
-            unused += [other, slots] if slots else [other]
+            unused.append(other)
     header, *twins = sorted(kept, key=in_utc.__getitem__)
     for twin in twins:
         is_near = abs(times[twin] - times[header]).max() < 0.6 * DAY
         if twins[1:] or not (in_utc[twin] and is_near):
             return None
+    for days in [times[h] for h in unused if times[h].is_normalized][:1]:
+        # A market's own dates and slots show the zone of its days.
+        if not twins and (slots := slot_column(table, days, form.keys)):
+            zones = COMMON_ZONES if in_utc[header] else ()
+            fitting = zones_that_fit(times[header], days, zones, by_day=True)
+            form = form.fill_in(tz=next(fitting, None))
+            unused.append(slots)
     roles = {header: "date"} | dict.fromkeys(twins, "date in UTC")
     return replace(form, time=roles | dict.fromkeys(unused, "unused"))
 

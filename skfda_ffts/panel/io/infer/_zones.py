@@ -91,12 +91,18 @@ def named_clocks(
 
 
 def zones_that_fit(
-    instants: pd.Index, times: pd.Index, among: Iterable[str]
+    instants: pd.Index,
+    times: pd.Index,
+    among: Iterable[str],
+    *,
+    by_day: bool = False,
 ) -> Iterator[str]:
-    """Yield the zones in which some instants have these times on the clock."""
+    """Yield the zones in which some instants have these times, or dates."""
     rows = np.unique(np.linspace(0, len(instants) - 1, 20_000).astype(int))
     for zone in among:
-        if (on_clock(instants[rows], ZoneInfo(zone)) == times[rows]).all():
+        known = ZoneInfo(zone) if zone in all_zones() else zone
+        local = on_clock(instants[rows], known)
+        if ((local.normalize() if by_day else local) == times[rows]).all():
             yield zone
 
 
