@@ -1,6 +1,7 @@
 """The kinds of quantity, which say what a change of step does to values."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -19,36 +20,43 @@ CELL_METHODS = {
     "angle": "time: mean (circular)",
 }
 _RADIANS = "rad|radians?"
+_AMOUNT = (
+    r"[kmgt]?(?:wh|va?r?h|j)|m\^?3|l|lit(?:re|er)s?|gal|[cm]?cf|therms?"
+    r"|(?:mm)?btu"
+)
+_PER = r"(?:/| per )"
+# The first pattern that fits decides. An ordinal's º, typed for °, becomes o.
 _KINDS_OF_UNITS = {
-    "angle": rf"°|º|deg|degrees?|{_RADIANS}",
-    "amount": r"(?:[kmgt]?(?:wh|va?r?h|j)|m\^?3|l|lit(?:re|er)s?|gal|[cm]?cf"
-    r"|therms?|(?:mm)?btu)(?:/m\^?2)?",
-    "rate": r"[kmgt]?(?:w|var?|v|a|hz)|[hk]?pa|m?bar|%|percent|pp[mb]|k?n|mph"
-    r"|(?:°|º|deg(?:rees?)?[ _]?)?[cfk](?:elsius|ahrenheit|elvin)?"
-    r"|.+(?:/| per ).+|.+-1",
+    rf"°|o|deg|degrees?|{_RADIANS}": "angle",
+    rf"({_AMOUNT})({_PER}(m\^?2|kwp))?|.+{_PER}(interval|\d+ ?min)": "amount",
+    rf"({_AMOUNT}){_PER}(?!(s|sec|min|h|hr|hour|d|day)$).+": None,
+    r"[kmgt]?(w|var?|v|a|hz)|[hk]?pa|m?bar|%|percent|pp[mb]|k?n|mph": "rate",
+    r"(°|o|deg(rees?)?[ _]?)?[cfk](elsius|ahrenheit|elvin)?": "rate",
+    rf".+{_PER}.+|.+-1": "rate",
 }
 _NAMES_A_RATE = re.compile(
-    r"price|preis|prix|precio|temperatur|(\b|_)(per|eur|usd|gbp)_", re.I
+    r"price|preis|prix|precio|temperatur|level|capacity|state.of.charge"
+    r"|(per|eur|usd|gbp)_[kmg]wh",
+    re.I,
 )
 
 
 def kind_of_label(name: str, units: str | None) -> str | None:
-    """Return the kind that a variable's units or its name show, if any.
+    """Return the kind that a variable's units and name show, if they agree.
 
     Examples:
         >>> kind_of_label("load", "MW"), kind_of_label("usage_kwh", None)
         ('rate', 'amount')
     """
-    if not units:
-        if _NAMES_A_RATE.search(name):
-            return "rate"
-        suffix = re.search(r"(?:^|[\W_])([kmg]wh?|wh)$", name, re.I)
-        units = suffix[1] if suffix else ""
-    units = units.replace("³", "3").replace("²", "2").strip()
-    for kind, pattern in _KINDS_OF_UNITS.items():
-        if re.fullmatch(pattern, units, re.I):
-            return kind
-    return None
+    is_rate = _NAMES_A_RATE.search(name)
+    suffix = re.search(r"(?:^|[\W_])([kmg]?wh?)$", name, re.I)
+    if not units and suffix and not is_rate and len(name) > 1:
+        units = suffix[1]
+    text = unicodedata.normalize("NFKC", units or "").strip()
+    for pattern, kind in _KINDS_OF_UNITS.items():
+        if re.fullmatch(pattern, text, re.I):
+            return None if is_rate and kind != "rate" else kind
+    return "rate" if is_rate else None
 
 
 def stated_kind(array: xr.DataArray) -> str | None:
@@ -117,8 +125,10 @@ class Quantity:
 
     def merge(self, values: Floats, groups: Ints) -> Floats:
         """Return one value for each group; groups are numbered from 0."""
-        if self.is_state:
-            return values[np.unique(groups, return_index=True)[1]]
+        if self.is_state:  # of a register's readings, the lowest is the first
+            lowest = np.full(groups.max(initial=-1) + 1, np.nan)
+            np.fmin.at(lowest, groups, values)
+            return lowest
         if self.kind == "amount":
             return np.asarray(np.bincount(groups, values))
         sizes = np.bincount(groups)

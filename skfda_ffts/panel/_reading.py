@@ -34,7 +34,8 @@ class Reading:
     def of(cls, panel: xr.Dataset) -> "Reading":
         """Return a panel's, which is empty unless it came from a file."""
         try:
-            return cls(**json.loads(panel.attrs[READING]))
+            text = panel.attrs.get(READING) or panel["time"].encoding[READING]
+            return cls(**json.loads(text))
         except (KeyError, TypeError, ValueError):  # the name may be a user's
             return cls()
 
@@ -46,7 +47,10 @@ class Reading:
         if not self:
             return panel
         text = json.dumps(asdict(self), ensure_ascii=False, default=_as_text)
-        return panel.assign_attrs({READING: text})
+        # A variable that is selected loses the attributes, but keeps its time.
+        times = panel["time"].variable.copy(deep=False)
+        times.encoding = {**times.encoding, READING: text}
+        return panel.assign_coords(time=times).assign_attrs({READING: text})
 
     def with_masks(self, masks: Sequence[Sequence[Any]]) -> "Reading":
         """Return this with any of some masks that it lacks."""

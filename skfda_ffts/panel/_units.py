@@ -16,7 +16,7 @@ _DEGREES = re.compile(
 _UNIT = re.compile(
     r"[kmg](wh?|var?h?)|wh|[hk]pa|m?bar|mm|cm|km|m[23³]|volts?|percent|%|°.?"
     r"|eur|usd|gbp|[€$£]|pp[mb]"
-    r"|deg(rees?)?([ _].*|[cf])?|\S{1,5}/\S{1,5}|[\[(].*[\])]",
+    r"|deg(rees?)?([ _].*|[cft])?|\S{1,5}/\S{1,5}|[\[(].*[\])]",
     re.I,
 )
 _SPELLINGS = {

@@ -106,7 +106,8 @@ def test_data_folder_is_read_in_place(server, table, tmp_path, monkeypatch):
         ffts.fetch_electricity_prices("FR")
     (tmp_path / "prices/FR.csv").write_bytes(table)
     assert ffts.fetch_electricity_prices("FR")["price"].attrs == {
-        "units": "EUR/MWh"
+        "cell_methods": "time: mean",
+        "units": "EUR/MWh",
     }
     assert not server.requests
 

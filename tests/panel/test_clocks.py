@@ -35,6 +35,7 @@ def at_noon(panel):
         ("Time (CST)", SUMMER, "Asia/Shanghai", 12),
         ("Time [Asia/Tokyo]", WINTER, "UTC", 21),
         ("Time (UTC-5)", SUMMER, "America/New_York", 11),
+        ("Time (Etc/GMT+5)", WINTER, "UTC", 7),
         ("TimeUTC", WINTER, "Europe/Berlin", 11),
         ("Local time", SUMMER, "Europe/Berlin", 12),
         ("Time", WINTER, "Europe/London", 12),
@@ -48,6 +49,7 @@ def test_a_stated_clock_is_moved(read, header, stamps, tz, expected):
     ("header", "stamps", "tz", "answers"),
     [
         ("Time", SUMMER, "Europe/Berlin", {"local": 12, "utc": 10}),
+        ("Ist-Zeit", SUMMER, "Europe/Berlin", {"local": 12, "utc": 10}),
         ("Time", SPRING, "Europe/Berlin", {"local": 12, "utc": 10}),
         (
             "Time (CET)",
@@ -146,3 +148,23 @@ def test_years_of_two_digits_stay_together(read):
     assert_array_equal(panel["time"].dt.year, range(1960, 2024))
     with pytest.raises(ValueError, match="65 may be 2065 or 1965"):
         read(hours("date", months[:72], "%b-%y"))
+
+
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [("Time (UTC+1)", "%F %H:%M"), ("Time", "%F %H:%M+01:00")],
+)
+def test_files_on_different_clocks_need_a_zone(tmp_path, header, form):
+    files = {
+        "a.csv": hours("Time (UTC)", WINTER),
+        "b.csv": hours(header, WINTER, form),
+    }
+    files["b.csv"][0] = f"{header},w"
+    for name, lines in files.items():
+        (tmp_path / name).write_text("\n".join(lines))
+    with pytest.raises(ffts.RefusalError, match="in the zones UTC, UTC"):
+        ffts.read_panel(sorted(tmp_path.iterdir()))
+    panel = ffts.read_panel(sorted(tmp_path.iterdir()), tz="UTC")
+    assert panel.sel(
+        time="2024-01-14", grid=12
+    ).to_dataarray().values.tolist() == [12, 13]

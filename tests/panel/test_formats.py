@@ -47,7 +47,8 @@ def test_a_format_is_followed_where_a_file_alone_would_be_asked_about(
     lines = ["Title", "Zeit;Use [kWh]", "01.02.2024 05:00;1,500"]
     with pytest.raises(ffts.RefusalError):
         read(lines)
-    found = read(lines, format=ffts.infer_format(path))["use"]
+    with pytest.warns(UserWarning, match="Only 4.2% of the panel"):
+        found = read(lines, format=ffts.infer_format(path))["use"]
     assert found.sel(time="2024-02-01", grid=5) == 1.5
 
 
@@ -60,6 +61,11 @@ def test_a_format_is_followed_where_a_file_alone_would_be_asked_about(
         ),
         ({"decimal": "."}, "Line 3: .* is no number"),
         ({"spacing": "2h"}, "is out of step"),
+        ({"first_line": "2"}, "first_line must be a whole number"),
+        ({"units_line": 900}, "must come before first_line"),
+        ({"codes": [1]}, "codes cannot be"),
+        ({"variable_keys": "x"}, "is not among the columns"),
+        ({"clock_rules": "x"}, "must be a zone"),
     ],
 )
 def test_a_wrong_format_is_not_mended_by_a_guess(path, change, message):
@@ -125,7 +131,7 @@ def test_the_command_shows_a_format_and_takes_it_back(path, tmp_path, capsys):
 @pytest.mark.parametrize(
     "lines",
     [
-        ["date,v", "01/02/2024,1.5", "02/02/2024,off", "03/02/2024,3.5"],
+        ["date,v", "13/02/2024,1.5", "14/02/2024,off", "15/02/2024,3.5"],
         ["time;v", "2024-01-13;1,500", "2024-01-14;2,500"],
         ["time,v,w", *BODY[:20], "2024-01-13 19:07:00,1,1", *BODY[20:]],
         ["time~v", "2024-01-13~1", "2024-01-14~2"],
@@ -183,7 +189,7 @@ def test_header_lines_as_pandas_writes_them(
     path = tmp_path / f"a.{suffix}"
     frame.to_csv(path) if suffix == "csv" else frame.to_excel(path)
     panel = ffts.read_panel(path)
-    assert list(panel) == names
+    assert [name.removesuffix("_abc") for name in panel] == names
     assert_allclose(panel.to_dataarray().values.reshape(4, 48), VALUES.T)
 
 
@@ -279,3 +285,44 @@ def test_any_other_encoding_is_named_by_the_user(tmp_path):
     assert ffts.read_panel(path, encoding="cp1250")["region"][0] == "Plzeň"
     with pytest.raises(ValueError, match="The text is not in utf-8"):
         ffts.read_panel(path, encoding="utf-8")
+
+
+def test_one_variable_keeps_the_format_of_its_panel(path, read):
+    options = {"tz": "Europe/Berlin", "clock": "utc"}
+    model = ffts.NaiveForecaster().fit(
+        ffts.read_panel(path, **options)["use"][:2]
+    )
+    newer = read(["Zeit;Use [kWh]", "15.01.2024 00:00;1,5", ""], like=model)
+    assert newer["use"].sel(grid=1) == 1.5
+
+
+def test_two_questions_come_one_after_the_other(read):
+    lines = ["date,v", "01/02/2024,1.5", "02/02/2024,off", "03/02/2024,3.5"]
+    with pytest.raises(ffts.RefusalError, match="Pass dayfirst=True, or"):
+        read(lines)
+    with pytest.raises(ffts.RefusalError, match="reads if you pass missing="):
+        read(lines, dayfirst=True)
+
+
+@pytest.mark.parametrize(
+    ("header", "form", "time"),
+    [
+        ("Date,Timestamp", "%F,%F %H:%M", None),
+        ("Jahr,Monat,Tag,Stunde", "%Y,%m,%d,%H", None),
+        ("a,b,c,d", "%Y,%m,%d,%H", [*"abcd"]),
+        ("TIMESTAMP_START", "%Y%m%d%H%M", None),
+    ],
+)
+def test_more_columns_of_time(read, header, form, time):
+    rows = map("{},{}".format, HOURS.strftime(form), VALUES[:, 0])
+    panel = read([f"{header},v", *rows], time=time)
+    assert_array_equal(panel["time"], HOURS[::24])
+    assert_array_equal(panel["v"].values.ravel(), VALUES[:, 0])
+
+
+def test_a_stamp_of_publication_does_not_replace_the_date(read):
+    rows = [
+        f"2024-01-{day},{day}.5,2024-01-{day + 1} 07:10" for day in (15, 16)
+    ]
+    with pytest.raises(ffts.RefusalError, match="time='date', or time='sent'"):
+        read(["date,v,sent", *rows])

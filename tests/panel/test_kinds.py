@@ -30,7 +30,13 @@ def table(header, stamps, values):
         ("sun [Wh/m2]", "time: sum"),
         ("usage_kwh", "time: sum"),
         ("wind (°)", "time: mean (circular)"),
-        ("level [mm]", None),
+        ("use (kWh/15min)", "time: sum"),
+        ("flow (m³/s)", "time: mean"),
+        ("depth [mm]", None),
+        ("energy (J/kg)", None),
+        ("Price (MWh)", None),
+        ("Temperature (degrees)", None),
+        ("cost_eur_total", None),
         ("calls", None),
     ],
 )
@@ -131,7 +137,7 @@ def test_a_fast_irregular_sensor_is_averaged_over_time():
     power = pd.Series(
         np.where(stamps.minute < 15, 2000.0, 100.0), stamps, name="v"
     )
-    with pytest.raises(ffts.RefusalError, match="kind={'v': 'rate'}"):
+    with pytest.raises(ffts.RefusalError, match="'v' is unclear"):
         ffts.to_panel(power, step="1h")
     found = ffts.to_panel(power, step="1h", kind="rate")["v"][0]
     by_second = power.resample("1s").ffill().resample("1h").mean()
@@ -182,3 +188,33 @@ def test_a_kind_for_no_variable_is_refused(read):
         read(lines, kind={"usage": "rate"})
     with pytest.raises(ValueError, match="kind must be one of 'rate'"):
         read(lines, kind="energy")
+
+
+def test_a_register_that_rests_in_one_file_is_still_one(tmp_path):
+    totals = {
+        "a.csv": (HOURS, range(1000, 1048)),
+        "b.csv": (HOURS + 48 * HOURS.freq, [1072] * 48),
+    }
+    for name, (stamps, values) in totals.items():
+        (tmp_path / name).write_text(
+            "\n".join(table("time,e [kWh]", stamps, values))
+        )
+    panel = ffts.read_panel(sorted(tmp_path.iterdir()), step="6h")
+    assert_array_equal(panel["e"][-1], 1072)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        table("time,use,unit", QUARTERS, ["1.5,kWh"] * 192),
+        ["time,use", ",Energy (kWh)", *table("", QUARTERS, [1.5] * 192)[1:]],
+    ],
+    ids=["a column", "a line"],
+)
+def test_units_apart_from_the_header(read, lines):
+    assert_array_equal(read(lines, step="1h")["use"], 6)
+
+
+def test_a_step_that_has_no_use_is_pointed_out(read):
+    with pytest.warns(UserWarning, match="step= has no use"):
+        read(table("time,v", HOURS, NOISE), period=None, step="6h")

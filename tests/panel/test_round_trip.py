@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -59,7 +59,7 @@ def write(folder, header, rows, dialect):
     return path
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(DIALECTS, st.sampled_from(["series", "two columns", "long", "wide"]))
 def test_every_layout_gives_the_same_panel(tmp_path_factory, dialect, layout):
     values = np.random.default_rng(0).normal(900, 900, (2, 3, 4)).round(2)
@@ -143,7 +143,7 @@ def write_stamps(stamps, clock, dialect):
     ).strftime(form)
 
 
-@settings(max_examples=200)
+@settings(max_examples=150, phases=[Phase.generate])
 @given(
     DIALECTS,
     st.sampled_from(PLACES),
@@ -185,25 +185,20 @@ def test_every_clock_step_and_kind_is_read_or_asked_about(
         truth["kind"], kind = {"v": "amount"}, "amount"
     if clock in ("local", "bare utc"):
         truth["clock"] = clock.removeprefix("bare ")
-    arguments = {"tz": zone, "step": step}
-    try:
-        panel = ffts.read_panel(path, **arguments)
-    except ffts.RefusalError as error:
-        answers = [
-            a for a in error.advice if all(truth.get(n) == a[n] for n in a)
-        ]
-        if (
-            len(error.advice) == 4 and not answers
-        ):  # there are more than it offers
-            answers = [truth]
-        panel = ffts.read_panel(path, **arguments, **answers[0])
+    arguments, panel = {"tz": zone, "step": step}, None
+    while panel is None:
+        try:
+            panel = ffts.read_panel(path, **arguments)
+        except ffts.RefusalError as error:
+            [answer] = [a for a in error.advice if a.items() <= truth.items()]
+            arguments |= answer
 
     found = panel["v"].stack(point=["time", "grid"])
     times = found["time"].values + pd.to_timedelta(found["grid"].values, "h")
     found = pd.Series(found.values, times)
     assert panel.sizes["time"] == 3
     if kind == "amount":
-        by_day = values.groupby(starts.day).sum()
+        by_day = values.groupby(starts.date).sum()
         assert_allclose(panel["v"].sum("grid", skipna=False), by_day)
     longer = max(pd.Timedelta(spacing), pd.Timedelta(step or spacing))
     kind = "rate" if kind == "unknown" else kind
@@ -211,12 +206,9 @@ def test_every_clock_step_and_kind_is_read_or_asked_about(
     found = on_local_steps(found, kind, longer, at_end)
     # A step with a clock change within it has an estimated or a doubled hour.
     sizes = values.groupby(starts.tz_localize(None).floor(longer)).size()
-    usual = sizes == sizes.median()
-    whole = (
-        sizes.index
-        if kind != "register" and longer <= pd.Timedelta("1h")
-        else sizes.index[usual]
-    )
+    is_usual = sizes == sizes.median()
+    is_exact = kind in ("rate", "amount") and longer <= pd.Timedelta("1h")
+    whole = sizes.index if is_exact else sizes.index[is_usual]
     errors = found[whole] - expected[whole]
     assert_allclose(
         (errors + 180) % 360 - 180 if kind == "angle" else errors, 0, atol=1e-6

@@ -144,7 +144,7 @@ def test_amounts_keep_their_total_on_the_fitted_step(read):
 def test_an_unknown_kind_is_asked_for_when_the_step_changes(read):
     panel = read(lines("time,v", plain, slice(-24)))
     text = lines("time,v", plain, slice(-24, None, 3))
-    with pytest.raises(ffts.RefusalError, match="kind={'v': 'amount'}"):
+    with pytest.raises(ffts.RefusalError, match="'v' is unclear"):
         read(text, like=panel)
     with pytest.warns(UserWarning, match="repeated over their span"):
         assert read(text, like=panel, kind="rate")["v"].count() == 24

@@ -40,7 +40,7 @@ def to_utc(
 
 def panel_zone(form: TableFormat) -> str | None:
     """Return a zone whose clock changes are those of the panel's times."""
-    return form.tz or form.stamps_zone or form.clock_rules
+    return form.days_zone or form.clock_rules
 
 
 def _is_second_run(

@@ -14,7 +14,7 @@ from .._twin_labels import with_spellings
 from .._units import in_units
 from ._periods import UNITS
 from ._steps import on_grid, require_kinds, spread_stretches
-from ._table import plain_name
+from ._table import plain_name, short_name
 
 _RECENT = 28  # rows that show a series' own step
 
@@ -23,7 +23,8 @@ def conformed(
     panel: xr.Dataset, like: xr.Dataset, *, at_end: bool
 ) -> xr.Dataset:
     """Return those of one file's variables that a panel has, laid out so."""
-    names = {plain_name(name): name for name in like}
+    names = {short_name(str(name)): name for name in like}
+    names |= {plain_name(name): name for name in like}
     if "region" in panel.dims and "region" in like.dims:
         labels = {str(label): label for label in like.get_index("region")}
         found = panel.get_index("region")

@@ -30,7 +30,7 @@ def warn_of_doubts(
     odd = [
         n
         for n in names
-        if re.fullmatch(r"\d+(_\d\d?)?", n) or (is_titled and is_unit(n))
+        if re.fullmatch(r"\d[\d_]*", n) or (is_titled and is_unit(n))
     ]
     labels = [str(label) for label in panel.indexes.get("region", ())]
     n_ages = sum(bool(_AGE.search(label.lower())) for label in labels)

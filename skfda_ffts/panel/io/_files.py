@@ -4,7 +4,7 @@ The stages are: open the file, infer what its format leaves open, follow the
 format to a long table, and build the panel.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -114,27 +114,37 @@ def _as_far_as_present(file: OpenFile) -> OpenFile:
 def with_meaning(file: OpenFile, fitted: Fitted) -> OpenFile:
     """Return a file with all of its format inferred."""
     contents, form, open_line = file.contents, file.form, file.open_line
-    if isinstance(contents, xr.Dataset):
-        contents, form = read_stored(contents, form)
-    if isinstance(contents, Table):
-        alike = fitted.most_alike(contents)
-        if open_line and alike.final_newline:
-            contents = without_short_line(contents, open_line, file.name)
-            open_line = None if open_line.is_short else open_line
-        form = infer_meaning(contents, form, alike, fitted.ranges)
+    with in_file(file.name):
+        if isinstance(contents, xr.Dataset):
+            contents, form = read_stored(contents, form)
+        if isinstance(contents, Table):
+            alike = fitted.most_alike(contents)
+            if open_line and alike.final_newline:
+                contents = without_short_line(contents, open_line, file.name)
+                open_line = None if open_line.is_short else open_line
+            form = infer_meaning(contents, form, alike, fitted.ranges)
     return OpenFile(file.name, contents, form, open_line)
 
 
 def _panel(file: OpenFile, *, is_update: bool) -> xr.Dataset:
     if isinstance(file.contents, xr.Dataset):
         return file.contents
-    form = file.form
-    panel = build_panel(read_long(file.contents, form))
-    if form.spacing:
-        # A few revised days do not show the step between rows.
-        freq = "D" if is_update and form.period == "D" else None
-        panel = panel.ffts.complete(freq)
-    return filled(panel, form.fill, along_time=bool(form.spacing))
+    with in_file(file.name):
+        panel = build_panel(read_long(file.contents, form := file.form))
+        if form.spacing:
+            # A few revised days do not show the step between rows.
+            freq = "D" if is_update and form.period == "D" else None
+            panel = panel.ffts.complete(freq)
+        return filled(panel, form.fill, along_time=bool(form.spacing))
+
+
+def _same_kinds(files: list[OpenFile]) -> Iterator[OpenFile]:
+    """Give a variable one kind in all files; a register may rest in some."""
+    known = [(n, k) for f in files for n, k in f.form.kinds.items() if k]
+    kinds = dict(sorted(known, key=lambda pair: pair[1] == "register"))
+    for file in files:
+        own = {name: kinds.get(name) for name in file.form.kinds}
+        yield replace(file, form=replace(file.form, kind=own or None))
 
 
 def _check_named_columns(given: TableFormat, files: list[OpenFile]) -> None:
@@ -178,16 +188,12 @@ def read_each(
         opened = [f for f in opened if f.form.columns or not given.columns]
         _check_named_columns(required if opened else given, opened)
 
-    def read(file: OpenFile) -> tuple[OpenFile, xr.Dataset]:
-        with in_file(file.name):
-            file = with_meaning(file, fitted)
-            return file, _panel(file, is_update=is_update)
-
-    panels = [*map(read, opened)]
+    files = [with_meaning(file, fitted) for file in opened]
     # Beside bare stamps, ``clock`` is not meant for those with offsets.
-    zoned = [n for n, (file, _) in enumerate(panels) if file.form.first_offset]
-    for n in zoned if given.clock and len(zoned) < len(panels) else ():
-        form = replace(opened[n].form, clock=None)
-        panels[n] = read(replace(opened[n], form=form))
+    zoned = [n for n, file in enumerate(files) if file.form.first_offset]
+    for n in zoned if given.clock and len(zoned) < len(files) else ():
+        unread = replace(opened[n], form=replace(opened[n].form, clock=None))
+        files[n] = with_meaning(unread, fitted)
+    panels = [(f, _panel(f, is_update=is_update)) for f in _same_kinds(files)]
     check_kinds(required, [str(name) for _, panel in panels for name in panel])
     return panels

@@ -20,6 +20,9 @@ _LISTS = [
     "columns",
     "left_out",
 ]
+_OPEN_LISTS = ("variable_keys", "longer_steps")
+_TYPES: dict[str, Any] = {"dayfirst": int, "kind": str | dict}
+_TYPES |= dict.fromkeys(["codes", "curves", "units_columns"], dict)
 # The fields that were inferred with another in view.
 _SPACING = ("spacing", "irregular", "longer_steps", "curves")
 _KEYED = ("variable_keys", "columns", *_SPACING)
@@ -28,7 +31,7 @@ _DEPENDENT = {
     "time": _KEYED,
     "region": _KEYED,
     "grid": _KEYED,
-    "columns": ("curves",),
+    "columns": ("curves", "units_columns"),
     "not_missing": ("codes",),
     "period": _SPACING,
     "step": _SPACING,
@@ -112,7 +115,9 @@ class TableFormat:
         grid: The column of grid points, or False if there is none.
         variable_keys: The columns whose labels become variables.
         columns: The columns of values.
-        left_out: The columns of numbers that are not among ``columns``.
+        left_out: The names of the other columns of numbers, which an update
+            may have too.
+        units_columns: For a column of values, the one that has its units.
         curves: For each curve, the columns that are its grid points.
         kind: Each variable's kind of quantity, or None if it is unknown.
         keep_names: Whether names and labels stay as a DataFrame has them.
@@ -176,6 +181,7 @@ class TableFormat:
     variable_keys: tuple[str, ...] | None = None
     columns: tuple[str, ...] = ()
     left_out: tuple[str, ...] = ()
+    units_columns: Mapping[str, str] | None = None
     curves: Mapping[str, tuple[str, ...]] | None = None
     kind: str | Mapping[str, str | None] | None = None
     keep_names: bool = False
@@ -191,7 +197,7 @@ class TableFormat:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if name in _LISTS:
+            if name in _LISTS or (name in _OPEN_LISTS and value is not None):
                 value = as_list(value)
             elif name == "time" and not isinstance(value, Mapping):
                 value = dict.fromkeys(as_list(value))
@@ -208,13 +214,17 @@ class TableFormat:
         ]:
             if (value := getattr(self, name)) is not None:
                 check_choice(value, name, choices)
+        for name, types in _TYPES.items():
+            if not isinstance(value := getattr(self, name), types | None):
+                raise ValueError(f"{name} cannot be {value!r}.")
         kinds = (
             [self.kind] if isinstance(self.kind, str) else self.kinds.values()
         )
         for kind in filter(None, kinds):
             check_choice(kind, "kind", CELL_METHODS)
-        for line in self.header_lines:
-            check_count(line, "header")
+        for name in ("header", "index_line", "units_line", "first_line"):
+            for line in as_list(getattr(self, name) or None):
+                check_count(line, name)
         if self.sep is not None and len(self.sep) != 1:
             raise ValueError(f"sep must be one character, got {self.sep!r}.")
         if not all(isinstance(n, int | float) for n in self.not_missing):
@@ -223,6 +233,7 @@ class TableFormat:
             )
         check_zone(self.tz)
         check_zone(self.stamps_zone, "clock")
+        check_zone(self.clock_rules, "clock_rules")
 
     @property
     def header_lines(self) -> list[int]:
@@ -262,6 +273,12 @@ class TableFormat:
             return None
         zone = str(self.clock).removesuffix(" in winter")
         return "UTC" if zone == "utc" else zone
+
+    @property
+    def days_zone(self) -> str | None:
+        """The zone whose days are cut, if it is known."""
+        in_utc = self.clock == "offsets" and str(self.first_offset)[-1] == "Z"
+        return self.tz or self.stamps_zone or ("UTC" if in_utc else None)
 
     def kind_of(self, name: str) -> str | None:
         """Return the kind that is given for a variable, if any."""
@@ -322,3 +339,8 @@ def format_of(arguments: Mapping[str, Any]) -> TableFormat:
     for name in {"missing", "not_missing"} & changes.keys():
         changes[name] = [*getattr(form, name), *as_list(changes[name])]
     return form.replace(**changes)
+
+
+def named_in(arguments: Mapping[str, Any]) -> TableFormat:
+    """Return what `read_panel`'s arguments say without ``format``."""
+    return format_of({**arguments, "format": None})

@@ -14,7 +14,7 @@ from ._build import build_panel
 from ._dates import is_period_label
 from ._files import check_kinds
 from ._fill import filled
-from ._format import TableFormat, format_of
+from ._format import TableFormat, format_of, named_in
 from ._long import read_long
 from ._refusal import Arguments, read_with_advice
 from ._table import Table
@@ -93,9 +93,9 @@ def infer_frame_format(
 
 
 def _from_frame(frame: pd.DataFrame, arguments: Arguments) -> xr.Dataset:
-    table, form = infer_frame_format(frame, given := format_of(arguments))
+    table, form = infer_frame_format(frame, format_of(arguments))
     panel = build_panel(read_long(table, form))
-    check_kinds(given, [*map(str, panel)])
+    check_kinds(named_in(arguments), [*map(str, panel)])
     panel = filled(panel, form.fill, along_time=bool(form.spacing))
     if "grid" in panel.dims and not form.spacing:
         grid = panel["grid"]

@@ -4,11 +4,13 @@ from collections.abc import Hashable, Iterator, Sequence
 
 import xarray as xr
 
+from ..._checks import listing
 from .._calendar import show_time
 from .._kinds import Quantity
 from .._schema import any_by_date
 from .._twin_labels import with_spellings
 from ._files import OpenFile
+from ._format import TableFormat
 from ._periods import even_spacing
 from ._refusal import RefusalError, answers
 from ._steps import on_grid, require_kinds
@@ -73,6 +75,20 @@ def _spelt_alike(
         ]
 
 
+def _check_zones(forms: Sequence[TableFormat]) -> None:
+    """Refuse files whose days are known to be those of different zones."""
+    zones = {form.days_zone for form in forms if form.days_zone}
+    for form in forms if "UTC" in zones else ():
+        # Offsets show no zone, but they show that it is not UTC.
+        if form.clock == "offsets" and not form.days_zone:
+            zones.add(
+                f"UTC{str(form.first_offset)[-6:]}".replace("+00:00", "")
+            )
+    if len(zones) > 1:
+        why = f"The files are in the zones {listing(sorted(zones))}."
+        raise RefusalError(why, answers("tz", sorted(zones)))
+
+
 def join_panels(
     panels: Sequence[FilePanel], *, on_grids: bool = False
 ) -> xr.Dataset:
@@ -82,12 +98,8 @@ def join_panels(
     """
     if len({panel["time"].dtype.kind for _, panel in panels}) > 1:
         raise ValueError("Some of the files have dates, and others numbers.")
-    zones = {p.attrs["time_zone"] for _, p in panels if "time_zone" in p.attrs}
-    if len(zones - {"UTC"} if on_grids else zones) > 1:
-        raise RefusalError(
-            f"The files are in the zones {sorted(zones)}.",
-            answers("tz", sorted(zones)),
-        )
+    if not on_grids:
+        _check_zones([file.form for file, _ in panels])
     parts: dict[str, list[Part]] = {}
     attrs: dict[str, str] = {}
     for file, panel in _spelt_alike(panels):

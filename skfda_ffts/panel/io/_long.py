@@ -141,7 +141,12 @@ def _read_columns(
             if (is_code := values == code).any():
                 values = np.where(is_code, np.nan, values)
                 notes.append(f"{code} in {header!r}")
-        columns[header] = Readings(values)
+        attrs = {}
+        if units_column := (form.units_columns or {}).get(header):
+            codes, units = table.distinct(table.find(units_column, "format"))
+            table.refuse(units_column, codes != 0, "is not the others' unit.")
+            attrs = {"units": units[0]}
+        columns[header] = Readings(values, attrs=attrs)
     return columns, notes
 
 

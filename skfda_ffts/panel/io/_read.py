@@ -9,13 +9,15 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from ..._checks import as_list
+from ..._checks import as_list, warn
+from ..._spelling import argument
 from .._reading import Reading
 from ._doubts import warn_of_doubts
 from ._files import Fitted, open_file, read_each, with_meaning
-from ._format import TableFormat, format_of
+from ._format import TableFormat, format_of, named_in
 from ._from_pandas import infer_frame_format
 from ._join import join_panels
+from ._periods import even_spacing
 from ._refusal import Arguments, in_file, read_with_advice
 from ._update import read_update
 
@@ -168,7 +170,7 @@ def read_panel(
 def _read_files(paths: Sequence[Path], arguments: Arguments) -> xr.Dataset:
     """Return one panel, which remembers how it was read."""
     given = format_of(arguments)
-    files = read_each(paths, given, given, Fitted())
+    files = read_each(paths, given, named_in(arguments), Fitted())
     panel = join_panels(files) if len(files) > 1 else files[0][1]
     # The files of one source have one format, of which the last is kept.
     formats = {
@@ -178,6 +180,10 @@ def _read_files(paths: Sequence[Path], arguments: Arguments) -> xr.Dataset:
     }
     for form in formats.values():
         warn_of_doubts(panel, form, given)
+    if given.step and not any(
+        form.irregular or even_spacing(form) for form in formats.values()
+    ):
+        warn(f"No series is cut into steps, so {argument('step')} has no use.")
     binding = {
         n: v
         for n, v in given.to_dict().items()
@@ -222,11 +228,9 @@ def infer_format(path: Any, **arguments: Any) -> TableFormat:
             file = open_file(
                 Path(path).expanduser(), format_of(given), Fitted()
             )
-            file = with_meaning(file, Fitted())
-            if isinstance(file.contents, xr.Dataset):
-                raise ValueError(
-                    "This is a stored panel, which needs no format."
-                )
+        file = with_meaning(file, Fitted())
+        if isinstance(file.contents, xr.Dataset):
+            raise ValueError(f"{file.name} is a panel, and needs no format.")
         return file.form
 
     return read_with_advice(infer, arguments)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from itertools import islice
 from typing import Any, TypeVar
 
 from ..._checks import as_list
@@ -11,7 +10,7 @@ from ..._spelling import argument
 
 Arguments = Mapping[str, Any]
 _Result = TypeVar("_Result")
-_MOST_OFFERED, _MOST_QUESTIONS = 4, 3
+_MOST_OFFERED = 6
 UNKNOWN_LAYOUT = (
     "This layout is not supported: arrange it as a long table with pandas, "
     "and pass that to to_panel."
@@ -26,8 +25,8 @@ class RefusalError(ValueError):
 
     Args:
         problem: The message.
-        advice: Sets of `read_panel`'s arguments with which the table reads.
-            They are kept as an attribute.
+        advice: For each reading, the argument of `read_panel` that chooses
+            it. The list is kept as an attribute.
 
     Examples:
         >>> import pandas as pd
@@ -71,27 +70,19 @@ def merged(first: Arguments, second: Arguments) -> dict[str, Any]:
     return arguments
 
 
-def _working_advice(
-    read: Callable[[Arguments], object],
-    given: Arguments,
-    refusal: RefusalError,
-    n_questions: int = _MOST_QUESTIONS,
-) -> Iterator[Arguments]:
-    """Yield the answers that work, with those to any further question."""
-    for advice in refusal.advice:
-        arguments = merged(given, advice)
-        try:
-            with recorded_warnings():
-                read(arguments)
-        except RefusalError as further:
-            if n_questions > 1 and str(further) != str(refusal):
-                yield from _working_advice(
-                    read, arguments, further, n_questions - 1
-                )
-        except ValueError:
-            continue
-        else:
-            yield arguments
+def _leads_on(
+    read: Callable[[Arguments], object], arguments: Arguments, question: str
+) -> bool | None:
+    """Tell whether a table reads; None if another question is left."""
+    try:
+        with recorded_warnings():
+            read(arguments)
+    except RefusalError as further:
+        is_question = further.advice or argument("kind") in str(further)
+        return None if is_question and str(further) != question else False
+    except ValueError:
+        return False
+    return True
 
 
 def read_with_advice(
@@ -101,15 +92,14 @@ def read_with_advice(
     try:
         return read(given)
     except RefusalError as refusal:
-        advice = [
-            {n: value for n, value in working.items() if given.get(n) != value}
-            for working in islice(
-                _working_advice(read, given, refusal), _MOST_OFFERED
-            )
+        tried = refusal.advice[:_MOST_OFFERED]
+        works = [
+            _leads_on(read, merged(given, a), str(refusal)) for a in tried
         ]
-        offers = ", or ".join(
-            " and ".join(argument(*item) for item in arguments.items())
-            for arguments in advice
-        )
-        ending = f" It reads if you pass {offers}." if offers else ""
+        advice = [
+            a for a, w in zip(tried, works, strict=True) if w is not False
+        ]
+        offers = ", or ".join(argument(*min(a.items())) for a in advice)
+        start = "Pass" if None in works else "It reads if you pass"
+        ending = f" {start} {offers}." if offers else ""
         raise RefusalError(f"{refusal}{ending}", advice) from None

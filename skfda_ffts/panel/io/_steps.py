@@ -9,7 +9,8 @@ import xarray as xr
 
 from ..._checks import listing
 from ..._numerics.typing import Floats, Ints
-from .._kinds import Quantity
+from ..._spelling import argument
+from .._kinds import CELL_METHODS, Quantity
 from ._refusal import RefusalError
 
 _LASTING = 28  # periods at a longer step, between others at the finest
@@ -18,17 +19,18 @@ _LASTING = 28  # periods at a longer step, between others at the finest
 def require_kinds(quantities: Iterable[Quantity], change: str) -> None:
     """Ask for the unknown kinds among variables whose step changes."""
     if unknown := [each for each in quantities if each.kind is None]:
-        names = [each.name for each in unknown]
         labels = [
             f"{q.name!r} in {q.units}" if q.units else repr(q.name)
             for q in unknown
         ]
+        # Several variables may well be of different kinds.
+        kinds = [] if unknown[1:] else [*CELL_METHODS]
         raise RefusalError(
-            f"{change}, and the kind of {listing(labels)} is unclear. A "
-            "'rate' such as kW is averaged or repeated, and an 'amount' such "
-            "as an hour's kWh is summed or split. The other kinds are a "
-            "meter's 'register' and an 'angle'.",
-            [{"kind": dict.fromkeys(names, k)} for k in ("rate", "amount")],
+            f"{change}, and the kind of {listing(labels)} is unclear. Say in "
+            f"{argument('kind')} whether each is a 'rate' such as kW, an "
+            "'amount' such as an hour's kWh, a meter's 'register' or an "
+            "'angle'.",
+            [{"kind": {unknown[0].name: kind}} for kind in kinds],
         )
 
 

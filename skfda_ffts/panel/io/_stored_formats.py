@@ -83,7 +83,8 @@ def _implied_format(panel: xr.Dataset, reading: Reading) -> TableFormat:
     form = TableFormat(spacing=_seconds(min(steps)) if is_even else None)
     # Release 0.2.0 kept only its arguments, and took bare stamps for UTC.
     zone = reading.given.get("tz")
-    return form.fill_in(tz=zone, clock="utc") if zone else form
+    form = form.fill_in(tz=zone, clock="utc") if zone else form
+    return form.fill_in(tz=panel["time"].attrs.get("time_zone"))
 
 
 def _stored_kind(array: xr.DataArray, reading: Reading) -> str | None:

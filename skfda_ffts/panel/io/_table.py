@@ -30,6 +30,15 @@ def split_units(header: str) -> tuple[str, str | None]:
     return (match[1], match[2]) if match else (header, None)
 
 
+def with_units(header: str, units: str) -> str:
+    """Add a cell's units, as in ``(MW)`` or ``Power (MW)``, to a header."""
+    units = split_units(f"units {units}")[1] or units
+    has_them = split_units(header)[1] == units or header.endswith("]")
+    return (
+        f"{header} [{units}]" if header and units and not has_them else header
+    )
+
+
 def short_name(header: str) -> str:
     """Return a header's plain name, without its units."""
     return plain_name(split_units(header)[0])

@@ -18,7 +18,7 @@ from ._dates import is_period_label, looks_like_date
 from ._format import TableFormat
 from ._labels import read_label
 from ._refusal import UNKNOWN_LAYOUT
-from ._table import Table, find_name
+from ._table import Table, find_name, with_units
 
 Rows = list[list[str]]
 _SAMPLE_LINES = 300
@@ -101,6 +101,8 @@ def _without_twins(names: list[str]) -> list[str]:
 def column_names(rows: Rows, form: TableFormat) -> list[str]:
     """Return the headers, with any units that stand below them, or ``""``."""
     body = rows[(form.first_line or 1) - 1 :]
+    if max(form.units_line or 0, form.index_line or 0) > len(rows) - len(body):
+        raise ValueError("The header's lines must come before first_line.")
     names = list(form.names or ())
     if levels := [rows[line - 1] for line in form.header_lines]:
         index = rows[form.index_line - 1] if form.index_line else []
@@ -110,12 +112,7 @@ def column_names(rows: Rows, form: TableFormat) -> list[str]:
         names = _joined_levels(levels, index[:n_index])
     if form.units_line:
         pairs = zip_longest(names, rows[form.units_line - 1], fillvalue="")
-        names = [
-            f"{name} [{units.strip('[()]')}]"
-            if name and units and not name.endswith(("]", f"({units})"))
-            else name
-            for name, units in pairs
-        ]
+        names = [with_units(name, units) for name, units in pairs]
     if form.sep == " " and body and len(names) == len(body[0]) - 1:
         # A stamp's space has split it, or the first column has no name.
         clocks = [place for place, cell in enumerate(body[0]) if ":" in cell]

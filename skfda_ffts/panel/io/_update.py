@@ -10,13 +10,14 @@ import xarray as xr
 from ..._checks import listing, warn
 from ..._spelling import argument
 from .._calendar import Calendar
+from .._dataset import as_dataset
 from .._reading import READING, Reading
 from .._skipped_dates import refuse_strays, with_skipped_dates
 from ._conform import conformed
 from ._cut_short import without_first_digits
 from ._files import Fitted, OpenFile, read_each
 from ._fill import filled
-from ._format import TableFormat, format_of
+from ._format import TableFormat, format_of, named_in
 from ._join import join_panels
 from ._refusal import Arguments, in_file, merged
 from ._stored_formats import formats_for_updates, stored_formats
@@ -70,11 +71,12 @@ def read_update(
 ) -> xr.Dataset:
     """Return newer rows for a panel, or for a fitted forecaster."""
     panel = like.get_panel() if hasattr(like, "get_panel") else like
-    if not isinstance(panel, xr.Dataset):
+    if not isinstance(panel, xr.Dataset | xr.DataArray):
         raise TypeError(
-            "like must be a fitted forecaster or a Dataset, got "
+            "like must be a fitted forecaster or a panel, got "
             f"{type(like).__name__}."
         )
+    panel, freq = as_dataset(panel), getattr(like, "freq_", None)
     ranges = {
         plain_name(name): [float(array.min()), float(array.max())]
         for name, array in panel.items()
@@ -82,12 +84,11 @@ def read_update(
     }
     fitted = Fitted(formats_for_updates(panel), ranges)
     form = _given_format(given, panel)
-    files = read_each(paths, replace(form, fill=0), format_of(given), fitted)
+    files = read_each(paths, replace(form, fill=0), named_in(given), fitted)
     if "columns" not in given:
         _check_columns(files, panel)
     panels = [(f, _rows_of(f, read, panel, form.fill)) for f, read in files]
     rows = join_panels(panels, on_grids=True) if panels[1:] else panels[0][1]
-    freq = None if like is panel else like.freq_
     times = panel.get_index("time")
     calendar = Calendar.of(times, freq)
     counts_rows = calendar.observed or calendar.breaks(times)

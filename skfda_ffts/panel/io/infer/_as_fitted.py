@@ -76,8 +76,7 @@ def clock(
     """Cut the fit's days, and take its clock unless the stamps state one."""
     if not (fitted.time or fitted.clock):
         return form
-    was_utc = fitted.clock == "offsets" and "Z" in str(fitted.first_offset)
-    zone = fitted.tz or fitted.stamps_zone or ("UTC" if was_utc else None)
+    zone = fitted.days_zone
     form, earlier = _with_zone(form, zone), fitted.clock or "local"
     if form.clock:
         return form

@@ -53,6 +53,8 @@ def _find_codes(
             distances[lowest] = 2
     others = np.append(values, stored_range)
     usual = others[np.isfinite(others) & ~np.isin(others, [*distances])]
+    if not len(usual):  # of an instrument that has never worked
+        return {_plain(code): True for code in present if code < 0}
     if len(usual) < (2 if stored_range else _FEWEST_USUAL):
         return {}
     return {

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..._units import is_unit
 from .._cells import clean, fitting_marks, is_missing, is_number
 from .._format import TableFormat
 from .._labels import TOTAL, point_label, read_label, split_number
@@ -102,7 +103,23 @@ def infer_columns(table: Table, form: TableFormat) -> TableFormat:
     if not {*(chosen := chosen or numbers)} & {*numbers}:
         raise ValueError("No column of numbers was found besides the time.")
     left_out = [short_name(h) for h in numbers if h not in chosen]
+    form = form.fill_in(units_columns=_units_columns(table, numbers, texts))
     return replace(form, columns=tuple(chosen), left_out=tuple(left_out))
+
+
+def _units_columns(
+    table: Table, numbers: list[str], texts: list[str]
+) -> dict[str, str] | None:
+    """Give a column with one unit to the only numbers, or those before it."""
+    headers, pairs = [*table.columns], {}
+    for header in [h for h in texts if is_named(h, "units?|uom|einheit")]:
+        units, *others = table.distinct(header)[1]
+        owner = (
+            headers[headers.index(header) - 1] if numbers[1:] else numbers[0]
+        )
+        if owner in numbers and not others and is_unit(units):
+            pairs[owner] = header
+    return pairs or None
 
 
 def _labelled_curves(headers: Sequence[str]) -> dict[str, list[str]]:

@@ -22,7 +22,7 @@ _TYPE = re.compile(
     r"|string|text|(u?int|float)\d*|integer|double|number|numeric",
     re.I,
 )
-_FORM_OF_TIME = re.compile(r"ts|utc|[\[(]?(yy|dd|mm|hh)[ymdhst\W]*|", re.I)
+_NAMES_THE_TIME = re.compile(r"dat|time|zeit|year", re.I)
 _MONTHS = tuple(pd.date_range("2024", periods=12, freq="MS").month_name())
 _DATE_PARTS = {"month": 12, "day": 31, "hour": 25}  # with their largest
 
@@ -138,7 +138,7 @@ class _Head:
             n_units or any(self.rows[row][len(others) + 1 :] or ["full"])
         ):
             return "index"
-        if _FORM_OF_TIME.fullmatch(key) and 3 * n_units >= len(others):
+        if not _NAMES_THE_TIME.search(key) and 3 * n_units >= len(others):
             return "units"
         return "names" if key else "unkeyed"
 

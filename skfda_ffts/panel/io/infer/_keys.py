@@ -15,7 +15,7 @@ REGION = "region|zone|area|country|market|state|prefecture|node|site"
 IDENTIFIER = (
     rf"{REGION}|geo|(.*_)?(id|name)|series|meter|station|sensor|item|store"
 )
-GRID = "grid|age|maturity|tenor"
+GRID = "grid|age|maturity|tenor|doy"
 _MOST_VARIABLES = 200
 _SAMPLED_TIMES = 200
 

@@ -25,6 +25,8 @@ def _with_headers(table: Table, form: TableFormat) -> TableFormat:
     """Replace the names that a user has given by the table's headers."""
     if form.region and form.region == form.grid:
         raise ValueError(f"{form.grid!r} cannot be both region and grid.")
+    for key in form.variable_keys or ():
+        table.find(key, "format")
     return replace(
         form,
         time={table.find(n, "time"): role for n, role in form.time.items()},

@@ -19,11 +19,12 @@ from ._keys import GRID, IDENTIFIER
 from ._zones import COMMON_ZONES
 
 Roles = Mapping[str, str | None]
+YEAR_NAME, _MONTH = "year|yr|yy|yyyy|jahr", "month|mon|mo|mm|monat"
+_DAY, _WEEK = "day|dy|dd|tag", "(iso_)?week"
 _HOUR = (
-    "(delivery_|opr_)?(hours?|hr)(_?ending|_of_day)?|he|stunde|heure|hora|ora"
+    "(delivery_|opr_)?(hours?|hr)(_?ending|_of_day)?|h[eh]|stunde|heure|h?ora"
 )
-_WITHIN_HOUR = "(.*_)?(interval|quarter|minute|min)"
-_DAY, _WEEK = "day|dy", "(iso_)?week"
+_WITHIN_HOUR = "(.*_)?(interval|quarter|minute|min)|mm"
 _SLOTS_IN_A_DAY = (24, 48, 96, 144, 288)
 
 
@@ -67,7 +68,7 @@ def slot_column(table: Table, days: pd.Index, keys: Sequence[str]) -> Any:
 def _moves_stamps(table: Table, header: str) -> bool:
     """Tell whether a column varies, or is a minute such as 30 throughout."""
     values = {*table.columns[header].dropna()}
-    is_minute = is_named(header, "minute") and values <= {*range(2, 60)}
+    is_minute = is_named(header, "minute|mm") and values <= {*range(2, 60)}
     return len(values) > 1 or is_minute
 
 
@@ -82,21 +83,22 @@ def _find_parts(table: Table, times: pd.Index, form: TableFormat) -> list[str]:
     clocks = [header for header in clock_columns(table) if header in free]
     keys = [times, *(table.columns[key] for key in form.keys)]
     if len(times) > 1 and pd.MultiIndex.from_arrays(keys).is_unique:
-        return clocks[:1] if are_dates else []  # a "month" is then a covariate
+        return []  # a month or a time of day is then a covariate
 
     def named(pattern: str) -> list[str]:
         return [header for header in free if is_named(header, pattern)]
 
     parts = []
     if not are_dates:
-        if not is_named(form.time_column, "year|yr"):
+        if not is_named(form.time_column, YEAR_NAME):
             return []
-        if not (parts := [*named("month|mon|mo"), *named(_DAY)]):
+        if not (parts := [*named(_MONTH)[:1], *named(_DAY)[:1]]):
             return named(_WEEK)
     if clocks:
         return [*parts, clocks[0]]
     if hours := named(_HOUR):
-        within = [h for h in named(_WITHIN_HOUR) if _moves_stamps(table, h)]
+        within = [h for h in named(_WITHIN_HOUR) if h not in parts]
+        within = [header for header in within if _moves_stamps(table, header)]
         return [*parts, hours[0], *within[:1]]
     slots = are_dates and slot_column(table, times, [*form.time, *form.keys])
     return [slots] if slots else parts
@@ -161,7 +163,9 @@ def infer_parts(
             pass
         elif times.dtype.kind != "M":
             role = "week" if is_named(header, _WEEK) else "month"
-        elif is_named(header, _DAY):
+        elif [*form.time.values()][-1] == "month" and not is_named(
+            header, _HOUR
+        ):
             role = "day"
         elif header in clock_columns(table):
             role = "time of day"

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ...._numerics.typing import Floats
 from ..._kinds import kind_of_label
@@ -44,11 +45,12 @@ def _changes(long: LongTable, readings: Readings) -> Floats:
     """Return the changes within each region, over a variable's first rows."""
     if readings.points is not None:
         return np.zeros(0)
-    values = readings.values[:_SAMPLE]
-    regions = long.region_codes[readings.rows][:_SAMPLE]
-    order = np.lexsort((long.stamps.times[readings.rows][:_SAMPLE], regions))
-    order = order[~np.isnan(values[order])]
-    return np.asarray(np.diff(values[order])[np.diff(regions[order]) == 0])
+    keys = long.region_codes, long.stamps.times
+    index = [key[readings.rows][:_SAMPLE] for key in keys]
+    series = pd.Series(readings.values[:_SAMPLE], index).dropna()
+    # The two runs of a doubled hour would be sorted into each other.
+    series = series[~series.index.duplicated(keep=False)].sort_index()
+    return np.asarray(series.groupby(level=0).diff())
 
 
 def infer_kinds(

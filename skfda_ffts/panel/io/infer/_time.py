@@ -20,13 +20,11 @@ from .._refusal import UNKNOWN_LAYOUT, RefusalError, answers
 from .._rows import dated_rows
 from .._stamps import PER_SECOND, Stamps, in_one_year, read_column, year_jumps
 from .._table import Table
-from ._parts import clock_columns, infer_parts, mostly, slot_column
+from ._parts import YEAR_NAME, clock_columns, infer_parts, mostly, slot_column
 from ._zones import COMMON_ZONES, named_clocks, zones_that_fit
 
-_TIME = (
-    "time|date|datetime|timestamp|t|ds|year|yr|yyyymm(dd)?|day|period|datum"
-    "|jahr|time_period"
-)
+_STAMP = "time|date|datetime|timestamp|datum"
+_TIME = f"{_STAMP}|{YEAR_NAME}|t|ds|yyyymm(dd)?|day|period|time_period"
 _NUMERIC_DATE = re.compile(r"\d\d?(\D+)\d\d?\D+(\d\d)?\d\d\D?")
 # Ten digits that start with 18 are Unix seconds of our own time.
 _DIGITS = re.compile(r"(18|19|2[01])(\d{4}|\d{6}|\d{10})|(19|2[01])\d{8}")
@@ -109,8 +107,11 @@ def _with_column(table: Table, header: str, form: TableFormat) -> TableFormat:
 
 def _is_spare(other: pd.Index, times: pd.Index, is_same_clock: bool) -> bool:
     """Tell whether some times are the dates of others, or their ends."""
-    if other.is_normalized and not times.is_normalized:
-        return bool(abs(times - other).max() < 2 * DAY)
+    if times.is_normalized != other.is_normalized:
+        # Stamps that are no finer than the dates may be those of publication.
+        is_finer = times.nunique() > other.nunique() or len(times) == 1
+        is_near = abs(times - other).max() < 2 * DAY
+        return bool(other.is_normalized and is_finer and is_near)
     steps = np.diff(Stamps(times).distinct)
     step = np.median(steps) if len(steps) else DAY
     return is_same_clock and bool(0 * DAY <= np.median(other - times) <= step)
@@ -164,16 +165,20 @@ def _find_time(
         for h, c in heads.items()
         if c.nunique() > 1 and 2 * c.count() > len(c)
     ]
-    dated = varied or dated
+    years = table.named(f"{YEAR_NAME}|time_period")
+    dated = varied or ([] if table.numeric(years) else dated)
     if len(dated) > 1 and (one := _one_time(table, dated, form)):
         return one
     named = [h for h in table.named(_TIME) if h not in form.keys]
-    named = named or table.named(".*_(datum|date|time|timestamp)")[:1]
+    named = named or table.named(f".*_({_STAMP})|({_STAMP})_.*")[:1]
     candidates = (
         [h for h in [*fitted][:1] if h in table.columns]
         or [h for h in dated if not table.is_text(h)]
         or dated
-        or [h for h in named if h in table.named("year|yr")]  # beside a day
+        or [h for h in named if h in years]  # beside a day
+        or [
+            h for h in named if h.lower() != "t"
+        ]  # a temperature, if not alone
         or named
     )
     if len(candidates) == 1:

@@ -28,7 +28,6 @@ COMMON_ZONES = [f"{a}/{city}" for a in _CITIES for city in _CITIES[a].split()]
 _ALIASES = {"MEZ": "CET", "MESZ": "CEST"} | {
     f"{c}PT": f"{c}DT" for c in "ECMP"
 }
-_LOCAL = {"LOCAL", "LOKAL", "LOCALE", "ORTSZEIT"}
 _UTC = re.compile(r"(?:\b|time)(?:utc|gmt)\b( ?[-+] ?\d\d?(?::?\d\d)?)?", re.I)
 
 
@@ -71,16 +70,19 @@ def named_clocks(
         per_row: Whether each row has its name. In a header, that of standard
             time may also stand for the clock that changes in summer.
     """
-    if zones := [z for z in re.findall(r"\w+/\w+", text) if z in all_zones()]:
+    paths = re.findall(r"\w+(?:/[\w+-]+)+", text)
+    if zones := [zone for zone in paths if zone in all_zones()]:
         return zones
     text = re.sub(r"_|(?<=[a-z\d])(?=UTC|GMT|Utc)", " ", text)
-    words = {_ALIASES.get(w, w) for w in re.findall("[A-Z]+", text.upper())}
+    # Among words of mixed case, "Ist" and "est." are no names of zones.
+    capitals = re.findall("[A-Z]+", text.upper() if text.islower() else text)
+    words = {_ALIASES.get(word, word) for word in capitals}
     zones = [tz, *COMMON_ZONES] if tz and tz in all_zones() else COMMON_ZONES
     names = words & {name for zone in zones for name in _names(zone)}
     if names <= {"GMT"} and (match := _UTC.search(text)):
         return [fixed_clock(parse_offset(match[1] or ""))]
     if not names:
-        return ["local"] if words & _LOCAL else []
+        return ["local"] if re.search("lo[ck]al|ortszeit", text, re.I) else []
     zones, clocks = [z for z in zones if names <= _names(z).keys()], []
     for zone in [tz] if tz and tz in zones else zones:
         (standard, offset), *summer = _names(zone).items()
