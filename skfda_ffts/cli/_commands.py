@@ -20,9 +20,9 @@ from .._checks import warn
 from .._files import Writer, locked, write_all
 from ..forecasting.calibration import Request
 from ..forecasting.engine import ends_within_curve, fitted_model
-from ..panel import describe_panel
 from ..storage import is_model_file, model_writer
 from ._arguments import ALERT
+from ._describe import describe_panel
 from ._inputs import ASKED, add_rows, loaded, read, unfitted
 from ._output import (
     check_destinations,

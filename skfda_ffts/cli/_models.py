@@ -8,7 +8,7 @@ import xarray as xr
 
 import skfda_ffts as ffts
 
-from ..panel import find_variable, only_name
+from ..panel import find_name, only_name
 from ._repairs import repair_arguments
 
 _REGRESSORS = {
@@ -27,6 +27,11 @@ _OF_DEATH_RATES = {
     "mortality": "MortalityForecaster",
     "lee-carter": "LeeCarterForecaster",
 }
+
+
+def _variable(panel: xr.Dataset, name: str) -> str:
+    """Return the variable that a header became, or else ``name`` itself."""
+    return find_name(name, [*map(str, panel)]) or name
 
 
 def make_model(options: Namespace, panel: xr.Dataset) -> Any:
@@ -61,9 +66,9 @@ def _chronos_in(model: Any, arguments: dict[str, Any]) -> Any:
 
 
 def _plain_model(options: Namespace, name: str, panel: xr.Dataset) -> Any:
-    target = find_variable(panel, only_name(panel, options.target, "target"))
+    target = _variable(panel, only_name(panel, options.target, "target"))
     known, past = (
-        [find_variable(panel, n) for n in names]
+        [_variable(panel, n) for n in names]
         for names in (options.known, options.past)
     )
     if options.exposure and name not in _OF_DEATH_RATES:
@@ -84,7 +89,7 @@ def _plain_model(options: Namespace, name: str, panel: xr.Dataset) -> Any:
             f"--model {name} cannot use these covariates or lags."
         )
     if name in _OF_DEATH_RATES:
-        exposure = options.exposure and find_variable(panel, options.exposure)
+        exposure = options.exposure and _variable(panel, options.exposure)
         return getattr(ffts, _OF_DEATH_RATES[name])(target, exposure)
     if name == "naive":
         return ffts.NaiveForecaster(target, *options.lags or [])

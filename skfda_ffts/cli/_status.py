@@ -11,7 +11,7 @@ from .._checks import listing, warn
 from .._spelling import flag
 from ..forecasting.engine import fitted_model
 from ..forecasting.monitoring import data_alerts
-from ..panel import describe_panel
+from ._describe import describe_panel
 
 
 def format_as_json(panel: xr.Dataset) -> str:

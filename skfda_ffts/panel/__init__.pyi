@@ -16,8 +16,10 @@ from ._dataset import is_undated as is_undated
 from ._fdata import from_fdata as from_fdata
 from ._groups import Groups as Groups
 from ._groups import added_regions as added_regions
+from ._kinds import stated_kind as stated_kind
 from ._lazy import LazyPanel as LazyPanel
 from ._lazy import is_lazy as is_lazy
+from ._reading import READING as READING
 from ._reading import Reading as Reading
 from ._sample_names import sample_names as sample_names
 from ._schema import any_by_date as any_by_date
@@ -29,6 +31,7 @@ from ._schema import is_irregular as is_irregular
 from ._schema import label_of as label_of
 from ._schema import only_name as only_name
 from ._schema import select as select
+from ._schema import series_names as series_names
 from ._typed_dates import check_date as check_date
 from ._updates import new_regions as new_regions
 from ._updates import read_newer_rows as read_newer_rows
@@ -38,11 +41,9 @@ from ._variable import mean_name as mean_name
 from .io import RefusalError as RefusalError
 from .io import TableFormat as TableFormat
 from .io import as_columns as as_columns
-from .io import describe_panel as describe_panel
-from .io import find_variable as find_variable
+from .io import find_name as find_name
 from .io import infer_format as infer_format
 from .io import read_panel as read_panel
-from .io import stored_formats as stored_formats
 from .io import time_offsets as time_offsets
 from .io import to_panel as to_panel
 from .io import to_table as to_table

@@ -1,8 +1,8 @@
 """Signs in a panel that its file was misread."""
 
 import re
+from collections.abc import Collection
 
-import numpy as np
 import xarray as xr
 
 from ..._checks import listing, warn
@@ -10,28 +10,26 @@ from ..._spelling import argument
 from .._units import is_unit
 from ._format import TableFormat
 from ._labels import YEARS
+from ._periods import even_spacing
 
 _LEAST_FILLED = 0.05  # of the fullest variable's cells
 _AGE = re.compile(rf"\d.*\b({YEARS})\b|\bage\b.*\d|^\d\d? ?[-\u2013] ?\d\d?$")
 
 
 def warn_of_doubts(
-    panel: xr.Dataset, form: TableFormat, given: TableFormat
+    panel: xr.Dataset, formats: Collection[TableFormat], given: TableFormat
 ) -> None:
-    """Warn of a panel that is nearly empty, or has odd names or regions."""
-    numbers = [a.to_numpy() for a in panel.values() if a.dtype.kind == "f"]
-    share = max(
-        (1 - np.count_nonzero(np.isnan(a)) / a.size for a in numbers),
-        default=1,
-    )
+    """Warn of an unused step, an empty panel, or odd names or regions."""
+    if given.step and not any(f.irregular or even_spacing(f) for f in formats):
+        warn(f"No series is cut into steps, so {argument('step')} has no use.")
+    if not formats:  # it was stored as a panel
+        return
+    share = max(float(array.notnull().mean()) for array in panel.values())
     names = [str(name) for name in panel]
+    odd = [name for name in names if re.fullmatch(r"\d[\d_]*", name)]
     # Units will do as names where no line stands above them.
-    is_titled = min(form.header_lines, default=1) > 1
-    odd = [
-        n
-        for n in names
-        if re.fullmatch(r"\d[\d_]*", n) or (is_titled and is_unit(n))
-    ]
+    if any(min(form.header_lines, default=1) > 1 for form in formats):
+        odd += filter(is_unit, names)
     labels = [str(label) for label in panel.indexes.get("region", ())]
     n_ages = sum(bool(_AGE.search(label.lower())) for label in labels)
     if share < _LEAST_FILLED:

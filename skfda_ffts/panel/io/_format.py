@@ -201,6 +201,8 @@ class TableFormat:
                 value = as_list(value)
             elif name == "time" and not isinstance(value, Mapping):
                 value = dict.fromkeys(as_list(value))
+            elif name == "header" and value == 0 and value is not False:
+                value = None  # pandas' way to say the first line
             elif name in ("region", "grid") and value is not False:
                 value = None if value is None else str(value)
             object.__setattr__(self, name, _plain(value))

@@ -1,7 +1,6 @@
 """Build a panel from a table in memory."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._schema import select
 from ._build import build_panel
 from ._dates import is_period_label
 from ._files import check_kinds
@@ -19,6 +17,8 @@ from ._long import read_long
 from ._refusal import Arguments, read_with_advice
 from ._table import Table
 from .infer import has_time, infer_meaning
+
+_NUMBERS = ("floating", "integer", "mixed-integer-float", "decimal", "boolean")
 
 
 def to_panel(
@@ -75,25 +75,21 @@ def to_panel(
     keys = {"time": time, "region": region, "grid": grid}
     given = {name: key for name, key in keys.items() if key is not None}
     given |= {} if period == "D" else {"period": period}
-    return read_with_advice(
-        partial(_from_frame, _as_pandas(frame)), given | options
-    )
+    read = partial(_from_frame, _as_pandas(frame))
+    return read_with_advice(read, given | options)
 
 
-def infer_frame_format(
-    frame: Any, given: TableFormat
-) -> tuple[Table, TableFormat]:
+def frame_format(frame: Any, given: TableFormat) -> tuple[Table, TableFormat]:
     """Return a DataFrame as a table, and its format."""
     frame = _as_pandas(frame)
     columns, index_time = _columns(frame, given)
     table = Table(columns, pd.RangeIndex(1, len(frame) + 1), is_frame=True)
-    time = given.time or ({index_time: None} if index_time else {})
-    form = replace(given, time=time, keep_names=True)
+    form = given.fill_in(time=index_time, keep_names=True)
     return table, infer_meaning(table, form, TableFormat(), {})
 
 
 def _from_frame(frame: pd.DataFrame, arguments: Arguments) -> xr.Dataset:
-    table, form = infer_frame_format(frame, format_of(arguments))
+    table, form = frame_format(frame, format_of(arguments))
     panel = build_panel(read_long(table, form))
     check_kinds(named_in(arguments), [*map(str, panel)])
     panel = filled(panel, form.fill, along_time=bool(form.spacing))
@@ -101,11 +97,7 @@ def _from_frame(frame: pd.DataFrame, arguments: Arguments) -> xr.Dataset:
         grid = panel["grid"]
         if not (grid % 1).any() and "units" not in grid.attrs:
             panel["grid"] = grid.astype(int)
-    notes = panel.attrs
-    numbers = [str(n) for n, array in panel.items() if array.dtype.kind != "O"]
-    panel = select(panel, numbers).merge(panel.drop_vars(numbers))[list(panel)]
-    panel.attrs = dict(frame.attrs) | notes
-    return panel
+    return panel.assign_attrs(frame.attrs | panel.attrs)
 
 
 def _as_pandas(frame: Any) -> pd.DataFrame:
@@ -146,69 +138,40 @@ def _plain(values: Any) -> pd.Series:
         column = pd.Series(np.asarray(column))
     if isinstance(column.dtype, pd.PeriodDtype):
         return column.dt.to_timestamp()
-    if column.dtype.kind in "fiub":
-        return column
-    kind = pd.api.types.infer_dtype(column)
-    if kind in {
-        "floating",
-        "integer",
-        "mixed-integer-float",
-        "decimal",
-        "boolean",
-    }:
-        return pd.to_numeric(column.astype(object).where(column.notna()))
-    if kind == "date" or (
-        isinstance(column.dtype, pd.ArrowDtype) and column.dtype.kind == "M"
-    ):
+    holds = pd.api.types.infer_dtype(column)
+    is_arrow = isinstance(column.dtype, pd.ArrowDtype)
+    if holds == "date" or (is_arrow and column.dtype.kind == "M"):
         return pd.to_datetime(column.astype(object))
-    return (
-        column
-        if column.dtype.kind == "M"
-        else column.astype(object).where(column.notna())
-    )
+    if column.dtype.kind in "fiubM":
+        return column
+    column = column.astype(object).where(column.notna())
+    return pd.to_numeric(column) if holds in _NUMBERS else column
 
 
 def _columns(
     frame: pd.DataFrame, form: TableFormat
 ) -> tuple[dict[str, pd.Series], str | None]:
     """Return the columns and index levels, and the time if it is clear."""
-    index, taken = frame.index, {str(form.region), str(form.grid)}
     columns = {str(name): _plain(column) for name, column in frame.items()}
-    levels = {
-        f"index {i}" if name is None else str(name): _plain(
-            index.get_level_values(i)
+    index, levels, unnamed = frame.index, {}, set()
+    for place, name in enumerate(index.names):
+        header = f"index {place}" if name is None else str(name)
+        if header not in columns:
+            levels[header] = _plain(index.get_level_values(place))
+            if name is None and levels[header].dtype.kind != "O":
+                unnamed.add(header)
+    free = [header for header in levels if header not in form.keys]
+    times = [header for header in free if levels[header].dtype.kind == "M"]
+    if not (times or any(c.dtype.kind == "M" for c in columns.values())):
+        is_text = all(levels[header].dtype.kind == "O" for header in free[:1])
+        is_elsewhere = (is_text and any(map(is_period_label, columns))) or (
+            index.name is None and has_time(Table(columns, index))
         )
-        for i, name in enumerate(index.names)
-    }
-    levels = {
-        name: level for name, level in levels.items() if name not in columns
-    }
-    free = [name for name in levels if name not in taken]
-    dated = [name for name in free if levels[name].dtype.kind == "M"]
-    if not dated and not form.time:
-        has_dates = any(c.dtype.kind == "M" for c in columns.values())
-        numbered = index.equals(pd.RangeIndex(len(frame)))
-        by_label = (
-            any(map(is_period_label, columns))
-            and levels[free[0]].dtype.kind == "O"
-            if free
-            else False
-        )
-        if "time" in {*columns, *levels} and not has_dates:
-            dated = ["time"]
-        elif not (
-            has_dates
-            or numbered
-            or by_label
-            or (index.name is None and has_time(Table(columns, index)))
-        ):
-            dated = free
-    time = dated[0] if len(dated) == 1 else None
+        if "time" in {*columns, *levels}:
+            times = ["time"]
+        elif not (is_elsewhere or index.equals(pd.RangeIndex(len(frame)))):
+            times = free
+    time = times[0] if len(times) == 1 else None
     # A level without a name only numbers the rows, unless it is the time.
-    unnamed = {
-        f"index {i}"
-        for i, level in enumerate(levels.values())
-        if level.dtype.kind != "O"
-    }
-    kept = {n: c for n, c in levels.items() if n == time or n not in unnamed}
-    return kept | columns, time
+    spare = unnamed - {*(form.time or [time])}
+    return {h: c for h, c in levels.items() if h not in spare} | columns, time

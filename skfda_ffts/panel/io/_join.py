@@ -21,22 +21,13 @@ FilePanel = tuple[OpenFile, xr.Dataset]
 
 def _on_finest_grid(parts: Sequence[Part]) -> Iterator[Part]:
     """Give all parts the shortest step, where that changed between files."""
-    grids = [
-        part["grid"]
-        for file, part in parts
-        if "grid" in part.dims and even_spacing(file.form)
-    ]
-    finest = max(grids, key=len) if len(grids) == len(parts) else None
+    are_cut = all(even_spacing(f.form) and "grid" in p.dims for f, p in parts)
+    grids = [part["grid"] for _, part in parts] if are_cut else []
     for file, part in parts:
-        if (
-            finest is not None
-            and len(finest) > part.sizes["grid"]
-            and part["grid"][0] == finest[0]
-        ):
+        finer = [grid for grid in grids if grid[0] == part["grid"][0]]
+        if finer and len(finest := max(finer, key=len)) > part.sizes["grid"]:
             quantity = Quantity.of(part, at_end=file.form.stamps == "end")
-            require_kinds(
-                [quantity], f"{file.name} has a longer step than another file"
-            )
+            require_kinds([quantity], f"{file.name} has a longer step")
             part = on_grid(part, "grid", finest, quantity)
         yield file, part
 
@@ -81,9 +72,8 @@ def _check_zones(forms: Sequence[TableFormat]) -> None:
     for form in forms if "UTC" in zones else ():
         # Offsets show no zone, but they show that it is not UTC.
         if form.clock == "offsets" and not form.days_zone:
-            zones.add(
-                f"UTC{str(form.first_offset)[-6:]}".replace("+00:00", "")
-            )
+            offset = str(form.first_offset)[-6:]
+            zones.add("UTC" if offset == "+00:00" else f"UTC{offset}")
     if len(zones) > 1:
         why = f"The files are in the zones {listing(sorted(zones))}."
         raise RefusalError(why, answers("tz", sorted(zones)))

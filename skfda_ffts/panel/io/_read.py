@@ -9,16 +9,15 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from ..._checks import as_list, warn
-from ..._spelling import argument
+from ..._checks import as_list
 from .._reading import Reading
 from ._doubts import warn_of_doubts
 from ._files import Fitted, open_file, read_each, with_meaning
 from ._format import TableFormat, format_of, named_in
-from ._from_pandas import infer_frame_format
+from ._from_pandas import frame_format
 from ._join import join_panels
-from ._periods import even_spacing
 from ._refusal import Arguments, in_file, read_with_advice
+from ._table import Table
 from ._update import read_update
 
 # The fields of a format that bind a model's updates as arguments do. The
@@ -173,25 +172,12 @@ def _read_files(paths: Sequence[Path], arguments: Arguments) -> xr.Dataset:
     files = read_each(paths, given, named_in(arguments), Fitted())
     panel = join_panels(files) if len(files) > 1 else files[0][1]
     # The files of one source have one format, of which the last is kept.
-    formats = {
-        tuple(read): file.form
-        for file, read in files
-        if file.form.time and file.form.kind
-    }
-    for form in formats.values():
-        warn_of_doubts(panel, form, given)
-    if given.step and not any(
-        form.irregular or even_spacing(form) for form in formats.values()
-    ):
-        warn(f"No series is cut into steps, so {argument('step')} has no use.")
-    binding = {
-        n: v
-        for n, v in given.to_dict().items()
-        if n in _BINDING or n in arguments
-    }
-    return Reading(binding, [form.to_dict() for form in formats.values()]).on(
-        panel
-    )
+    tables = [(f, read) for f, read in files if isinstance(f.contents, Table)]
+    formats = {tuple(read): file.form for file, read in tables}.values()
+    warn_of_doubts(panel, formats, given)
+    fields = given.to_dict()
+    binding = {n: fields[n] for n in fields if n in [*_BINDING, *arguments]}
+    return Reading(binding, [form.to_dict() for form in formats]).on(panel)
 
 
 def infer_format(path: Any, **arguments: Any) -> TableFormat:
@@ -223,11 +209,10 @@ def infer_format(path: Any, **arguments: Any) -> TableFormat:
 
     def infer(given: Arguments) -> TableFormat:
         if not isinstance(path, str | os.PathLike):
-            return infer_frame_format(path, format_of(given))[1]
-        with in_file(Path(path).name):
-            file = open_file(
-                Path(path).expanduser(), format_of(given), Fitted()
-            )
+            return frame_format(path, format_of(given))[1]
+        source = Path(path).expanduser()
+        with in_file(source.name):
+            file = open_file(source, format_of(given), Fitted())
         file = with_meaning(file, Fitted())
         if isinstance(file.contents, xr.Dataset):
             raise ValueError(f"{file.name} is a panel, and needs no format.")

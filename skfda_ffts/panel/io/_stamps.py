@@ -80,9 +80,8 @@ def _from_format(table: Table, header: str, date_format: str) -> Stamps:
     codes, cells = table.distinct(header)
     texts = pd.Series(cells, dtype=object).str.removesuffix(".0")
     dates = parse_dates(texts, None, date_format).as_unit("us")
-    table.refuse(
-        header, dates.isna()[codes], f"is no date of the form {date_format}."
-    )
+    why = f"is no date of the form {date_format}."
+    table.refuse(header, dates.isna()[codes], why)
     if "%z" not in date_format:
         return Stamps(dates[codes], lacks_clock="%H" not in date_format)
     offsets = pd.TimedeltaIndex(texts.map(parse_offset)).as_unit("us")
@@ -98,9 +97,8 @@ def _from_text(table: Table, header: str, form: TableFormat) -> Stamps:
     dates = parse_dates(parts["date"], form.dayfirst, form.date_format)
     why = "is no date in the form of the others. Correct it."
     if dates.isna().all():
-        why = (
-            f"is no date in a usual form. Name its {argument('date_format')}."
-        )
+        hint = "date_format" if form.dayfirst is None else "dayfirst"
+        why = f"is no date that can be read. Check {argument(hint)}."
     table.refuse(header, dates.isna()[codes], why)
     clocks = parse_clocks(parts["clock"])
     table.refuse(header, clocks.isna()[codes], "has no such time of day.")
@@ -139,10 +137,8 @@ def _from_numbers(
         return Stamps(dates.round("min" if near else "s").as_unit("us"))
     seconds = values / PER_SECOND[role]
     table.refuse(header, np.abs(seconds) > 9e9, "is far from the other times.")
-    ticks = np.round(values * (1e6 / PER_SECOND[role])).astype(
-        "datetime64[us]"
-    )
-    return _from_typed(pd.Series(ticks).dt.tz_localize("UTC"))
+    ticks = np.round(values * (1e6 / PER_SECOND[role])).astype("int64")
+    return _from_typed(pd.Series(pd.to_datetime(ticks, unit="us", utc=True)))
 
 
 def read_column(
@@ -197,9 +193,8 @@ def read_slots(table: Table, form: TableFormat) -> tuple[Floats, int]:
 
 def odd_days(days: pd.Index, slots: Floats, n_slots: int) -> pd.Series:
     """Return the length of each day whose slots span 23 hours, or over 24."""
-    lengths = pd.Series(slots + 1).groupby(days.to_numpy()).max() * (
-        DAY / n_slots
-    )
+    counts = pd.Series(slots + 1).groupby(days.to_numpy()).max()
+    lengths = counts * (DAY / n_slots)
     return lengths[(lengths == DAY - HOUR) | (lengths > DAY)]
 
 
@@ -220,10 +215,8 @@ def _with_slots(
     times = (days + elapsed).as_unit("us").to_numpy().copy()
     for day, length in odd_days(days, slots, n_slots).items():
         if day_length(day, zone) == length:
-            rows = days == day
-            times[rows] = (_day_start(day, zone) + elapsed[rows]).tz_localize(
-                None
-            )
+            rows, start = days == day, _day_start(day, zone)
+            times[rows] = (start + elapsed[rows]).tz_localize(None)
         elif length > DAY:
             raise ValueError(
                 f"{day:%Y-%m-%d} has {length / HOUR:g} hours, but no "
@@ -251,9 +244,8 @@ def read_stamps(table: Table, form: TableFormat) -> Stamps:
     stamps = read_column(table, header, str(role), form)
     for header, role in others:
         if role in ("month", "week", "day"):
-            stamps = Stamps(
-                _with_date_part(table, header, role, stamps.times, form)
-            )
+            times = _with_date_part(table, header, role, stamps.times, form)
+            stamps = Stamps(times)
         elif role == "time of day":
             codes, cells = table.distinct(header)
             clocks = parse_clocks(cells)
@@ -268,7 +260,6 @@ def read_stamps(table: Table, form: TableFormat) -> Stamps:
         zone = form.clock_rules or form.stamps_zone or form.tz
         stamps = Stamps(_with_slots(stamps.times, slots, n_slots, zone))
     if form.typical_year:
-        stamps = replace(
-            stamps, times=in_one_year(stamps.times, form.typical_year)
-        )
+        times = in_one_year(stamps.times, form.typical_year)
+        stamps = replace(stamps, times=times)
     return stamps

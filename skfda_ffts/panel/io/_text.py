@@ -6,7 +6,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Sequence
-from itertools import islice, zip_longest
+from itertools import islice, takewhile, zip_longest
 
 import numpy as np
 import pandas as pd
@@ -103,17 +103,19 @@ def column_names(rows: Rows, form: TableFormat) -> list[str]:
     body = rows[(form.first_line or 1) - 1 :]
     if max(form.units_line or 0, form.index_line or 0) > len(rows) - len(body):
         raise ValueError("The header's lines must come before first_line.")
-    names = list(form.names or ())
+    names = list(form.names)
     if levels := [rows[line - 1] for line in form.header_lines]:
         index = rows[form.index_line - 1] if form.index_line else []
-        n_index = max(
-            (p for p, name in enumerate(index, 1) if name), default=0
-        )
-        names = _joined_levels(levels, index[:n_index])
+        names = _joined_levels(levels, [*takewhile(bool, index)])
     if form.units_line:
         pairs = zip_longest(names, rows[form.units_line - 1], fillvalue="")
         names = [with_units(name, units) for name, units in pairs]
-    if form.sep == " " and body and len(names) == len(body[0]) - 1:
+    if (
+        form.sep == " "
+        and form.header
+        and body
+        and len(names) == len(body[0]) - 1
+    ):
         # A stamp's space has split it, or the first column has no name.
         clocks = [place for place, cell in enumerate(body[0]) if ":" in cell]
         names.insert(min(clocks, default=0), "")
@@ -128,15 +130,10 @@ def read_text(data: bytes, form: TableFormat) -> Table:
     if not any(map(any, rows[start:])):
         raise ValueError("The table has no values below its header.")
     names = column_names(rows, form)
-    headers = [
-        name or f"column {place}" for place, name in enumerate(names, 1)
-    ]
+    headers = [name or f"column {n}" for n, name in enumerate(names, 1)]
     if twins := [h for h, count in Counter(headers).items() if count > 1]:
         raise ValueError(f"Two columns are named {twins[0]!r}. Rename one.")
-    texts = {
-        *(form.text_columns or ()),
-        form.region and find_name(form.region, headers),
-    }
+    texts = {*form.text_columns, find_name(form.region, headers)}
     first_row = next(row for row in rows[start:] if any(row))
     types = {
         header: _text_type(cell, form, is_large=len(data) > _LARGE)
@@ -148,12 +145,8 @@ def read_text(data: bytes, form: TableFormat) -> Table:
     lines = pd.RangeIndex(start + 1, start + 1 + len(frame))
     columns: dict[str, pd.Series] = {}
     for name, header, filled in zip(names, headers, is_filled.T, strict=True):
-        if (
-            not name
-            and columns
-            and filled.any()
-            and is_numeric(frame[header].dropna())
-        ):
+        is_stray = form.header and columns and filled.any() and not name
+        if is_stray and is_numeric(frame[header].dropna()):
             raise ValueError(
                 f"Line {lines[filled.argmax()]} has a value in {header}, "
                 "which has no header. Is a separator, such as a decimal "
@@ -161,11 +154,9 @@ def read_text(data: bytes, form: TableFormat) -> Table:
             )
         if name or filled.any():
             columns[header] = frame[header]
-    used = {*form.header_lines, form.index_line, form.units_line}
-    below_header = range(max(form.header_lines, default=start) + 1, start + 1)
-    skipped = [
-        f"line {n}" for n in below_header if n not in used and any(rows[n - 1])
-    ]
+    above = range(max(form.header_lines, default=start) + 1, start + 1)
+    unused = [n for n in above if n not in (form.index_line, form.units_line)]
+    skipped = [f"line {line}" for line in unused if any(rows[line - 1])]
     table = Table(columns, lines).noting("left_out", skipped)
     _refuse_repeated_header(table)
     return table.rows(is_filled.any(axis=1))
@@ -180,16 +171,13 @@ def _text_type(first_cell: str, form: TableFormat, *, is_large: bool) -> str:
 
 
 def _refuse_repeated_header(table: Table) -> None:
-    for header in [*filter(table.is_text, table.columns)][:1]:
-        rows = np.flatnonzero(table.columns[header] == header)[:1]
-        cells = {
-            clean(c.iloc[r]).removesuffix(".0")
-            for c in table.columns.values()
-            for r in rows
-        }
-        if len(cells & table.columns.keys()) > 1:
+    texts = [*filter(table.is_text, table.columns)][:1]
+    rows = [r for h in texts for r in np.flatnonzero(table.columns[h] == h)]
+    for row in rows[:1]:
+        cells = (clean(column.iloc[row]) for column in table.columns.values())
+        if len({c.removesuffix(".0") for c in cells} & {*table.columns}) > 1:
             raise ValueError(
-                f"Line {table.lines[rows[0]]} repeats the header, so the file "
+                f"Line {table.lines[row]} repeats the header, so the file "
                 f"has several blocks. {UNKNOWN_LAYOUT}"
             )
 
@@ -236,12 +224,9 @@ def _parse(
         raise ValueError(
             f"The table is malformed: {cause}. {UNKNOWN_LAYOUT}"
         ) from error
-    if not all(
-        is_datetime64_dtype(chunk[h]) for chunk in chunks for h in dated
-    ):
-        return _parse(
-            data, headers, types | dict.fromkeys(dated, "object"), form
-        )
+    if not all(is_datetime64_dtype(c[h]) for c in chunks for h in dated):
+        as_text = types | dict.fromkeys(dated, "object")
+        return _parse(data, headers, as_text, form)
     columns = {h: _joined([chunk[h] for chunk in chunks]) for h in headers}
     return pd.DataFrame(columns, copy=False)
 

@@ -2,9 +2,9 @@
 
 import re
 from collections import Counter
-from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise, zip_longest
+from typing import Any
 
 import pandas as pd
 
@@ -12,7 +12,6 @@ from ..._units import is_unit
 from .._cells import is_missing, is_number
 from .._dates import YEAR, is_period_label, looks_like_clock, looks_like_date
 from .._format import TableFormat
-from .._refusal import UNKNOWN_LAYOUT
 from .._text import Rows, spanned_labels
 from ._epw import epw_format
 
@@ -87,240 +86,169 @@ def _header_of_periods(rows: Rows) -> list[int]:
     return []
 
 
-class _Head:
-    """The rows of a text, seen from its first column of dates or numbers.
+def _role(row: list[str], key: int, key_type: str) -> str:
+    """Tell what a row holds, by its cell in the values' first key column.
 
-    Rows are counted from 0.
+    Returns:
+        "keyed" for values with their date or number, "unkeyed" for values
+        without it, "blank", "types", "units", "index" for the names of an
+        index alone, "labels" for other text without that cell, or "names".
     """
+    cell = "".join(row[key : key + 1])
+    others = [other for other in row[:key] + row[key + 1 :] if other]
+    if cell_type(cell) == key_type or not any(row):
+        return "keyed" if cell else "blank"
+    if any(map(is_number, [cell, *others])):
+        return "unkeyed" if not cell or re.search(r"\d", cell) else "names"
+    n_types = sum(bool(_TYPE.fullmatch(other)) for other in others)
+    if (not cell or _TYPE.fullmatch(cell)) and 2 * n_types > len(others):
+        return "types"
+    n_units, rest = sum(map(is_unit, others)), row[len(others) + 1 :]
+    if cell and rest and not (n_units or any(rest)):
+        return "index"
+    are_units = 3 * n_units >= len(others) and not _NAMES_THE_TIME.search(cell)
+    if are_units or all(text[0] in "[(" for text in filter(None, row)):
+        return "units"
+    return "names" if cell else "labels"
+
+
+class _Head:
+    """A text's first rows, counted from 0, each with its `_role`."""
 
     def __init__(self, rows: Rows, types: list[str]) -> None:
-        self.rows, self.types = rows, types
-        self.key_type = "date" if "date" in types else "number"
-        if self.key_type not in types:
+        key_type = "date" if "date" in types else "number"
+        if key_type not in types:
             raise ValueError("No rows with dates or numbers were found.")
-        self.key = types.index(self.key_type)
-
-    def _parts(self, row: int) -> tuple[str, list[str]]:
-        """Return a row's cell in that column, and its other filled cells."""
-        cells = self.rows[row]
-        others = [
-            c for place, c in enumerate(cells) if c and place != self.key
+        self.rows, self.types, self.key = rows, types, types.index(key_type)
+        self.roles = [_role(row, self.key, key_type) for row in rows]
+        n_used = len(types) - types.count("missing")
+        self.full = [  # the rows that could be a header
+            number
+            for number, row in enumerate(rows)
+            if row[1:] and 2 * sum(map(bool, row)) >= n_used
+            if self.roles[number] != "keyed"
         ]
-        return "".join(cells[self.key : self.key + 1]), others
 
-    def _values(self, row: int) -> list[str]:
+    def _labels(self, row: int) -> list[str]:
+        """Return a row's cells above the columns of numbers."""
         pairs = zip(self.rows[row], self.types, strict=False)
         return [cell for cell, holds in pairs if holds == "number"]
 
-    def _is_full(self, row: int) -> bool:
-        n_used = sum(holds != "missing" for holds in self.types)
-        cells = self.rows[row]
-        return len(cells) > 1 and 2 * sum(map(bool, cells)) >= n_used
-
-    def is_keyed(self, row: int) -> bool:
-        """Tell whether a row has a date or number where the values have."""
-        return cell_type(self._parts(row)[0]) == self.key_type
-
-    def role(self, row: int) -> str:
-        """Tell what a row below a header holds, if it is no row of values."""
-        key, others = self._parts(row)
-        if not (key or others):
-            return "blank"
-        if any(map(is_number, others)) or is_number(key):
-            return "values" if not key or re.search(r"\d", key) else "names"
-        n_types = sum(bool(_TYPE.fullmatch(cell)) for cell in others)
-        if (not key or _TYPE.fullmatch(key)) and 2 * n_types > len(others):
-            return "types"
-        if all(cell[0] in "[(" for cell in [key, *others] if cell):
-            return "units"
-        n_units = sum(map(is_unit, others))
-        if key and not (
-            n_units or any(self.rows[row][len(others) + 1 :] or ["full"])
-        ):
-            return "index"
-        if not _NAMES_THE_TIME.search(key) and 3 * n_units >= len(others):
-            return "units"
-        return "names" if key else "unkeyed"
-
     def first_values(self) -> int:
         """Return the first keyed row below any titles."""
-        keyed = [row for row in range(len(self.rows)) if self.is_keyed(row)]
+        keyed = [row for row, role in enumerate(self.roles) if role == "keyed"]
         # A short line of numbers, such as a range of years, is a title.
-        keyed = [
-            r for r in keyed if 2 * len(self.rows[r]) >= len(self.types)
-        ] or keyed
-        for row in keyed[: len(keyed) // 2]:
-            is_headed = any(
-                self._is_full(r) for r in range(row) if r not in keyed
-            )
+        wide = [r for r in keyed if 2 * len(self.rows[r]) >= len(self.types)]
+        *earlier, middle = (wide or keyed)[: len(wide or keyed) // 2 + 1]
+        for row in earlier:
+            is_headed = min(self.full, default=row) < row
             if is_headed or any(map(is_number, self.rows[row])):
                 return row
-        return keyed[len(keyed) // 2]
+        return middle
 
-    def names_row(self, start: int) -> int | None:
-        """Return the last full row before the values that names columns."""
-        above = [
-            r
-            for r in range(start)
-            if self._is_full(r) and not self.is_keyed(r)
-        ]
-        if (
-            above
-            and self.role(start - 1) == "index"
-            and start > 1
-            and self._is_full(start - 2)
-        ):
-            return start - 2
-        while len(above) > 1:
-            higher, row = above[-2:]
-            role = self.role(row)
-            is_paired = higher == row - 1 and len(self.rows[higher]) == len(
-                self.rows[row]
-            )
-            if role == "values":
-                is_below = any(
-                    self._parts(r)[0] and self.role(r) == "names"
-                    for r in above[:-1]
-                )
-            elif role == "unkeyed":  # unknown units, below distinct names
-                names = [name for name in self._values(higher) if name]
-                is_lowest = not any(map(any, self.rows[row + 1 : start]))
-                is_below = (
-                    is_paired
-                    and is_lowest
-                    and len({*names}) == len(self._values(row))
-                )
-            else:
-                is_below = is_paired and role in ("types", "units")
-            if not is_below:
-                break
-            above.pop()
-        return above[-1] if above else None
+    def _is_below_names(self, row: int, start: int) -> bool:
+        """Tell whether a full row belongs to a header further up."""
+        role, higher = self.roles[row], [r for r in self.full if r < row]
+        if role == "unkeyed":
+            return any(self.roles[r] == "names" for r in higher)
+        is_paired = len(self.rows[row - 1]) == len(self.rows[row])
+        if not (row - 1 in higher and is_paired):
+            return False
+        if role == "labels":  # unknown units, if below names that all differ
+            is_lowest = {*self.roles[row + 1 : start]} <= {"blank"}
+            names = {*self._labels(row - 1)} - {""}
+            return is_lowest and len(names) == len(self._labels(row))
+        return role in ("types", "units", "index")
 
-    def levels(self, last: int) -> list[int]:
-        """Add the rows above a header that pandas would count to it."""
-        has_index = (
-            last + 1 < len(self.rows) and self.role(last + 1) == "index"
+    def header(self, start: int) -> list[int]:
+        """Return the rows of the names, of which pandas may write several."""
+        has_index = start - 2 in self.full and self.roles[start - 1] == "index"
+        above = (r for r in reversed(self.full) if r < start)
+        last = next(
+            (r for r in above if not self._is_below_names(r, start)), -1
         )
-        first = last
-        while has_index or not self._are_distinct(first, last):
-            higher = self.rows[first - 1] if first > max(0, last - 3) else []
-            if len(higher) != len(self.rows[last]) or not any(
-                self._values(first - 1)
+        levels = [start - 2] if has_index else [last] if last >= 0 else []
+        while levels and (has_index or self._has_twins(levels)):
+            higher = levels[0] - 1
+            is_paired = len(self.rows[higher]) == len(self.rows[levels[0]])
+            if (
+                higher < 0
+                or levels[3:]
+                or not (is_paired and any(self._labels(higher)))
             ):
-                return [*range(first, last + 1)] if has_index else [last]
-            first -= 1
-        return [*range(first, last + 1)]
+                return levels if has_index else [last]
+            levels.insert(0, higher)
+        return levels
 
-    def _are_distinct(self, first: int, last: int) -> bool:
-        columns = [
-            c for c in spanned_labels(self.rows[first : last + 1]) if any(c)
-        ]
-        return len({*columns}) == len(columns)
+    def _has_twins(self, levels: list[int]) -> bool:
+        labels = spanned_labels([self.rows[row] for row in levels])
+        columns = [column for column in labels if any(column)]
+        return len({*columns}) < len(columns)
 
-    def are_settings(self, first: int, stop: int) -> bool:
-        """Tell whether each of some rows has a text that no reading has."""
-        texts = {cell for row in self.rows[stop:] for cell in row}
-        return all(
-            not self._parts(row)[0]
-            and any(
-                cell_type(c) == "text" and c not in texts
-                for c in self.rows[row]
-            )
-            for row in range(first, stop)
-            if any(self.rows[row])
-        )
+    def after_settings(self, first: int) -> int:
+        """Skip rows without a key, if each has a text that no reading has."""
+        stop = [*self.roles, "keyed"].index("keyed", first)
+        known = {cell for row in self.rows[stop:] for cell in row}
+        for row in filter(any, self.rows[first:stop]):
+            is_new = any(cell_type(cell) == "text" for cell in {*row} - known)
+            if any(row[self.key : self.key + 1]) or not is_new:
+                return first
+        return stop
 
-
-def _below_header(head: _Head, form: TableFormat) -> TableFormat:
-    """Find the lines of an index's names, of units and of the values."""
-    row, lines = max(form.header_lines), {}
-    while row < len(head.rows) and not head.is_keyed(row):
-        role = head.role(row)
-        if role == "index" and row == max(form.header_lines):
-            lines["index_line"] = row + 1
-        elif role in ("units", "unkeyed"):
-            lines.setdefault("units_line", row + 1)
-        elif role not in ("blank", "types"):
-            stop = next(
-                (r for r in range(row, len(head.rows)) if head.is_keyed(r)),
-                row,
-            )
-            row = stop if head.are_settings(row, stop) else row
-            break
-        row += 1
-    return replace(
-        form,
-        index_line=form.index_line or lines.get("index_line"),
-        units_line=form.units_line or lines.get("units_line"),
-        first_line=row + 1,
-    )
+    def lines_below(self, n_header_lines: int) -> dict[str, int]:
+        """Return the lines of an index's names, of units and of the values."""
+        lines: dict[str, int] = {}
+        for row in range(n_header_lines, len(self.rows)):
+            if (role := self.roles[row]) == "index" and row == n_header_lines:
+                lines["index_line"] = row + 1
+            elif role in ("units", "labels"):
+                lines.setdefault("units_line", row + 1)
+            elif role not in ("blank", "types"):
+                break
+        return lines | {"first_line": self.after_settings(row) + 1}
 
 
-def _bare_names(body: Rows) -> tuple[str, ...]:
+def _bare_names(body: Rows) -> list[str]:
     """Name a table's columns without a header; the first may be years."""
     dated = [row for row in body if row and re.fullmatch(YEAR, row[0])]
-    columns = [
-        c
-        for c in zip_longest(*dated or body, fillvalue="")
-        if any(c) or not dated
-    ]
-    names = [f"column {place}" for place in range(1, len(columns) + 1)]
     if 2 * len(dated) <= sum(map(any, body)):
-        return tuple(names)
-    if len(columns) == 1 + len(_MONTHS):
-        return ("year", *_MONTHS)
-    parts = ["year"]
-    for cells, (part, most) in zip(
-        columns[1:], _DATE_PARTS.items(), strict=False
-    ):
-        if len({*columns[0]}) == len(dated) or not all(
-            c.isdigit() and int(c) <= most for c in cells
-        ):
+        return []
+    years, *columns = filter(any, zip_longest(*dated, fillvalue=""))
+    if len(columns) == len(_MONTHS):
+        return ["year", *_MONTHS]
+    names = ["year"]
+    for cells, part in zip(columns, _DATE_PARTS, strict=False):
+        fits = all(c.isdigit() and int(c) <= _DATE_PARTS[part] for c in cells)
+        if not fits or len({*years}) == len(years):
             break
-        parts.append(part)
-    return (*parts, *names[len(parts) :])
+        names.append(part)
+    return names
+
+
+def _as_lines(rows: list[int]) -> Any:
+    lines = [row + 1 for row in rows]
+    return lines if lines[1:] else min(lines, default=False)
 
 
 def infer_header(
     rows: Rows, types: list[str], form: TableFormat
 ) -> TableFormat:
     """Find the header, and from there the first line of values."""
-    if (
-        form.header is not None
-        and form.first_line
-        and (form.header or form.names)
-    ):
-        return form
+    if form.first_line and (form.header or form.names):
+        return form.fill_in(header=False)
     if not form.header and (weather := epw_format(rows, form)):
         return weather
     if form.header is None and (across := _header_of_periods(rows)):
-        form = replace(form, header=_as_lines(across))
-    if (
-        form.header
-        and sum(map(is_period_label, rows[form.header_lines[0] - 1])) > 1
-    ):
-        return replace(form, first_line=max(form.header_lines) + 1)
-    if form.header and not any(map(any, rows[max(form.header_lines) :])):
-        raise ValueError("The table has no values below its header.")
+        form = form.fill_in(header=_as_lines(across))
+    if lines := form.header_lines:
+        has_periods = sum(map(is_period_label, rows[lines[0] - 1])) > 1
+        if has_periods or not any(map(any, rows[max(lines) :])):
+            return form.fill_in(first_line=max(lines) + 1)
     head = _Head(rows, types)
     start = head.first_values()
-    if form.header is None and (last := head.names_row(start)) is not None:
-        form = replace(form, header=_as_lines(head.levels(last)))
-    if form.header:
-        return _below_header(head, form)
-    if len({len(row) for row in rows[start:] if len(row) > 2}) > 2:
-        raise ValueError(
-            f"The lines are records of several kinds. {UNKNOWN_LAYOUT}"
-        )
-    names = form.names or _bare_names(rows[start:])
-    return replace(
-        form,
-        header=False,
-        names=names,
-        first_line=form.first_line or start + 1,
+    form = form.fill_in(
+        header=_as_lines([] if form.names else head.header(start))
     )
-
-
-def _as_lines(rows: list[int]) -> int | tuple[int, ...]:
-    return tuple(row + 1 for row in rows) if rows[1:] else rows[0] + 1
+    if form.header:
+        return form.fill_in(**head.lines_below(max(form.header_lines)))
+    return form.fill_in(names=_bare_names(rows[start:]), first_line=start + 1)

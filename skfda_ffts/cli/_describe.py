@@ -2,19 +2,15 @@
 
 import xarray as xr
 
-from ..._checks import listing
-from .._calendar import Calendar, show_time
-from .._kinds import stated_kind
-from .._reading import READING
-from .._schema import label_of, series_names
-from ._stored_formats import stored_formats
-from ._table import plain_name, split_units
-
-
-def find_variable(panel: xr.Dataset, name: str) -> str:
-    """Return the variable that a header became, or else ``name`` itself."""
-    forms = [name, plain_name(name), plain_name(split_units(name)[0])]
-    return next((form for form in forms if form in panel.data_vars), name)
+from .._checks import listing
+from ..panel import (
+    READING,
+    Calendar,
+    label_of,
+    series_names,
+    show_time,
+    stated_kind,
+)
 
 
 def describe_panel(panel: xr.Dataset) -> str:
@@ -48,5 +44,5 @@ def describe_panel(panel: xr.Dataset) -> str:
         rows.append("notes:")
     for key, text in notes.items():
         rows.append(f"  {key}: {repr(text) if len(str(text)) == 1 else text}")
-    rows += [f"format: {form!r}" for form in stored_formats(panel)]
+    rows += [f"format: {form!r}" for form in panel.ffts.formats]
     return "\n".join(rows)
