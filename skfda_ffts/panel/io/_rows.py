@@ -31,7 +31,7 @@ def _is_footer(table: Table, header: str, row: int) -> bool:
 
 def _are_subtotals(table: Table, header: str) -> Bools:
     """Tell which rows say "total" in a key, or elsewhere if that is empty."""
-    are_totals = table.columns[header].isna().to_numpy().copy()
+    are_totals = np.array(table.derive(pd.isna, header))
     for row in np.flatnonzero(are_totals)[:100_000]:
         cells = (clean(column.iloc[row]) for column in table.columns.values())
         are_totals[row] = any(map(TOTAL.fullmatch, cells))

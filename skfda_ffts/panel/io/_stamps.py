@@ -147,8 +147,8 @@ def read_column(
     """Read one column of dates, or of numbers that count time."""
     column = table.columns[header]
     if column.dtype.kind == "M":
-        table.refuse(header, column.isna().to_numpy(), "is no date.")
-        return _from_typed(column)
+        table.refuse(header, table.derive(pd.isna, header), "is no date.")
+        return table.derive(_from_typed, header)
     if role in ("date", "date in UTC"):
         return _from_text(table, header, form)
     if role in ("number", "spreadsheet days", *PER_SECOND):

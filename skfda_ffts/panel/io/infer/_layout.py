@@ -39,8 +39,9 @@ def infer_encoding(data: bytes, usual: Sequence[str | None]) -> str:
     """
     order = [*_UNICODE, *filter(None, usual), *_CODE_PAGES]
     order = [codecs.lookup(name).name for name in order]
+    sample = data[:100_000] if data.isascii() else data  # it is all alike
     matches = from_bytes(
-        data, threshold=0.5, cp_isolation=order, preemptive_behaviour=False
+        sample, threshold=0.5, cp_isolation=order, preemptive_behaviour=False
     )
     names = {
         codecs.lookup(n).name for m in matches for n in m.could_be_from_charset
