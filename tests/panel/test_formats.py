@@ -326,3 +326,22 @@ def test_a_stamp_of_publication_does_not_replace_the_date(read):
     ]
     with pytest.raises(ffts.RefusalError, match="time='date', or time='sent'"):
         read(["date,v,sent", *rows])
+
+
+def test_years_across_in_any_order_and_with_a_note(read):
+    lines = [
+        "2021,Land,2020,Age,2022,Note",
+        "2,A,1,0,3,x",
+        "5,a,4,1,6,x",
+        "   ",
+        "8,B,7,0,9,x",
+        "2,B,1,1,3,x",
+    ]
+    with pytest.warns(UserWarning, match="taken as one"):
+        found = read(lines)["value"].sel(region="A")
+    assert_array_equal(found, [[1, 4], [2, 5], [3, 6]])
+
+
+def test_a_table_whose_numbers_are_all_absent_is_refused(read):
+    with pytest.raises(ValueError, match="No column of numbers"):
+        read(["time,v", *(f"{time}," for time in HOURS)])

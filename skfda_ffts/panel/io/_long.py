@@ -90,7 +90,7 @@ def read_labels(
 ) -> tuple[Ints, Any]:
     """Return each row's place among a key's labels, and those in file order.
 
-    Spellings of one label are joined, unless they have rows at the same time.
+    Spellings of one label are joined, unless they have rows for the same cell.
     """
     codes, labels = table.derive(pd.factorize, header)
     table.refuse(header, codes < 0, "is no label.")
@@ -99,7 +99,9 @@ def read_labels(
     firsts = first_spellings(labels)
     for twin in np.flatnonzero(firsts != np.arange(len(labels))):
         if labels[twin] != labels[first := firsts[twin]]:
-            overlap = times[codes == twin].isin(times[codes == first]).any()
+            others = [table.columns[k] for k in form.keys if k != header]
+            cells = pd.MultiIndex.from_arrays([times, *others])
+            overlap = cells[codes == twin].isin(cells[codes == first]).any()
             warn_of_spelling(labels[twin], labels[first], joined=not overlap)
             firsts[twin] = twin if overlap else first
     kept, places = np.unique(firsts, return_inverse=True)

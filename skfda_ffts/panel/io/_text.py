@@ -141,10 +141,12 @@ def read_text(data: bytes, form: TableFormat) -> Table:
         if header in texts
     }
     frame = _parse(data, headers, types, form)
-    is_filled = frame.notna().to_numpy()
+    is_filled = np.array([frame[header].notna() for header in headers])
+    for row in np.flatnonzero(is_filled[0] & ~is_filled[1:].any(axis=0)):
+        is_filled[0, row] = bool(clean(frame.iat[row, 0]))  # or only spaces
     lines = pd.RangeIndex(start + 1, start + 1 + len(frame))
     columns: dict[str, pd.Series] = {}
-    for name, header, filled in zip(names, headers, is_filled.T, strict=True):
+    for name, header, filled in zip(names, headers, is_filled, strict=True):
         is_stray = form.header and columns and filled.any() and not name
         if is_stray and is_numeric(frame[header].dropna()):
             raise ValueError(
@@ -159,7 +161,7 @@ def read_text(data: bytes, form: TableFormat) -> Table:
     skipped = [f"line {line}" for line in unused if any(rows[line - 1])]
     table = Table(columns, lines).noting("left_out", skipped)
     _refuse_repeated_header(table)
-    return table.rows(is_filled.any(axis=1))
+    return table.rows(is_filled.any(axis=0))
 
 
 def _text_type(first_cell: str, form: TableFormat, *, is_large: bool) -> str:

@@ -100,7 +100,8 @@ def infer_columns(table: Table, form: TableFormat) -> TableFormat:
             h for h in free if h in [*numbers, *texts] and h not in spare
         ]
     chosen = chosen or [h for h in numbers if _holds_readings(table, h, form)]
-    if not {*(chosen := chosen or numbers)} & {*numbers}:
+    chosen = chosen or [h for h in numbers if table.columns[h].count()]
+    if not {*chosen} & {*numbers}:
         raise ValueError("No column of numbers was found besides the time.")
     left_out = [short_name(h) for h in numbers if h not in chosen]
     form = form.fill_in(units_columns=_units_columns(table, numbers, texts))

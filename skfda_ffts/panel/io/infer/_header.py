@@ -51,17 +51,18 @@ def column_types(rows: Rows) -> list[str]:
 
 
 def _has_periods(row: list[str]) -> bool:
-    """Tell whether a row names some keys, and then a run of years or dates."""
-    cells = [cell for cell in row if cell]
-    labels = [cell for cell in cells if is_period_label(cell)]
-    keys = cells[: len(cells) - len(labels)]
-    if len(labels) < 3 or any(map(is_number, keys)) or set(keys) & set(labels):
+    """Tell whether a row names some keys, and a run of years or dates."""
+    labels = sorted(filter(is_period_label, row))
+    keys = [cell for cell in row if cell and cell not in labels]
+    if len(labels) < 3 or any(map(is_number, keys)):
         return False
     if not all(label.isdigit() for label in labels):
-        return len(set(labels)) == len(labels) > 3
-    steps = {abs(int(b) - int(a)) for a, b in pairwise(labels)}
-    is_keyed = bool(keys or not row[0]) and "date" not in map(cell_type, keys)
-    return is_keyed and len(steps) == 1 and 0 < min(steps) <= 10
+        is_dated = not any(map(str.isdigit, labels))
+        return is_dated and len(set(labels)) == len(labels) > 3
+    steps = {int(b) - int(a) for a, b in pairwise(labels)}
+    return (
+        bool(keys or not row[0]) and len(steps) == 1 and 0 < min(steps) <= 10
+    )
 
 
 def _header_of_periods(rows: Rows) -> list[int]:
