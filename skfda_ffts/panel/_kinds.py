@@ -35,9 +35,14 @@ _KINDS_OF_UNITS = {
     rf".+{_PER}.+|.+-1": "rate",
 }
 _NAMES_A_RATE = re.compile(
-    r"price|preis|prix|precio|temperatur|level|capacity|state.of.charge"
-    r"|(per|eur|usd|gbp)_[kmg]wh",
-    re.I,
+    r"pri[cj]|preis|prix|precio|tarif|\brate\b|temperatur|level|capacity"
+    r"|storage|state of charge|\bsoc\b"
+)
+# Units that end a name. After other words, kWh may be those of "ct kWh".
+_ENDING_UNITS = re.compile(
+    r".*?(\S+/[kmg]wh)|.* ([kmg]?w)|([kmg]w)|(?:(?:.* )?(?:use|usage|energy"
+    r"|consumption|verbrauch|demand|load|generation|production|yield|total"
+    r"|import|export)(?: t\d)? )?([kmg]?wh)"
 )
 
 
@@ -48,10 +53,10 @@ def kind_of_label(name: str, units: str | None) -> str | None:
         >>> kind_of_label("load", "MW"), kind_of_label("usage_kwh", None)
         ('rate', 'amount')
     """
-    is_rate = _NAMES_A_RATE.search(name)
-    suffix = re.search(r"(?:^|[\W_])([kmg]?wh?)$", name, re.I)
-    if not units and suffix and not is_rate and len(name) > 1:
-        units = suffix[1]
+    words = name.lower().replace("_", " ")
+    is_rate = _NAMES_A_RATE.search(words)
+    if not (units or is_rate) and (ending := _ENDING_UNITS.fullmatch(words)):
+        units = next(filter(None, ending.groups()))
     text = unicodedata.normalize("NFKC", units or "").strip()
     for pattern, kind in _KINDS_OF_UNITS.items():
         if re.fullmatch(pattern, text, re.I):

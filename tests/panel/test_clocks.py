@@ -168,3 +168,19 @@ def test_files_on_different_clocks_need_a_zone(tmp_path, header, form):
     assert panel.sel(
         time="2024-01-14", grid=12
     ).to_dataarray().values.tolist() == [12, 13]
+
+
+def test_the_word_to_within_a_header_marks_no_end(read):
+    assert at_noon(read(hours("Time (converted to UTC)", WINTER))) == 12
+    assert at_noon(read(hours("Valid to (UTC)", WINTER))) == 13
+
+
+def test_the_doubled_hour_of_several_series_that_run_backwards(read):
+    stamps = pd.date_range("2024-10-26", periods=72, freq="h", tz="UTC")
+    rows = [
+        f"{t.tz_convert('Europe/Berlin'):%F %T},{zone},{t.hour}"
+        for t in stamps
+        for zone in "abc"
+    ]
+    panel = read(["Time (CET/CEST),zone,v", *rows[::-1]], tz="UTC")
+    assert_array_equal(panel["v"][0], [range(24)] * 3)

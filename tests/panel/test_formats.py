@@ -345,3 +345,29 @@ def test_years_across_in_any_order_and_with_a_note(read):
 def test_a_table_whose_numbers_are_all_absent_is_refused(read):
     with pytest.raises(ValueError, match="No column of numbers"):
         read(["time,v", *(f"{time}," for time in HOURS)])
+
+
+def test_a_table_without_a_header_keeps_its_first_empty_rows(read):
+    lines = [f"{HOURS[0]},", *(f"{time},1.5" for time in HOURS[1:])]
+    assert read(lines)["column_2"].isnull().sum() == 1
+
+
+def test_a_total_asks_no_question_about_its_thousands(read):
+    lines = ["time,v", *(f"{time},300" for time in HOURS), 'Total,"14,400"']
+    assert read(lines)["v"].sum() == 14400
+
+
+def test_a_format_on_another_file_lets_no_fault_pass(path, read):
+    form, lines = ffts.infer_format(path), path.read_text().splitlines()
+    with pytest.raises(ValueError, match="is not among the columns"):
+        read([line.replace("kWh", "kW") for line in lines], format=form)
+    with pytest.warns(ffts.RepairWarning, match="-9999"):
+        read([*lines, "15.01.2024 00:00;-9999"], format=form)
+
+
+@pytest.mark.parametrize(
+    "label", ["Nuë Férö-Veçnüvö", "60 ℃, 94 µm № 3", "???"]
+)
+def test_unicode_is_taken_however_odd_its_text(read, label):
+    panel = read(["year,region,v", f'2020,"{label}",1', "2020,b,2"])
+    assert panel["region"][0] == label

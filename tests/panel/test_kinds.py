@@ -37,6 +37,9 @@ def table(header, stamps, values):
         ("Price (MWh)", None),
         ("Temperature (degrees)", None),
         ("cost_eur_total", None),
+        ("Spot ct/kWh", "time: mean"),
+        ("DKK_MWh", None),
+        ("Tarif [kWh]", None),
         ("calls", None),
     ],
 )
@@ -218,3 +221,12 @@ def test_units_apart_from_the_header(read, lines):
 def test_a_step_that_has_no_use_is_pointed_out(read):
     with pytest.warns(UserWarning, match="step= has no use"):
         read(table("time,v", HOURS, NOISE), period=None, step="6h")
+
+
+def test_a_register_that_is_idle_for_long_or_beside_another():
+    stamps = pd.date_range("2024-01-13", periods=86400, freq="s")
+    rising = 5000 + (np.arange(86400) - 30_000).clip(0) / 100
+    frame = pd.DataFrame({"a (kWh)": rising, "b (kWh)": 812.5}, stamps)
+    panel = ffts.to_panel(frame, step="1h")
+    assert_array_equal(panel["a (kWh)"][0], rising[::3600])
+    assert_array_equal(panel["b (kWh)"], 812.5)

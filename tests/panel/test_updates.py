@@ -262,3 +262,38 @@ def test_a_region_keeps_the_spelling_of_the_fit(read):
     with pytest.warns(UserWarning, match="'BERN' differs from 'Bern'"):
         newer = read(["year,region,v", "2022,BERN,5"], like=panel)
     assert_array_equal(newer["region"], ["Bern"])
+
+
+def test_a_stored_name_may_hold_the_units(read):
+    frame = pd.DataFrame({"Use (kWh)": VALUES[:-24]}, HOURS[:-24])
+    text = lines("time,Use\uff08kWh\uff09", plain, LAST)
+    assert list(read(text)) == ["use"]
+    newer = read(text, like=ffts.to_panel(frame))
+    assert_allclose(newer["Use (kWh)"][0], VALUES[LAST])
+
+
+@pytest.mark.filterwarnings("ignore:'v' has a longer step")
+def test_hourly_slots_after_quarter_hours(read):
+    def slots(days, count):
+        rows = (
+            f"2024-03-{d},{n},{n}.5" for d in days for n in range(1, count + 1)
+        )
+        return ["Date,Period,v (MW)", *rows]
+
+    panel = read(slots(range(25, 29), 96))
+    newer = read(slots([29, 30], 24), like=panel)["v"]
+    assert_array_equal(newer, [np.repeat(np.arange(24) + 1.5, 4)] * 2)
+    morning = read(slots([29], 24), like=panel)["v"]
+    assert_array_equal(morning[0, :24], np.arange(24) + 1.5)
+
+
+def test_a_short_day_of_hours_after_quarter_hours(read):
+    zone = "Europe/Berlin"
+    quarters = pd.date_range("2024-03-28", periods=288, freq="15min", tz=zone)
+    panel = read(["time,v [kWh]", *map(plain, quarters, VALUES)])
+    hours = pd.date_range("2024-03-31", periods=23, freq="h", tz=zone)
+    with pytest.warns(UserWarning, match="split over their span"):
+        newer = read(
+            ["time,v [kWh]", *map(plain, hours, [4] * 23)], like=panel
+        )
+    assert_array_equal(newer["v"][0].dropna("grid"), [1] * 92)

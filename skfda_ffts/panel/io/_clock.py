@@ -48,7 +48,8 @@ def _is_second_run(
 ) -> Bools:
     """Tell which of some rows repeat a time that their series had before."""
     keys = [times[among], *(table.columns[h][among] for h in form.keys)]
-    is_newest_first = np.median(np.diff(times[:1000].asi8, prepend=0)) < 0
+    gaps = np.diff(times.asi8)
+    is_newest_first = np.sum(gaps < 0) > np.sum(gaps > 0)
     is_second = np.zeros(len(times), dtype=bool)
     is_second[among] = pd.MultiIndex.from_arrays(keys).duplicated(
         "last" if is_newest_first else "first"

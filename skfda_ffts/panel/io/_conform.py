@@ -14,17 +14,28 @@ from .._twin_labels import with_spellings
 from .._units import in_units
 from ._periods import UNITS
 from ._steps import on_grid, require_kinds, spread_stretches
-from ._table import plain_name, short_name
+from ._table import plain_name
 
 _RECENT = 28  # rows that show a series' own step
+
+
+def with_fitted_names(panel: xr.Dataset, like: xr.Dataset) -> xr.Dataset:
+    """Name a file's variables as a panel does, whose names may have units."""
+    fitted, renamed = {plain_name(name): name for name in like}, {}
+    for name, array in panel.items():
+        spellings = [name, f"{name} {array.attrs.get('units', '')}"]
+        matches = [
+            fitted[n] for n in map(plain_name, spellings) if n in fitted
+        ]
+        if matches and name not in like and matches[0] not in panel:
+            renamed[name] = matches[0]
+    return panel.rename_vars(renamed)
 
 
 def conformed(
     panel: xr.Dataset, like: xr.Dataset, *, at_end: bool
 ) -> xr.Dataset:
     """Return those of one file's variables that a panel has, laid out so."""
-    names = {short_name(str(name)): name for name in like}
-    names |= {plain_name(name): name for name in like}
     if "region" in panel.dims and "region" in like.dims:
         labels = {str(label): label for label in like.get_index("region")}
         found = panel.get_index("region")
@@ -35,18 +46,16 @@ def conformed(
         panel = with_spellings(panel, [*labels.values()])
     arrays, blank = {}, not any(array.count() for array in panel.values())
     for name, array in panel.items():
-        ours = name if name in like else names.get(plain_name(name))
-        if ours and blank:
-            arrays[ours] = like[ours].head(time=0).reindex(time=panel["time"])
-        if ours is None or not array.notnull().any():
+        if name in like and blank:
+            arrays[name] = like[name].head(time=0).reindex(time=panel["time"])
+        if name not in like.data_vars or not array.notnull().any():
             continue
-        array = array.rename(ours)
         if array.dtype.kind in "fiu":
-            array = in_units(array, like[ours].attrs.get("units"))
-            source = array if stated_kind(array) else like[ours]
+            array = in_units(array, like[name].attrs.get("units"))
+            source = array if stated_kind(array) else like[name]
             quantity = Quantity.of(source, at_end=at_end)
-            array = _on_fitted_grid(array, like[ours], quantity)
-        arrays[ours] = array
+            array = _on_fitted_grid(array, like[name], quantity)
+        arrays[name] = array
     return xr.Dataset(arrays, {"time": panel["time"]}, panel.attrs)
 
 

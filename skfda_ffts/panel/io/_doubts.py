@@ -13,6 +13,7 @@ from ._labels import YEARS
 from ._periods import even_spacing
 
 _LEAST_FILLED = 0.05  # of the fullest variable's cells
+_NUMBER = r"\d+(_\d\d?(_\d{4})?)?"  # as a name, or a date
 _AGE = re.compile(rf"\d.*\b({YEARS})\b|\bage\b.*\d|^\d\d? ?[-\u2013] ?\d\d?$")
 
 
@@ -26,7 +27,7 @@ def warn_of_doubts(
         return
     share = max(float(array.notnull().mean()) for array in panel.values())
     names = [str(name) for name in panel]
-    odd = [name for name in names if re.fullmatch(r"\d[\d_]*", name)]
+    odd = [name for name in names if re.fullmatch(_NUMBER, name)]
     # Units will do as names where no line stands above them.
     if any(min(form.header_lines, default=1) > 1 for form in formats):
         odd += filter(is_unit, names)

@@ -31,7 +31,7 @@ _DEPENDENT = {
     "time": _KEYED,
     "region": _KEYED,
     "grid": _KEYED,
-    "columns": ("curves", "units_columns"),
+    "columns": ("units_columns", *_SPACING),
     "not_missing": ("codes",),
     "period": _SPACING,
     "step": _SPACING,

@@ -52,7 +52,8 @@ def longer_stretches(
         for stretch in np.split(places, np.flatnonzero(gaps % step) + 1):
             is_last = stretch[-1] == places[-1]
             n_periods = 1 if is_last or stretch[0] == places[0] else _LASTING
-            is_long = len(stretch) * step >= n_periods * n_points
+            # The day on which the clock goes forward has 23 hours.
+            is_long = 24 * len(stretch) * step >= 23 * n_periods * n_points
             if is_long and 2 * np.sum(np.diff(stretch) == step) > len(stretch):
                 # Its last reading may be the first of the finer ones.
                 yield stretch if is_last else stretch[:-1], step

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..._files import NETCDF_LOCK
 from .._kinds import CELL_METHODS, stated_kind
+from .._schema import series_names
 from ._cells import is_number
 from ._fill import filled
 from ._format import TableFormat
@@ -59,6 +60,7 @@ def read_stored(
     if not (form.period and set(panel.dims) <= {"region", "time"}):
         panel = panel[list(form.columns or panel)]
         return filled(panel, form.fill, along_time=False), form
+    panel = panel[series_names(panel)]
     kinds = {str(name): stated_kind(array) for name, array in panel.items()}
     units = {name: array.attrs.get("units") for name, array in panel.items()}
     headers = {name: f"{name} [{u}]" for name, u in units.items() if u}

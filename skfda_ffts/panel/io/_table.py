@@ -11,10 +11,11 @@ import pandas as pd
 from ..._checks import listing
 from ..._numerics.typing import Bools, Ints
 from ..._spelling import argument
-from ._cells import clean, is_numeric
+from ._cells import clean, is_missing, is_numeric
 from ._refusal import Arguments, RefusalError
 
 _Derived = TypeVar("_Derived")
+_PLAIN_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 
 
 def plain_name(header: object) -> str:
@@ -24,15 +25,16 @@ def plain_name(header: object) -> str:
 
 def split_units(header: str) -> tuple[str, str | None]:
     """Part a header such as ``Price [EUR/MWh]`` into its name and units."""
-    match = re.match(r"(.*?\w.*?)\s*\[(.+?)\]", header) or re.fullmatch(
-        r"(.*?\w.*?)\s*\(([^()]+)\)", header
-    )
+    text = header.translate(_PLAIN_BRACKETS)
+    match = re.match(r"(.*?\w.*?)\s*\[(.+?)\]", text)
+    match = match or re.fullmatch(r"(.*?\w.*?)\s*\(([^()]+)\)", text)
     return (match[1], match[2]) if match else (header, None)
 
 
 def with_units(header: str, units: str) -> str:
     """Add a cell's units, as in ``(MW)`` or ``Power (MW)``, to a header."""
     units = split_units(f"units {units}")[1] or units
+    units = "" if is_missing(units) else units
     has_them = split_units(header)[1] == units or header.endswith("]")
     return (
         f"{header} [{units}]" if header and units and not has_them else header

@@ -161,7 +161,7 @@ def read_text(data: bytes, form: TableFormat) -> Table:
     skipped = [f"line {line}" for line in unused if any(rows[line - 1])]
     table = Table(columns, lines).noting("left_out", skipped)
     _refuse_repeated_header(table)
-    return table.rows(is_filled.any(axis=0))
+    return table.rows(np.logical_or.reduce(is_filled))
 
 
 def _text_type(first_cell: str, form: TableFormat, *, is_large: bool) -> str:

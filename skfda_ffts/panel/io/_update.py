@@ -13,7 +13,7 @@ from .._calendar import Calendar
 from .._dataset import as_dataset
 from .._reading import READING, Reading
 from .._skipped_dates import refuse_strays, with_skipped_dates
-from ._conform import conformed
+from ._conform import conformed, with_fitted_names
 from ._cut_short import without_first_digits
 from ._files import Fitted, OpenFile, read_each
 from ._fill import filled
@@ -85,6 +85,7 @@ def read_update(
     fitted = Fitted(formats_for_updates(panel), ranges)
     form = _given_format(given, panel)
     files = read_each(paths, replace(form, fill=0), named_in(given), fitted)
+    files = [(file, with_fitted_names(read, panel)) for file, read in files]
     if "columns" not in given:
         _check_columns(files, panel)
     panels = [(f, _rows_of(f, read, panel, form.fill)) for f, read in files]

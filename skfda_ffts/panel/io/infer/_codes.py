@@ -105,4 +105,4 @@ def infer_codes(
             f"{argument('not_missing', [code])}.",
             RepairWarning,
         )
-    return replace(form, codes=codes)
+    return replace(form, codes=codes or None)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..._kinds import kind_of_label
 from ..._units import is_unit
 from .._cells import clean, fitting_marks, is_missing, is_number
 from .._format import TableFormat
@@ -79,7 +80,11 @@ def _holds_readings(table: Table, header: str, form: TableFormat) -> bool:
     lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
     if not lowest < highest:
         is_long = lowest >= _LEAST_ID and not lowest % 1 and len(values) > 1
-        is_id |= is_long and not (form.region or split_units(header)[1])
+        is_id |= is_long and not (
+            form.region
+            or split_units(header)[1]
+            or kind_of_label(header, None)
+        )
         return not (np.isnan(lowest) or is_id or form.variable_keys)
     keys = [form.region if is_id else None, *(form.variable_keys or ())]
     if not (codes := [table.distinct(key)[0] for key in keys if key]):

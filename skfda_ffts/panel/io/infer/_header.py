@@ -135,12 +135,16 @@ class _Head:
         pairs = zip(self.rows[row], self.types, strict=False)
         return [cell for cell, holds in pairs if holds == "number"]
 
-    def first_values(self) -> int:
-        """Return the first keyed row below any titles."""
+    @property
+    def keyed(self) -> list[int]:
+        """The rows of values; a short line of numbers is a title."""
         keyed = [row for row, role in enumerate(self.roles) if role == "keyed"]
-        # A short line of numbers, such as a range of years, is a title.
         wide = [r for r in keyed if 2 * len(self.rows[r]) >= len(self.types)]
-        *earlier, middle = (wide or keyed)[: len(wide or keyed) // 2 + 1]
+        return wide or keyed
+
+    def _first_values(self) -> int:
+        """Return the first keyed row that is no dated title."""
+        *earlier, middle = self.keyed[: len(self.keyed) // 2 + 1]
         for row in earlier:
             is_headed = min(self.full, default=row) < row
             if is_headed or any(map(is_number, self.rows[row])):
@@ -161,8 +165,9 @@ class _Head:
             return is_lowest and len(names) == len(self._labels(row))
         return role in ("types", "units", "index")
 
-    def header(self, start: int) -> list[int]:
+    def header(self) -> list[int]:
         """Return the rows of the names, of which pandas may write several."""
+        start = self._first_values()
         has_index = start - 2 in self.full and self.roles[start - 1] == "index"
         above = (r for r in reversed(self.full) if r < start)
         last = next(
@@ -206,7 +211,10 @@ class _Head:
                 lines.setdefault("units_line", row + 1)
             elif role not in ("blank", "types"):
                 break
-        return lines | {"first_line": self.after_settings(row) + 1}
+        row = self.after_settings(row)
+        while self.roles[row - 1] == "blank":  # which another file may lack
+            row -= 1
+        return lines | {"first_line": row + 1}
 
 
 def _bare_names(body: Rows) -> list[str]:
@@ -246,10 +254,8 @@ def infer_header(
         if has_periods or not any(map(any, rows[max(lines) :])):
             return form.fill_in(first_line=max(lines) + 1)
     head = _Head(rows, types)
-    start = head.first_values()
-    form = form.fill_in(
-        header=_as_lines([] if form.names else head.header(start))
-    )
+    start = head.keyed[0]
+    form = form.fill_in(header=_as_lines([] if form.names else head.header()))
     if form.header:
         return form.fill_in(**head.lines_below(max(form.header_lines)))
     return form.fill_in(names=_bare_names(rows[start:]), first_line=start + 1)

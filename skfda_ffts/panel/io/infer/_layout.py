@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from charset_normalizer import from_bytes
 
@@ -24,6 +25,7 @@ from ._keys import IDENTIFIER
 
 _UNICODE = ["ascii", "utf_8", "utf_16", "utf_32"]
 _CODE_PAGES = ["cp1252", "cp932", "gb18030"]
+_MOST_CHAOS = 0.5  # the library's measure of nonsense; Unicode may have any
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 
 
@@ -41,10 +43,16 @@ def infer_encoding(data: bytes, usual: Sequence[str | None]) -> str:
     order = [codecs.lookup(name).name for name in order]
     sample = data[:100_000] if data.isascii() else data  # it is all alike
     matches = from_bytes(
-        sample, threshold=0.5, cp_isolation=order, preemptive_behaviour=False
+        sample,
+        threshold=np.inf,
+        cp_isolation=order,
+        preemptive_behaviour=False,
     )
     names = {
-        codecs.lookup(n).name for m in matches for n in m.could_be_from_charset
+        codecs.lookup(name).name
+        for match in matches
+        for name in match.could_be_from_charset
+        if match.chaos < _MOST_CHAOS or name in _UNICODE
     }
     if not (name := next((name for name in order if name in names), None)):
         raise ValueError(

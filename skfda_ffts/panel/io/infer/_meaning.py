@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ...._checks import listing
 from ...._numerics.threads import recorded_warnings
 from .._across import melt_periods
 from .._clock import local_starts
@@ -25,8 +26,13 @@ def _with_headers(table: Table, form: TableFormat) -> TableFormat:
     """Replace the names that a user has given by the table's headers."""
     if form.region and form.region == form.grid:
         raise ValueError(f"{form.grid!r} cannot be both region and grid.")
-    for key in form.variable_keys or ():
-        table.find(key, "format")
+    # The kinds of a whole format go with the units in its columns' headers.
+    columns = () if form.spacing is None else form.columns
+    if absent := {*columns, *(form.variable_keys or ())} - {*table.columns}:
+        raise ValueError(
+            f"The format's {min(absent)!r} is not among the columns "
+            f"{listing(map(repr, table.columns), 12)}."
+        )
     return replace(
         form,
         time={table.find(n, "time"): role for n, role in form.time.items()},
@@ -53,9 +59,9 @@ def infer_meaning(
     with recorded_warnings():  # the reading gives them
         rows = melt_periods(table) if form.periods_across else table
     form = _as_fitted.roles(rows, _with_headers(rows, form), fitted)
-    form = infer_decimal(rows, form, fitted)
     form = infer_time(rows, form, fitted.time)
     rows = dated_rows(rows, form.time_column, form)
+    form = infer_decimal(rows, form, fitted)
     stamps = read_stamps(rows, form)
     form = infer_keys(rows, stamps.times, form)
     if stamps.are_dates:

@@ -112,7 +112,11 @@ def _slots_of_day(
     if fitted and " to " in fitted:
         first, last = map(int, fitted.split(" to "))
         fits = numbers.min() >= first and (first or numbers.max() <= last)
-        if fits and (count or 0) <= last + 1 - first:
+        # One day with fewer slots is unfinished, and several are coarser.
+        n_slots, is_one_day = last + 1 - first, days.nunique() == 1
+        if fits and (
+            count in (None, n_slots) or (is_one_day and (count or 0) < n_slots)
+        ):
             return fitted
     last = count = count or 24
     lengths = (day_length(days[0], zone) for zone in COMMON_ZONES)

@@ -12,13 +12,13 @@ from .._format import TableFormat
 from .._long import LongTable, Readings
 from .._table import find_name, plain_name
 
-_SAMPLE = 20_000  # readings
+_BLOCKS, _BLOCK = 20, 1000  # of readings, from all over a large table
 _FEWEST_RISES = 24  # in a register; a morning's use may rise for a while too
 _MOSTLY = 0.8
 
 
 def kind_of_readings(
-    name: str, units: str | None, changes: Floats, *, is_log: bool = False
+    name: str, units: str | None, changes: Floats, is_log: bool = False
 ) -> str | None:
     """Return the kind that a variable's label and its changes show, if any.
 
@@ -42,12 +42,15 @@ def kind_of_readings(
 
 
 def _changes(long: LongTable, readings: Readings) -> Floats:
-    """Return the changes within each region, over a variable's first rows."""
+    """Return the changes within each region, in a sample of a variable."""
     if readings.points is not None:
         return np.zeros(0)
+    n_values = len(readings.values)
+    starts = np.linspace(0, max(n_values - _BLOCK, 0), _BLOCKS).astype(int)
+    sample = np.unique(starts[:, None] + np.arange(min(_BLOCK, n_values)))
     keys = long.region_codes, long.stamps.times
-    index = [key[readings.rows][:_SAMPLE] for key in keys]
-    series = pd.Series(readings.values[:_SAMPLE], index).dropna()
+    index = [key[readings.rows][sample] for key in keys]
+    series = pd.Series(readings.values[sample], index).dropna()
     # The two runs of a doubled hour would be sorted into each other.
     series = series[~series.index.duplicated(keep=False)].sort_index()
     return np.asarray(series.groupby(level=0).diff())
@@ -59,16 +62,18 @@ def infer_kinds(
     """Give each variable of numbers its kind, or None if that is unknown."""
     names = [n for n, r in long.variables.items() if r.categories is None]
     given = {find_name(name, names): kind for name, kind in form.kinds.items()}
-    kinds, is_log = {}, form.irregular == "changes"
+    kinds, is_log, idle = {}, form.irregular == "changes", []
+    units = {n: long.variables[n].attrs.get("units") for n in names}
     for name in names:
         kind = form.kind if isinstance(form.kind, str) else given.get(name)
         if kind or plain_name(name) in fitted:
             kinds[name] = kind or fitted[plain_name(name)]
-        else:
-            readings = long.variables[name]
-            units, changes = (
-                readings.attrs.get("units"),
-                _changes(long, readings),
-            )
-            kinds[name] = kind_of_readings(name, units, changes, is_log=is_log)
+            continue
+        label = long.variables[name].attrs.get("long_name", name)
+        changes = _changes(long, long.variables[name])
+        kinds[name] = kind_of_readings(label, units[name], changes, is_log)
+        idle += [] if np.nan_to_num(changes).any() else [name]
+    # What never changes is a register if one beside it has its units.
+    registers = {units[name] for name in names if kinds[name] == "register"}
+    kinds |= {n: "register" for n in idle if units[n] in registers - {None}}
     return replace(form, kind=kinds)

@@ -18,7 +18,8 @@ from .._table import Table, is_named
 
 _START = r"start|begin|\b(from|von)\b"
 _END = (
-    r"(\b|hour|interval|period|time)end(ing|e|time)?\b|\b(fin|bis|to|until)\b"
+    r"(\b|hour|interval|period|time)end(ing|e|time)?\b|\bfin\b"
+    r"|\b(to|until|bis) ?($|[(\[])"
 )
 _ROUND_STEPS = np.concatenate(  # in microseconds
     [
@@ -170,4 +171,4 @@ def infer_longer_steps(long: LongTable, form: TableFormat) -> TableFormat:
             for places in map(np.flatnonzero, has_reading):
                 stretches = longer_stretches(places, len(lattice.offsets))
                 steps |= {step * lattice.step for _, step in stretches}
-    return form.fill_in(longer_steps=[*map(spell, sorted(steps))])
+    return form.fill_in(longer_steps=[*map(spell, sorted(steps))] or None)
