@@ -230,3 +230,23 @@ def test_a_register_that_is_idle_for_long_or_beside_another():
     panel = ffts.to_panel(frame, step="1h")
     assert_array_equal(panel["a (kWh)"][0], rising[::3600])
     assert_array_equal(panel["b (kWh)"], 812.5)
+
+
+@pytest.mark.parametrize("last", ["2024-03-31", "2024-10-27"])
+@pytest.mark.parametrize("step", [None, "6h"])
+def test_a_clock_change_leaves_no_mark_on_a_forecast(last, step):
+    end = pd.Timestamp(f"{last} 23:00")
+    stamps = pd.date_range(
+        end - pd.Timedelta(hours=959), end, freq="h", tz="Europe/Berlin"
+    )
+    use = pd.Series(10 + NOISE[: len(stamps)] / 10, stamps, name="kwh")
+    panel = ffts.to_panel(use, step=step)
+    usual = panel["kwh"].median()
+    logs = ffts.Forecaster(ffts.RidgeRegression(1.0), transform="log")
+    for model in (ffts.NaiveForecaster(), logs):
+        result = model.fit(panel).forecast(level=0.9)
+        assert (
+            abs(result[["lower", "upper"]] / usual - 1).to_dataarray().max()
+            < 0.03
+        )
+        assert model.get_panel()["kwh"].equals(panel["kwh"])

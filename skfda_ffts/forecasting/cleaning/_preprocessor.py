@@ -15,7 +15,7 @@ import numpy as np
 from ..._numerics.pace import complete_series
 from ..._numerics.typing import Bools, Floats
 from ..._spelling import argument
-from ...panel import PanelArrays, Variable
+from ...panel import PanelArrays, Variable, odd_intervals
 from ...preprocessing import fill_gaps
 from .._prediction import Prediction, rearranged
 from ._bad_readings import bad_readings
@@ -33,6 +33,11 @@ from ._holidays import (
 from ._never_observed import NeverObserved
 from ._options import PreprocessingOptions
 from ._support import Support
+
+
+def _odd_intervals(raw: PanelArrays, name: str) -> Bools:
+    find = partial(odd_intervals, raw.variables[name], raw.times)
+    return raw.derived.get(("odd intervals", name), find)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,13 +113,16 @@ class Preprocessor:
         return self.options.outliers == "limit" and (self._key[0],)
 
     def observations(self, raw: PanelArrays, name: str) -> Floats:
-        """Return a variable with NaN in place of its bad readings."""
+        """Return a variable with NaN in place of what models must not learn.
+
+        That is its bad readings, and the amounts of a doubled or skipped hour.
+        """
         values = raw.variables[name].values
-        if self.options.outliers == "keep":
-            return values
 
         def mask() -> Floats:
-            bad, _ = bad_readings(raw, name, self.options.holidays)
+            bad = _odd_intervals(raw, name)
+            if self.options.outliers != "keep":
+                bad = bad | bad_readings(raw, name, self.options.holidays)[0]
             return np.where(bad, np.nan, values) if bad.any() else values
 
         return raw.derived.get(("seen", name, self._screening), mask)
@@ -146,7 +154,7 @@ class Preprocessor:
         if self.options.missing == "raise":
             wanted &= ~np.isnan(variable.values)
         elif self.options.missing == "drop" and training:
-            wanted &= self.stand_ins(variable)
+            wanted &= self.stand_ins(variable) | _odd_intervals(raw, name)
         filled = values
         if wanted.any():
             key = ("filled", name, self._screening)

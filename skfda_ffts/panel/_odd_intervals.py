@@ -1,0 +1,41 @@
+"""The amounts that a clock change has made larger or smaller."""
+
+import numpy as np
+import pandas as pd
+
+from .._numerics.typing import Bools
+from ._kinds import stated_kind
+from ._schema import grid_dim
+from ._variable import Variable
+from .io import time_offsets
+
+
+def odd_intervals(variable: Variable, times: pd.Index) -> Bools:
+    """Mark the points whose interval has gained or lost an hour.
+
+    An amount there is true, but says little of an ordinary day: the doubled
+    hour holds two hours' worth, and the skipped one nothing.
+
+    Args:
+        variable: For its attributes and its grid.
+        times: Its dates.
+
+    Returns:
+        ``(n_dates, width)``. It is a single False unless the variable is an
+        amount on a grid of hours, on a clock whose changes are known.
+    """
+    template, nowhere = variable.template, np.zeros((), dtype=bool)
+    attrs, dim = template["time"].attrs, grid_dim(template)
+    zone = attrs.get("time_zone") or attrs.get("clock_rules")
+    if not (zone and dim and stated_kind(template) == "amount"):
+        return nowhere
+    if template[dim].attrs.get("units") != "h" or template.sizes[dim] < 2:
+        return nowhere
+    offsets = time_offsets(template[dim], "h")
+    step = pd.Timedelta(np.diff(offsets).min())
+    starts = pd.DatetimeIndex(np.add.outer(times.to_numpy(), offsets).ravel())
+    is_summer, lasts = np.ones(len(starts), bool), starts + 0.999 * step
+    first = starts.tz_localize(zone, is_summer, "NaT")
+    last = lasts.tz_localize(zone, ~is_summer, "NaT")
+    is_ordinary = np.asarray(last - first == lasts - starts)
+    return (~is_ordinary).repeat(variable.n_axes).reshape(len(times), -1)
