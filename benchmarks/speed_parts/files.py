@@ -30,12 +30,10 @@ def reading():
         write(small := Path(folder, "one.csv"), 1)
         write(big := Path(folder, "ten.csv"), 10)
         theirs, _ = timed(pd.read_csv, big, parse_dates=["time"], repeat=2)
-        bare, _ = timed(pd.read_csv, big, repeat=2)
         ours, _ = timed(ffts.read_panel, big, repeat=2)
         time = ours / timed(ffts.read_panel, small, repeat=2)[0]
         memory = peak(ffts.read_panel, big) / peak(ffts.read_panel, small)
     print(
-        f"read_panel: {ours:.1f} s, {ours / theirs:.1f} times read_csv, and "
-        f"{ours / bare:.1f} times that without parsing the dates; 10 "
+        f"read_panel: {ours:.1f} s, {ours / theirs:.1f} times read_csv; 10 "
         f"times the rows: {time:.1f} times the time, {memory:.1f} the memory"
     )

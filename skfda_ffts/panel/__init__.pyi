@@ -19,7 +19,6 @@ from ._groups import added_regions as added_regions
 from ._kinds import stated_kind as stated_kind
 from ._lazy import LazyPanel as LazyPanel
 from ._lazy import is_lazy as is_lazy
-from ._odd_intervals import odd_intervals as odd_intervals
 from ._reading import READING as READING
 from ._reading import Reading as Reading
 from ._sample_names import sample_names as sample_names

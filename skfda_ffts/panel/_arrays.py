@@ -16,6 +16,7 @@ from ._attributes import FIXED, held, with_dated_attributes
 from ._calendar import Calendar, Freq, show_time
 from ._categories import categories_of, category_dim, encode, is_text
 from ._dataset import as_dataset
+from ._odd_intervals import odd_intervals, with_clock_rules
 from ._reading import Reading
 from ._schema import (
     any_by_date,
@@ -278,6 +279,11 @@ class PanelArrays:
             }
         )
 
+    def odd_intervals(self, name: str) -> Bools:
+        """Mark an amount's points that a clock change has made odd."""
+        variable = self.variables[name]
+        return odd_intervals(variable, self.times[: variable.values.shape[1]])
+
     def templates(self) -> dict[Hashable, xr.DataArray]:
         """Return an array with the attrs of each variable in use."""
         arrays = {} if self.source is None else dict(self.source)
@@ -335,7 +341,11 @@ class PanelArrays:
             changed |= _changed_dates(earlier, source)
         first = int(changed.argmax()) if changed.any() else None
         arrays = self._with(values, times, end=None, source=source)
-        return replace(arrays, reading=reading), first
+        variables = {
+            name: with_clock_rules(variable, rows)
+            for name, variable in arrays.variables.items()
+        }
+        return replace(arrays, reading=reading, variables=variables), first
 
     def head(
         self, origin: int, horizon: int, known: Collection[str]

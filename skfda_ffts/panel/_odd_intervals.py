@@ -1,13 +1,31 @@
 """The amounts that a clock change has made larger or smaller."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from .._numerics.typing import Bools
 from ._kinds import stated_kind
 from ._schema import grid_dim
 from ._variable import Variable
 from .io import time_offsets
+
+
+def _zone(data: xr.DataArray | xr.Dataset) -> str:
+    """Return a zone whose clock changes are those of the time, or ``""``."""
+    attrs = data["time"].attrs
+    return str(attrs.get("time_zone") or attrs.get("clock_rules") or "")
+
+
+def with_clock_rules(variable: Variable, rows: xr.Dataset) -> Variable:
+    """Note when the clock changes, if newer rows are the first to show it."""
+    if _zone(variable.template) or "/" not in _zone(rows):
+        return variable
+    time = variable.template["time"].assign_attrs(clock_rules=_zone(rows))
+    template = variable.template.assign_coords(time=time.variable)
+    return replace(variable, template=template)
 
 
 def odd_intervals(variable: Variable, times: pd.Index) -> Bools:
@@ -25,8 +43,7 @@ def odd_intervals(variable: Variable, times: pd.Index) -> Bools:
         amount on a grid of hours, on a clock whose changes are known.
     """
     template, nowhere = variable.template, np.zeros((), dtype=bool)
-    attrs, dim = template["time"].attrs, grid_dim(template)
-    zone = attrs.get("time_zone") or attrs.get("clock_rules")
+    zone, dim = _zone(template), grid_dim(template)
     if not (zone and dim and stated_kind(template) == "amount"):
         return nowhere
     if template[dim].attrs.get("units") != "h" or template.sizes[dim] < 2:

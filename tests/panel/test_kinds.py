@@ -250,3 +250,16 @@ def test_a_clock_change_leaves_no_mark_on_a_forecast(last, step):
             < 0.03
         )
         assert model.get_panel()["kwh"].equals(panel["kwh"])
+
+
+def test_an_update_may_be_the_first_to_show_a_clock_change(read, tmp_path):
+    zone = "Europe/Berlin"
+    stamps = pd.date_range("2024-03-01", "2024-03-31 23:00", freq="h", tz=zone)
+    lines = table("time,use [kWh]", stamps.tz_localize(None), NOISE)
+    model = ffts.NaiveForecaster().fit(read(lines[:-23]))
+    model.update(read([lines[0], *lines[-23:]], like=model))
+    ffts.save_model(model, tmp_path / "model.nc")
+    whole = ffts.NaiveForecaster().fit(read(lines)).forecast()["forecast"]
+    assert whole.min() > 0.5
+    for each in (model, ffts.load_model(tmp_path / "model.nc")):
+        assert_allclose(each.forecast()["forecast"], whole)

@@ -15,7 +15,7 @@ import numpy as np
 from ..._numerics.pace import complete_series
 from ..._numerics.typing import Bools, Floats
 from ..._spelling import argument
-from ...panel import PanelArrays, Variable, odd_intervals
+from ...panel import PanelArrays, Variable
 from ...preprocessing import fill_gaps
 from .._prediction import Prediction, rearranged
 from ._bad_readings import bad_readings
@@ -36,7 +36,7 @@ from ._support import Support
 
 
 def _odd_intervals(raw: PanelArrays, name: str) -> Bools:
-    find = partial(odd_intervals, raw.variables[name], raw.times)
+    find = partial(raw.odd_intervals, name)
     return raw.derived.get(("odd intervals", name), find)
 
 

@@ -75,7 +75,8 @@ class _Log(Transform):
         data = history.unrepaired
         variable = data.variables[name]
         bad = variable.values <= 0
-        if bad.any():
+        # A skipped hour's amount is zero, and is replaced by an estimate.
+        if bad.any() and (bad := bad & ~data.odd_intervals(name)).any():
             row, region, column = np.argwhere(bad.swapaxes(0, 1))[0]
             raise ValueError(
                 f"{variable.name!r} is "
