@@ -37,8 +37,11 @@ def _are_subtotals(table: Table, header: str) -> Bools:
         are_totals[row] = any(map(TOTAL.fullmatch, cells))
     if table.is_text(header):
         codes, cells = table.derive(pd.factorize, header)
-        texts = pd.Series(cells.astype(str), dtype=object).str.strip()
-        worded = np.flatnonzero(texts.str.fullmatch(TOTAL))
+        worded = [
+            code
+            for code, cell in enumerate(map(str, cells.tolist()))
+            if not cell[:1].isdigit() and TOTAL.fullmatch(cell.strip())
+        ]
         are_totals |= np.isin(codes, worded)
     return np.asarray(are_totals)
 

@@ -49,7 +49,9 @@ def longer_stretches(
     gaps = np.diff(places)
     sizes, counts = np.unique(gaps[gaps > 1], return_counts=True)
     for step in sizes[(n_points % sizes == 0) & (counts >= 3)].tolist():
-        for stretch in np.split(places, np.flatnonzero(gaps % step) + 1):
+        edges = np.r_[0, np.flatnonzero(gaps % step) + 1, len(places)]
+        for number in np.flatnonzero(np.diff(edges) > 1):
+            stretch = places[edges[number] : edges[number + 1]]
             is_last = stretch[-1] == places[-1]
             n_periods = 1 if is_last or stretch[0] == places[0] else _LASTING
             # The day on which the clock goes forward has 23 hours.
