@@ -85,7 +85,6 @@ QUARTERS = [f"2024-02-03 05:{minute:02},7" for minute in range(0, 60, 15)]
         ),
         ({"step": "1h"}, {"step": 900.0}, "kWh", ["time,v [kWh]", *QUARTERS]),
         ({"step": "1h"}, None, None, ["time,v", *QUARTERS]),
-        ({"tz": NEW_YORK}, None, None, ["time,v", "2024-02-03 10:00,7"]),
     ],
 )
 def test_an_update_is_read_as_the_stored_rows_were(
@@ -94,3 +93,13 @@ def test_an_update_is_read_as_the_stored_rows_were(
     newer = read([*lines, ""], like=stored(given, choices, units))
     assert_array_equal(newer["time"], pd.to_datetime(["2024-02-03"]))
     assert newer["v"][0].to_series().dropna().to_dict() == {5: 7}
+
+
+def test_a_model_without_a_format_warns_that_it_takes_utc(read):
+    panel, text = (
+        stored({"tz": NEW_YORK}, None, None),
+        "time,v\n2024-02-03 10:00,7",
+    )
+    with pytest.warns(UserWarning, match="taken as UTC"):
+        assert read(text, like=panel)["v"][0, 5] == 7
+    assert read(text, like=panel, clock="local")["v"][0, 10] == 7

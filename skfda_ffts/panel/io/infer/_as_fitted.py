@@ -98,12 +98,18 @@ def clock(
             "The stamps said their zone at the fit, and do not now.",
             answers("clock", ["utc", "local"]),
         )
-    is_open = has_offsets or earlier == "offsets" or "winter" in earlier
+    if has_offsets or earlier == "offsets" or "winter" in earlier:
+        return form
+    if not (stated or fitted.time):
+        warn(
+            "The model has not kept the clock of its files. The stamps were "
+            f"taken as UTC; if they are not, pass {argument('clock')}."
+        )
+    # Release 0.3.0 left stamps as they were under a header with any zone.
     is_alike = form.time_column in fitted.time and not stamps.zone_names
-    agrees = earlier in (stated or [earlier]) or (
-        is_alike and earlier == "local"
-    )
-    return form.fill_in(clock=earlier) if agrees and not is_open else form
+    if earlier in (stated or [earlier]) or (is_alike and earlier == "local"):
+        return form.fill_in(clock=earlier)
+    return form
 
 
 def ends(
