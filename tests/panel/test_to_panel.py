@@ -80,7 +80,7 @@ def test_clock_changes():
     ("table", "options", "message"),
     [
         (
-            series(48).iloc[[0, 1, 2, 2]] + range(4),
+            series(48).iloc[[0, 1, 2, 2]] + np.arange(4),
             {},
             "repeats time 2024-01-01 02:00",
         ),

@@ -104,7 +104,7 @@ def parse_dates(
     if not date_format:
         texts = [_date_fields(text) for text in texts]
         orders = (
-            _CLEAR_ORDERS + _ORDERS_BY_DAYFIRST[dayfirst is not False]
+            _CLEAR_ORDERS + _ORDERS_BY_DAYFIRST[dayfirst in (None, True)]
         ).split("|")
     readings = {
         order: pd.to_datetime(

@@ -226,11 +226,21 @@ def _parse(
         raise ValueError(
             f"The table is malformed: {cause}. {UNKNOWN_LAYOUT}"
         ) from error
-    if not all(is_datetime64_dtype(c[h]) for c in chunks for h in dated):
-        as_text = types | dict.fromkeys(dated, "object")
+    unfit = {h for c in chunks for h in types if not _has_type(c[h], types[h])}
+    if unfit:
+        as_text = types | dict.fromkeys(unfit, "object")
         return _parse(data, headers, as_text, form)
     columns = {h: _joined([chunk[h] for chunk in chunks]) for h in headers}
     return pd.DataFrame(columns, copy=False)
+
+
+def _has_type(column: pd.Series, wanted: str) -> bool:
+    """Tell whether all dates were parsed, and all labels were left as text."""
+    if wanted == "category":  # pandas 3.1 makes a number of the label 007
+        return all(
+            isinstance(label, str) for label in column.cat.categories[:1]
+        )
+    return wanted != "date" or bool(is_datetime64_dtype(column))
 
 
 def _joined(parts: list[pd.Series]) -> pd.Series:
