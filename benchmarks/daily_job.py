@@ -65,7 +65,8 @@ class Job:
         self.model = self.folder / "model.nc"
         self.files = [self.folder / n for n in ("load.csv", "weather.csv")]
         self.download(first_day, hours.index[0])
-        flags = f"--tz {ZONE} --target load --known temperature --level 0.8"
+        flags = f"--tz {ZONE} --clock local --target load --known temperature"
+        flags += " --level 0.8"
         self.run("fit", *self.files, "--save", self.model, *flags.split())
         self.twin = ffts.load_model(self.model)
 
