@@ -103,3 +103,11 @@ def test_a_model_without_a_format_warns_that_it_takes_utc(read):
     with pytest.warns(UserWarning, match="taken as UTC"):
         assert read(text, like=panel)["v"][0, 5] == 7
     assert read(text, like=panel, clock="local")["v"][0, 10] == 7
+
+
+def test_stored_energy_without_a_kind_does_not_change_its_step(read):
+    panel, lines = stored({}, {}, "kWh"), ["time,v [kWh]", *QUARTERS, ""]
+    with pytest.raises(ValueError, match="'v' in kWh is unclear"):
+        read(lines, like=panel)
+    with pytest.warns(UserWarning, match="was summed"):
+        assert read(lines, like=panel, kind="amount")["v"][0, 5] == 28

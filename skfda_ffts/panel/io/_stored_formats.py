@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._kinds import stated_kind
+from .._kinds import kind_of_label, stated_kind
 from .._reading import Reading
 from .._schema import grid_dim, is_irregular
 from ._format import TableFormat
 from ._periods import spell
 from ._table import is_named, plain_name
-from .infer import kind_of_readings
 
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}  # in a grid's units
 
@@ -89,19 +88,18 @@ def _implied_format(panel: xr.Dataset, reading: Reading) -> TableFormat:
 
 def _stored_kind(array: xr.DataArray, reading: Reading) -> str | None:
     """Return the kind by which a stored variable's updates are to be read."""
-    if stated_kind(array) or reading.formats or array.dtype.kind != "f":
+    if stated_kind(array) or reading.formats:
         return stated_kind(array)
-    along = filter(None, ["time", grid_dim(array)])
-    recent = array.tail(time=28).transpose(..., *along).to_numpy()
-    changes = np.diff(recent.reshape(array.sizes.get("region", 1), -1))
-    units = array.attrs.get("units")
-    kind = kind_of_readings(str(array.name), units, changes)
     # Earlier releases took every variable for a rate. A sum would not go with
     # the means that they have stored.
     if "step" in reading.given or any("max_gap" in c for c in reading.files):
         return "rate"
-    was_read = reading.files or reading.given
-    return kind or ("rate" if was_read and not units else None)
+    units, was_read = array.attrs.get("units"), reading.files or reading.given
+    kind = kind_of_label(str(array.name), units) or (
+        "rate" if was_read else None
+    )
+    # Nothing says whether kWh that have no kind are a register's.
+    return None if kind == "amount" else kind
 
 
 def formats_for_updates(panel: xr.Dataset) -> list[TableFormat]:

@@ -9,5 +9,4 @@ from ._layout import infer_encoding as infer_encoding
 from ._layout import infer_layout as infer_layout
 from ._layout import infer_sheet as infer_sheet
 from ._meaning import infer_meaning as infer_meaning
-from ._quantities import kind_of_readings as kind_of_readings
 from ._time import has_time as has_time

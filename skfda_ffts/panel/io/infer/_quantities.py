@@ -17,7 +17,7 @@ _FEWEST_RISES = 24  # in a register; a morning's use may rise for a while too
 _MOSTLY = 0.8
 
 
-def kind_of_readings(
+def _kind_of_readings(
     name: str, units: str | None, changes: Floats, is_log: bool = False
 ) -> str | None:
     """Return the kind that a variable's label and its changes show, if any.
@@ -71,7 +71,7 @@ def infer_kinds(
             continue
         label = long.variables[name].attrs.get("long_name", name)
         changes = _changes(long, long.variables[name])
-        kinds[name] = kind_of_readings(label, units[name], changes, is_log)
+        kinds[name] = _kind_of_readings(label, units[name], changes, is_log)
         idle += [] if np.nan_to_num(changes).any() else [name]
     # What never changes is a register if one beside it has its units.
     registers = {units[name] for name in names if kinds[name] == "register"}
