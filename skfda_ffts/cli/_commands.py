@@ -119,16 +119,16 @@ def inspect(options: Namespace) -> None:
     """Describe a saved model, or say how some files are understood."""
     if not options.load and options.files and is_model_file(options.files[0]):
         options.load = options.files.pop(0)
-    if not (options.load or options.files):
+    if options.files:
+        panel = read(options, loaded(options) if options.load else None)
+        describe = format_as_json if options.json else describe_panel
+        _print_result(describe(panel))
+    elif not options.load:
         raise ValueError("Give a file, or a saved model.")
-    model: Any = loaded(options) if options.load else None
-    panel = read(options, model) if options.files else model.get_panel()
-    if options.json:
-        _print_result(format_as_json(panel))
-    elif options.files:
-        _print_result(describe_panel(panel))
+    elif options.json:
+        _print_result(format_as_json(loaded(options).get_panel()))
     else:
-        _print_result(describe_model(model))
+        _print_result(describe_model(loaded(options)))
 
 
 def fit(options: Namespace) -> None:

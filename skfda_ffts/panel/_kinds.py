@@ -150,6 +150,14 @@ class Quantity:
             return np.asarray(blocks.sum(axis=-1))
         return self.average(blocks, lambda part: part.mean(axis=-1))
 
+    def oriented(self, series: Floats) -> Floats:
+        """Return a view in which each reading covers the points after it.
+
+        A reading at its interval's end covers those before it, so the last
+        axis is then reversed. A second call restores the order.
+        """
+        return series[..., ::-1] if self.at_end else series
+
     def spread(self, series: Floats, places: Ints, lengths: Ints) -> Floats:
         """Return a series in which some values cover several points.
 
@@ -175,9 +183,8 @@ class Quantity:
         """Make ``count`` points of each along ``(..., time, point)``."""
         length = curves.shape[-2] * curves.shape[-1]
         finer = np.full((curves.size // length, length * count), np.nan)
-        direction = -1 if self.at_end else 1
-        ordered = finer[:, ::direction]
-        ordered[:, ::count] = curves.reshape(-1, length)[:, ::direction]
+        ordered = self.oriented(finer)
+        ordered[:, ::count] = self.oriented(curves.reshape(-1, length))
         for series in ordered:
             places = np.flatnonzero(~np.isnan(series))
             lengths = np.full(len(places), count)

@@ -54,11 +54,9 @@ def _arrange(long: LongTable) -> Parts:
         grid_attrs = {"long_name": part}
     time_codes, times = pd.factorize(times, sort=True)
     every = [pd.unique(own) for own in points.values() if own is not None]
-    grid, arrays, repairs = (
-        np.unique(np.concatenate([[], *every])),
-        {},
-        Repairs(),
-    )
+    grid = np.unique(np.concatenate([[], *every]))
+    arrays = {}
+    repairs = Repairs()
     for name, readings in long.variables.items():
         rows, shape = readings.rows, [long.n_regions, len(times)]
         codes = {"region": long.region_codes[rows], "time": time_codes[rows]}

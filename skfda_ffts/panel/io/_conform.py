@@ -103,13 +103,13 @@ def _with_own_step(series: Floats, stored: Floats, quantity: Quantity) -> Any:
     """
     changes = np.flatnonzero((np.abs(np.diff(stored)) > 0).any(axis=0)) + 1
     step = np.gcd.reduce([*changes, stored.shape[1]])
-    direction = -1 if quantity.at_end else 1
-    places = np.flatnonzero(~np.isnan(series[::direction]))
+    ordered = quantity.oriented(series)
+    places = np.flatnonzero(~np.isnan(ordered))
     is_constant = len(np.unique(stored[~np.isnan(stored)])) < 2
     if is_constant or (places % step).any():
         return series
     lengths = np.full(len(places), step)
-    return quantity.spread(series[::direction], places, lengths)[::direction]
+    return quantity.oriented(quantity.spread(ordered, places, lengths))
 
 
 def _is_replaceable(stored: Floats) -> Bools:

@@ -144,10 +144,8 @@ def cut_even(long: LongTable) -> tuple[dict[str, Floats], Lattice, Repairs]:
         repairs += merges
     repairs += _spread_longer_steps(long, lattice, arrays)
     for hour, name in product(_skipped_hours(lattice, zone), arrays):
-        quantity, rows = (
-            long.quantity(name),
-            arrays[name].reshape(shape[0], -1),
-        )
+        quantity = long.quantity(name)
+        rows = arrays[name].reshape(shape[0], -1)
         if sum(_fill_skipped(series, hour, quantity) for series in rows):
             how = "zeroed" if quantity.kind == "amount" else "interpolated"
             repairs.append((f"clock_{how}", lattice.times(hour)))

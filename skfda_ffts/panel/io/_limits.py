@@ -37,10 +37,8 @@ def check_filling(
     sizes = {
         dim: int(places.max(initial=0)) + 1 for dim, places in codes.items()
     }
-    n_cells, n_rows = (
-        np.prod([*sizes.values()], dtype=float),
-        len(codes["time"]),
-    )
+    n_cells = np.prod([*sizes.values()], dtype=float)
+    n_rows = len(codes["time"])
     if n_cells > max(_SMALL, _SPARSEST * n_rows):
         dim = max(sizes.keys() - {"time"}, key=sizes.__getitem__)
         rarest = np.bincount(codes[dim])[codes[dim]].argmin()

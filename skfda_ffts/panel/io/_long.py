@@ -257,9 +257,12 @@ def read_long(table: Table, form: TableFormat) -> LongTable:
         keys = [read_labels(table, key, times, form) for key in further]
         columns = dict(_by_labels(columns, keys))
     variables = _named(columns, form)
-    for name in variables if form.grid and table.is_text(form.grid) else ():
-        ages, curves = table.distinct(str(form.grid)), [times, codes]
-        variables[name] = _without_spare_classes(variables[name], ages, curves)
+    if form.grid and table.is_text(form.grid):
+        ages = table.distinct(form.grid)
+        variables = {
+            name: _without_spare_classes(readings, ages, [times, codes])
+            for name, readings in variables.items()
+        }
     # No cell of a column that is left out is noted, as it may name a customer.
     unused = [
         repr(header) if table.numeric([header]) else f"{header!r} (text)"

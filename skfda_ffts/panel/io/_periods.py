@@ -103,7 +103,7 @@ class Periods:
         """Return the grid in a fitting unit, and its attributes."""
         if self.length > DAY and not (offsets % DAY).any():
             unit = "day"
-        elif self.length > pd.Timedelta(hours=1):
+        elif self.length > HOUR:
             unit = "hour"
         else:
             unit = (

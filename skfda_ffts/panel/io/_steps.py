@@ -75,9 +75,7 @@ def spread_stretches(
         n_points: The number of points in a period.
         steps: The steps, in points, that count; by default all.
     """
-    # A reading at its interval's end covers the points before it.
-    direction = -1 if quantity.at_end else 1
-    ordered = series[::direction]
+    ordered = quantity.oriented(series)
     places = np.flatnonzero(~np.isnan(ordered))
     lengths = np.ones(len(places), dtype=int)
     for stretch, step in longer_stretches(places, n_points):
@@ -85,7 +83,7 @@ def spread_stretches(
             lengths[places.searchsorted(stretch)] = step
     if (lengths == 1).all():
         return series
-    return quantity.spread(ordered, places, lengths)[::direction]
+    return quantity.oriented(quantity.spread(ordered, places, lengths))
 
 
 def change_step(curves: Floats, n_points: int, quantity: Quantity) -> Floats:

@@ -31,10 +31,8 @@ def time_offsets(grid: xr.DataArray, unit: str) -> Any:
 
 def _moments(times: Any, grid: xr.DataArray) -> Any:
     """Return the local start of each point, or None if it is no time."""
-    points, name = (
-        grid.to_numpy().astype(float),
-        grid.attrs.get("long_name", ""),
-    )
+    points = grid.to_numpy().astype(float)
+    name = grid.attrs.get("long_name", "")
     if name in ("month", "week", "day of year") and not (points % 1).any():
         years = np.asarray(getattr(times, "year", times))
         pairs = [(y, p) for y in years for p in points.astype(int)]

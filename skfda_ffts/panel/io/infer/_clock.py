@@ -124,10 +124,8 @@ def infer_clock_rules(
     is_empty = np.all([table.columns[h].isna() for h in numbers], axis=0)
     if is_empty.any() and not is_empty.all():
         stamps = Stamps(stamps.times[~is_empty])
-    times, n_series = (
-        stamps.distinct,
-        len(stamps.times) // len(stamps.distinct),
-    )
+    times = stamps.distinct
+    n_series = len(stamps.times) // len(stamps.distinct)
     has_gaps = times[-1] - times[0] > step * (len(times) - 1)
     if not has_gaps and stamps.ordered[::n_series].equals(times):
         return form

@@ -74,10 +74,8 @@ def _moves_stamps(table: Table, header: str) -> bool:
 
 def _find_parts(table: Table, times: pd.Index, form: TableFormat) -> list[str]:
     """Return the columns that complete a date or a year."""
-    are_dates, free = (
-        times.dtype.kind == "M",
-        form.other_columns(table.columns),
-    )
+    are_dates = times.dtype.kind == "M"
+    free = form.other_columns(table.columns)
     if are_dates and not (times[:100].is_normalized and times.is_normalized):
         return []
     clocks = [header for header in clock_columns(table) if header in free]
@@ -174,10 +172,8 @@ def infer_parts(
         elif header in clock_columns(table):
             role = "time of day"
         else:
-            numbers, role = (
-                read_points(table, header, form)[0],
-                fitted.get(header),
-            )
+            numbers = read_points(table, header, form)[0]
+            role = fitted.get(header)
             if form.has_slots:
                 role = role or _slots_of_hour(numbers)
             else:

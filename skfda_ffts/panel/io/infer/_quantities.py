@@ -18,7 +18,7 @@ _MOSTLY = 0.8
 
 
 def _kind_of_readings(
-    name: str, units: str | None, changes: Floats, is_log: bool = False
+    name: str, units: str | None, changes: Floats, is_log: bool
 ) -> str | None:
     """Return the kind that a variable's label and its changes show, if any.
 

@@ -68,8 +68,10 @@ def infer_ends(
         return form.fill_in(stamps="end")
     if form.stamps or form.has_slots or stamps.distinct.is_normalized:
         return form
-    if stated_ends(form) or not _runs_to_midnight(stamps, local, form):
-        return form.fill_in(stamps=stated_ends(form) or "start")
+    if stated := stated_ends(form):
+        return form.fill_in(stamps=stated)
+    if not _runs_to_midnight(stamps, local, form):
+        return form.fill_in(stamps="start")
     warn(
         f"The stamps run from {local.distinct[0]:%H:%M} to midnight, so each "
         "is read as the end of its interval. If it is the start, pass "
@@ -101,10 +103,8 @@ def _has_events(table: Table, phases: pd.Series) -> bool:
 
 def _even_step(table: Table, stamps: Stamps, form: TableFormat) -> int | None:
     """Return the finest step in microseconds, or None for irregular stamps."""
-    gaps, period = (
-        np.diff(stamps.distinct.asi8),
-        Periods.of(form).length // TICK,
-    )
+    gaps = np.diff(stamps.distinct.asi8)
+    period = Periods.of(form).length // TICK
     steady = gaps[1:][gaps[1:] == gaps[:-1]]
     is_even = len(steady) > _STEADY * (len(gaps) - 1)
     step = int(np.gcd.reduce(gaps))

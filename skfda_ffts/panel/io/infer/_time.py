@@ -125,10 +125,8 @@ def _one_time(
     for header in headers:
         form = _with_column(table, header, form)
         stamps = read_column(table, header, "date", form)
-        times[header], in_utc[header] = (
-            stamps.times,
-            named_clocks(header) == ["utc"],
-        )
+        times[header] = stamps.times
+        in_utc[header] = named_clocks(header) == ["utc"]
         if stamps.offsets is not None:
             in_utc[header] = stamps.instants.equals(stamps.times)
     kept, unused = list(headers), list[str]()

@@ -125,10 +125,8 @@ def count_changes(
     days = days[days.day_of_week >= 4].to_numpy()  # as clocks change
     night = np.add.outer(days, np.array([0, 1, 2, 3, 23], "timedelta64[h]"))
     hours = pd.DatetimeIndex(night.ravel())
-    twice, never = (
-        hours[is_doubled(hours, zone)],
-        hours[is_skipped(hours, zone)],
-    )
+    twice = hours[is_doubled(hours, zone)]
+    never = hours[is_skipped(hours, zone)]
     changes, counts = twice.append(never), []
     for starts in (changes, changes + step):
         edges = [ordered.searchsorted(starts + n * HOUR) for n in range(-1, 3)]
