@@ -1,6 +1,7 @@
 """The panel and the saved model that the flags name."""
 
 import json
+import re
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
@@ -36,6 +37,12 @@ def _kinds(words: list[str]) -> str | dict[str, str]:
     return words[0]
 
 
+def _time_column(word: str) -> tuple[str, str | None]:
+    """Read a header, and the range of its slots as in ``Period=1 to 24``."""
+    match = re.fullmatch(r"(.+)=(\d+ to \d+)", word)
+    return (match[1], match[2]) if match else (word, None)
+
+
 def _saved_format(path: Path) -> "ffts.TableFormat":
     try:
         return ffts.TableFormat(**json.loads(path.read_bytes()))
@@ -49,6 +56,8 @@ def read(options: Namespace, like: Any = None) -> xr.Dataset:
     arguments["missing"] = [
         mark for mark in options.missing or () if mark not in POLICIES
     ]
+    if options.time:
+        arguments["time"] = dict(map(_time_column, options.time))
     if options.kind:
         arguments["kind"] = _kinds(options.kind)
     if options.format:

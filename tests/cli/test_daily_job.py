@@ -186,3 +186,20 @@ def test_a_failed_update_has_changed_no_file(broken, monkeypatch):
             patch.setattr(sys.stdout, "write", refuse)
         run("update a.csv --load m.nc --output f.csv", status=1)
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_the_range_of_slots_can_be_given_for_one_date(capsys):
+    for name, days, count in [("fine", range(1, 21), 96), ("hours", [21], 24)]:
+        rows = (
+            f"2024-01-{day:02},{slot},{day + slot}.5\n"
+            for day in days
+            for slot in range(1, count + 1)
+        )
+        Path(f"{name}.csv").write_text("Date,Period,v (MW)\n" + "".join(rows))
+    run("fit fine.csv --model naive --save slots.nc")
+    update = ["update", "hours.csv", "--load", "slots.nc"]
+    assert main(update) != 0
+    assert "--time 'Date' 'Period=1 to 24'" in capsys.readouterr().err
+    assert main([*update, "--time", "Date", "Period=1 to 24"]) == 0
+    last_day = ffts.load_model("slots.nc").get_panel()["v"][-1]
+    assert_allclose(last_day, [22.5 + point // 4 for point in range(96)])

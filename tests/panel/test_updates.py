@@ -283,8 +283,24 @@ def test_hourly_slots_after_quarter_hours(read):
     panel = read(slots(range(25, 29), 96))
     newer = read(slots([29, 30], 24), like=panel)["v"]
     assert_array_equal(newer, [np.repeat(np.arange(24) + 1.5, 4)] * 2)
-    morning = read(slots([29], 24), like=panel)["v"]
+    with pytest.raises(ValueError, match="or an unfinished day") as refusal:
+        read(slots([29], 24), like=panel)
+    hours, quarters = refusal.value.advice
+    whole = read(slots([29], 24), like=panel, **hours)["v"]
+    assert_array_equal(whole, newer[:1])
+    morning = read(slots([29], 24), like=panel, **quarters)["v"]
     assert_array_equal(morning[0, :24], np.arange(24) + 1.5)
+    assert read(slots([29], 30), like=panel)["v"].count() == 30
+
+
+def test_a_few_amounts_at_a_longer_step_are_not_taken_as_single_ones(read):
+    panel = read(lines("time,v [kWh]", plain, slice(-24)))
+    with pytest.raises(ValueError, match="single readings, or sums"):
+        read(lines("time,v", plain, slice(-24, -12, 2)), like=panel)
+    for rows in (slice(-24, -12), [30, 34]):  # a morning, and two revisions
+        newer = read(lines("time,v", plain, rows), like=panel)["v"]
+        assert_allclose(newer.sum(), VALUES[rows].sum())
+        assert newer.count() == len(VALUES[rows])
 
 
 def test_a_short_day_of_hours_after_quarter_hours(read):

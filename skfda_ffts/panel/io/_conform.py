@@ -13,7 +13,7 @@ from .._schema import grid_dim, is_irregular
 from .._twin_labels import with_spellings
 from .._units import in_units
 from ._periods import UNITS
-from ._steps import on_grid, require_kinds, spread_stretches
+from ._steps import FEWEST_STEPS, on_grid, require_kinds, spread_stretches
 from ._table import plain_name
 
 _RECENT = 28  # rows that show a series' own step
@@ -120,6 +120,14 @@ def _is_replaceable(stored: Floats) -> Bools:
     return np.asarray(np.isnan(stored) | is_spread)
 
 
+def _are_spaced_out(series: Floats, n_points: int) -> bool:
+    """Tell whether all readings keep to a longer step within a period."""
+    gaps = np.diff(np.flatnonzero(~np.isnan(series)))
+    step = int(np.gcd.reduce(gaps))
+    is_step = 1 < step < n_points and n_points % step == 0
+    return bool(is_step and np.sum(gaps == step) >= FEWEST_STEPS)
+
+
 def _with_longer_steps(
     array: xr.DataArray, fitted: xr.DataArray, quantity: Quantity
 ) -> xr.DataArray:
@@ -146,6 +154,15 @@ def _with_longer_steps(
         raise ValueError(
             f"{change}, on dates that have finer readings. Its values may be "
             "revisions of those, or their sums. Send all of such a date's."
+        )
+    if quantity.kind == "amount" and any(
+        _are_spaced_out(spread[at].ravel(), own.shape[-1])
+        for at in np.ndindex(own.shape[:-2])
+    ):
+        raise ValueError(
+            f"{change}, but for less than a whole curve. Its values may be "
+            "single readings, or sums of several. Send a whole curve, or the "
+            "readings between them too."
         )
     if (is_added & ~is_blocked).any():
         require_kinds([quantity], change)

@@ -47,7 +47,7 @@ _BINDING = [
 def read_panel(
     path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
     period: str | None = "D",
-    time: str | Sequence[str] | None = None,
+    time: str | Sequence[str] | Mapping[str, str | None] | None = None,
     region: str | None = None,
     grid: str | None = None,
     tz: str | None = None,
@@ -84,7 +84,8 @@ def read_panel(
         path: The file, or a list of files that make one panel: one for each
             year, say, or prices and weather on different steps.
         period: What makes one curve of a long series, as for `to_panel`.
-        time: The column with the time, or a list such as date and hour.
+        time: The column with the time, or a list such as date and hour. A
+            mapping may give the range of slots, as in `TableFormat`.
         region: The column with the regions.
         grid: The column with the grid points of a long table.
         tz: The zone whose days to cut, such as ``"Europe/Berlin"``. Stamps

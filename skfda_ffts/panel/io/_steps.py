@@ -13,6 +13,7 @@ from ..._spelling import argument
 from .._kinds import CELL_METHODS, Quantity
 from ._refusal import RefusalError
 
+FEWEST_STEPS = 3  # of one length, to tell it from absent readings
 _LASTING = 28  # periods at a longer step, between others at the finest
 
 
@@ -48,7 +49,8 @@ def longer_stretches(
     """
     gaps = np.diff(places)
     sizes, counts = np.unique(gaps[gaps > 1], return_counts=True)
-    for step in sizes[(n_points % sizes == 0) & (counts >= 3)].tolist():
+    are_steps = (n_points % sizes == 0) & (counts >= FEWEST_STEPS)
+    for step in sizes[are_steps].tolist():
         edges = np.r_[0, np.flatnonzero(gaps % step) + 1, len(places)]
         for number in np.flatnonzero(np.diff(edges) > 1):
             stretch = places[edges[number] : edges[number + 1]]

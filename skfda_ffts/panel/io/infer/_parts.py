@@ -13,6 +13,7 @@ from .._dates import looks_like_clock
 from .._format import TableFormat
 from .._labels import read_points
 from .._periods import DAY
+from .._refusal import RefusalError, answers
 from .._stamps import day_length, odd_days, read_slots, read_stamps
 from .._table import Table, is_named
 from ._keys import GRID, IDENTIFIER
@@ -103,19 +104,29 @@ def _find_parts(table: Table, times: pd.Index, form: TableFormat) -> list[str]:
 
 
 def _slots_of_day(
-    header: str, numbers: Floats, days: pd.Index, fitted: str | None
+    header: str,
+    numbers: Floats,
+    days: pd.Index,
+    form: TableFormat,
+    fitted: str | None,
 ) -> str:
     """Return the range of a column that numbers the slots of a day."""
     count = 24 if is_named(header, _HOUR) else _count_slots(numbers, days)
     if fitted and " to " in fitted:
         first, last = map(int, fitted.split(" to "))
         fits = numbers.min() >= first and (first or numbers.max() <= last)
-        # One day with fewer slots is unfinished, and several are coarser.
-        n_slots, is_one_day = last + 1 - first, days.nunique() == 1
-        if fits and (
-            count in (None, n_slots) or (is_one_day and (count or 0) < n_slots)
-        ):
+        n_slots = last + 1 - first
+        if fits and count in (None, n_slots):
             return fitted
+        if fits and count and count < n_slots and days.nunique() == 1:
+            ranges = [f"{first} to {first + count - 1}", fitted]
+            columns = dict.fromkeys(form.time)
+            raise RefusalError(
+                f"{header!r} numbered {n_slots} slots a day at the fit. This "
+                f"one date may be a whole day of {count}, or an unfinished "
+                f"day of {n_slots}.",
+                answers("time", [columns | {header: r} for r in ranges]),
+            )
     last = count = count or 24
     lengths = (day_length(days[0], zone) for zone in COMMON_ZONES)
     if days.nunique() == 1 and min(lengths) < DAY:
@@ -177,7 +188,7 @@ def infer_parts(
             if form.has_slots:
                 role = role or _slots_of_hour(numbers)
             else:
-                role = _slots_of_day(header, numbers, times, role)
+                role = _slots_of_day(header, numbers, times, form, role)
         form = replace(form, time={**form.time, header: role})
         times = times if form.has_slots else read_stamps(table, form).times
     if form.has_slots and not (form.tz or form.stamps_zone):
