@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from skfda.representation import FDataGrid
 from sklearn.utils.validation import check_is_fitted
 
@@ -47,6 +46,9 @@ from ._diagnostics import (
 from ._inference import Asymptotic, ErrorModel, Jackknife
 from ._refits import refit_coefs
 from ._solver import FactorFit
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _COV_TYPES = ("robust", "corrected", "jackknife", "uncorrected")
 _ERROR_MODELS: dict[str, Any] = {
@@ -306,7 +308,7 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
         simultaneous: bool = False,
         n_draws: int = 499,
         random_state: Seed = 0,
-    ) -> xr.Dataset:
+    ) -> "xr.Dataset":
         """Return a coefficient with its standard errors, p-values and band.
 
         With ``cov_type="robust"``, the estimate is that of a regression on
