@@ -3,10 +3,9 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-import xarray as xr
 from scipy import special
 
 from .._checks import check_count, listing, warn
@@ -15,6 +14,9 @@ from .._numerics.linalg import reciprocal
 from .._numerics.sandwich import Contrasts, Sandwich
 from .._numerics.typing import Floats, Seed
 from ..representation import Layout, Term
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 # The `estimator` of a result whose estimate is the one that predicts.
 FITTED_MODEL = "fitted model"
@@ -85,6 +87,13 @@ class Estimate:
         )
 
 
+def coefficient_terms(layout: Layout) -> dict[str, Term]:
+    """Name the coefficients of a linear model; the intercept comes last."""
+    terms = layout.terms.items()
+    named = {f"X[{n}]" if n == "intercept" else n: t for n, t in terms}
+    return named | {"intercept": Term("intercept")}
+
+
 def check_draws(n_draws: int, level: float | None = None) -> int:
     """Return the number of draws, if it can place a quantile at a level."""
     count = check_count(n_draws, "n_draws", maximum=MOST_DRAWS)
@@ -106,7 +115,7 @@ def label_inference(
     simultaneous: bool,
     n_draws: int,
     random_state: Seed,
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """Put an estimate with its band and p-values on the two grids.
 
     A scalar side has no dimension, and a vector-valued one has a second,
@@ -174,24 +183,26 @@ def _warn_if_unidentified(predictor: Term, std_error: Floats) -> None:
 
 
 def term_coords(term: Term, dim: str) -> dict[str, Any]:
-    """Return the coordinates of one side of a coefficient."""
+    """Return one side of a coefficient as xarray's ``(dim, labels, ...)``."""
     coords: dict[str, Any] = {}
     if term.grid is not None:
         attrs = {"long_name": term.grid_label} if term.grid_label else {}
-        coords[dim] = xr.Variable(dim, term.grid, attrs)
+        coords[dim] = (dim, term.grid, attrs)
     if term.n_axes > 1:
         labels = [axis or str(i) for i, axis in enumerate(term.axes)]
-        coords[f"{dim}_axis"] = xr.Variable(f"{dim}_axis", labels)
+        coords[f"{dim}_axis"] = (f"{dim}_axis", labels)
     return coords
 
 
 def _blank(
     response: Term, predictor: Term, names: Iterable[str]
-) -> xr.Dataset:
+) -> "xr.Dataset":
+    import xarray as xr  # noqa: PLC0415
+
     coords = term_coords(response, "response") | term_coords(
         predictor, "predictor"
     )
-    dims, shape = list(coords), [len(coord) for coord in coords.values()]
+    dims, shape = list(coords), [len(coord[1]) for coord in coords.values()]
     return xr.Dataset(
         dict.fromkeys(names, (dims, np.broadcast_to(0.0, shape))), coords
     )

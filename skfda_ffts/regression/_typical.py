@@ -1,9 +1,9 @@
 """What a typical change in a predictor does to the response."""
 
 from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, check_count, check_level
@@ -16,6 +16,9 @@ from ._inference import (
     refuse_wandering_errors,
     term_coords,
 )
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class TypicalEffectsMixin(ABC):
@@ -36,7 +39,7 @@ class TypicalEffectsMixin(ABC):
         simultaneous: bool = False,
         n_draws: int = 499,
         random_state: Seed = 0,
-    ) -> xr.Dataset:
+    ) -> "xr.Dataset":
         """Return what typical changes in a predictor do to the response.
 
         Real curves vary in few directions, and the data identify a kernel
@@ -102,7 +105,7 @@ class TypicalEffectsMixin(ABC):
         ).rename(predictor="component")
         result.attrs["estimator"] = fit.description
         coords = term_coords(term, "predictor")
-        shape = count, *map(len, coords.values())
+        shape = count, *(len(coord[1]) for coord in coords.values())
         return result.assign_coords(coords | {"component": labels}).assign(
             change=(["component", *coords], changes.reshape(shape)),
             variance_share=("component", shares),

@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-import xarray as xr
 from skfda.representation import FDataBasis
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
@@ -35,6 +34,9 @@ from . import _ar_errors
 from ._ar_errors import LaggedMoments, lagged_rows
 from ._design import SPLINE_DEGREE, Features
 from ._inference import ar_std_errors, bootstrap_coefs, undersmoothed_fit
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _KEYS = ("n_components", "n_splines", "ar_order")
 _PATIENCE, _MOST_COMPONENTS = 4, 12
@@ -297,7 +299,7 @@ class SemiFunctionalRegression(TypicalEffectsMixin, CurveRegressor):
         method: Literal["undersmoothed", "paper"] = "undersmoothed",
         n_draws: int = 499,
         random_state: Seed = 0,
-    ) -> xr.Dataset:
+    ) -> "xr.Dataset":
         """Return a slope, a smooth effect or a scalar's with its band.
 
         Args:
