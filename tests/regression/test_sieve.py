@@ -76,6 +76,28 @@ def test_defaults_find_the_active_terms(n_scalars, seed):
     )
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_papers_rule_takes_the_lowest_validation_error(seed):
+    data = ffts.make_pfar(120, n_points=8, random_state=seed)
+    options = {"group_penalty": 0.004, "relax": False, "standardize": False}
+
+    def criterion_5(penalty):
+        model = Model(2, element_penalty=penalty, **options)
+        predicted = model.fit(data.X[:90], data.y[:90]).predict(data.X[90:])
+        return np.abs(values(predicted - data.y[90:])).mean()
+
+    minimum, simplest = (
+        Model(2, tuning=tuning, **options)
+        .fit(data.X, data.y)
+        .best_params_["element_penalty"]
+        for tuning in ("minimum", "simplest")
+    )
+    # The candidates fall by a factor of ten in six steps.
+    candidates = minimum * 10 ** (np.arange(-6, 7) / 6)
+    assert np.argmin([*map(criterion_5, candidates)]) == 6
+    assert simplest > minimum
+
+
 def test_more_covariates_than_rows():
     data = ffts.make_pfar(100, n_scalars=300, n_points=8, random_state=0)
     rates = ffts.score_selection(
@@ -151,6 +173,7 @@ def test_vector_valued_curves():
         ({"groups": [["wind"]]}, "groups names 'wind'"),
         ({"groups": [["temperature"], ["temperature"]]}, "twice"),
         ({"groups": [1, 2]}, "groups must be lists"),
+        ({"tuning": "best"}, "tuning must be"),
         ({"group_penalty": -1}, "group_penalty must be"),
     ],
 )

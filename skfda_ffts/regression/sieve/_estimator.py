@@ -7,7 +7,14 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from ..._checks import check_level, check_number, is_auto, require_rows, warn
+from ..._checks import (
+    check_choice,
+    check_level,
+    check_number,
+    is_auto,
+    require_rows,
+    warn,
+)
 from ..._numerics import fourier
 from ..._numerics.fourier import Complexes
 from ..._numerics.sample import Sample
@@ -45,21 +52,28 @@ class SieveRegression(CurveRegressor):
     covariates than rows. Its price is that an effect depends only on the
     distance around the period: it cannot single out the end of yesterday.
 
+    The paper's estimator (4), tuned by its rule (5), is
+    ``SieveRegression(degree, tuning="minimum", relax=False,
+    standardize=False)``. The defaults keep far fewer null terms.
+
     Args:
         degree: The highest frequency.
         group_penalty: The weight on the groups' norms, each times the root of
             its number of parameters.
         element_penalty: The weight on the L1 norm. Each of these three that
             is ``"auto"`` is chosen by the mean absolute error on the last
-            quarter of the rows: the simplest fit within a standard error of
-            the best is taken.
+            quarter of the rows.
+        tuning: How that choice is made. ``"simplest"`` takes the fit with the
+            fewest parameters whose error is within a standard error of the
+            lowest. ``"minimum"`` takes the lowest error, as in the paper's
+            (5).
         groups: The groups of scalars: lists of column names, a dict of such
             lists, or a dict from column to group. A curve is a group of its
             own. So is a scalar that is not named, unless a `Forecaster` took
             it from a panel's further dimension or from one calendar term.
         relax: Refit what the lasso kept by least squares, with backward
-            elimination by tests with a long-run variance. False gives the
-            paper's estimator.
+            elimination by tests with a long-run variance. False keeps the
+            lasso's solution, as the paper does.
         significance: With ``relax``, the chance of keeping any null term, by
             Hochberg's correction. None keeps all that the lasso kept.
         controls: Columns that are there for the forecast's sake, and need not
@@ -102,6 +116,7 @@ class SieveRegression(CurveRegressor):
         *,
         group_penalty: float | Literal["auto"] = "auto",
         element_penalty: float | Literal["auto"] = "auto",
+        tuning: Literal["simplest", "minimum"] = "simplest",
         groups: Sequence[Sequence[str]] | Mapping[str, Any] | None = None,
         relax: bool = True,
         significance: float | None = 0.05,
@@ -111,6 +126,7 @@ class SieveRegression(CurveRegressor):
         self.degree = degree
         self.group_penalty = group_penalty
         self.element_penalty = element_penalty
+        self.tuning = tuning
         self.groups = groups
         self.relax = relax
         self.significance = significance
@@ -192,6 +208,7 @@ class SieveRegression(CurveRegressor):
     def _tune(self, layout: Layout, sample: Sample) -> _Candidate:
         require_rows(len(sample), 6, "tuning the degree and the penalties")
         early, later = sample.hold_out()
+        choose = _TUNING_RULES[self.tuning]
 
         def design(degree: int) -> SieveDesign:
             return SieveDesign(
@@ -205,13 +222,13 @@ class SieveRegression(CurveRegressor):
         found: list[_Candidate] = []
         for step, degree in enumerate(degrees := self._degrees(layout)):
             found += self._path(design(degree), later, _GROUP_SHARES[0])
-            if step - degrees.index(_simplest(found).degree) == _PATIENCE:
+            if step - degrees.index(choose(found).degree) == _PATIENCE:
                 break
         if is_auto(self.group_penalty) and is_auto(self.element_penalty):
-            chosen = design(_simplest(found).degree)
+            chosen = design(choose(found).degree)
             for share in _GROUP_SHARES[1:]:
                 found += self._path(chosen, later, share)
-        return _simplest(found)
+        return choose(found)
 
     @property
     def refits_from_moments(self) -> bool:
@@ -226,6 +243,7 @@ class SieveRegression(CurveRegressor):
     def _solve_from(
         self, layout: Layout, sample: Sample, start: Complexes | None
     ) -> None:
+        check_choice(self.tuning, "tuning", _TUNING_RULES)
         self.groups_ = resolve_groups(layout, self.groups)
         self.controls_ = control_terms(self.controls, layout, sample)
         keys = ("degree", "group_penalty", "element_penalty")
@@ -300,9 +318,14 @@ class SieveRegression(CurveRegressor):
         return FDataFourierSieve.from_waves(spectrum, grid, dataset_name=name)
 
 
+def _minimum(found: Sequence[_Candidate]) -> _Candidate:
+    """Return the fit with the lowest validation error, the paper's (5)."""
+    return min(found, key=lambda candidate: candidate.errors.mean())
+
+
 def _simplest(found: Sequence[_Candidate]) -> _Candidate:
     """Return the smallest fit within a standard error of the best."""
-    best = min(found, key=lambda candidate: candidate.errors.mean()).errors
+    best = _minimum(found).errors
     rounding = 1e-9 * found[0].errors.mean()
     close = [
         candidate
@@ -320,3 +343,6 @@ def _simplest(found: Sequence[_Candidate]) -> _Candidate:
     ]
     # From the middle of a stretch of the path, the fit survives more rows.
     return tied[len(tied) // 2]
+
+
+_TUNING_RULES = {"simplest": _simplest, "minimum": _minimum}
