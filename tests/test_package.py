@@ -12,14 +12,50 @@ ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
 
 
-def test_import_is_light_and_registers_the_accessor():
+def output_of(code):
+    command = [sys.executable, "-W", "error::UserWarning", "-c", code]
+    return subprocess.check_output(command, text=True).strip()
+
+
+@pytest.mark.parametrize(
+    "modules",
+    [
+        "skfda_ffts, xarray",
+        "xarray, skfda_ffts",
+        "skfda_ffts.panel.io, xarray",
+    ],
+)
+def test_import_is_light_and_registers_the_accessor(modules):
     code = (
-        "import sys, skfda_ffts, xarray;"
-        "assert hasattr(xarray.Dataset, 'ffts');"
+        f"import sys, {modules};"
+        "array = xarray.DataArray([[1.0]], dims=('time', 'grid'), name='y');"
+        "assert array.ffts.curves == array.to_dataset().ffts.curves == ['y'];"
         "print(sorted({'skfda', 'sklearn', 'matplotlib'} & set(sys.modules)))"
     )
-    output = subprocess.check_output([sys.executable, "-c", code], text=True)
-    assert output.strip() == "[]"
+    assert output_of(code) == "[]"
+
+
+def test_estimators_on_fdata_load_neither_xarray_nor_numba():
+    code = """
+import sys, numpy, skfda, skfda_ffts as ffts
+for package in (ffts.regression, ffts.preprocessing, ffts.representation):
+    for name in package.__all__:
+        getattr(package, name)
+curves = skfda.FDataGrid(numpy.random.default_rng(0).normal(size=(60, 9)))
+X, y = curves[:-1], curves[1:]
+for kind in (
+    ffts.FactorRegression, ffts.TikhonovRegression, ffts.RidgeRegression,
+    ffts.PointwiseRegression, ffts.SemiFunctionalRegression,
+):
+    kind().fit(X, y).score(X, y)
+for kind in (
+    ffts.CrossCovarianceFactors, ffts.DynamicFPCA, ffts.FourierSieve,
+    ffts.GapFiller,
+):
+    kind().fit_transform(X, y)
+print(sorted({'xarray', 'numba'} & set(sys.modules)))
+"""
+    assert output_of(code) == "[]"
 
 
 @pytest.mark.parametrize("name", skfda_ffts.__all__)

@@ -21,7 +21,6 @@ from ._lazy import LazyPanel as LazyPanel
 from ._lazy import is_lazy as is_lazy
 from ._reading import READING as READING
 from ._reading import Reading as Reading
-from ._sample_names import sample_names as sample_names
 from ._schema import any_by_date as any_by_date
 from ._schema import check_paths as check_paths
 from ._schema import count_observed as count_observed

@@ -28,8 +28,6 @@ if TYPE_CHECKING:
     from .io import TableFormat
 
 
-@xr.register_dataset_accessor("ffts")  # type: ignore[no-untyped-call]
-@xr.register_dataarray_accessor("ffts")  # type: ignore[no-untyped-call]
 class PanelAccessor:
     """Panel tools, reached as ``panel.ffts`` once the package is imported.
 

@@ -11,17 +11,11 @@ import pandas as pd
 from .._checks import check_count, listing
 from .._numerics.threads import recorded_warnings
 from .._numerics.typing import Bools, Ints
+from .._sample_names import show_time as show_time
 from .._spelling import argument, spelt
 
 Freq: TypeAlias = str | int | pd.DateOffset | None
 _DAY = pd.Timedelta(days=1)
-
-
-def show_time(time: Any) -> str:
-    """Write a date without its midnight, for messages and labels."""
-    if isinstance(time, np.datetime64):
-        time = pd.Timestamp(time)
-    return str(time).removesuffix(" 00:00:00")
 
 
 def show_times(times: Iterable[Any]) -> str:

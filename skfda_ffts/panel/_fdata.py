@@ -11,18 +11,11 @@ import xarray as xr
 from skfda.representation import FData, FDataGrid, FDataIrregular
 
 from .._checks import describe_grid, warn
-from .._curves import readings_of, surface_fault
+from .._curves import curves_of, readings_of, surface_fault
+from .._dimensions import grid_dim
 from .._numerics.typing import Floats
-from ._sample_names import read_names, write_names
-from ._schema import (
-    IRREGULAR,
-    check_values,
-    further_dims,
-    grid_dim,
-    is_irregular,
-    label_of,
-    select,
-)
+from .._sample_names import read_names, write_names
+from ._schema import IRREGULAR, check_values, is_irregular, select
 
 
 def is_fdata(data: object) -> TypeGuard[FData]:
@@ -37,7 +30,7 @@ def to_fdata(
     if name in panel and "path" in panel[name].dims:
         return _scenarios(panel, name, region)
     array = select(panel, [name])[name]
-    if (grid := grid_dim(array)) is None:
+    if grid_dim(array) is None:
         raise ValueError(f"{name!r} has no grid dimension, so it is no curve.")
     if region is not None and "region" in panel.dims:
         if region not in panel.get_index("region"):
@@ -47,22 +40,7 @@ def to_fdata(
     elif region is not None:
         raise ValueError(f"The panel has no regions, got region={region!r}.")
     check_values(array)
-    rows = [dim for dim in ("region", "time") if dim in array.dims]
-    axes = further_dims(array)
-    names = write_names(product(*map(array.get_index, rows)))
-    values = np.array(array.transpose(*rows, grid, *axes), dtype=float)
-    return FDataGrid(
-        values.reshape(len(names), array.sizes[grid], -1),
-        grid_points=np.array(array[grid], dtype=float),
-        sample_names=names,
-        dataset_name=name,
-        argument_names=[label_of(array[grid])],
-        coordinate_names=(
-            [str(axis) for axis in array.get_index(axes[0])]
-            if axes
-            else [label_of(array)]
-        ),
-    )
+    return curves_of(array, [d for d in ("region", "time") if d in array.dims])
 
 
 def _scenarios(

@@ -7,44 +7,23 @@ import pandas as pd
 import xarray as xr
 
 from .._checks import listing
+from .._dimensions import further_dims as further_dims
+from .._dimensions import grid_dim as grid_dim
+from .._dimensions import is_grid as is_grid
+from .._dimensions import label_of as label_of
 from .._numerics.typing import Bools
+from .._sample_names import show_time
 from .._spelling import argument
-from ._calendar import show_time, show_times
+from ._calendar import show_times
 
 # The attrs of a grid whose curves are seen at a few points each.
 IRREGULAR = {"sampling": "irregular"}
-
-
-def is_grid(dim: Hashable) -> bool:
-    """Tell whether a dimension holds the argument of a curve."""
-    return dim == "grid" or str(dim).startswith("grid_")
-
-
-def grid_dim(array: xr.DataArray) -> Hashable | None:
-    """Return the dimension along which a variable is a curve, if any."""
-    return next(filter(is_grid, array.dims), None)
 
 
 def is_irregular(array: xr.DataArray) -> bool:
     """Tell whether a variable's grid is marked as `IRREGULAR`."""
     dim = grid_dim(array)
     return dim is not None and IRREGULAR.items() <= array[dim].attrs.items()
-
-
-def further_dims(array: xr.DataArray) -> list[Hashable]:
-    """Return the dimensions besides region, time and grid."""
-    return [
-        dim
-        for dim in array.dims
-        if dim not in {"region", "time"} and not is_grid(dim)
-    ]
-
-
-def label_of(array: xr.DataArray) -> str:
-    """Return a variable's name with its units, as for an axis."""
-    name = array.attrs.get("long_name", array.name)
-    units = array.attrs.get("units")
-    return f"{name} [{units}]" if units else str(name)
 
 
 def series_names(panel: xr.Dataset) -> list[str]:

@@ -8,7 +8,7 @@ from skfda.representation import FData
 from .._checks import check_number, is_auto, require_rows
 from .._numerics.linalg import column_means, count_components, fix_signs
 from .._numerics.long_run_covariance import long_run_axes
-from ..representation import as_column, describe
+from ..representation import as_column, describe, sample_labels
 from ._scores import ScoreTransformer
 
 
@@ -69,8 +69,9 @@ class DynamicFPCA(ScoreTransformer):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the components of the curves ``X``, oldest first."""
+        labels = sample_labels(X)
         if not isinstance(X := as_column(X), FData):
-            raise TypeError(f"X must be an FData, got {type(X).__name__}.")
+            raise TypeError(f"X must hold curves, got {type(X).__name__}.")
         term, bandwidth = describe("X", X), None
         if not is_auto(self.bandwidth):
             bandwidth = check_number(
@@ -87,6 +88,7 @@ class DynamicFPCA(ScoreTransformer):
         axes = axes[:, : count_components(self.n_components, variances)]
         axes = fix_signs(axes)
         self._set_components(term, mean, root[:, None] * axes, axes.T / root)
+        self._curve_labels = labels
         self.components_ = term.curves(axes.T / root)
         self.n_components_, self.bandwidth_ = axes.shape[1], bandwidth
         self.explained_variance_ = variances[: self.n_components_]

@@ -3,10 +3,11 @@
 from typing import Any, Self
 
 import numpy as np
-from skfda.representation import FData, FDataGrid
+from skfda.representation import FData
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_count
+from .._dimensions import is_labelled
 from .._estimator import (
     BaseEstimator,
     CurveInputMixin,
@@ -14,7 +15,14 @@ from .._estimator import (
     InductiveTransformerMixin,
 )
 from .._numerics import fourier
-from ..representation import FDataFourierSieve, Term, describe
+from ..representation import (
+    FDataFourierSieve,
+    Term,
+    as_column,
+    describe,
+    sample_labels,
+    with_labels,
+)
 
 
 def check_degree(degree: object, term: Term) -> int:
@@ -47,6 +55,7 @@ class FourierSieve(
         SieveRegression: The regression in this basis.
 
     Examples:
+        >>> from skfda import FDataGrid
         >>> hours = np.arange(24)
         >>> curves = FDataGrid([3 + np.cos(2 * np.pi * hours / 24)], hours)
         >>> sieve = FourierSieve(degree=1).fit_transform(curves)
@@ -57,9 +66,9 @@ class FourierSieve(
     def __init__(self, degree: int | None = None) -> None:
         self.degree = degree
 
-    def fit(self, X: FData, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None) -> Self:
         """Note the grid; there is nothing else to learn."""
-        term = describe("X", X)
+        term = describe("X", as_column(X))
         if term.grid is None or term.n_axes > 1:
             raise TypeError("X must be an FData with one value at each point.")
         highest = fourier.highest_degree(len(term.grid))
@@ -71,19 +80,30 @@ class FourierSieve(
         self._projection = fourier.projection(term.grid, self.degree_)
         return self
 
-    def transform(self, X: FData) -> FDataFourierSieve:
-        """Return the nearest trigonometric polynomials."""
-        check_is_fitted(self)
-        return FDataFourierSieve.from_waves(
-            np.asarray(self._term.read(X) @ self._projection),
-            self._term.points,
-            dataset_name=X.dataset_name,
-            argument_names=X.argument_names,
-            coordinate_names=X.coordinate_names,
-            sample_names=X.sample_names,
-        )
+    def transform(self, X: Any) -> Any:
+        """Return the nearest trigonometric polynomials.
 
-    def inverse_transform(self, X: FData) -> FDataGrid:
+        They are an `FDataFourierSieve`. A DataArray holds no basis, so it
+        gets their values on its grid.
+        """
+        check_is_fitted(self)
+        curves = as_column(X)
+        sieve = FDataFourierSieve.from_waves(
+            np.asarray(self._term.read(curves) @ self._projection),
+            self._term.points,
+            dataset_name=curves.dataset_name,
+            argument_names=curves.argument_names,
+            coordinate_names=curves.coordinate_names,
+            sample_names=curves.sample_names,
+        )
+        if not is_labelled(X):
+            return sieve
+        return with_labels(self.inverse_transform(sieve), X, sample_labels(X))
+
+    def inverse_transform(self, X: Any) -> Any:
         """Evaluate curves on the grid seen at fit."""
         check_is_fitted(self)
-        return self._term.named_curves(self._term.read(X), X.sample_names)
+        curves = as_column(X)
+        values = self._term.read(curves)
+        on_grid = self._term.named_curves(values, curves.sample_names)
+        return with_labels(on_grid, X, sample_labels(X))

@@ -6,8 +6,9 @@ import numpy as np
 from skfda.representation import FDataGrid
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_count, describe_grid
+from .._checks import check_count, describe_grid, listing
 from .._curves import require_grid
+from .._dimensions import is_labelled
 from .._estimator import (
     BaseEstimator,
     CurveInputMixin,
@@ -16,6 +17,7 @@ from .._estimator import (
 )
 from .._numerics.quadrature import same_grid
 from .._numerics.typing import Floats
+from ..representation import axes_as_regions, regions_as_axes
 from ._gaps import fill_gaps
 
 
@@ -33,7 +35,8 @@ class GapFiller(
     This is what ``missing="fill"`` does in a forecaster.
 
     The curves must be in time order. Those given to `transform` are taken to
-    follow those given to `fit`, unless they begin with them.
+    follow those given to `fit`, unless they begin with them. Each region of
+    a DataArray is a series of its own.
 
     Args:
         season: The number of curves after which the pattern repeats, such as
@@ -56,18 +59,31 @@ class GapFiller(
         tags.input_tags.allow_nan = True
         return tags
 
-    def fit(self, X: FDataGrid, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None) -> Self:
         """Keep the curves, as the past of those to come."""
         if self.season is not None:
             check_count(self.season, "season", 2)
-        self._past = _values(X)
-        self.grid_ = np.array(X.grid_points[0], dtype=float)
+        curves = regions_as_axes(X)
+        self._past = _values(curves)
+        self._axes = curves.coordinate_names
+        self.grid_ = np.array(curves.grid_points[0], dtype=float)
         self.n_features_in_ = 1
         return self
 
-    def transform(self, X: FDataGrid) -> FDataGrid:
+    def transform(self, X: Any) -> Any:
         """Return a copy of the curves without NaN."""
         check_is_fitted(self)
+        curves = regions_as_axes(X)
+        if not is_labelled(X):
+            return self._fill(curves)
+        if len(self._axes) > 1 and curves.coordinate_names != self._axes:
+            raise ValueError(
+                f"X had the series {listing(self._axes)} at fit, in that "
+                f"order, and has {listing(curves.coordinate_names)} now."
+            )
+        return axes_as_regions(self._fill(curves), X)
+
+    def _fill(self, X: FDataGrid) -> FDataGrid:
         values, past = _values(X), self._past
         if not same_grid(X.grid_points[0], self.grid_) or (
             values.shape[2] != past.shape[2]

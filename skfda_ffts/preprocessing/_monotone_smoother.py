@@ -16,6 +16,12 @@ from .._estimator import (
 )
 from .._numerics.quadrature import same_grid
 from .._numerics.typing import Bools, Floats
+from ..representation import (
+    as_column,
+    in_region_order,
+    sample_labels,
+    with_labels,
+)
 from ._monotone_spline import RisingSpline, smooth_rates
 
 
@@ -67,9 +73,9 @@ class MonotoneSmoother(
         self.smoothing_parameter = smoothing_parameter
         self.base = base
 
-    def fit(self, X: FDataGrid, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None) -> Self:
         """Note the ages; there is nothing else to learn."""
-        ages = _ages(X, "X")
+        ages = _ages(as_column(X), "X")
         if len(ages) < 5 or (np.diff(ages) <= 0).any():
             raise ValueError(
                 "X needs five or more increasing ages, but has "
@@ -83,20 +89,25 @@ class MonotoneSmoother(
         return self
 
     def fit_transform(
-        self, X: FDataGrid, y: Any = None, exposures: Any = None, **_: Any
-    ) -> FDataGrid:
+        self, X: Any, y: Any = None, exposures: Any = None, **_: Any
+    ) -> Any:
         """Call `fit` and `transform`."""
         return self.fit(X).transform(X, exposures)
 
-    def transform(self, X: FDataGrid, exposures: Any = None) -> FDataGrid:
+    def transform(self, X: Any, exposures: Any = None) -> Any:
         """Return the smoothed curves.
 
         Args:
-            X: Log rates by age.
-            exposures: The population at risk, like ``X``: an FDataGrid or an
+            X: Log rates by age, an FDataGrid or a DataArray.
+            exposures: The population at risk, like ``X``, or as an
                 array ``(n_samples, n_ages)``. An age with none is missing.
         """
         check_is_fitted(self)
+        exposures = as_column(in_region_order(exposures, X))
+        smooth = self._smooth(as_column(X), exposures)
+        return with_labels(smooth, X, sample_labels(X))
+
+    def _smooth(self, X: FDataGrid, exposures: Any) -> FDataGrid:
         rates = self._values(X, "X")
         self._refuse(X, rates == np.inf, "X is infinite")
         usable = np.isfinite(rates)

@@ -11,6 +11,7 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, listing, require_rows
+from .._dimensions import is_labelled
 from .._estimator import (
     BaseEstimator,
     CurveInputMixin,
@@ -23,14 +24,17 @@ from .._numerics.running import RunningMoments
 from .._numerics.sample import Sample
 from .._numerics.threads import recorded_warnings
 from .._numerics.typing import Floats
-from ..panel import sample_names
+from .._sample_names import sample_names
 from ..representation import (
     Layout,
     Term,
     as_column,
+    in_region_order,
     r2_at_readings,
     read_training,
+    sample_labels,
     split_columns,
+    with_labels,
 )
 
 __all__ = [
@@ -127,6 +131,7 @@ class CurveRegressor(CurveInputMixin, RegressorMixin[Any, Any], BaseEstimator):
     layout_: Layout
     has_dense_kernels = True
     imputes_responses = False
+    _response_labels: Any = None
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -290,19 +295,30 @@ class CurveRegressor(CurveInputMixin, RegressorMixin[Any, Any], BaseEstimator):
         check_is_fitted(self)
         return self.layout_.read(split_columns(X))
 
+    def _restore(self, responses: Floats, X: Any) -> Any:
+        """Return flat responses with the labels of ``y`` and of X's rows."""
+        response = self.layout_.response
+        if is_labelled(X):
+            response = replace(response, basis=None)
+        restored = response.restore(responses, sample_names(X))
+        return with_labels(restored, X, self._response_labels)
+
     def fit(self, X: Any, y: Any) -> Self:
         """Fit the regression.
 
         Args:
-            X: An FData, which is named ``"x"``; a Series or a DataFrame of
-                FData and numeric columns; or a matrix of scalars, such as
-                scores, named ``"x0"``, ``"x1"`` and so on. Rows are in time
-                order, oldest first.
-            y: The response, an FData or a 1-D array.
+            X: An FData, which is named ``"x"``; a panel's DataArray, or a
+                Dataset of several; a Series or a DataFrame of FData and
+                numeric columns; or a matrix of scalars, such as scores, named
+                ``"x0"``, ``"x1"`` and so on. Rows are in time order, oldest
+                first. A panel's regions are pooled.
+            y: The response: an FData, a DataArray or a 1-D array. Its rows
+                are paired with those of ``X`` by position, not by date.
         """
         layout, x, responses = read_training(X, y)
         sample = Sample(x, responses)
         fit_rows([self], layout, [sample])
+        self._response_labels = sample_labels(y)
         self._review_fit(sample)
         return self
 
@@ -313,10 +329,10 @@ class CurveRegressor(CurveInputMixin, RegressorMixin[Any, Any], BaseEstimator):
         """Predict a response of the kind seen at fit for each row of ``X``.
 
         Curves get the sample names of those rows, and the other names of
-        ``y``. If that was irregular, they are whole, on a grid.
+        ``y``. If that was irregular, they are whole, on a grid. A DataArray or
+        Dataset gives a DataArray, with the dates and regions of ``X``.
         """
-        predicted = self.predict_rows(self._read(X))
-        return self.layout_.response.restore(predicted, sample_names(X))
+        return self._restore(self.predict_rows(self._read(X)), X)
 
     def apply_kernel(self, name: str, curves: Any) -> Any:
         r"""Return :math:`\int \beta(t, s) X(s) ds`, as `predict` takes it.
@@ -338,7 +354,8 @@ class CurveRegressor(CurveInputMixin, RegressorMixin[Any, Any], BaseEstimator):
         values = layout.terms[name].read(as_column(curves))
         effects = values @ self.coefficient_matrix()[layout.slices[name]]
         on_grid = replace(layout.response, basis=None)
-        return on_grid.restore(effects, sample_names(curves))
+        restored = on_grid.restore(effects, sample_names(curves))
+        return with_labels(restored, curves, self._response_labels)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return scikit-fda's R², the mean over the domain of each point's.
@@ -347,7 +364,9 @@ class CurveRegressor(CurveInputMixin, RegressorMixin[Any, Any], BaseEstimator):
         So does this for irregular curves, which count at their readings only.
         """
         predicted, response = self.predict(X), self.layout_.response
-        y = as_column(y)
+        if is_labelled(predicted):
+            predicted = response.restore(response.read(as_column(predicted)))
+        y = as_column(in_region_order(y, X))
         actual = response.restore(response.read(y))
         if len(actual) != len(predicted):
             raise ValueError(

@@ -5,7 +5,12 @@ from typing import Any, Self
 import numpy as np
 
 from .._numerics.sample import Sample
-from ..representation import read_training
+from ..representation import (
+    as_column,
+    in_region_order,
+    read_training,
+    sample_labels,
+)
 from ._base import CurveRegressor, fit_rows
 
 
@@ -21,7 +26,7 @@ class WeightedRegressor(CurveRegressor):
 
         Args:
             X: As for `CurveRegressor.fit`.
-            y: The response, an FData or a 1-D array.
+            y: The response, an FData, a DataArray or a 1-D array.
             sample_weight: A weight for each row, in the fit and in its tuning.
                 At given settings, a weight of 2 counts as the row twice. One
                 of 0 leaves it out.
@@ -29,7 +34,8 @@ class WeightedRegressor(CurveRegressor):
         if sample_weight is None:
             return super().fit(X, y)
         layout, x, responses = read_training(X, y)
-        weights = np.array(sample_weight, dtype=float)
+        weights = as_column(in_region_order(sample_weight, X))
+        weights = np.array(weights, dtype=float)
         if not weights.ndim:
             weights = np.full(len(x), weights)
         if weights.shape != (len(x),):
@@ -42,9 +48,11 @@ class WeightedRegressor(CurveRegressor):
                 f"sample_weight is {weights[row]} in row {row} (counting from "
                 "0), but must be finite and not negative."
             )
-        rows = np.flatnonzero(weights)
+        if not len(rows := np.flatnonzero(weights)):
+            raise ValueError("sample_weight is zero in every row.")
         sample = Sample(
             x[rows], responses[rows], dates=rows, weights=weights[rows]
         )
         fit_rows([self], layout, [sample])
+        self._response_labels = sample_labels(y)
         return self

@@ -1,5 +1,10 @@
 from ._fdata_fourier_sieve import FDataFourierSieve as FDataFourierSieve
 from ._irregular import r2_at_readings as r2_at_readings
+from ._labelled import axes_as_regions as axes_as_regions
+from ._labelled import in_region_order as in_region_order
+from ._labelled import regions_as_axes as regions_as_axes
+from ._labelled import sample_labels as sample_labels
+from ._labelled import with_labels as with_labels
 from ._layout import Layout as Layout
 from ._layout import as_column as as_column
 from ._layout import read_training as read_training

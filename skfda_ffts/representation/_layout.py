@@ -9,10 +9,12 @@ import pandas as pd
 from skfda.representation import FData
 
 from .._checks import listing
+from .._dimensions import is_labelled
 from .._numerics.linalg import places_of
 from .._numerics.memo import Memo
 from .._numerics.quadrature import same_grid
 from .._numerics.typing import Floats, Ints
+from ._labelled import in_region_order, labelled_columns
 from ._terms import Term, describe
 
 
@@ -20,6 +22,8 @@ def split_columns(X: Any) -> dict[str, Any]:
     """Return the columns of X by name; a matrix has ``x0``, ``x1``, ..."""
     if isinstance(X, FData):
         return {"x": X}
+    if is_labelled(X):
+        return labelled_columns(X)
     if isinstance(X, pd.Series):
         return {"x" if X.name is None else str(X.name): as_column(X)}
     if isinstance(X, np.ndarray) and X.ndim == 2:
@@ -27,8 +31,8 @@ def split_columns(X: Any) -> dict[str, Any]:
     if not isinstance(X, pd.DataFrame):
         shape = f" of the shape {X.shape}" if hasattr(X, "shape") else ""
         raise TypeError(
-            "X must be an FData, a Series, a matrix of scalars, or a "
-            "DataFrame of FData and numeric columns, got "
+            "X must be an FData, a DataArray or Dataset, a Series, a matrix "
+            "of scalars, or a DataFrame of FData and numeric columns, got "
             f"{type(X).__name__}{shape}."
         )
     columns = {str(name): as_column(series) for name, series in X.items()}
@@ -41,7 +45,19 @@ def split_columns(X: Any) -> dict[str, Any]:
 
 
 def as_column(values: Any) -> Any:
-    """Unwrap a Series, which may hold one FData or one in every cell."""
+    """Return the curves or the numbers in a Series or a DataArray.
+
+    A Series may hold one FData, or one in every cell.
+    """
+    if is_labelled(values):
+        columns = labelled_columns(values)
+        if len(columns) != 1:
+            raise ValueError(
+                "One curve or one number is needed for each date, got "
+                f"{listing(map(repr, columns))}. Select one. A curve's "
+                "dimension must be named 'grid'."
+            )
+        return columns.popitem()[1]
     if not isinstance(values, pd.Series):
         return values
     if isinstance(values.array, FData):
@@ -166,7 +182,11 @@ class Layout:
 
 def read_training(X: Any, y: Any) -> tuple[Layout, Floats, Floats]:
     """Check and flatten the arguments of ``fit``."""
-    columns, y = split_columns(X), as_column(y)
+    if y is None:
+        raise ValueError(
+            "The fit requires y to be passed, but the target y is None."
+        )
+    columns, y = split_columns(X), as_column(in_region_order(y, X))
     layout = Layout(
         (describe(name, column) for name, column in columns.items()),
         describe("y", y),

@@ -1,5 +1,6 @@
 """The edge between FData and the flat arrays that estimators work on."""
 
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -145,9 +146,12 @@ class Term:
             values = self._evaluate(column)
         bad = np.flatnonzero(~np.isfinite(values).all(axis=1))
         if len(bad):
+            names = getattr(column, "sample_names", None)
+            first = names[bad[0]] if names else None
             raise ValueError(
                 f"{self.name!r} has missing or infinite values in row "
                 f"{listing(bad)} (counting from 0). Drop or fill those rows."
+                + (f" The first is that of {first}." if first else "")
             )
         return values
 
@@ -181,6 +185,10 @@ class Term:
                 f"{describe_grid(self.points)} at fit, and is "
                 f"{describe_grid(found)} now. Interpolate it to the first."
             )
+        names = curves.coordinate_names
+        if names != self.axes and Counter(names) == Counter(set(self.axes)):
+            # The same axes, each with a name of its own, in another order.
+            values = values[..., [names.index(axis) for axis in self.axes]]
         return np.array(values, dtype=float).reshape(-1, self.width)
 
 

@@ -8,7 +8,12 @@ from skfda.representation import FData, FDataGrid
 
 from ..._checks import check_count, check_number, is_auto, require_rows
 from ..._numerics.sample import Sample
-from ...representation import as_column, read_training
+from ...representation import (
+    as_column,
+    in_region_order,
+    read_training,
+    sample_labels,
+)
 from .._scores import ScoreTransformer
 from ._selection import choose_counts, factor_problem, fixed_count, tune_gamma
 from ._spectra import FactorRule
@@ -78,10 +83,11 @@ class CrossCovarianceFactors(ScoreTransformer):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the loadings of the curves ``X`` for the response ``y``.
 
-        That is an FData, a 1-D array, or a matrix with a column for each
-        point, as a pipeline that ends in scikit-learn has it.
+        That is an FData, a DataArray, a 1-D array, or a matrix with a column
+        for each point, as a pipeline that ends in scikit-learn has it.
         """
-        if not isinstance(X := as_column(X), FData) or y is None:
+        labels, y = sample_labels(X), in_region_order(y, X)
+        if not isinstance(X := as_column(X), FData):
             raise TypeError(
                 "CrossCovarianceFactors is fitted on an FData X and a "
                 "response y, which is an FData or an array."
@@ -119,6 +125,7 @@ class CrossCovarianceFactors(ScoreTransformer):
         loadings = spectra[0].loadings[:, :count].T
         directions = problem.directions(spectra, [count])
         self._set_components(term, sample.x_mean, directions, loadings)
+        self._curve_labels = labels
         self.n_factors_ = count
         self.eigenvalues_ = spectra[0].eigenvalues
         self.loadings_ = term.curves(loadings)

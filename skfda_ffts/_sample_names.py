@@ -7,11 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._calendar import show_time
-
 _SEPARATOR = " | "
 _DATE = r"\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d(\.\d+)?)?"
 _PATH = re.compile(rf"path (\d+){re.escape(_SEPARATOR)}(.*)")
+
+
+def show_time(time: Any) -> str:
+    """Write a date without its midnight, for messages and labels."""
+    if isinstance(time, np.datetime64):
+        time = pd.Timestamp(time)
+    return str(time).removesuffix(" 00:00:00")
 
 
 def write_names(labels: Iterable[Any]) -> list[str]:
