@@ -1,7 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from skfda import FDataGrid
+from sklearn.model_selection import KFold, TimeSeriesSplit
 
 import skfda_ffts as ffts
 
@@ -11,7 +13,7 @@ AS_IN_PAPER = {"standardize": False, "fit_intercept": False}
 
 
 @pytest.mark.parametrize("n", [20, 200], ids=["wide", "long"])
-def test_solves_the_discrete_yule_walker_equations(n):
+def test_is_the_papers_estimator_11(n):
     data = ffts.make_far(n, n_points=11, random_state=0)
     model = ffts.TikhonovRegression(6, alpha=0.01, **AS_IN_PAPER).fit(
         data.X, data.y
@@ -163,3 +165,106 @@ def test_far_more_columns_than_rows():
     model = ffts.TikhonovRegression(99, alpha=0).fit(curves[:-1], curves[1:])
     assert model.n_components_ == 10
     assert model.score(curves[:-1], curves[1:]) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("fit_intercept", [False, True])
+def test_a_splitter_gives_the_errors_of_its_refits(weighted, fit_intercept):
+    X, y = make_regression(42)
+    weights = np.linspace(1, 3 if weighted else 1, 42)
+    options = {"standardize": False, "fit_intercept": fit_intercept}
+    model = ffts.TikhonovRegression(cv=KFold(5), **options)
+    found = model.fit(X, y, weights if weighted else None).cv_results_
+    for a, k in [(3, 0), (8, 2), (15, 13)]:
+        fixed = ffts.TikhonovRegression(k, alpha=found["alpha"][a], **options)
+        losses = []
+        for train, test in KFold(5).split(X):
+            fixed.fit(X.iloc[train], y[train], weights[train])
+            misses = values(y[test] - fixed.predict(X.iloc[test]))
+            losses.extend(misses**2 @ WEIGHTS)
+        assert found["mse"][a, k] == pytest.approx(
+            np.average(losses, weights=weights)
+        )
+
+
+def test_a_number_of_folds_stays_in_time_order():
+    X, y = make_regression(40)
+    pairs = [(range(t), range(t, t + 8)) for t in (24, 32)]
+    first, *others = (
+        ffts.TikhonovRegression(cv=cv).fit(X, y).cv_results_["mse"]
+        for cv in (2, pairs, TimeSeriesSplit(2, test_size=8))
+    )
+    assert_allclose(others, [first, first])
+
+
+@pytest.mark.parametrize(
+    ("cv", "message"),
+    [
+        ("five", "cv must be"),
+        (0, "cv must be"),
+        ([], "cv gives no folds"),
+        ([(range(30), range(30, 41))], "Fold 0 of cv.*from 0 to 39"),
+        ([(range(30), [35]), (range(30), [])], "Fold 1 of cv"),
+        ([1, 2], "Fold 0 of cv"),
+    ],
+)
+def test_bad_folds(cv, message):
+    with pytest.raises(ValueError, match=message):
+        ffts.TikhonovRegression(cv=cv).fit(*make_regression(40))
+
+
+def test_a_splitter_outlasts_saving(tmp_path):
+    panel = ffts.make_far(60, n_points=7, random_state=0).panel
+    model = ffts.Forecaster(ffts.TikhonovRegression(cv=KFold(5)), lags=2)
+    ffts.save_model(model.fit(panel.isel(time=slice(60))), tmp_path / "m.nc")
+    loaded = ffts.load_model(tmp_path / "m.nc")
+    assert repr(loaded.regressor.cv) == repr(KFold(5))
+    assert (
+        loaded.update(panel)
+        .forecast(2)
+        .equals(model.update(panel).forecast(2))
+    )
+
+
+def system_19(curves, k, alpha, divisor):
+    """Return four lags' kernels by the paper's block Toeplitz system."""
+    n, cell = len(curves), 1 / (curves.shape[1] - 1)
+    c = [cell * curves[h:].T @ curves[: n - h] / divisor(h) for h in range(5)]
+    matrix = np.block(
+        [
+            [c[j - i] if j >= i else c[i - j].T for j in range(4)]
+            for i in range(4)
+        ]
+    )
+    eigenvalues, vectors = np.linalg.eigh(matrix)
+    kept, vectors = eigenvalues[-k:], vectors[:, -k:]
+    inverse = (vectors * kept / (kept**2 + alpha)) @ vectors.T
+    return np.hstack(c[1:]) @ inverse / cell
+
+
+def stacked_kernels(curves, k, alpha):
+    """Return our kernels of four lags, side by side."""
+    series = FDataGrid(curves, np.linspace(0, 1, curves.shape[1]))
+    X = pd.DataFrame({f"lag{h}": series[4 - h : -h] for h in range(1, 5)})
+    model = ffts.TikhonovRegression(k, alpha=alpha, **AS_IN_PAPER)
+    return np.hstack(
+        [*map(values, model.fit(X, series[4:]).kernels_.values())]
+    )
+
+
+def test_between_zero_curves_it_is_system_19_with_one_divisor():
+    curves = ffts.make_far(30, n_points=11, random_state=0).panel["x"].values
+    padded = np.pad(curves, [(4, 4), (0, 0)])
+    assert_allclose(
+        stacked_kernels(padded, 8, 0.01),
+        system_19(curves, 8, 0.01, lambda _: len(padded) - 4),
+        atol=1e-10,
+    )
+
+
+@pytest.mark.parametrize("n", [100, 1000, 10_000])
+def test_system_19_differs_by_end_effects_of_order_one_over_n(n):
+    curves = ffts.make_far(n, n_points=11, random_state=0).panel["x"].values
+    literal = system_19(curves, 44, 0.01, lambda h: len(curves) - h)
+    difference = stacked_kernels(curves, 44, 0.01) - literal
+    assert 1 < n * np.linalg.norm(difference) / np.linalg.norm(literal) < 20

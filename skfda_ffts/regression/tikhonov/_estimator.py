@@ -22,11 +22,11 @@ from ..._checks import (
 from ..._numerics.quadrature import cell_weights, sobolev_root
 from ..._numerics.sample import Sample
 from ..._numerics.typing import Floats
-from ...panel import sample_names
 from ...representation import Layout
 from .._weighted import WeightedRegressor
 from . import _solver
 from ._band import undersmoothed_mean
+from ._folds import validation_folds
 
 
 class TikhonovRegression(WeightedRegressor):
@@ -40,11 +40,13 @@ class TikhonovRegression(WeightedRegressor):
         \hat\rho = E \sum_{j \le k}
         \frac{\lambda_j}{\lambda_j^2 + \alpha} \nu_j \otimes \nu_j.
 
-    Scalar covariates are not shrunk.
+    This is the paper's (11). Its discrete system (19) takes each lag's
+    autocovariance from all pairs of curves, and differs by end effects of
+    order 1 / n. Scalar covariates are not shrunk.
 
     Args:
         n_components: The truncation k. ``"auto"`` minimises the squared
-            error on the last 40% of the rows, with an expanding window.
+            error on the validation rows of ``cv``.
         alpha: The shrinkage; with 0 this is principal component regression.
             ``"auto"`` chooses it likewise. If both are left open, alpha is
             chosen first, and k cuts what then no longer changes the error.
@@ -55,7 +57,11 @@ class TikhonovRegression(WeightedRegressor):
             to unit variance on a domain of length 1, so that units do not
             matter. False takes the paper's formulas as they stand.
         fit_intercept: False takes all means to be zero, as the paper does.
-        cv: Number of validation blocks; the model is refitted before each.
+        cv: The validation. A number cuts the last 40% of the rows into so
+            many blocks, and predicts each from all rows before it. A
+            scikit-learn splitter such as ``KFold(5)``, or a list of
+            ``(train, test)`` row numbers, gives the folds instead. It sees
+            only the rows that are fitted, so none of weight 0.
 
     Attributes:
         n_components\_: The k used, at most the rank of the covariance.
@@ -92,7 +98,7 @@ class TikhonovRegression(WeightedRegressor):
         derivative_weight: float = 0.0,
         standardize: bool = True,
         fit_intercept: bool = True,
-        cv: int = 5,
+        cv: Any = 5,
     ) -> None:
         self.n_components = n_components
         self.alpha = alpha
@@ -129,7 +135,7 @@ class TikhonovRegression(WeightedRegressor):
     def _decompose(
         self, layout: Layout, whole: Sample, part: Sample
     ) -> _solver.Decomposition:
-        """Decompose some first rows, standardized as the whole sample is."""
+        """Decompose some of the rows, standardized as the whole sample is."""
         components = part.shared(
             (self._metric, len(whole)),
             lambda: _solver.Components(part, self._root(layout, whole)),
@@ -173,12 +179,11 @@ class TikhonovRegression(WeightedRegressor):
         if self.standardize:
             weights = layout.response.balanced_weights(sample.y_variance)
         errors = _solver.validation_errors(
-            sample,
+            validation_folds(sample, self.cv),
             partial(self._decompose, layout, sample),
             weights,
             alphas,
             rank,
-            check_count(self.cv, "cv"),
         )[:, ks]
         self.cv_results_ = {"alpha": alphas, "n_components": ks, "mse": errors}
         a, k = _solver.best_pair(errors, float(weights @ sample.y_variance))
@@ -254,7 +259,7 @@ class TikhonovRegression(WeightedRegressor):
             The lower and the upper bound, each like ``predict(X)``.
         """
         probability, x = (1 + check_level(level)) / 2, self._read(X)
-        restore = partial(self.layout_.response.restore, names=sample_names(X))
+        restore = partial(self._restore, X=X)
         if (
             check_choice(method, "method", ("undersmoothed", "paper"))
             != "paper"

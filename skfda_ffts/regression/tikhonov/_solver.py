@@ -1,6 +1,6 @@
 """Tikhonov regression of Niu et al. (2025); numbers are their equations."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -128,21 +128,20 @@ def candidate_alphas(eigenvalues: Floats) -> Floats:
 
 
 def validation_errors(
-    sample: Sample,
+    folds: Iterable[tuple[Sample, Floats, Floats]],
     decompose: Callable[[Sample], Decomposition],
     weights: Floats,
     alphas: Floats,
     rank: int,
-    n_folds: int,
 ) -> Floats:
-    """Return mean squared errors on an expanding window.
+    """Return mean squared errors over the test rows of all folds.
 
     Returns:
         An array ``(n_alphas, rank + 1)`` whose columns start at k = 0.
     """
     total, n_rows = np.zeros((len(alphas), rank + 1)), 0
-    for past, x, y in sample.folds(n_folds):
-        errors = decompose(past).errors(x, y, weights, alphas)
+    for training, x, y in folds:
+        errors = decompose(training).errors(x, y, weights, alphas)
         total += errors[:, np.minimum(range(rank + 1), errors.shape[1] - 1)]
         n_rows += len(y)
     return total / n_rows
