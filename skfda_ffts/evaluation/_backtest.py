@@ -101,9 +101,9 @@ def backtest(
         dict of forecasters a ``model`` dimension. Forecasts that would need
         another origin are NaN. Relative scores use ``naive``, which is the
         first `NaiveForecaster` given or else the last curve;
-        ``historical_mean``, the mean curve up to the origin; and
-        ``naive_scale``, the mean absolute change from row to row up to there.
-        The attrs list each kind of repair to the data.
+        ``historical_mean`` and ``historical_variance``, of each point up to
+        the origin; and ``naive_scale``, the mean absolute change from row to
+        row up to there. The attrs list each kind of repair to the data.
 
     See Also:
         score_forecasts: Tabulate the errors.

@@ -92,14 +92,21 @@ def _rmsfe(cells: Cells) -> xr.DataArray:
 
 
 def _mrqe(cells: Cells) -> xr.DataArray:
-    actual = cells.result["actual"].where(cells.error.notnull())
-    count = actual.count("time")
-    squares = ((actual - actual.mean("time")) ** 2).sum("time")
-    variance = squares / (count - 1).where(count > 1)
-    if not (variance > 0).where(count > 0, True).all():
-        warn("mrqe is undefined, and NaN, where what happened does not vary.")
-        return cells.mean(cells.error) * np.nan
-    return cells.mean(cells.error**2 / variance)
+    scored = cells.error.notnull()
+    if "historical_variance" in cells.result:
+        variance = cells.result["historical_variance"]
+    else:
+        actual = cells.result["actual"].where(scored)
+        count = actual.count("time")
+        squares = ((actual - actual.mean("time")) ** 2).sum("time")
+        variance = squares / (count - 1).where(count > 1)
+    varies = variance > 0
+    return _undefined(
+        cells.mean(cells.error**2 / variance.where(varies)),
+        (scored & ~varies).any(cells.over),
+        "mrqe is undefined, and NaN, where the target has not varied at some "
+        "grid point. Select the other points, or use mqe.",
+    )
 
 
 def _undefined(

@@ -38,7 +38,9 @@ def score_forecasts(
         Wang, Guan and Shang's Table 4 calls this MSFE.
     ``mqe``, ``mrqe``
         The mean squared error, and the same with each point's error over
-        the variance there of what happened in the test period.
+        the variance there of the rows up to the origin, as in Yang, Chen and
+        Zhou's Table 4. A result without ``historical_variance`` is scaled by
+        the test period's variance instead, as in their Table 3.
     ``mape``, ``smape``
         The absolute error in percent of what happened, and of the mean size
         of that and the forecast. ``mape`` is undefined at a zero.

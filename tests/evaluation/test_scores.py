@@ -75,6 +75,30 @@ def test_quadratic_errors():
     assert table.iloc[0].tolist() == pytest.approx([5 / 3, 5 / 21])
 
 
+def test_mrqe_is_scaled_by_the_rows_up_to_each_origin(panel):
+    price = panel["price"] + 1e9
+    price[[0, 30], 2] = np.nan
+    result = ffts.backtest(ffts.NaiveForecaster(), price, 2, 2, progress=False)
+    values = price.to_numpy()
+
+    def ratio(row, step):
+        variance = np.nanvar(values[: row - step + 1], axis=0, ddof=1)
+        return np.mean((values[row] - values[row - step]) ** 2 / variance)
+
+    table = ffts.score_forecasts(result, "horizon", metrics="mrqe")
+    expected = [(ratio(68, 1) + ratio(69, 1)) / 2, ratio(69, 2)]
+    assert table["mrqe"].tolist() == pytest.approx(expected)
+
+
+def test_mrqe_is_undefined_only_where_the_past_is_constant(panel):
+    price = panel["price"].copy()
+    price[:-1, 3] = 0.1
+    result = ffts.backtest(ffts.NaiveForecaster(), price, 1, progress=False)
+    with pytest.warns(UserWarning, match="mrqe is undefined"):
+        table = ffts.score_forecasts(result, "grid", metrics="mrqe")
+    assert np.flatnonzero(table["mrqe"].isna()).tolist() == [3]
+
+
 def test_percentages_signs_and_r2():
     def curve(*values):
         return xr.DataArray([values], {"time": [1], "grid": [0, 1, 2]})
