@@ -88,8 +88,8 @@ def plot_typical_effects(
     """Draw typical changes in a predictor, each above its effect and band.
 
     Args:
-        model: A fitted `FactorRegression` or `SemiFunctionalRegression`, or a
-            `Forecaster` with one.
+        model: A fitted regressor that has ``typical_effects``, such as
+            `FactorRegression`, or a `Forecaster` with one.
         name: The predictor.
         n_components: The most changes to show, largest first.
         level: Coverage of the bands.

@@ -16,7 +16,12 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks import TooFewRowsError, check_choice, check_level, listing
 from .._numerics.typing import Floats
 from ..forecasting import Forecaster
-from ..regression import FITTED_MODEL, innermost
+from ..regression import (
+    FITTED_MODEL,
+    FactorRegression,
+    TriangulatedRegression,
+    innermost,
+)
 from ._axes import figure_and_axes, literal
 
 DIVERGING = "RdBu_r"
@@ -59,7 +64,8 @@ def estimator_note(result: xr.Dataset) -> str:
 
 def _inference(regressor: Any, name: str, simultaneous: bool) -> xr.Dataset:
     """Return a kernel's inference, with the two grids first."""
-    if name == "intercept" and hasattr(regressor, "cov_type"):
+    names_its_intercept = (FactorRegression, TriangulatedRegression)
+    if name == "intercept" and isinstance(regressor, names_its_intercept):
         name = "X[intercept]"
     result: xr.Dataset = regressor.inference(name, simultaneous=simultaneous)
     return result.transpose(
@@ -134,6 +140,7 @@ def plot_kernel(
     regressor, name, kernel = _kernel_in(model, name, region)
     surface = _surface(kernel, coordinate)
     values = surface.data_matrix[0, ..., coordinate]
+    grids = surface.grid_points[::-1]
     p_values, note = None, ""
     if hasattr(regressor, "inference") and levels and kind != "surface":
         try:
@@ -143,10 +150,12 @@ def plot_kernel(
                 raise
             note = "\n(too few rows for p-values)"
         else:
+            # A spline kernel is drawn on a finer grid than its inference has.
+            dims = [d for d in ("response", "predictor") if d in result.dims]
+            grids = tuple(result[dim].to_numpy() for dim in reversed(dims))
+            shape = [result.sizes[dim] for dim in dims]
             values, p_values = (
-                result[key]
-                .to_numpy()
-                .reshape(*values.shape, -1)[..., coordinate]
+                result[key].to_numpy().reshape(*shape, -1)[..., coordinate]
                 for key in ("estimate", "p_value")
             )
             note = estimator_note(result)
@@ -165,11 +174,10 @@ def plot_kernel(
     )
     if values.ndim == 1:
         axes.axhline(0, color="0.7", linewidth=0.8)
-        axes.plot(surface.grid_points[0], values)
+        axes.plot(grids[0], values)
         axes.set_ylabel("kernel")
         return figure
     axes.set_ylabel(f"response: {labels[0]}")
-    grids = surface.grid_points[::-1]
     norm = CenteredNorm(halfrange=float(np.abs(values).max()) or 1)
     if in_space:
         axes.plot_surface(

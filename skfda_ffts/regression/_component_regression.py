@@ -11,6 +11,7 @@ from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from .._checks import TooFewRowsError, require_rows
 from .._numerics.linalg import places_of, reciprocal
@@ -76,6 +77,20 @@ class ComponentFit:
         return Estimate.of(contrasts, bias)
 
 
+def _fits_better(larger: Sandwich, smaller: Sandwich) -> bool:
+    """Tell whether an F test at any response point favours more columns."""
+    n_added = len(larger.coefs) - len(smaller.coefs)
+    if not n_added:
+        return False
+    df = len(larger.residuals) - len(larger.coefs)
+    left, before = (
+        np.maximum(np.sum(fit.residuals**2, axis=0), fit.rounding**2)
+        for fit in (larger, smaller)
+    )
+    critical = special.fdtri(n_added, df, 1 - 0.05 / len(left))  # Bonferroni
+    return bool(np.any((before - left) / n_added > critical * left / df))
+
+
 def _regress(design: Floats, sample: Sample) -> tuple[Sandwich, bool]:
     """Fit by least squares, differencing the rows while the errors wander.
 
@@ -115,6 +130,11 @@ class ComponentRegression:
         standardize: Whether the response's points, and the axes of
             vector-valued curves, count alike.
         dropped: Curves to leave out.
+        for_bands: Whether single points will be judged, and not only a term's
+            norm beside a few others. Too few rows are then refused. And the
+            components that no band needs join the regression, if they explain
+            some point of the response. Otherwise a like curve, such as a
+            neighbouring region's, would seem to have their effect there.
 
     Attributes:
         fit: The regression, whose last column is the constant.
@@ -127,6 +147,7 @@ class ComponentRegression:
         *,
         standardize: bool,
         dropped: Container[str] = (),
+        for_bands: bool = True,
     ) -> None:
         self._layout, self._sample = layout, sample
         self._weights = layout.response.weights
@@ -141,11 +162,21 @@ class ComponentRegression:
             for name, term in layout.terms.items()
             if name not in dropped
         }
+        self._fewest = {name: c.fewest for name, c in components.items()}
+        if for_bands:
+            self.require_controls()
         design, _ = self._design(components, unexplained=1)
         residuals = Sandwich.of_sample(design, sample).residuals
         unexplained = unexplained_share(sample, residuals, self._weights)
         design, places = self._design(components, unexplained)
         fit, differenced = _regress(design, sample)
+        if for_bands and len(components) > 1 and not differenced:
+            minor = self._minor_scores(components, places)
+            larger = np.hstack([design[:, :-1], minor, design[:, -1:]])
+            if _fits_better(
+                extended := Sandwich.of_sample(larger, sample), fit
+            ):
+                fit = extended
         self.fit = ComponentFit([fit], components, places, differenced)
 
     def _design(
@@ -163,18 +194,33 @@ class ComponentRegression:
         require_rows(len(sample), design.shape[1] + 2, "robust inference")
         return design, column_numbers(counts)
 
+    def _minor_scores(
+        self, components: Mapping[str, Components], places: Mapping[str, Ints]
+    ) -> Floats:
+        """Return each curve's next scores, within a third of the rows."""
+        sample, slices = self._sample, self._layout.slices
+        scores, ranks = [], []
+        for name, each in components.items():
+            count = len(places[name])
+            values = sample.x_centred[:, slices[name]]
+            scores.append(values @ each.directions[:, count:])
+            ranks.append(np.arange(count, each.directions.shape[1]))
+        room = len(sample) // ROWS_A_COLUMN - sum(map(len, places.values()))
+        leading = np.argsort(np.hstack(ranks), kind="stable")[: max(room, 0)]
+        return np.hstack(scores)[:, leading]
+
     def require_controls(self) -> None:
         """Refuse rows so few that one input would stand in for another."""
-        components, places = self.fit.components, self.fit.places
-        if len(components) > 1 and any(
-            len(places[name]) < each.fewest
-            for name, each in components.items()
-        ):
-            needed = ROWS_A_COLUMN * sum(c.fewest for c in components.values())
+        counts, n_rows = self._fewest.values(), len(self._sample)
+        needed = ROWS_A_COLUMN * sum(counts)
+        if len(counts) > 1 and max(counts) > 1 and n_rows < needed:
+            advice = "Leave some out"
+            if any(term.region is not None for term in self._layout.curves):
+                advice += ", or test the regions' links with granger_test"
             raise TooFewRowsError(
-                f"Too few rows: inference on {len(components)} inputs needs "
-                f"at least {needed}, got {len(self._sample)}. With fewer, one "
-                "can seem to matter in place of another. Leave some out."
+                f"Too few rows: inference on {len(counts)} inputs needs at "
+                f"least {needed}, got {n_rows}. With fewer, one can seem to "
+                f"matter in place of another. {advice}."
             )
 
     def intercept(self) -> Estimate:
@@ -192,7 +238,9 @@ class ComponentRegression:
         constant = 1
         if fit.differenced:  # errors that wander have no level
             constant, squared_bias = 0, squared_bias + np.inf
-        weights = np.append(-np.hstack(scores), constant)
+        weights = np.zeros(len(fit.fits[0].coefs))
+        weights[np.hstack([*fit.places.values()])] = -np.hstack(scores)
+        weights[-1] = constant
         estimate = Estimate.of(
             Contrasts(fit.fits, weights[None]), np.sqrt(squared_bias)[:, None]
         )

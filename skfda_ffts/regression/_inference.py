@@ -197,7 +197,7 @@ def term_coords(term: Term, dim: str) -> dict[str, Any]:
 def _blank(
     response: Term, predictor: Term, names: Iterable[str]
 ) -> "xr.Dataset":
-    import xarray as xr  # noqa: PLC0415
+    import xarray as xr
 
     coords = term_coords(response, "response") | term_coords(
         predictor, "predictor"

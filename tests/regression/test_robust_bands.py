@@ -18,9 +18,10 @@ KERNEL = np.outer(np.cos(3 * HOURS), np.exp(-(((HOURS - 0.7) / 0.25) ** 2)))
 MODELS = [
     ffts.FactorRegression(2),
     ffts.SemiFunctionalRegression(n_components=2, ar_order=1),
+    ffts.TriangulatedRegression(degree=1, sparsity=0.01, roughness=0.01),
 ]
 each_model = pytest.mark.parametrize(
-    "model", MODELS, ids=["factor", "semi-functional"]
+    "model", MODELS, ids=["factor", "semi-functional", "triangulated"]
 )
 
 

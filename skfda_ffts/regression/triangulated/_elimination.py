@@ -61,6 +61,7 @@ class Elimination:
                     self._sample,
                     standardize=True,
                     dropped=set(self._names[~included]),
+                    for_bands=False,
                 )
                 p_values[tested] = [
                     regression.p_value(name) for name in self._names[tested]

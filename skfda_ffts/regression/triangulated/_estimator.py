@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -22,7 +22,7 @@ from ..._checks import (
 )
 from ..._numerics.sample import Sample
 from ..._numerics.threads import inside_worker, one_blas_thread
-from ..._numerics.typing import Bools, Floats, Ints
+from ..._numerics.typing import Bools, Floats, Ints, Seed
 from ...representation import (
     FDataTriangulated,
     Layout,
@@ -30,9 +30,18 @@ from ...representation import (
     check_mesh,
 )
 from .._base import CurveRegressor
+from .._component_regression import ComponentFit, ComponentRegression
+from .._inference import (
+    FITTED_MODEL,
+    check_draws,
+    coefficient_terms,
+    label_inference,
+)
 from .._selection import Controls
+from .._typical import TypicalEffectsMixin
 from ._design import Meshes, Predictors, SplineFit, Targets
 from ._elimination import Elimination, drop_null_curves
+from ._oracle import oracle_estimate
 from ._solver import Settings
 from ._tuning import (
     choose_roughness,
@@ -41,12 +50,15 @@ from ._tuning import (
     sparsity_paths,
 )
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 T = TypeVar("T")
 _PENALTIES = ("roughness", "sparsity")  # in the order of their tuning
 _BATCH = 48  # targets that are solved together
 
 
-class TriangulatedRegression(CurveRegressor):
+class TriangulatedRegression(TypicalEffectsMixin, CurveRegressor):
     r"""Regression with spline kernels that are zero where they do not matter.
 
     Each kernel is a spline on triangles, with coefficients
@@ -59,7 +71,9 @@ class TriangulatedRegression(CurveRegressor):
 
     which sets whole kernels, and triangles within the others, exactly to
     zero. It suits many curves and few dates: use it in a `Forecaster` with
-    ``regions="joint"``. Scalar covariates are not penalised.
+    ``regions="joint"``. Scalar covariates are not penalised. A weight
+    :math:`c` is the number of coefficients in its group, to the power
+    :math:`1 - \nu`. For bands and p-values, see `inference`.
 
     Args:
         triangulation: A mesh over (response point, predictor point) in the
@@ -69,14 +83,15 @@ class TriangulatedRegression(CurveRegressor):
         degree: That of the polynomials, from 1 to 5.
         smoothness: 0 makes the kernels continuous, and 1 their slopes too,
             which is slower and wants a degree of 3 or more.
-        sparsity: The bridge's weight. ``"auto"`` minimises the error on the
-            last quarter of the rows.
+        sparsity: The bridge's weight :math:`\lambda`. With ``standardize``,
+            it is divided by the number of a kernel's coefficients. ``"auto"``
+            minimises the error on the last quarter of the rows.
         roughness: The quadratic penalty's weight. ``"auto"`` minimises the
             same error, without the bridge. In a joint model, both choices
             also weigh the errors of the other regions.
         penalty: ``"global+local"``, ``"global"`` for whole kernels only, or
             ``"none"``.
-        bridge: The exponent, above 0 and below 1.
+        bridge: The exponent :math:`\nu`, above 0 and below 1.
         refit: Fit again without the bridge on what it has kept.
         significance: With ``refit``, about the chance of keeping any null
             curve. The curves that the bridge kept go through backward
@@ -108,6 +123,7 @@ class TriangulatedRegression(CurveRegressor):
 
     See Also:
         plot_sparse_surface: Draw a kernel with its zeros.
+        plot_kernel: Draw a kernel with its p-values.
         granger_test: Test the links between regions.
 
     Examples:
@@ -227,7 +243,7 @@ class TriangulatedRegression(CurveRegressor):
                     models[i].controls_ = eliminations[i].untested
                     models[i].objective_history_ = np.array(history)
                     cls._set_splines(
-                        models[i], fit, predictors.mean, samples[i].y_mean
+                        models[i], fit, settings, samples[i], predictors.mean
                     )
                 return list(problem.converged)
 
@@ -242,10 +258,16 @@ class TriangulatedRegression(CurveRegressor):
             )
 
     def _set_splines(
-        self, fit: SplineFit, x_mean: Floats, y_mean: Floats
+        self,
+        fit: SplineFit,
+        settings: Settings,
+        sample: Sample,
+        x_mean: Floats,
     ) -> None:
         """Store a solution that was found together with other responses'."""
-        self._fit, self._x_mean, self._y_mean = fit, x_mean, y_mean
+        self._fit, self._x_mean, self._y_mean = fit, x_mean, sample.y_mean
+        self._settings, self._sample = settings, sample
+        self._robust: ComponentRegression | None = None
 
     def predict_rows(self, x: Floats) -> Floats:
         return self._y_mean + (x - self._x_mean) @ self.coefficient_matrix()
@@ -272,6 +294,101 @@ class TriangulatedRegression(CurveRegressor):
             dataset_name=name,
             argument_names=(response.grid_label, term.grid_label),
         )
+
+    def _component_regression(self) -> ComponentRegression:
+        if self._robust is None:
+            self._robust = ComponentRegression(
+                self.layout_, self._sample, standardize=True
+            )
+        return self._robust
+
+    def _component_fit(self) -> ComponentFit:
+        return self._component_regression().fit
+
+    def inference(
+        self,
+        name: str,
+        level: float = 0.95,
+        *,
+        simultaneous: bool = False,
+        method: Literal["robust", "paper"] = "robust",
+        n_draws: int = 499,
+        random_state: Seed = 0,
+    ) -> "xr.Dataset":
+        """Return a coefficient with its standard errors, p-values and band.
+
+        The bridge also sets small effects to zero, and a band that takes its
+        selection as given misses those. So the default does not use the
+        selection. Its estimate is that of a regression on the principal
+        components of all curves, kept or dropped, and not the kernel used for
+        predictions. A zero triangle or a dropped curve thus has a band too,
+        which says how large an effect the data leave room for.
+
+        Args:
+            name: A column of ``X``, curve or scalar, or ``"intercept"``. A
+                column of that name is ``"X[intercept]"``.
+            level: Coverage of the band.
+            simultaneous: Make the band and the p-values hold for all points
+                at once, instead of one by one.
+            method: ``"robust"`` has a long-run variance, and allows for the
+                components left out. ``"paper"`` is the normal distribution of
+                Theorems 2 and 3, around the model's own estimate. It takes
+                the zeros as known, the penalty's bias as nil, and the errors
+                as independent over dates and points. On real curves it covers
+                far less than ``level``.
+            n_draws: Random draws, for ``simultaneous`` or ``"paper"``.
+            random_state: Their seed.
+
+        Returns:
+            As `FactorRegression.inference`. The attribute ``estimator`` says
+            whose estimate it is.
+
+        Raises:
+            TooFewRowsError: If the robust method has under nine rows for each
+                curve, as in a joint model of many regions. One curve could
+                then seem to matter in place of another. `granger_test` tests
+                the links between such regions, a pair at a time.
+
+        Examples:
+            >>> from skfda_ffts import make_sparse_additive
+            >>> data = make_sparse_additive(200, n_points=12, random_state=0)
+            >>> model = TriangulatedRegression(sparsity=0.01, roughness=0.001)
+            >>> band = model.fit(data.X, data.y).inference("corner")
+            >>> bool(band["lower"][0, 0] > 0), bool(band["lower"][-1, -1] > 0)
+            (True, False)
+        """
+        check_is_fitted(self)
+        level, terms = check_level(level), coefficient_terms(self.layout_)
+        term = terms[check_choice(name, "name", terms)]
+        is_intercept = name == "intercept"
+        if check_choice(method, "method", ("robust", "paper")) == "paper":
+            estimator = FITTED_MODEL
+            estimate = oracle_estimate(
+                self._fit,
+                self._settings,
+                self._sample,
+                self.best_params_["roughness"],
+                None if is_intercept else term,
+                check_count(check_draws(n_draws), "n_draws", 2),
+                np.random.default_rng(random_state),
+            )
+        else:
+            regression = self._component_regression()
+            estimator = regression.fit.description
+            if is_intercept:
+                estimate = regression.intercept()
+            else:
+                estimate = regression.fit.coefficient(term.name)
+        result = label_inference(
+            self.layout_,
+            term,
+            estimate,
+            level,
+            simultaneous=simultaneous,
+            n_draws=n_draws,
+            random_state=random_state,
+        )
+        return result.assign_attrs(estimator=estimator)
 
 
 class _Workers:
