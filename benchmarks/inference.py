@@ -2,6 +2,7 @@
 
 ``real`` has placebos and planted effects on real panels, and needs
 ``SKFDA_FFTS_DATA``. ``simulated`` has five kinds of errors on an uneven grid.
+``series`` has the diagnostics and change points, on the real panels too.
 A width is the band's median over the largest true value.
 """
 
@@ -11,10 +12,10 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from inference_parts import real, simulated
+from inference_parts import real, series, simulated
 from joblib import Parallel, delayed
 
-SUITES = {"real": real, "simulated": simulated}
+SUITES = {"real": real, "simulated": simulated, "series": series}
 
 
 def one_run(method, design, n, seed):

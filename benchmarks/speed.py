@@ -1,14 +1,15 @@
 """Every speed and memory ratio of the backtest, measured in one run.
 
 Name some parts to run only those: factor, errors, refits, steps, rivals, lear,
-lightgbm, rows, large, irregular, lazy, workers, reading. Each process has one
-BLAS thread. ``rivals`` and ``lightgbm`` need the ``bench`` extra.
+lightgbm, rows, large, irregular, lazy, workers, reading, diagnostics. Each
+process has one BLAS thread. ``rivals`` and ``lightgbm`` need the ``bench``
+extra.
 """
 
 import sys
 import warnings
 
-from speed_parts import daily, files, scaling
+from speed_parts import daily, diagnostics, files, scaling
 from threadpoolctl import threadpool_limits
 
 PARTS = {
@@ -25,6 +26,7 @@ PARTS = {
     "lazy": scaling.lazy,
     "workers": scaling.workers,
     "reading": files.reading,
+    "diagnostics": diagnostics.long_series,
 }
 
 if __name__ == "__main__":

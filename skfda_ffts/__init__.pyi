@@ -113,4 +113,13 @@ from .storage import load_model as load_model
 from .storage import save_model as save_model
 
 __version__: str
+from .evaluation import change_point_test as change_point_test
+from .evaluation import find_change_points as find_change_points
+from .evaluation import functional_pacf as functional_pacf
+from .evaluation import goodness_of_fit_test as goodness_of_fit_test
+from .evaluation import heteroskedasticity_test as heteroskedasticity_test
+from .evaluation import kpss_test as kpss_test
+from .evaluation import select_order as select_order
 from .forecasting import ChronosForecaster as ChronosForecaster
+from .plotting import plot_change_points as plot_change_points
+from .plotting import plot_diagnostics as plot_diagnostics

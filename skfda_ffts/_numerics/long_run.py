@@ -27,7 +27,7 @@ _DECAY = 0.25  # of the slow AR(1) over the sample, in e-foldings a cosine
 _CAUTION = 2  # multiplies the slow part, whose estimate is rough
 
 
-def _count(n_dates: int) -> int:
+def count_cosines(n_dates: int) -> int:
     """Return Lazarus et al.'s number of cosines, or more on few dates."""
     count = np.clip(round(0.4 * n_dates ** (2 / 3)), _FEWEST, _MOST)
     return int(max(min(count, n_dates // 2), 1))
@@ -98,7 +98,7 @@ class LongRunVariance:
         self._partial_out = partial_out
         dates = np.unique(dates, return_inverse=True)[1]
         n_dates = int(dates.max()) + 1
-        count = _count(n_dates)
+        count = count_cosines(n_dates)
         n_probes = max(min(3 * count, n_dates - 1), 1)
         cosines = slowest_cosines(n_dates, n_probes)[:, dates]
         self.cosines = cosines[:count]

@@ -31,7 +31,12 @@ class SignFlips:
     @classmethod
     def of_products(cls, first: Floats, second: Floats) -> Self:
         """Take the outer products of two arrays' rows for the vectors."""
-        vectors = (first[:, :, None] * second[:, None]).reshape(len(first), -1)
+        products = first[:, :, None] * second[:, None]
+        return cls.of_vectors(products.reshape(len(first), -1))
+
+    @classmethod
+    def of_vectors(cls, vectors: Floats) -> Self:
+        """Take the rows of an array for the vectors."""
         gram, norms = vectors.T @ vectors, np.vecdot(vectors, vectors)
         # These are the traces of the square and the cube of the vectors' inner
         # products with one another, which leave out each vector's own.

@@ -2,9 +2,6 @@ from ._backtest import backtest as backtest
 from ._check_forecaster import check_forecaster as check_forecaster
 from ._comparison import diebold_mariano as diebold_mariano
 from ._comparison import giacomini_white as giacomini_white
-from ._diagnostics import functional_acf as functional_acf
-from ._diagnostics import stationarity_test as stationarity_test
-from ._diagnostics import white_noise_test as white_noise_test
 from ._granger import granger_test as granger_test
 from ._influence import influence_matrix as influence_matrix
 from ._path_scores import energy_score as energy_score
@@ -13,3 +10,14 @@ from ._r2 import integrated_r2_score as integrated_r2_score
 from ._scores import score_forecasts as score_forecasts
 from ._search import ForecasterSearch as ForecasterSearch
 from ._selection import score_selection as score_selection
+from .diagnostics import change_point_test as change_point_test
+from .diagnostics import examined_variable as examined_variable
+from .diagnostics import find_change_points as find_change_points
+from .diagnostics import functional_acf as functional_acf
+from .diagnostics import functional_pacf as functional_pacf
+from .diagnostics import goodness_of_fit_test as goodness_of_fit_test
+from .diagnostics import heteroskedasticity_test as heteroskedasticity_test
+from .diagnostics import kpss_test as kpss_test
+from .diagnostics import select_order as select_order
+from .diagnostics import stationarity_test as stationarity_test
+from .diagnostics import white_noise_test as white_noise_test

@@ -1,10 +1,12 @@
 from ._curves import plot_rainbow as plot_rainbow
+from ._diagnostics import plot_acf as plot_acf
+from ._diagnostics import plot_change_points as plot_change_points
+from ._diagnostics import plot_diagnostics as plot_diagnostics
 from ._distributions import plot_calibration as plot_calibration
 from ._distributions import plot_explanation as plot_explanation
 from ._effects import plot_effect as plot_effect
 from ._effects import plot_selection as plot_selection
 from ._effects import plot_typical_effects as plot_typical_effects
-from ._evaluation import plot_acf as plot_acf
 from ._evaluation import plot_comparison as plot_comparison
 from ._evaluation import plot_scores as plot_scores
 from ._evaluation import plot_weights as plot_weights

@@ -9,7 +9,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from ..panel import (
     as_dataset,
@@ -19,7 +18,7 @@ from ..panel import (
     select,
 )
 from ._axes import figure_and_axes, literal, pick, subtitle
-from ._time_axis import axis_last
+from ._time_axis import axis_last, time_ticks
 
 
 def plot_rainbow(
@@ -79,8 +78,5 @@ def plot_rainbow(
     bar = figure.colorbar(
         lines, ax=axes, label=literal(label_of(array["time"]))
     )
-    if dated:
-        bar.ax.yaxis_date()
-    else:
-        bar.locator = MaxNLocator(integer=True)
+    bar.locator, bar.formatter = time_ticks(times)
     return figure

@@ -12,7 +12,6 @@ from matplotlib.ticker import MaxNLocator
 from .._checks import check_choice
 from ..evaluation import (
     diebold_mariano,
-    functional_acf,
     giacomini_white,
     score_forecasts,
 )
@@ -163,52 +162,6 @@ def plot_comparison(
     axes.set_xticks(range(len(names)), labels, rotation=30, ha="right")
     axes.set_yticks(range(len(names)), labels)
     axes.set(xlabel="worse model", ylabel="better model")
-    return figure
-
-
-def plot_acf(
-    data: Any,
-    n_lags: int = 20,
-    *,
-    name: str | None = None,
-    ax: Axes | None = None,
-) -> Figure:
-    """Draw the functional autocorrelations, with the bound for white noise.
-
-    Args:
-        data: The result of `functional_acf`, or its first argument.
-        n_lags: The last lag.
-        name: The variable, if there are several.
-        ax: The axes to draw on.
-
-    Returns:
-        The figure.
-
-    See Also:
-        functional_acf: The numbers.
-
-    Examples:
-        >>> from skfda_ffts import load_el_nino
-        >>> len(plot_acf(load_el_nino(), 5).axes[0].patches)
-        5
-    """
-    if not isinstance(data, xr.Dataset) or "acf" not in data:
-        data = functional_acf(data, n_lags, name=name)
-    figure, axes = figure_and_axes(ax)
-    axes.bar(data["lag"], data["acf"], width=0.5, color=BLUE)
-    axes.hlines(
-        data["bound"],
-        data["lag"] - 0.5,
-        data["lag"] + 0.5,
-        color="black",
-        label=f"{100 * data.attrs['level']:g}% bound for uncorrelated curves",
-    )
-    axes.set(xlabel="lag", ylabel="functional autocorrelation")
-    axes.set_ylim(
-        0, 1.2 * np.nanmax([data["acf"], data["bound"]], initial=1e-3)
-    )
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.legend(loc="upper right")
     return figure
 
 

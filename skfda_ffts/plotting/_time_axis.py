@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import Formatter, Locator, MaxNLocator, ScalarFormatter
 
 from .._numerics.quadrature import cell_weights
 from ..panel import further_dims, grid_dim, label_of, show_time, time_offsets
@@ -86,6 +86,14 @@ def _show_dates(axes: Axes) -> None:
     formatter.formats[2] = "%a\n%d"
     formatter.zero_formats[2:4] = ["%a\n%d %b"] * 2
     axes.xaxis.set_major_formatter(formatter)
+
+
+def time_ticks(times: pd.Index) -> tuple[Locator, Formatter]:
+    """Return the places and labels of ticks for a long span of rows."""
+    if not isinstance(times, pd.DatetimeIndex):
+        return MaxNLocator(integer=True), ScalarFormatter(useOffset=False)
+    locator = mdates.AutoDateLocator()  # type: ignore[no-untyped-call]
+    return locator, mdates.ConciseDateFormatter(locator)  # type: ignore[no-untyped-call]
 
 
 def lay_out(axes: Axes, result: xr.Dataset) -> Any:

@@ -201,5 +201,3 @@ def test_a_backtest_stands_for_its_errors(panel):
     assert ffts.stationarity_test(later) == ffts.stationarity_test(
         later.isel(time=slice(1, None))
     )
-    with pytest.raises(ValueError, match="Choose one region"):
-        ffts.functional_acf(xr.concat([errors, errors], "region"))

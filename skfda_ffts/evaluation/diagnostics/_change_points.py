@@ -1,0 +1,174 @@
+"""Changes in the mean curve of a series, with their dates."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import check_count, check_level
+from ..._numerics.typing import Seed
+from ._breaks import Break, examine_break, find_breaks
+from ._partial_sums import Rotations
+from ._series import Series, examine
+
+
+class ChangePoint(NamedTuple):
+    """A change in the mean curve.
+
+    Each field is a DataArray if there are several regions or models.
+
+    Attributes:
+        statistic: The largest squared norm of a partial sum, over n.
+        p_value: The chance of such a statistic without any change.
+        date: That of the first curve after the change.
+        lower: The earliest date of its confidence interval.
+        upper: The latest.
+    """
+
+    statistic: Any
+    p_value: Any
+    date: Any
+    lower: Any
+    upper: Any
+
+
+def _dated(found: Break, series: Series) -> ChangePoint:
+    """Turn numbers of observed curves into dates."""
+    times = series.times[series.observed].tolist()
+    # The change may have come on any date of a gap before the earliest curve.
+    lower = min(times[found.lower - 1] + series.step, times[found.lower])
+    return ChangePoint(
+        found.statistic,
+        found.p_value,
+        times[found.split],
+        lower,
+        times[found.upper],
+    )
+
+
+def change_point_test(
+    data: Any,
+    *,
+    name: str | None = None,
+    level: float = 0.95,
+    n_draws: int = 1999,
+    random_state: Seed = 0,
+) -> ChangePoint:
+    r"""Test for a break in the mean curve, and date it.
+
+    This is the fully functional test of Aue, Rice and Sönmez (2018):
+
+    .. math::
+        \max_k \frac{1}{n} \Big\| \sum_{t \le k} (X_t - \bar X) \Big\|^2,
+
+    where a squared norm is a mean over the domain. The change comes after the
+    k that attains the maximum. The p-value and the interval allow for
+    autocorrelation. The sums pass over dates without a curve.
+
+    A trend or a yearly cycle is a change in the mean too. To ask since when a
+    relation holds, pass the fitted model, and so test its residuals.
+
+    Args:
+        data: As for `functional_acf`.
+        name: The variable, if there are several.
+        level: The coverage of the interval for the date.
+        n_draws: The draws from the null distribution.
+        random_state: Their seed.
+
+    Returns:
+        The ``statistic`` and the ``p_value``; the ``date`` of the first curve
+        after the change; and the ``lower`` and ``upper`` end of its interval.
+        There is always a date, which means little unless the p-value is small.
+
+    See Also:
+        find_change_points: Several breaks.
+        plot_change_points: The curves before and after.
+
+    Examples:
+        >>> from skfda_ffts import load_el_nino
+        >>> temperature = load_el_nino()["temperature"]
+        >>> shifted = temperature + 4 * (temperature["time"] >= 1990)
+        >>> change = change_point_test(shifted)
+        >>> change.date, change.p_value < 0.01
+        (1990, True)
+
+    References:
+        Aue, A., Rice, G. and Sönmez, O. (2018). Detecting and dating
+        structural breaks in functional data without dimension reduction.
+        Journal of the Royal Statistical Society B 80(3), 509-529.
+
+        Siegmund, D. (1988). Confidence sets in change-point problems.
+        International Statistical Review 56(1), 31-48.
+    """
+    level, n_draws = check_level(level), check_count(n_draws, "n_draws")
+    rotations = Rotations(n_draws, np.random.default_rng(random_state))
+
+    def test(series: Series) -> ChangePoint:
+        curves = series.anomalies[series.observed]
+        whole = range(len(curves))
+        return _dated(examine_break(curves, whole, level, rotations), series)
+
+    return ChangePoint(*examine(test, data, name, "observed").fields())
+
+
+def find_change_points(
+    data: Any,
+    *,
+    name: str | None = None,
+    significance: float = 0.05,
+    level: float = 0.95,
+    n_draws: int = 1999,
+    random_state: Seed = 0,
+) -> pd.DataFrame:
+    """Find and date all breaks in the mean curve.
+
+    The series is split wherever `change_point_test` finds a break, in a
+    segment or in a half or a quarter of it. Each break is then dated and
+    tested again on the curves between its neighbours.
+
+    Args:
+        data: As for `functional_acf`.
+        name: The variable, if there are several.
+        significance: About the chance that a series without a break gets one.
+        level: The coverage of each date's interval.
+        n_draws: The draws from each null distribution.
+        random_state: Their seed.
+
+    Returns:
+        A row for each change, in time order, with the fields of
+        `change_point_test` as columns. Several regions or models have a column
+        before those.
+
+    See Also:
+        plot_change_points: Draw the segments.
+
+    Examples:
+        >>> from skfda_ffts import make_far
+        >>> curves = make_far(300, random_state=0).panel
+        >>> spell = (curves["time"] >= 100) & (curves["time"] < 200)
+        >>> find_change_points(curves + 5 * spell)["date"].tolist()
+        [100, 200]
+    """
+    significance = check_level(significance, "significance")
+    level, n_draws = check_level(level), check_count(n_draws, "n_draws")
+    if significance * (n_draws + 1) < 1:
+        raise ValueError(
+            f"No p-value from {n_draws} draws is below significance="
+            f"{significance}. Raise n_draws."
+        )
+    rotations = Rotations(n_draws, np.random.default_rng(random_state))
+
+    def segment(series: Series) -> list[ChangePoint]:
+        curves = series.anomalies[series.observed]
+        breaks = find_breaks(curves, significance, level, rotations)
+        return [_dated(found, series) for found in breaks]
+
+    findings = examine(segment, data, name, "observed")
+    return pd.DataFrame(
+        [
+            (*labels, *change)
+            for labels, changes in findings.results.items()
+            for change in changes
+        ],
+        columns=[*findings.coords, *ChangePoint._fields],
+    )

@@ -1,0 +1,207 @@
+"""Tests on the partial sums of curves: KPSS, and the CUSUM test of a break.
+
+Partial sums are made almost wholly of a series' slowest cosines. Under the
+null, the coefficients of those are independent normal vectors whose covariance
+is the long-run one, as in `_numerics.long_run`. A random rotation of the
+coefficients is then as likely as what was seen, whatever that covariance is.
+So a p-value is the share of rotations with a statistic at least as large.
+
+The slowest cosines of a persistent series have more variance than the next.
+They are divided by the spectrum of a fitted AR(1) before they are rotated.
+
+All arrays have a row for each observed date, and are centred.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, signal
+
+from ..._numerics.linalg import principal_axes
+from ..._numerics.long_run import count_cosines, slowest_cosines
+from ..._numerics.typing import Floats
+
+_MOST_DIRECTIONS = 8  # of the largest long-run variance, which are rotated
+_MOST_SPLITS = 200  # at which a rotated series' partial sums are taken
+
+
+class Rotations:
+    """Random rotations, which several tests may share."""
+
+    def __init__(self, n_draws: int, rng: np.random.Generator) -> None:
+        self.n_draws, self._rng = n_draws, rng
+        self._frames: dict[tuple[int, int], Floats] = {}
+
+    def of(self, coefficients: Floats) -> Floats:
+        """Return a matrix and then its rotations, along a new first axis."""
+        # A rotation turns an orthonormal basis of the columns into any other.
+        basis, triangle = np.linalg.qr(coefficients)
+        if basis.shape not in self._frames:
+            normal = self._rng.standard_normal((self.n_draws, *basis.shape))
+            frames, triangles = np.linalg.qr(normal)
+            signs = np.sign(np.diagonal(triangles, axis1=1, axis2=2))
+            self._frames[basis.shape] = frames * signs[:, None]
+        rotated = self._frames[basis.shape] @ triangle
+        return np.concatenate([coefficients[None], rotated])
+
+
+def unit_cosines(n: int) -> Floats:
+    """Return the slowest cosines, ``(cosine, date)``, each of norm 1."""
+    return np.asarray(slowest_cosines(n, count_cosines(n)) / np.sqrt(n))
+
+
+def _fitted_cosines(n: int) -> Floats:
+    """Return the cosines to which a spectrum is fitted."""
+    count = count_cosines(n)
+    # Cycles of under eight dates are left out: a weekly pattern's peak would
+    # make a persistent series look like white noise.
+    return slowest_cosines(n, max(count, min(2 * count, n // 4)))
+
+
+def _main_directions(curves: Floats) -> Floats:
+    """Return those of the most long-run variance, ``(value, direction)``."""
+    coefficients = _fitted_cosines(len(curves)) @ curves
+    return principal_axes(coefficients)[1][:, :_MOST_DIRECTIONS]
+
+
+def cosine_deviations(
+    residuals: Floats, highest_root: float, tolerance: float = 0
+) -> Floats:
+    """Return the cosines' standard deviations, over that of the slowest.
+
+    They are those of an AR(1), fitted to each column by Whittle's likelihood.
+
+    Args:
+        residuals: What the mean that is tested leaves, ``(date, direction)``.
+        highest_root: The most persistence that the null allows.
+        tolerance: The largest root is taken whose deviance is within this of
+            the lowest.
+
+    Returns:
+        An array ``(cosine, direction)``.
+    """
+    n = len(residuals)
+    powers = (_fitted_cosines(n) @ residuals) ** 2
+    n_fitted = len(powers)
+    roots = 1 - np.geomspace(1 - highest_root, 1, 40)[:, None]
+    angles = np.pi * np.arange(1, n_fitted + 1) / n
+    spectra = 1 / (1 + roots**2 - 2 * roots * np.cos(angles))
+    scales = np.maximum(1 / spectra @ powers, np.finfo(float).tiny)
+    deviances = (
+        n_fitted * np.log(scales) + np.log(spectra).sum(axis=1)[:, None]
+    )
+    plausible = deviances <= deviances.min(axis=0) + tolerance
+    chosen = spectra[np.argmax(plausible, axis=0), : count_cosines(n)].T
+    return np.asarray(np.sqrt(chosen / chosen[0]))
+
+
+def kpss(
+    curves: Floats, trend: Floats | None, rotations: Rotations
+) -> tuple[float, float]:
+    """Return the mean squared partial sum over n, and its p-value.
+
+    Args:
+        curves: ``(date, value)``.
+        trend: The time of each date, if a straight line is to be taken out.
+        rotations: The source of the null distribution.
+    """
+    n = len(curves)
+    line = np.empty((n, 0))
+    if trend is not None:
+        line = linalg.orth((trend - trend.mean())[:, None])
+    residuals = curves - line @ (line.T @ curves)
+    if np.linalg.norm(residuals) < 1e-9 * np.linalg.norm(curves):
+        raise ValueError("The curves follow a straight line in time exactly.")
+    statistic = float(np.sum(np.cumsum(residuals, axis=0) ** 2)) / n**2
+
+    scores, cosines = residuals @ _main_directions(residuals), unit_cosines(n)
+    # Persistence is judged around a line even if none is allowed, lest a trend
+    # pass for it. That line takes some slow movement with it, so the roots are
+    # then raised by a standard error. A higher root would explain away a walk.
+    deviations = cosine_deviations(
+        signal.detrend(scores, axis=0) if trend is None else scores,
+        highest_root=1 - n**-0.5,
+        tolerance=1 if trend is None else 0,
+    )
+    # The line has used up one combination of the cosines; the rest are free.
+    free = [linalg.null_space((cosines @ line).T / d) for d in deviations.T]
+    whitened = (cosines @ scores / deviations).T
+    seen = np.column_stack(list(map(np.matmul, whitened, free)))
+    draws = rotations.of(seen)
+    cosine_sums = np.cumsum(cosines.T - line @ (cosines @ line).T, axis=0)
+    square = cosine_sums.T @ cosine_sums
+    cross = cosine_sums.T @ np.cumsum(scores, axis=0)
+    # Each total is a draw's sum of squares less that of the series itself.
+    totals = np.zeros(len(draws))
+    for j, basis in enumerate(free):
+        changes = (draws[..., j] - seen[:, j]) @ basis.T * deviations[:, j]
+        totals += np.vecdot(changes @ square + 2 * cross[:, j], changes)
+    return statistic, float(np.mean(totals >= 0))
+
+
+def split_residuals(curves: Floats, split: int) -> Floats:
+    """Centre the curves before and after a break separately."""
+    parts = curves[:split], curves[split:]
+    return np.concatenate([part - part.mean(axis=0) for part in parts])
+
+
+def squared_sums(curves: Floats) -> Floats:
+    """Return the squared norms of the first 1 to n - 1 anomalies' sums."""
+    sums = np.cumsum(curves - curves.mean(axis=0), axis=0)[:-1]
+    return np.asarray(np.vecdot(sums, sums))
+
+
+@dataclass(frozen=True)
+class Cusum:
+    """The outcome of the CUSUM test.
+
+    Attributes:
+        statistic: The largest squared partial sum over n.
+        p_value: Its p-value.
+        split: The number of curves before the break.
+    """
+
+    statistic: float
+    p_value: float
+    split: int
+
+
+def cusum(curves: Floats, n_dates: int, rotations: Rotations) -> Cusum:
+    """Test for a break in the mean, as Aue, Rice and Sönmez (2018) do.
+
+    Each draw's statistic is divided by the long-run variance that is left
+    beside its own break. Else a large break would inflate the variance against
+    which it is judged.
+
+    Args:
+        curves: ``(date, value)``; they need not be centred.
+        n_dates: The length of the series of which they are a part.
+        rotations: The source of the null distribution.
+    """
+    n, squares = len(curves), squared_sums(curves)
+    split = int(np.argmax(squares)) + 1
+    if np.all(curves == curves[0]):
+        return Cusum(0.0, 1.0, split)
+    curves = curves - curves.mean(axis=0)
+    scores, cosines = curves @ _main_directions(curves), unit_cosines(n)
+    # The best of all splits has taken some of the slow movement with it, so
+    # the roots are raised by a standard error.
+    residuals = split_residuals(scores, split)
+    highest_root = 1 - 0.5 * n_dates**-0.5
+    deviations = cosine_deviations(residuals, highest_root, tolerance=1)
+    coefficients = cosines @ scores
+    draws = rotations.of(coefficients / deviations) * deviations
+
+    splits = np.unique(np.linspace(1, n - 1, _MOST_SPLITS).round()).astype(int)
+    # These are also the coefficients of a step down at each split.
+    cosine_sums = np.cumsum(cosines.T, axis=0)[splits - 1]
+    sums = cosine_sums @ (draws - coefficients)
+    sums += np.cumsum(scores, axis=0)[splits - 1]
+    peaks = np.argmax(np.einsum("dsv,dsv->ds", sums, sums), axis=1)
+    peak_sums, before = sums[np.arange(len(sums)), peaks], splits[peaks]
+    jumps = peak_sums / (before * (1 - before / n))[:, None]
+    left = draws - cosine_sums[peaks][:, :, None] * jumps[:, None]
+    heights = np.vecdot(peak_sums, peak_sums)
+    variances = np.sum((left / deviations) ** 2, axis=(1, 2))
+    as_large = heights * variances[0] >= heights[0] * variances
+    return Cusum(float(squares.max()) / n, float(as_large.mean()), split)

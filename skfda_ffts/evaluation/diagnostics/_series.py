@@ -1,0 +1,204 @@
+"""Read the series that a diagnostic examines, and label what it finds."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from operator import itemgetter
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..._checks import listing, require_rows, warn
+from ..._numerics.linalg import nan_mean
+from ..._numerics.typing import Bools, Floats
+from ...forecasting import BaseForecaster
+from ...forecasting.models import term_of
+from ...panel import Freq, as_dataset, only_name, select
+from .._dated_rows import read_by_date
+from ._dependence import as_scores
+
+T = TypeVar("T")
+FEWEST_CURVES = 10
+
+
+class TestResult(NamedTuple):
+    """The outcome of a test.
+
+    Each field is a number, or a DataArray if there are several regions or
+    models.
+    """
+
+    statistic: Any
+    p_value: Any
+
+
+@dataclass(frozen=True)
+class Series:
+    """One region's curves, with a row for each date from the first to last.
+
+    Attributes:
+        name: The variable.
+        anomalies: The curves less their mean, ``(date, value)``. They are
+            scaled so that the inner product of two rows is the mean of the
+            curves' product over the domain. A date without a curve has zeros.
+        observed: Which dates have a curve.
+        times: The dates.
+        step: The usual step from one date to the next.
+        weights: The quadrature weights, whose roots have scaled the values.
+    """
+
+    name: str
+    anomalies: Floats
+    observed: Bools
+    times: pd.Index
+    step: Any
+    weights: Floats
+
+    @cached_property
+    def scores(self) -> Floats:
+        """The rows in their principal axes, which keeps inner products."""
+        return as_scores(self.anomalies)
+
+
+def holds_errors(data: Any, name: str | None) -> bool:
+    """Tell whether a model's errors are examined, and not a variable."""
+    if isinstance(data, xr.Dataset):
+        return name is None and {"forecast", "actual"} <= set(data)
+    return isinstance(data, BaseForecaster)
+
+
+def examined_variable(data: Any, name: str | None = None) -> xr.DataArray:
+    """Return a panel's variable, or the errors of a model or a backtest."""
+    if isinstance(data, BaseForecaster):
+        return data.residuals()
+    dataset = as_dataset(data, name)
+    if holds_errors(dataset, name):
+        errors = dataset["actual"] - dataset["forecast"]
+        errors = errors.isel(horizon=0, drop=True, missing_dims="ignore")
+        return errors.rename("residuals").assign_attrs(dataset["actual"].attrs)
+    name = only_name(dataset, name, "name")
+    if name not in dataset.data_vars:
+        select(dataset, [name])  # says which variables there are
+    return dataset[name]
+
+
+def _centred(curves: Floats, points: Floats) -> Floats:
+    """Centre one axis of some curves, and interpolate their missing points.
+
+    A curve is filled from itself alone, which adds no serial dependence. One
+    without a value becomes zero, as does a point that never has a value.
+    """
+    # Taking off the highest value first leaves a constant exactly zero.
+    anomalies = curves - np.fmax.reduce(curves)
+    anomalies -= nan_mean(anomalies, 0)
+    seen = ~np.isnan(anomalies)
+    gaps = ~seen & seen.any(axis=0) & seen.any(axis=1, keepdims=True)
+    for row in np.flatnonzero(gaps.any(axis=1)):
+        anomalies[row, gaps[row]] = np.interp(
+            points[gaps[row]], points[seen[row]], anomalies[row, seen[row]]
+        )
+    return np.where(np.isnan(anomalies), 0, anomalies)
+
+
+def _read_series(array: xr.DataArray, freq: Freq, n_lags: int) -> Series:
+    """Read a variable of one region."""
+    name = str(array.name)
+    panel = read_by_date(array.to_dataset(), name, freq)
+    rows = slice(panel.first_observed, panel.n_observed)
+    curves = panel.y.values[0, rows]
+    observed = np.asarray(~np.isnan(curves).all(axis=1))
+    needed = max(FEWEST_CURVES, n_lags + 2)
+    require_rows(int(observed.sum()), needed, f"this diagnostic of {name!r}")
+    term = term_of(panel.y)
+    anomalies = np.empty_like(curves)
+    for axis in range(term.n_axes):
+        columns = np.s_[:, axis :: term.n_axes]
+        anomalies[columns] = _centred(curves[columns], term.points)
+    if not anomalies.any():
+        raise ValueError(f"{name!r} is the same on every date.")
+    # Interpolated points have moved the mean a little.
+    anomalies[observed] -= anomalies[observed].mean(axis=0)
+    weights = term.weights * term.n_axes / term.weights.sum()
+    anomalies *= np.sqrt(weights)
+    times, step = panel.times[rows], panel.calendar.step
+    return Series(name, anomalies, observed, times, step, weights)
+
+
+@dataclass(frozen=True)
+class Findings(Generic[T]):
+    """What a diagnostic has found in each series.
+
+    Attributes:
+        coords: The labels of the models and regions, where there are several.
+        results: A result for each tuple of those labels that could be used.
+    """
+
+    coords: dict[str, pd.Index]
+    results: dict[tuple[Hashable, ...], T]
+
+    def labelled(self, pick: Callable[[Any], Any]) -> Any:
+        """Return a part of the results, by model and region if several."""
+        parts = [pick(result) for result in self.results.values()]
+        if not self.coords:
+            return parts[0]
+        if not isinstance(parts[0], xr.DataArray | xr.Dataset):
+            stacked = xr.DataArray(pd.Index(parts).to_numpy(), dims="series")
+        else:
+            stacked = xr.concat(parts, "series", join="outer")
+        labels = pd.MultiIndex.from_tuples(self.results, names=self.coords)
+        index = xr.Coordinates.from_pandas_multiindex(labels, "series")
+        unstacked = stacked.assign_coords(index).unstack("series")
+        return unstacked.reindex(self.coords).transpose(*self.coords, ...)
+
+    def fields(self) -> list[Any]:
+        """Return each field of results that are tuples, `labelled`."""
+        first: Any = next(iter(self.results.values()))
+        return [self.labelled(itemgetter(i)) for i in range(len(first))]
+
+
+def examine(
+    diagnostic: Callable[[Series], T],
+    data: Any,
+    name: str | None,
+    freq: Freq,
+    n_lags: int = 0,
+) -> Findings[T]:
+    """Apply a diagnostic to the series of each model and region.
+
+    A series that cannot be used is left out with a warning, unless none can.
+    """
+    array = examined_variable(data, name)
+    if freq is None and isinstance(data, BaseForecaster):
+        freq = getattr(data, "freq", None)
+    dims = [dim for dim in ("model", "region") if dim in array.dims]
+    several = [dim for dim in dims if array.sizes[dim] > 1]
+    coords: dict[str, pd.Index] = {
+        dim: array.get_index(dim) for dim in several
+    }
+    for dim in dims:
+        if not (index := array.get_index(dim)).is_unique or index.empty:
+            raise ValueError(
+                f"The dimension {dim!r} of {array.name!r} needs a different "
+                f"label for each series, got [{listing(map(repr, index))}]."
+            )
+    array = array.squeeze([d for d in dims if d not in several], drop=True)
+    results, faults = {}, {}
+    for labels in product(*coords.values()):
+        place = dict(zip(coords, labels, strict=True))
+        try:
+            series = _read_series(array.sel(place, drop=True), freq, n_lags)
+            results[labels] = diagnostic(series)
+        except ValueError as error:
+            if not coords:
+                raise
+            where = ", ".join(f"{dim} {place[dim]!r}" for dim in place)
+            faults[where] = error
+    if faults:
+        where, fault = next(iter(faults.items()))
+        if not results:
+            raise type(fault)(f"No series can be used. In {where}: {fault}")
+        warn(f"There is no result for {listing(faults)}. In {where}: {fault}")
+    return Findings(coords, results)

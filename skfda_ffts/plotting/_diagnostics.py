@@ -1,0 +1,336 @@
+"""Plots of autocorrelations, of a model's residuals, and of change points."""
+
+from collections.abc import Hashable
+from itertools import pairwise
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ..evaluation import (
+    change_point_test,
+    examined_variable,
+    find_change_points,
+    functional_acf,
+    functional_pacf,
+    heteroskedasticity_test,
+    white_noise_test,
+)
+from ..panel import Freq, grid_dim, label_of, select, show_time
+from ._axes import BLUE, figure_and_axes, literal, pick, subtitle
+from ._time_axis import axis_last, time_ticks
+
+_CORRELATIONS = {
+    "acf": ("functional autocorrelation", "uncorrelated curves"),
+    "pacf": ("partial autocorrelation", "a lag that adds nothing"),
+}
+
+
+def plot_acf(
+    data: Any,
+    n_lags: int = 20,
+    *,
+    name: str | None = None,
+    region: Hashable | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw functional autocorrelations, or partial ones, with their bound.
+
+    Args:
+        data: The result of `functional_acf` or `functional_pacf`. Anything
+            else is passed to `functional_acf`.
+        n_lags: The last lag.
+        name: The variable, if there are several.
+        region: The region, if there are several.
+        ax: The axes to draw on.
+
+    Returns:
+        The figure.
+
+    See Also:
+        functional_acf: The numbers.
+
+    Examples:
+        >>> from skfda_ffts import load_el_nino
+        >>> len(plot_acf(load_el_nino(), 5).axes[0].patches)
+        5
+    """
+    choices = {"region": region, "model": None}
+    if isinstance(data, xr.Dataset) and "lag" in data.dims:
+        result = pick(data, choices)
+    else:
+        series = pick(examined_variable(data, name), choices)
+        result = functional_acf(series, n_lags, freq=_freq_of(data))
+    kind = "pacf" if "pacf" in result else "acf"
+    label, null = _CORRELATIONS[kind]
+    figure, axes = figure_and_axes(ax)
+    axes.bar(result["lag"], result[kind], width=0.5, color=BLUE)
+    axes.hlines(
+        result["bound"],
+        result["lag"] - 0.5,
+        result["lag"] + 0.5,
+        color="black",
+        label=f"{100 * result.attrs['level']:g}% bound for {null}",
+    )
+    highest = np.nanmax([result[kind], result["bound"]], initial=1e-3)
+    axes.set(xlabel="lag", ylabel=label, ylim=(0, 1.25 * highest))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.legend(loc="upper right")
+    return figure
+
+
+def _freq_of(data: Any) -> Freq:
+    """Return a forecaster's step between dates; a panel states none."""
+    return (
+        None
+        if isinstance(data, xr.Dataset | xr.DataArray)
+        else getattr(data, "freq", None)
+    )
+
+
+def _one_series(
+    data: Any, name: str | None, region: Hashable | None
+) -> xr.DataArray:
+    """Return the curves or errors of one region, in time order."""
+    array = pick(
+        examined_variable(data, name), {"region": region, "model": None}
+    )
+    name = str(array.name)
+    return axis_last(select(array.to_dataset(), [name]), name)[name]
+
+
+def _draw_over_time(axes: Axes, array: xr.DataArray, label: str) -> None:
+    """Draw centred curves as a heat map, or numbers as a line."""
+    times = array.get_index("time")
+    if (grid := grid_dim(array)) is None:
+        axes.plot(times, array, color=BLUE, linewidth=0.8)
+        axes.set_ylabel(literal(label))
+    else:
+        # The scale stops short of the few largest values, which would pale it.
+        limit = float(abs(array).quantile(0.99)) or 1
+        mesh = axes.pcolormesh(
+            times,
+            array[grid],
+            array.transpose(grid, "time"),
+            cmap=plt.get_cmap("RdBu_r").with_extremes(bad="0.75"),
+            vmin=-limit,
+            vmax=limit,
+            rasterized=True,
+        )
+        axes.figure.colorbar(
+            mesh, ax=axes, label=literal(label), extend="both", pad=0.015
+        )
+        axes.set_ylabel(literal(label_of(array[grid])))
+    locator, formatter = time_ticks(times)
+    axes.xaxis.set(major_locator=locator, major_formatter=formatter)
+    axes.set_xlabel(literal(label_of(array["time"])))
+
+
+def _draw_spread(
+    axes: Axes, curves: xr.DataArray, color: Any, label: str
+) -> None:
+    """Draw the mean of some curves, and a band from 10% to 90% of them."""
+    grid = grid_dim(curves)
+    curves = curves.dropna(grid, how="all")
+    low, high = curves.quantile([0.1, 0.9], "time")
+    axes.fill_between(
+        curves[grid], low, high, color=color, alpha=0.15, linewidth=0
+    )
+    axes.plot(curves[grid], curves.mean("time"), color=color, label=label)
+    axes.set(
+        xlabel=literal(label_of(curves[grid])),
+        ylabel=literal(label_of(curves)),
+    )
+
+
+def _mark_change(axes: Axes, change: Any) -> None:
+    """Draw a change's date as a line, and its interval as a bar above."""
+    axes.axvline(change.date, color="black", linewidth=1.2)
+    axes.plot(
+        [change.lower, change.upper],
+        [1.025, 1.025],
+        color="black",
+        marker="|",
+        transform=axes.get_xaxis_transform(),
+        clip_on=False,
+    )
+
+
+def _show_p(p_value: float) -> str:
+    return "p ≤ 0.001" if p_value <= 0.001 else f"p = {p_value:.3f}"
+
+
+def plot_diagnostics(
+    model: Any,
+    n_lags: int = 14,
+    *,
+    region: Hashable | None = None,
+    axis: Hashable | None = None,
+    freq: Freq = None,
+) -> Figure:
+    """Draw a fitted model's residuals, and test what is left in them.
+
+    The titles give the p-values of `change_point_test`, `white_noise_test` and
+    `heteroskedasticity_test`. A change with a p-value of 0.05 or less is
+    marked.
+
+    Args:
+        model: A fitted forecaster, a backtest of one model, or any residuals.
+        n_lags: The last lag that is drawn and tested.
+        region: The region, if there are several.
+        axis: The axis of a vector-valued curve.
+        freq: The step between dates, as for `functional_acf`.
+
+    Returns:
+        A new figure. It has the residuals over time, their autocorrelations
+        and partial autocorrelations, their size by date, and their spread over
+        the grid.
+
+    See Also:
+        plot_calibration: Check a model's bands.
+
+    Examples:
+        >>> from skfda_ffts import Forecaster, TikhonovRegression, load_el_nino
+        >>> model = Forecaster(TikhonovRegression()).fit(load_el_nino())
+        >>> plot_diagnostics(model, 5).axes[0].get_title()
+        'Residuals. Test of a constant mean: p = ...'
+    """
+    residuals = pick(_one_series(model, None, region), {"axis": axis})
+    options: dict[str, Any] = {"freq": freq or _freq_of(model)}
+    change = change_point_test(residuals)
+    white = white_noise_test(residuals, n_lags, **options)
+    steady = heteroskedasticity_test(residuals, n_lags, **options)
+    acf = functional_acf(residuals, n_lags, **options)
+    pacf = functional_pacf(residuals, n_lags, **options)
+
+    figure, axes = plt.subplot_mosaic(
+        [["time", "time"], ["acf", "pacf"], ["size", "spread"]],
+        figsize=(11, 9.5),
+        layout="constrained",
+    )
+    _draw_over_time(axes["time"], residuals, label_of(residuals))
+    if change.p_value <= 0.05:
+        _mark_change(axes["time"], change)
+    plot_acf(acf, ax=axes["acf"])
+    plot_acf(pacf, ax=axes["pacf"])
+    grid = grid_dim(residuals)
+    sizes = (residuals**2).mean([] if grid is None else [grid]) ** 0.5
+    _draw_over_time(axes["size"], sizes, "root mean square")
+    axes["size"].set_ylim(bottom=0)
+    if grid is None:
+        axes["spread"].hist(residuals.dropna("time"), "sqrt", color=BLUE)
+        axes["spread"].set(xlabel=literal(label_of(residuals)), ylabel="dates")
+    else:
+        axes["spread"].axhline(0, color="0.5", linewidth=0.8)
+        _draw_spread(axes["spread"], residuals, BLUE, "mean, and 10% to 90%")
+        axes["spread"].legend()
+    axes["time"].set_title(
+        f"Residuals. Test of a constant mean: {_show_p(change.p_value)}",
+        pad=14,
+    )
+    axes["acf"].set_title(f"Test of white noise: {_show_p(white.p_value)}")
+    axes["pacf"].set_title("What each lag would add")
+    axes["size"].set_title(
+        f"Test of a steady variance: {_show_p(steady.p_value)}"
+    )
+    axes["spread"].set_title("Spread of the residuals")
+    figure.suptitle(subtitle(residuals))
+    return figure
+
+
+def _changes_of(changes: Any, series: xr.DataArray) -> pd.DataFrame:
+    """Return the changes of one series, from a table or a test's result."""
+    if hasattr(changes, "_asdict"):
+        fields = xr.Dataset(changes._asdict()).expand_dims("change")
+        changes = fields.to_dataframe().dropna().reset_index()
+    if not {"date", "lower", "upper"} <= set(getattr(changes, "columns", ())):
+        raise ValueError(
+            "changes must be the result of find_change_points or "
+            "change_point_test."
+        )
+    for dim in {"region", "model"} & set(changes) & set(series.coords):
+        changes = changes[changes[dim] == series[dim].item()]
+    return changes.sort_values("date")
+
+
+def plot_change_points(
+    data: Any,
+    changes: Any = None,
+    *,
+    name: str | None = None,
+    region: Hashable | None = None,
+    axis: Hashable | None = None,
+) -> Figure:
+    """Draw where the mean curve changes, and the curves before and after.
+
+    Args:
+        data: As for `find_change_points`.
+        changes: The result of `find_change_points` or `change_point_test`. By
+            default the former is called.
+        name: The variable, if there are several.
+        region: The region, if there are several.
+        axis: The axis of a vector-valued curve.
+
+    Returns:
+        A new figure. Above are the curves less their mean, with each change
+        and its interval. Below is each segment's mean curve, with a band from
+        10% to 90% of its curves. A series of numbers has only the first.
+
+    See Also:
+        plot_rainbow: All curves, coloured by date.
+
+    Examples:
+        >>> from skfda_ffts import load_el_nino
+        >>> temperature = load_el_nino()["temperature"]
+        >>> shifted = temperature + 4 * (temperature["time"] >= 1990)
+        >>> figure = plot_change_points(shifted)
+        >>> figure.axes[1].get_legend_handles_labels()[1]
+        ['1950 to 1989', '1990 to 2010']
+    """
+    series = _one_series(data, name, region)
+    if changes is None:
+        changes = find_change_points(series)
+    changes, series = (
+        _changes_of(changes, series),
+        pick(series, {"axis": axis}),
+    )
+    seen = series.dropna("time", how="all")
+    times = seen.get_index("time")
+    series = series.sel(time=slice(times[0], times[-1]))
+    starts = np.unique([0, *times.searchsorted(changes["date"]), len(times)])
+    segments = [seen.isel(time=slice(*ends)) for ends in pairwise(starts)]
+
+    if grid_dim(series) is None:
+        figure, above = figure_and_axes(None, (9, 4))
+        _draw_over_time(above, series, label_of(series))
+        for segment in segments:
+            ends = segment.get_index("time")[[0, -1]]
+            above.plot(ends, [segment.mean()] * 2, color="tab:orange")
+    else:
+        figure, (above, below) = plt.subplots(
+            2, figsize=(9, 7.5), layout="constrained"
+        )
+        label = f"{label_of(series)}, less its mean"
+        _draw_over_time(above, series - series.mean("time"), label)
+        for number, segment in enumerate(segments):
+            first, last = map(show_time, segment.get_index("time")[[0, -1]])
+            _draw_spread(below, segment, f"C{number}", f"{first} to {last}")
+        below.legend(
+            loc="upper left", bbox_to_anchor=(0, -0.15), ncols=3, frameon=False
+        )
+        below.set_title("Mean curves, with 10% to 90% of the curves")
+    for change in changes.itertuples():
+        _mark_change(above, change)
+    title = (
+        "Changes, with their intervals"
+        if len(changes)
+        else "No change was found"
+    )
+    above.set_title(title, pad=14)
+    figure.suptitle(subtitle(series))
+    return figure
