@@ -1,4 +1,4 @@
-"""Otto and Winter's Table 1 (coverage) and Figure 1 (number of factors)."""
+"""Otto and Winter's Table 1 (bias, coverage) and Figure 1 (factor counts)."""
 
 import argparse
 from pathlib import Path
@@ -12,6 +12,10 @@ import skfda_ffts as ffts
 
 SIZES = (50, 100, 500, 1000)
 PAPER = {
+    (False, "bias, known factors"): (0.001, 0, 0, 0),
+    (False, "bias"): (0.011, 0.005, 0.001, 0),
+    (True, "bias, known factors"): (0.004, 0, 0, 0),
+    (True, "bias"): (0.016, 0.012, 0, 0),
     (False, "known factors"): (0.906, 0.928, 0.943, 0.944),
     (False, "uncorrected"): (0.456, 0.419, 0.346, 0.327),
     (False, "corrected"): (0.858, 0.894, 0.936, 0.943),
@@ -21,19 +25,23 @@ PAPER = {
 }
 
 
-def known_factor_coverage(data, truth):
-    """Coverage of White's intervals, given the true factors and loadings."""
+def with_known_factors(data, truth):
+    """Return the bias, and the coverage of White's intervals."""
     z = np.hstack([np.ones((len(data.y), 1)), *data.truth["factors"].values()])
     y = data.y.data_matrix[..., 0]
     loadings = data.truth["loadings"].data_matrix[..., 0]
     inverse = np.linalg.pinv(z)
     pull = loadings.T @ inverse[1:4]
     variance = pull**2 @ (y - z @ inverse @ y) ** 2
-    return np.mean(np.abs(pull @ y - truth.T) <= 1.959964 * np.sqrt(variance))
+    misses = pull @ y - truth.T
+    return {
+        "bias, known factors": misses.mean(),
+        "known factors": np.mean(misses**2 <= 1.959964**2 * variance),
+    }
 
 
 def coverage(n, heteroskedastic, n_points, seed):
-    """Return the share of one kernel that each 95% band covers."""
+    """Return one kernel's mean error, and the share that each band covers."""
     data = ffts.make_factor_regression(
         n,
         n_points=n_points,
@@ -42,7 +50,7 @@ def coverage(n, heteroskedastic, n_points, seed):
     )
     truth = data.kernels["x1"].data_matrix[0, ..., 0]
     model = ffts.FactorRegression(3).fit(data.X, data.y)
-    row = {"known factors": known_factor_coverage(data, truth)}
+    row = with_known_factors(data, truth)
     for cov_type in ["uncorrected", "corrected", "jackknife"][
         : 2 + (n <= 100)
     ]:
@@ -87,17 +95,17 @@ def main():
         )
 
     for noise in (False, True):
-        table = pd.DataFrame(
-            {
-                n: pd.DataFrame(repeat(coverage, n, noise, args.points)).mean()
-                for n in SIZES
-            }
-        )
+        runs = {
+            n: pd.DataFrame(repeat(coverage, n, noise, args.points))
+            for n in SIZES
+        }
+        table = pd.DataFrame({n: runs[n].mean() for n in SIZES})
+        table.loc["bias s.e."] = [runs[n]["bias"].sem() for n in SIZES]
         for (kind, name), values in PAPER.items():
             if kind == noise:
                 table.loc[f"{name} (paper)"] = values
-        print(f"\nPointwise coverage by T, heteroskedastic={noise}")
-        print(table.sort_index().round(3))
+        print(f"\nBias and 95% coverage by T, heteroskedastic={noise}")
+        print(table.sort_index().round(3), flush=True)
 
     print("\nCoverage of the whole surface")
     for n in (100, 500):

@@ -95,16 +95,14 @@ result = ffts.backtest(models, panel, 364, horizon=14, refit_every=91)
 
 # %%
 # The paper's rMAPE is a rival's MAPE over the sieve's, less 1: above 0, the
-# sieve is better.
+# sieve is better. Its out-of-sample R² is ``r2``, and its share of hourly
+# steps that go the right way is ``sign``.
 scores = ffts.score_forecasts(
-    result.sel(horizon=[1, 7, 14]), "horizon", metrics="mape"
+    result.sel(horizon=[1, 7, 14]), "horizon", metrics=["mape", "r2", "sign"]
 )
 mape = scores["mape"].unstack("horizon").loc[list(models)]
-print(
-    pd.concat(
-        {"MAPE": mape, "rMAPE": mape / mape.loc["sieve"] - 1}, axis=1
-    ).round(3)
-)
+print(scores.loc["sieve"].round(3))
+print("rMAPE\n", (mape / mape.loc["sieve"] - 1).round(3))
 
 models = {"sieve": sieve([0, 1]), "naive": models["naive"]}
 result = ffts.backtest(models, panel, test_size=364, refit_every=28)

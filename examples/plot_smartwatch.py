@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 from sklearn.decomposition import PCA
-from sklearn.model_selection import cross_val_score
+from sklearn.model_selection import KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
 
@@ -27,9 +27,10 @@ panel = ffts.fetch_smartwatch("s01_01", "100ms")[["acceleration"]]
 model = ffts.Forecaster(ffts.TikhonovRegression(), persistence=0)
 models = {
     "FAR(1)": model,
+    # The paper has five lags, and tunes by five-fold cross-validation.
     "FAR(5)": ffts.Forecaster(
-        ffts.TikhonovRegression(), lags=5, persistence=0
-    ),  # the paper's
+        ffts.TikhonovRegression(cv=KFold(5)), lags=5, persistence=0
+    ),
 }
 result = ffts.backtest(models, panel, test_size=50, level=0.9)
 print(ffts.score_forecasts(result).round(2))

@@ -75,6 +75,14 @@ def test_factor_counts_match_the_r_package(german, reference):
     assert fitted.n_factors_ == counts(reference["ed_gamma_93"])
 
 
+@pytest.mark.parametrize(
+    "options", [{"gamma": 10_000}, {"gamma": 80, "standardize": False}]
+)
+def test_the_documented_gammas_give_table_2(german, reference, options):
+    fitted = paper_model(ffts.FactorRegression(**options)).fit(german)
+    assert fitted.regressor_.n_factors_ == counts(reference["n_factors"])
+
+
 def test_backtest_matches_table_3(german, reference):
     regressor = ffts.FactorRegression(counts(reference["n_factors"]))
     models = {
@@ -85,6 +93,8 @@ def test_backtest_matches_table_3(german, reference):
         ffts.backtest(models, german, 520, progress=False)
     )
     assert scores["mae"].round(2).tolist() == [4.20, 8.88]
+    # Ours are 6.448 and 14.556, so they agree to 0.2% but not to the digit.
+    assert_allclose(scores["rmse"], [6.46, 14.55], rtol=0.002)
     assert scores["rmae"].round(2).tolist() == [0.47, 1.00]
 
 
