@@ -170,6 +170,8 @@ class ComponentRegression:
         unexplained = unexplained_share(sample, residuals, self._weights)
         design, places = self._design(components, unexplained)
         fit, differenced = _regress(design, sample)
+        # Minor components would make a whole term's test reject too often.
+        self._without_minor = fit
         if for_bands and len(components) > 1 and not differenced:
             minor = self._minor_scores(components, places)
             larger = np.hstack([design[:, :-1], minor, design[:, -1:]])
@@ -248,4 +250,5 @@ class ComponentRegression:
 
     def p_value(self, name: str) -> float:
         """Test that a term covaries with nothing that the others leave."""
-        return self.fit.fits[0].p_value(self.fit.places[name], self._weights)
+        place = self.fit.places[name]
+        return self._without_minor.p_value(place, self._weights)
