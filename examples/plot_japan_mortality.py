@@ -63,3 +63,16 @@ axes["D"].set(title="Granger tests", xlabel="raw p-value", ylabel="pairs")
 axes["D"].legend(loc="lower right")
 Path("figures").mkdir(exist_ok=True)
 figure.savefig("figures/japan_mortality.png", dpi=90)
+
+# %%
+# The paper's Figure 9 shows how the errors are spread over the prefectures.
+# Here each model is fitted once, on the years up to 2012, and the sparse one
+# keeps the strong bridge. `benchmarks/japan_tables.py` has the tuned model.
+models = {
+    "sparse additive": model,
+    "multilevel": ffts.PrincipalComponentForecaster(regions="multilevel"),
+    "last year": ffts.NaiveForecaster(),
+}
+result = ffts.backtest(models, panel, 10, horizon=5, refit_every=None)
+figure = ffts.plot_region_scores(result.sel(horizon=[1, 3, 5]), "mafe")
+figure.savefig("figures/japan_errors.png", dpi=90)

@@ -43,9 +43,10 @@ models["last year"] = ffts.NaiveForecaster("growth")
 # %%
 # The paper tests on 2015 alone, which is 12 numbers. Fifteen years say more.
 result = ffts.backtest(models, panel.sel(time=slice(2015)), test_size=1)
-print("2015\n", ffts.score_forecasts(result, metrics=["mqe", "rmae"]).round(5))
+metrics = ["mqe", "mrqe", "rmae"]
+print("2015\n", ffts.score_forecasts(result, metrics=metrics).round(5))
 result = ffts.backtest(models, panel, test_size=15, retune_every=1)
-scores = ffts.score_forecasts(result, metrics=["mqe", "mrqe", "rmae"])
+scores = ffts.score_forecasts(result, metrics=metrics)
 print("The last 15 years\n", scores.round(5))
 
 # %%

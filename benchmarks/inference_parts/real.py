@@ -39,6 +39,14 @@ WEIGHTS = np.gradient(GRID)
 SLOPE = 2 * np.exp(-(((GRID - 0.7) / 0.25) ** 2))
 KERNEL = np.outer(np.cos(3 * GRID), SLOPE)
 END_OF_DAY = np.outer(np.exp(-GRID / 0.4), np.exp(-(1 - GRID) / 0.08))
+# Mostly zero: a strong patch, and one a tenth as high that a penalty may drop.
+PATCHES = sum(
+    height * np.maximum(1 - np.add.outer(rows**2, columns**2) / 0.3**2, 0) ** 2
+    for height, rows, columns in [
+        (1, GRID - 0.3, GRID - 0.7),
+        (0.1, GRID - 0.8, GRID - 0.35),
+    ]
+)
 
 
 @cache
@@ -283,6 +291,71 @@ def triangulated(rng, name, n):
     }
 
 
+def triangulated_bands(rng, name, n):
+    """Judge its bands for a mostly zero kernel, and for a placebo curve."""
+    x, mean, errors = planted(rng, name, n, PATCHES)
+    model = ffts.TriangulatedRegression(n_jobs=1, progress=False).fit(
+        frame(x=x, placebo=placebo_curves(rng, n)),
+        FDataGrid(mean + errors, GRID),
+    )
+    robust, typical = model.inference("x"), model.typical_effects("x")
+    whole = model.inference("x", simultaneous=True, n_draws=99)
+    paper = model.inference("x", method="paper", n_draws=99)
+
+    def where_nonzero(label, result):
+        ends = (result[end].data[PATCHES > 0] for end in ("lower", "upper"))
+        return judge(label, *ends, PATCHES[PATCHES > 0])
+
+    return {
+        **band("kernel", robust, PATCHES),
+        **where_nonzero("its patches", robust),
+        **band("whole kernel", whole, PATCHES),
+        "whole kernel: power": whole["p_value"].min().item() <= 0.0501,
+        **band(
+            "typical", typical, PATCHES * WEIGHTS @ typical["change"].data.T
+        ),
+        "typical: power": np.mean(typical["p_value"].data[7, 0] < 0.05),
+        "zero points: size": np.mean(
+            robust["p_value"].data[PATCHES == 0] < 0.05
+        ),
+        "placebo: size": rejects(model, "placebo"),
+        **where_nonzero("paper's, patches", paper),
+    }
+
+
+@cache
+def all_regions(name):
+    """Return up to eight regions' curves, each scaled and filled."""
+    path, variable, _ = PANELS[name]
+    panel = xr.load_dataset(Path(os.environ["SKFDA_FFTS_DATA"], f"{path}.nc"))
+    regions = []
+    for values in panel[variable].transpose("region", ...).to_numpy()[:8]:
+        table = pd.DataFrame((values - np.nanmean(values)) / np.nanstd(values))
+        regions.append(table.groupby(table.index % 7).ffill().bfill())
+    return np.stack(regions, axis=1)
+
+
+def triangulated_regions(rng, name, n):
+    """Judge them in a joint model, where one of some like regions acts."""
+    curves = window(rng, all_regions(name), n)
+    active, idle = rng.permutation(curves.shape[1])[:2]
+    mean = curves[:, active] * WEIGHTS @ KERNEL.T
+    errors = mean.var(axis=0).mean() ** 0.5 * real_errors(rng, name, n)
+    X = frame(**{f"x{k}": curves[:, k] for k in range(curves.shape[1])})
+    # The robust band does not depend on the penalties, so they are not tuned.
+    model = ffts.TriangulatedRegression(
+        sparsity=0, roughness=0.01, significance=None, degree=1
+    ).fit(X, FDataGrid(mean + errors, GRID))
+    typical = model.typical_effects(f"x{active}")
+    effects = KERNEL * WEIGHTS @ typical["change"].data.T
+    return {
+        **band("kernel", model.inference(f"x{active}"), KERNEL),
+        **band("typical", typical, effects),
+        "typical: power": (typical["p_value"][:, 0] < 0.05).mean().item(),
+        "idle region: size": rejects(model, f"x{idle}"),
+    }
+
+
 def granger(rng, name, n):
     """Judge the test on two regions that share a weekly pattern or shocks."""
     real = window(rng, as_measured(name), n)
@@ -369,8 +442,17 @@ METHODS = dict.fromkeys(
         sieve,
         sieve_curves,
         triangulated,
+        triangulated_bands,
         granger,
         comparison,
     ],
     PANELS,
 )
+METHODS[triangulated_regions] = [
+    "water",
+    "wind",
+    "solar",
+    "air",
+    "transformer",
+    "NE load",
+]

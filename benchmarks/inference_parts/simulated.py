@@ -184,6 +184,30 @@ def sieve(rng, design, n):
     }
 
 
+def triangulated(rng, design, n):
+    """Judge the robust band and the paper's, for a kernel that is a corner."""
+    x, idle, scalar = predictors(rng, design, n)
+    kernel = 6 * np.maximum(1 - np.add.outer(GRID**2, GRID**2) / 0.5, 0) ** 2
+    y = x * WEIGHTS @ kernel.T + rough(errors(rng, design, scalar, 18))
+    model = ffts.TriangulatedRegression(n_jobs=1, progress=False)
+    model.fit(frame(x=x, idle=idle, w=scalar), FDataGrid(y, GRID))
+    band, paper = (
+        model.inference("x", method=method, n_draws=99)
+        for method in ("robust", "paper")
+    )
+    whole, null = (
+        model.inference(name, simultaneous=True, n_draws=99)
+        for name in ("x", "idle")
+    )
+    return {
+        **judge("kernel", band["lower"], band["upper"], kernel),
+        **judge("whole kernel", whole["lower"], whole["upper"], kernel),
+        "curve: size": null["p_value"].min().item() <= 0.0501,
+        "curve: power": whole["p_value"].min().item() <= 0.0501,
+        **judge("paper's", paper["lower"], paper["upper"], kernel),
+    }
+
+
 def granger(rng, design, n):
     """Judge the test on five random walks that share shocks, and one link."""
     spells = persistent(rng.normal(size=n), 0.9)
@@ -217,6 +241,7 @@ METHODS = {
     far: DESIGNS,
     semi_functional: DESIGNS,
     sieve: DESIGNS,
+    triangulated: DESIGNS,
     granger: DESIGNS,
     series: ["normal"],
 }
