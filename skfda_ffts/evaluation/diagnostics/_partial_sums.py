@@ -116,12 +116,9 @@ def kpss(
 
     scores, cosines = residuals @ _main_directions(residuals), unit_cosines(n)
     # Persistence is judged around a line even if none is allowed, lest a trend
-    # pass for it. That line takes some slow movement with it, so the roots are
-    # then raised by a standard error. A higher root would explain away a walk.
+    # pass for it. A higher root would explain away a random walk.
     deviations = cosine_deviations(
-        signal.detrend(scores, axis=0) if trend is None else scores,
-        highest_root=1 - n**-0.5,
-        tolerance=1 if trend is None else 0,
+        signal.detrend(scores, axis=0), highest_root=1 - n**-0.5
     )
     # The line has used up one combination of the cosines; the rest are free.
     free = [linalg.null_space((cosines @ line).T / d) for d in deviations.T]
