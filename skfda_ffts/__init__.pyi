@@ -123,3 +123,4 @@ from .evaluation import select_order as select_order
 from .forecasting import ChronosForecaster as ChronosForecaster
 from .plotting import plot_change_points as plot_change_points
 from .plotting import plot_diagnostics as plot_diagnostics
+from .plotting import plot_region_scores as plot_region_scores

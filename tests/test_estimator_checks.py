@@ -142,7 +142,6 @@ OWN_EXCEPTIONS = {
             "check_sample_weight_equivalence_on_dense_data"
         ]
     },
-    Triangulated: {"TODO": ["check_non_transformer_estimators_n_iter"]},
     Fourier: {"fit reads only the grid.": ["check_estimators_nan_inf"]},
     Monotone: {"NaN and -inf are its input.": ["check_estimators_nan_inf"]},
 }

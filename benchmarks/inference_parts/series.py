@@ -184,6 +184,31 @@ def change_point(rng, name, n):
     return figures
 
 
+def relation(rng, name, n):
+    """A change of 1.5 deviations, sought in a model with lags 1 and 7."""
+    figures = {}
+    model = ffts.Forecaster(
+        ffts.RidgeRegression(), lags=[1, 7], missing="fill"
+    )
+    for placebo in (persistent, weeks):
+        curves, label = placebo(rng, name, n), placebo.__name__
+        data, date = (
+            with_gaps(rng, name, curves),
+            rng.integers(0.2 * n, 0.8 * n),
+        )
+        figures[f"{label}: size"] = rejects(
+            ffts.change_point_test, model.fit(data)
+        )
+        model.fit(data + shift(curves, date, 1.5))
+        found = ffts.change_point_test(model, **DRAWS)
+        figures |= {
+            f"{label}: power": found.p_value <= 0.05,
+            f"{label}: coverage": found.lower <= date <= found.upper,
+            f"{label}: width": found.upper - found.lower + 1,
+        }
+    return figures
+
+
 def segmentation(rng, name, n):
     """No change, and three of two deviations that go up and down."""
     figures = {}
@@ -212,6 +237,7 @@ METHODS = dict.fromkeys(
         heteroskedasticity,
         stationarity,
         change_point,
+        relation,
         segmentation,
     ],
     tuple(PANELS),

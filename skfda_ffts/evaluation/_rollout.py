@@ -235,9 +235,6 @@ def _roll_part(
     if origins.start == settings.origins.start:
         report = report_backtest(run, origins.start)
         by_date |= baselines(data.y.values, settings.dates, horizon)
-        by_date["historical_variance"] = _historical_variance(
-            data.y.values, settings.dates, horizon
-        )
         closed = run.unfitted.never_observed_by_date(
             data, settings.dates, horizon
         )
@@ -266,24 +263,6 @@ def _roll_part(
         report,
         by_date,
     )
-
-
-def _historical_variance(y: Floats, dates: range, horizon: int) -> Floats:
-    """Return each point's sample variance up to each origin.
-
-    ``y`` is ``(region, row, point)``, and the result is ``(step, region, date,
-    point)``. It is NaN until two values have been seen.
-    """
-    last_seen = np.maximum(dates - np.arange(1, horizon + 1)[:, None], 0)
-    observed = ~np.isnan(y)
-    # Measuring from the first value keeps a large level from cancelling.
-    changes = y - np.take_along_axis(y, observed.argmax(1, keepdims=True), 1)
-    counts = np.cumsum(observed, axis=1)[:, last_seen]
-    counts = np.where(counts > 1, counts, np.nan)
-    sums = np.nancumsum(changes, axis=1)[:, last_seen]
-    squares = np.nancumsum(changes**2, axis=1)[:, last_seen]
-    variances = (squares - sums**2 / counts) / (counts - 1)
-    return np.asarray(variances.swapaxes(0, 1))
 
 
 def _forecast_in_chunks(

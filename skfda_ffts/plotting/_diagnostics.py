@@ -21,6 +21,7 @@ from ..evaluation import (
     heteroskedasticity_test,
     white_noise_test,
 )
+from ..forecasting import BaseForecaster
 from ..panel import Freq, grid_dim, label_of, select, show_time
 from ._axes import BLUE, figure_and_axes, literal, pick, subtitle
 from ._time_axis import axis_last, time_ticks
@@ -86,11 +87,13 @@ def plot_acf(
 
 def _freq_of(data: Any) -> Freq:
     """Return a forecaster's step between dates; a panel states none."""
-    return (
-        None
-        if isinstance(data, xr.Dataset | xr.DataArray)
-        else getattr(data, "freq", None)
-    )
+    is_model = isinstance(data, BaseForecaster)
+    return getattr(data, "freq", None) if is_model else None
+
+
+def _subject(data: Any, series: xr.DataArray) -> Any:
+    """Return what to test for changes: a model, or else the one series."""
+    return data if isinstance(data, BaseForecaster) else series
 
 
 def _one_series(
@@ -202,9 +205,10 @@ def plot_diagnostics(
     """
     residuals = pick(_one_series(model, None, region), {"axis": axis})
     options: dict[str, Any] = {"freq": freq or _freq_of(model)}
-    change = change_point_test(residuals)
+    tested = change_point_test(_subject(model, residuals))
     white = white_noise_test(residuals, n_lags, **options)
     steady = heteroskedasticity_test(residuals, n_lags, **options)
+    (change,) = _changes_of(tested, residuals).itertuples()
     acf = functional_acf(residuals, n_lags, **options)
     pacf = functional_pacf(residuals, n_lags, **options)
 
@@ -294,7 +298,7 @@ def plot_change_points(
     """
     series = _one_series(data, name, region)
     if changes is None:
-        changes = find_change_points(series)
+        changes = find_change_points(_subject(data, series))
     changes, series = (
         _changes_of(changes, series),
         pick(series, {"axis": axis}),

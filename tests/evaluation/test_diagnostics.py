@@ -129,7 +129,7 @@ def test_the_tests_of_the_mean_keep_their_size_under_persistence(root):
             [
                 kpss(rows, None, rotations)[1],
                 kpss(rows, np.arange(250.0), rotations)[1],
-                cusum(rows, 250, rotations).p_value,
+                cusum(rows, 250, rotations)[1],
             ]
         )
     sizes = np.mean(np.less_equal(p_values, 0.05), axis=0)
@@ -138,14 +138,15 @@ def test_the_tests_of_the_mean_keep_their_size_under_persistence(root):
 
 def test_kpss_allows_a_trend_through_a_gap_but_no_random_walk():
     noise = curves(400)
-    trend = xr.DataArray(np.arange(400.0), dims="time") * noise["grid"]
+    noise[300:340, 2:5] = np.nan
+    trend = xr.DataArray(np.arange(400.0), dims="time") * noise["grid"] ** 2
     gap = range(100, 200)
     plain = ffts.kpss_test(noise.drop_isel(time=gap))
     trending = (noise + trend).drop_isel(time=gap)
     assert_allclose(ffts.kpss_test(trending), plain)
     assert plain.p_value > 0.05
     assert ffts.stationarity_test(trending).p_value < 0.01
-    assert ffts.kpss_test(noise.cumsum("time") + trend).p_value < 0.05
+    assert ffts.kpss_test(curves(400).cumsum("time") + trend).p_value < 0.05
 
 
 def test_the_cusum_statistic_weighs_an_uneven_grid():
@@ -208,7 +209,6 @@ def test_a_models_residuals_say_since_when_its_relation_holds():
         ffts.PointwiseRegression(), "y", {"x": [0]}, persistence=0
     ).fit(panel)
     change = ffts.change_point_test(model)
-    assert change == ffts.change_point_test(model.residuals())
     assert (change.date, change.p_value < 0.01) == (DAYS[200], True)
     model.set_params(window=int((panel["time"] >= change.date).sum()))
     recent = model.fit(panel).residuals().sel(time=slice(change.date, None))
@@ -216,6 +216,20 @@ def test_a_models_residuals_say_since_when_its_relation_holds():
     assert ffts.goodness_of_fit_test(model) == ffts.goodness_of_fit_test(
         model.residuals(), order=0
     )
+
+
+def test_a_model_gives_back_the_change_that_its_lags_have_absorbed():
+    series = xr.concat(
+        [curves(400, [1, -0.8], seed) for seed in (0, 1)], "region"
+    )
+    series = series.assign_coords(region=["calm", "moved"])
+    series[1] += 12 * after(series, 250)
+    model = ffts.Forecaster(ffts.RidgeRegression(), persistence=0).fit(series)
+    assert ffts.change_point_test(model.residuals()).p_value.min() > 0.05
+    changes = ffts.find_change_points(model, n_draws=499)
+    assert changes["region"].tolist() == ["moved"]
+    assert changes["lower"][0] <= DAYS[250] <= changes["upper"][0]
+    assert abs(changes["date"][0] - DAYS[250]) <= pd.Timedelta(days=7)
 
 
 @pytest.fixture(scope="module")
@@ -290,9 +304,10 @@ def test_series_without_noise_are_refused():
 def test_sizes_and_coverage_on_real_curves():
     code = (
         "import pandas as pd, inference; from inference_parts import series;"
-        "methods = set(series.METHODS) - {series.segmentation};"
+        "methods = list(series.METHODS)[:4];"
         "print(pd.concat(inference.rates(method, panel, 365, 20)"
-        " for method in methods for panel in list(series.PANELS)[:5]).to_csv())"
+        " for method in methods for panel in list(series.PANELS)[:5])"
+        ".to_csv())"
     )
     output = subprocess.check_output(
         [sys.executable, "-c", code],

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
-from skfda_ffts.plotting._regions import plot_region_scores
+from skfda_ffts import plot_region_scores
 
 
 @pytest.fixture

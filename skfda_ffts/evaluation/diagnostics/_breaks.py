@@ -1,25 +1,29 @@
-"""Where the mean of a series breaks: an interval, and several breaks.
+"""Where the mean of a series breaks: one date and its interval, or several.
 
 All arrays have a row for each observed date. A split is the number of rows
 before a break.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from ..._numerics.typing import Floats
 from ._partial_sums import (
     Rotations,
     cosine_deviations,
     cusum,
-    split_residuals,
+    main_directions,
     squared_sums,
     unit_cosines,
 )
 from ._series import FEWEST_CURVES
 
+# More controls make a persistent series show false breaks.
+_MOST_CONTROLS, _ROWS_PER_CONTROL = 5, 20
 # Windows within a segment are tested at this share of their level. There are
 # ten, so that together they add under half to the chance of a false break.
 _WINDOW_SHARE = 1 / 8
@@ -35,47 +39,81 @@ class Break(NamedTuple):
     upper: int
 
 
-def _interval(curves: Floats, split: int, level: float) -> tuple[int, int]:
-    """Return the range of the splits that a likelihood ratio test accepts.
+@dataclass(frozen=True)
+class _Step:
+    """A regression of some curves on a step in time, beside any controls.
 
-    A split's gain is the sum of squares that it explains. Over the long-run
-    variance in the direction of the change, the estimate's gain less the true
-    split's exceeds x with a chance of under ``2 exp(-x / 2)`` (Siegmund 1988).
+    Attributes:
+        split: Where the step is.
+        gains: The sum of squares that a step at each split would explain.
+        change: The step's coefficient, a curve.
+        residuals: What the regression leaves, ``(date, value)``.
+        tested: The residuals plus a step that explains as much without
+            controls. If there are none, these are the centred curves.
+    """
+
+    split: int
+    gains: Floats
+    change: Floats
+    residuals: Floats
+    tested: Floats
+
+
+def _fit_step(curves: Floats, fitted: Floats) -> _Step:
+    """Fit the step that has the largest partial sum.
+
+    A model's lags and slow inputs take over part of a step, which shrinks and
+    bends it in the residuals. So the slow directions of the model's fitted
+    values are controls, whose part the regression gives back to the step.
     """
     n, before = len(curves), np.arange(1, len(curves))
-    gains = squared_sums(curves) * n / (before * (n - before))
-    change = curves[split:].mean(axis=0) - curves[:split].mean(axis=0)
-    residuals = split_residuals(curves, split)
-    along = residuals @ change[:, None] / np.linalg.norm(change)
+    controls = fitted - fitted.mean(axis=0)
+    if controls.size:
+        count = min(_MOST_CONTROLS, n // _ROWS_PER_CONTROL)
+        controls = controls @ main_directions(controls)[:, :count]
+    if controls.size:
+        controls = linalg.orth(controls)
+    curves = curves - curves.mean(axis=0)
+    curves -= controls @ (controls.T @ curves)
+    # Each centred step's sum of squares, and what the controls leave of that.
+    sizes = before * (n - before) / n
+    left = np.maximum(sizes - squared_sums(controls), 1e-9 * sizes)
+    gains = squared_sums(curves) / left
+    place = int(np.argmax(gains * sizes))
 
+    step = (np.arange(n) > place) - (1 - before[place] / n)
+    change = step @ curves / left[place]
+    residuals = curves - np.outer(step - controls @ (step @ controls), change)
+    height = np.sqrt(left[place] / sizes[place]) * change
+    tested = residuals + np.outer(step, height)
+    return _Step(place + 1, gains, change, residuals, tested)
+
+
+def _interval(step: _Step, level: float) -> tuple[int, int]:
+    """Return the range of the splits that a likelihood ratio test accepts.
+
+    Over the long-run variance in the direction of the change, the estimate's
+    gain less the true split's exceeds x with a chance of under
+    ``2 exp(-x / 2)`` (Siegmund 1988).
+    """
+    n, gain = len(step.residuals), step.gains[step.split - 1]
+    if gain == 0:
+        return 1, n - 1
+    along = step.residuals @ step.change[:, None] / np.linalg.norm(step.change)
     # The mean square of these cosines' coefficients is the long-run variance.
     cosines = unit_cosines(n) / cosine_deviations(along, 1 - n**-0.5)
     df = len(cosines) - 1
     # A weekly pattern moves the estimate, but has no long-run variance.
     variance = max(np.sum((cosines @ along) ** 2) / df, np.mean(along**2))
     # Noise in every direction has added to the size of the estimated change.
-    gain, noise = gains[split - 1], np.sum((cosines @ residuals) ** 2) / df
+    noise = np.sum((cosines @ step.residuals) ** 2) / df
     if gain <= noise:
         return 1, n - 1
     # With an estimated variance, the exponential tail becomes Student's.
     critical = df * ((2 / (1 - level)) ** (2 / df) - 1)
     margin = critical * variance * gain / (gain - noise)
-    accepted = before[gains >= gain - margin]
+    accepted = 1 + np.flatnonzero(step.gains >= gain - margin)
     return int(accepted[0]), int(accepted[-1])
-
-
-def examine_break(
-    curves: Floats, span: range, level: float, rotations: Rotations
-) -> Break:
-    """Test and date the one break that some rows of a series may have."""
-    part = curves[span.start : span.stop]
-    test = cusum(part, len(curves), rotations)
-    splits = (test.split, 1, len(part) - 1)
-    if test.statistic > 0:
-        splits = (test.split, *_interval(part, test.split, level))
-    return Break(
-        test.statistic, test.p_value, *(span.start + k for k in splits)
-    )
 
 
 def _windows(segment: range) -> Iterator[range]:
@@ -85,59 +123,82 @@ def _windows(segment: range) -> Iterator[range]:
         yield from map(range, ends[:-2].astype(int), ends[2:].astype(int))
 
 
-def _candidates(
-    curves: Floats, segment: range, significance: float, rotations: Rotations
-) -> list[int]:
-    """Return the splits that binary segmentation finds in a segment.
+@dataclass(frozen=True)
+class BreakSearch:
+    """The tests of one series for breaks.
 
-    Breaks in opposite directions hide one another from a test of the whole
-    segment, so its windows are tested next. Each test's level is in proportion
-    to its share of the series.
+    Attributes:
+        curves: The series, ``(date, value)``.
+        fitted: The fitted values of the model whose residuals those are. It
+            has no columns if there is no model.
+        level: The coverage of an interval.
+        rotations: The source of the null distributions.
     """
-    for span in (segment, *_windows(segment)):
-        if len(span) < FEWEST_CURVES:
-            break
-        level = significance * len(span) / len(curves)
-        if span != segment:
-            level *= _WINDOW_SHARE
-        test = cusum(curves[span.start : span.stop], len(curves), rotations)
-        if test.p_value <= max(level, 1 / (rotations.n_draws + 1)):
-            split = span.start + test.split
-            earlier, later = (
-                _candidates(curves, part, significance, rotations)
-                for part in (
-                    range(segment.start, split),
-                    range(split, segment.stop),
-                )
-            )
-            return [*earlier, split, *later]
-    return []
 
+    curves: Floats
+    fitted: Floats
+    level: float
+    rotations: Rotations
 
-def find_breaks(
-    curves: Floats, significance: float, level: float, rotations: Rotations
-) -> list[Break]:
-    """Return the breaks that are significant between their neighbours.
+    def _step(self, span: range) -> _Step:
+        rows = slice(span.start, span.stop)
+        return _fit_step(self.curves[rows], self.fitted[rows])
 
-    A candidate may have been placed beside other breaks. So each is dated and
-    tested again between its neighbours, and the weakest is dropped until all
-    pass.
-    """
-    n = len(curves)
-    ends = [0, *_candidates(curves, range(n), significance, rotations), n]
-    while True:
-        for i in range(1, len(ends) - 1):
-            between = curves[ends[i - 1] : ends[i + 1]]
-            ends[i] = ends[i - 1] + 1 + int(np.argmax(squared_sums(between)))
-        spans = list(map(range, ends[:-2], ends[2:]))
-        if not spans:
-            return []
-        weakest = int(np.argmin(list(map(len, spans))))
-        if len(spans[weakest]) >= FEWEST_CURVES:
-            breaks = [
-                examine_break(curves, s, level, rotations) for s in spans
-            ]
-            weakest = int(np.argmax([each.p_value for each in breaks]))
-            if breaks[weakest].p_value <= significance:
-                return breaks
-        del ends[weakest + 1]
+    def examine(self, span: range) -> Break:
+        """Test and date the one break that some rows may have."""
+        if np.all(self.curves[span] == self.curves[span.start]):
+            return Break(0.0, 1.0, span[1], span[1], span[-1])
+        step = self._step(span)
+        splits = (step.split, *_interval(step, self.level))
+        return Break(
+            *cusum(step.tested, len(self.curves), self.rotations),
+            *(span.start + split for split in splits),
+        )
+
+    def _candidates(self, segment: range, significance: float) -> list[int]:
+        """Return the splits that binary segmentation finds in a segment.
+
+        Breaks in opposite directions hide one another from a test of the whole
+        segment, so its windows are tested next. Each test's level is in
+        proportion to its share of the series.
+        """
+        lowest = 1 / (self.rotations.n_draws + 1)
+        for span in (segment, *_windows(segment)):
+            if len(span) < FEWEST_CURVES:
+                break
+            threshold = significance * len(span) / len(self.curves)
+            if span != segment:
+                threshold *= _WINDOW_SHARE
+            found = self.examine(span)
+            if found.p_value <= max(threshold, lowest):
+                earlier = range(segment.start, found.split)
+                later = range(found.split, segment.stop)
+                return [
+                    *self._candidates(earlier, significance),
+                    found.split,
+                    *self._candidates(later, significance),
+                ]
+        return []
+
+    def find_all(self, significance: float) -> list[Break]:
+        """Return the breaks that are significant between their neighbours.
+
+        A candidate may have been placed beside other breaks. So each is dated
+        and tested again between its neighbours, and the weakest is dropped
+        until all pass.
+        """
+        n = len(self.curves)
+        ends = [0, *self._candidates(range(n), significance), n]
+        while len(ends) > 2:
+            for i in range(1, len(ends) - 1):
+                between = range(ends[i - 1], ends[i + 1])
+                ends[i] = between.start + self._step(between).split
+            spans = list(map(range, ends[:-2], ends[2:]))
+            weakest = int(np.argmin(list(map(len, spans))))
+            if len(spans[weakest]) >= FEWEST_CURVES:
+                breaks = list(map(self.examine, spans))
+                weakest = int(np.argmax([each.p_value for each in breaks]))
+                if breaks[weakest].p_value <= significance:
+                    return breaks
+            del ends[weakest + 1]
+        return []

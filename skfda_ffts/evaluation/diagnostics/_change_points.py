@@ -1,15 +1,17 @@
 """Changes in the mean curve of a series, with their dates."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..._checks import check_count, check_level
+from ..._checks import check_level
 from ..._numerics.typing import Seed
-from ._breaks import Break, examine_break, find_breaks
+from ...forecasting import BaseForecaster
+from ._breaks import Break, BreakSearch
 from ._partial_sums import Rotations
-from ._series import Series, examine
+from ._series import Findings, Series, examine
 
 
 class ChangePoint(NamedTuple):
@@ -46,6 +48,33 @@ def _dated(found: Break, series: Series) -> ChangePoint:
     )
 
 
+def _search(
+    find: Callable[[BreakSearch], list[Break]],
+    data: Any,
+    name: str | None,
+    level: float,
+    rotations: Rotations,
+) -> Findings[list[ChangePoint]]:
+    """Search each series, with its fitted values if ``data`` is a model."""
+    check_level(level)
+    fitted = data.fitted_values() if isinstance(data, BaseForecaster) else None
+
+    def search(series: Series) -> list[ChangePoint]:
+        curves = series.anomalies[series.observed]
+        controls = np.empty((len(curves), 0))
+        if fitted is not None:
+            times = series.times[series.observed]
+            rows = fitted.sel(series.place | {"time": times}).transpose(
+                "time", ...
+            )
+            anomalies = (rows - rows.mean("time")).fillna(0)
+            controls = anomalies.to_numpy().reshape(len(curves), -1)
+        breaks = find(BreakSearch(curves, controls, level, rotations))
+        return [_dated(found, series) for found in breaks]
+
+    return examine(search, data, name, "observed")
+
+
 def change_point_test(
     data: Any,
     *,
@@ -66,7 +95,8 @@ def change_point_test(
     autocorrelation. The sums pass over dates without a curve.
 
     A trend or a yearly cycle is a change in the mean too. To ask since when a
-    relation holds, pass the fitted model, and so test its residuals.
+    relation holds, pass the fitted model. Its residuals are tested, and its
+    fitted values show how much of a change its lags and inputs have absorbed.
 
     Args:
         data: As for `functional_acf`.
@@ -100,15 +130,15 @@ def change_point_test(
         Siegmund, D. (1988). Confidence sets in change-point problems.
         International Statistical Review 56(1), 31-48.
     """
-    level, n_draws = check_level(level), check_count(n_draws, "n_draws")
-    rotations = Rotations(n_draws, np.random.default_rng(random_state))
-
-    def test(series: Series) -> ChangePoint:
-        curves = series.anomalies[series.observed]
-        whole = range(len(curves))
-        return _dated(examine_break(curves, whole, level, rotations), series)
-
-    return ChangePoint(*examine(test, data, name, "observed").fields())
+    findings = _search(
+        lambda search: [search.examine(range(len(search.curves)))],
+        data,
+        name,
+        level,
+        Rotations(n_draws, random_state),
+    )
+    results = {labels: found[0] for labels, found in findings.results.items()}
+    return ChangePoint(*Findings(findings.coords, results).fields())
 
 
 def find_change_points(
@@ -150,20 +180,19 @@ def find_change_points(
         [100, 200]
     """
     significance = check_level(significance, "significance")
-    level, n_draws = check_level(level), check_count(n_draws, "n_draws")
+    rotations = Rotations(n_draws, random_state)
     if significance * (n_draws + 1) < 1:
         raise ValueError(
             f"No p-value from {n_draws} draws is below significance="
             f"{significance}. Raise n_draws."
         )
-    rotations = Rotations(n_draws, np.random.default_rng(random_state))
-
-    def segment(series: Series) -> list[ChangePoint]:
-        curves = series.anomalies[series.observed]
-        breaks = find_breaks(curves, significance, level, rotations)
-        return [_dated(found, series) for found in breaks]
-
-    findings = examine(segment, data, name, "observed")
+    findings = _search(
+        lambda search: search.find_all(significance),
+        data,
+        name,
+        level,
+        rotations,
+    )
     return pd.DataFrame(
         [
             (*labels, *change)

@@ -12,14 +12,13 @@ They are divided by the spectrum of a fitted AR(1) before they are rotated.
 All arrays have a row for each observed date, and are centred.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import linalg, signal
 
+from ..._checks import check_count
 from ..._numerics.linalg import principal_axes
 from ..._numerics.long_run import count_cosines, slowest_cosines
-from ..._numerics.typing import Floats
+from ..._numerics.typing import Floats, Seed
 
 _MOST_DIRECTIONS = 8  # of the largest long-run variance, which are rotated
 _MOST_SPLITS = 200  # at which a rotated series' partial sums are taken
@@ -28,8 +27,9 @@ _MOST_SPLITS = 200  # at which a rotated series' partial sums are taken
 class Rotations:
     """Random rotations, which several tests may share."""
 
-    def __init__(self, n_draws: int, rng: np.random.Generator) -> None:
-        self.n_draws, self._rng = n_draws, rng
+    def __init__(self, n_draws: int, random_state: Seed) -> None:
+        self.n_draws = check_count(n_draws, "n_draws")
+        self._rng = np.random.default_rng(random_state)
         self._frames: dict[tuple[int, int], Floats] = {}
 
     def of(self, coefficients: Floats) -> Floats:
@@ -58,7 +58,7 @@ def _fitted_cosines(n: int) -> Floats:
     return slowest_cosines(n, max(count, min(2 * count, n // 4)))
 
 
-def _main_directions(curves: Floats) -> Floats:
+def main_directions(curves: Floats) -> Floats:
     """Return those of the most long-run variance, ``(value, direction)``."""
     coefficients = _fitted_cosines(len(curves)) @ curves
     return principal_axes(coefficients)[1][:, :_MOST_DIRECTIONS]
@@ -114,7 +114,7 @@ def kpss(
         raise ValueError("The curves follow a straight line in time exactly.")
     statistic = float(np.sum(np.cumsum(residuals, axis=0) ** 2)) / n**2
 
-    scores, cosines = residuals @ _main_directions(residuals), unit_cosines(n)
+    scores, cosines = residuals @ main_directions(residuals), unit_cosines(n)
     # Persistence is judged around a line even if none is allowed, lest a trend
     # pass for it. A higher root would explain away a random walk.
     deviations = cosine_deviations(
@@ -136,34 +136,15 @@ def kpss(
     return statistic, float(np.mean(totals >= 0))
 
 
-def split_residuals(curves: Floats, split: int) -> Floats:
-    """Centre the curves before and after a break separately."""
-    parts = curves[:split], curves[split:]
-    return np.concatenate([part - part.mean(axis=0) for part in parts])
-
-
 def squared_sums(curves: Floats) -> Floats:
-    """Return the squared norms of the first 1 to n - 1 anomalies' sums."""
-    sums = np.cumsum(curves - curves.mean(axis=0), axis=0)[:-1]
+    """Return the squared norms of the sums of the first 1 to n - 1 rows."""
+    sums = np.cumsum(curves, axis=0)[:-1]
     return np.asarray(np.vecdot(sums, sums))
 
 
-@dataclass(frozen=True)
-class Cusum:
-    """The outcome of the CUSUM test.
-
-    Attributes:
-        statistic: The largest squared partial sum over n.
-        p_value: Its p-value.
-        split: The number of curves before the break.
-    """
-
-    statistic: float
-    p_value: float
-    split: int
-
-
-def cusum(curves: Floats, n_dates: int, rotations: Rotations) -> Cusum:
+def cusum(
+    curves: Floats, n_dates: int, rotations: Rotations
+) -> tuple[float, float]:
     """Test for a break in the mean, as Aue, Rice and Sönmez (2018) do.
 
     Each draw's statistic is divided by the long-run variance that is left
@@ -171,19 +152,19 @@ def cusum(curves: Floats, n_dates: int, rotations: Rotations) -> Cusum:
     which it is judged.
 
     Args:
-        curves: ``(date, value)``; they need not be centred.
+        curves: ``(date, value)``.
         n_dates: The length of the series of which they are a part.
         rotations: The source of the null distribution.
+
+    Returns:
+        The largest squared partial sum over n, and its p-value.
     """
     n, squares = len(curves), squared_sums(curves)
-    split = int(np.argmax(squares)) + 1
-    if np.all(curves == curves[0]):
-        return Cusum(0.0, 1.0, split)
-    curves = curves - curves.mean(axis=0)
-    scores, cosines = curves @ _main_directions(curves), unit_cosines(n)
+    scores, cosines = curves @ main_directions(curves), unit_cosines(n)
     # The best of all splits has taken some of the slow movement with it, so
     # the roots are raised by a standard error.
-    residuals = split_residuals(scores, split)
+    parts = np.split(scores, [np.argmax(squares) + 1])
+    residuals = np.concatenate([part - part.mean(axis=0) for part in parts])
     highest_root = 1 - 0.5 * n_dates**-0.5
     deviations = cosine_deviations(residuals, highest_root, tolerance=1)
     coefficients = cosines @ scores
@@ -201,4 +182,4 @@ def cusum(curves: Floats, n_dates: int, rotations: Rotations) -> Cusum:
     heights = np.vecdot(peak_sums, peak_sums)
     variances = np.sum((left / deviations) ** 2, axis=(1, 2))
     as_large = heights * variances[0] >= heights[0] * variances
-    return Cusum(float(squares.max()) / n, float(as_large.mean()), split)
+    return float(squares.max()) / n, float(as_large.mean())

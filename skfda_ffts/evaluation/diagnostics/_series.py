@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from ..._checks import listing, require_rows, warn
-from ..._numerics.linalg import nan_mean
+from ..._numerics.linalg import nan_mean, reciprocal
 from ..._numerics.typing import Bools, Floats
 from ...forecasting import BaseForecaster
 from ...forecasting.models import term_of
@@ -41,6 +41,7 @@ class Series:
 
     Attributes:
         name: The variable.
+        place: Its region and model, where there are several.
         anomalies: The curves less their mean, ``(date, value)``. They are
             scaled so that the inner product of two rows is the mean of the
             curves' product over the domain. A date without a curve has zeros.
@@ -51,6 +52,7 @@ class Series:
     """
 
     name: str
+    place: dict[str, Hashable]
     anomalies: Floats
     observed: Bools
     times: pd.Index
@@ -85,27 +87,46 @@ def examined_variable(data: Any, name: str | None = None) -> xr.DataArray:
     return dataset[name]
 
 
+def _trend_lines(anomalies: Floats) -> Floats:
+    """Return each point's straight line in time, fitted to its values."""
+    seen = ~np.isnan(anomalies)
+    steps = np.arange(len(anomalies), dtype=float)[:, None]
+    steps = steps - np.nan_to_num(nan_mean(np.where(seen, steps, np.nan), 0))
+    spreads = np.sum(seen * steps**2, axis=0)
+    # A slope from a short period is shrunk, lest it be carried too far.
+    spreads = np.maximum(spreads, spreads.max() / 4)
+    slopes = np.nansum(anomalies * steps, axis=0) * reciprocal(spreads)
+    return np.asarray(steps * slopes)
+
+
 def _centred(curves: Floats, points: Floats) -> Floats:
     """Centre one axis of some curves, and interpolate their missing points.
 
-    A curve is filled from itself alone, which adds no serial dependence. One
-    without a value becomes zero, as does a point that never has a value.
+    A curve is filled from its own distances to the points' trends, which adds
+    no serial dependence. One without a value becomes zero, as does a point
+    that never has a value.
     """
     # Taking off the highest value first leaves a constant exactly zero.
     anomalies = curves - np.fmax.reduce(curves)
     anomalies -= nan_mean(anomalies, 0)
     seen = ~np.isnan(anomalies)
     gaps = ~seen & seen.any(axis=0) & seen.any(axis=1, keepdims=True)
-    for row in np.flatnonzero(gaps.any(axis=1)):
-        anomalies[row, gaps[row]] = np.interp(
-            points[gaps[row]], points[seen[row]], anomalies[row, seen[row]]
-        )
+    if gaps.any():
+        lines = _trend_lines(anomalies)
+        distances = anomalies - lines
+        for row in np.flatnonzero(gaps.any(axis=1)):
+            wanted, given = gaps[row], seen[row]
+            anomalies[row, wanted] = lines[row, wanted] + np.interp(
+                points[wanted], points[given], distances[row, given]
+            )
     return np.where(np.isnan(anomalies), 0, anomalies)
 
 
-def _read_series(array: xr.DataArray, freq: Freq, n_lags: int) -> Series:
-    """Read a variable of one region."""
-    name = str(array.name)
+def _read_series(
+    array: xr.DataArray, place: dict[str, Hashable], freq: Freq, n_lags: int
+) -> Series:
+    """Read one region and model of a variable."""
+    name, array = str(array.name), array.sel(place, drop=True)
     panel = read_by_date(array.to_dataset(), name, freq)
     rows = slice(panel.first_observed, panel.n_observed)
     curves = panel.y.values[0, rows]
@@ -124,7 +145,7 @@ def _read_series(array: xr.DataArray, freq: Freq, n_lags: int) -> Series:
     weights = term.weights * term.n_axes / term.weights.sum()
     anomalies *= np.sqrt(weights)
     times, step = panel.times[rows], panel.calendar.step
-    return Series(name, anomalies, observed, times, step, weights)
+    return Series(name, place, anomalies, observed, times, step, weights)
 
 
 @dataclass(frozen=True)
@@ -189,7 +210,7 @@ def examine(
     for labels in product(*coords.values()):
         place = dict(zip(coords, labels, strict=True))
         try:
-            series = _read_series(array.sel(place, drop=True), freq, n_lags)
+            series = _read_series(array, place, freq, n_lags)
             results[labels] = diagnostic(series)
         except ValueError as error:
             if not coords:

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import check_count
 from ..._numerics.typing import Seed
 from ...panel import Freq
 from ._partial_sums import Rotations, kpss
@@ -59,8 +58,7 @@ def kpss_test(
         Kokoszka, P. and Young, G. (2016). KPSS test for functional time
         series. Statistics 50(5), 957-973.
     """
-    n_draws = check_count(n_draws, "n_draws")
-    rotations = Rotations(n_draws, np.random.default_rng(random_state))
+    rotations = Rotations(n_draws, random_state)
 
     def test(series: Series) -> tuple[float, float]:
         steps = np.flatnonzero(series.observed).astype(float)

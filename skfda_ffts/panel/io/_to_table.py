@@ -102,7 +102,9 @@ def _summary_columns(summary: xr.Dataset) -> xr.Dataset:
 
 def as_columns(result: xr.Dataset) -> xr.Dataset:
     """Return a variable for each column of a table, and so each quantile."""
-    result = result.drop_vars("naive_scale", errors="ignore")
+    result = result.drop_vars(
+        ["naive_scale", "historical_variance"], errors="ignore"
+    )
     if "quantile" in result.dims and "peak_probability" in result:
         return _summary_columns(result)
     if "quantile" not in result.dims or "quantiles" not in result:

@@ -28,13 +28,14 @@ from ...preprocessing import (
     fixed_count,
     tune_gamma,
 )
-from ...representation import Layout, Term
+from ...representation import Layout
 from .._base import ByName, CurveRegressor
 from .._component_regression import ComponentFit, ComponentRegression
 from .._inference import (
     FITTED_MODEL,
     Estimate,
     check_draws,
+    coefficient_terms,
     label_inference,
 )
 from .._typical import TypicalEffectsMixin
@@ -223,11 +224,9 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
 
     def _component_regression(self) -> ComponentRegression:
         if self._robust is None:
-            regression = ComponentRegression(
+            self._robust = ComponentRegression(
                 self.layout_, self._fit.sample, standardize=self.standardize
             )
-            regression.require_controls()
-            self._robust = regression
         return self._robust
 
     def _component_fit(self) -> ComponentFit:
@@ -259,16 +258,10 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
             estimator = self._component_fit().description
         return {"estimator": estimator, "cov_type": self.cov_type}
 
-    def _terms(self) -> dict[str, Term]:
-        """Name the coefficients; the intercept comes last."""
-        terms = self.layout_.terms.items()
-        named = {f"X[{n}]" if n == "intercept" else n: t for n, t in terms}
-        return named | {"intercept": Term("intercept")}
-
     def _estimate(self, name: str) -> Estimate:
         """Return a coefficient in its term's units, by the ``cov_type``."""
         kind = check_choice(self.cov_type, "cov_type", _COV_TYPES)
-        terms = self._terms()
+        terms = coefficient_terms(self.layout_)
         if kind == "robust" and name == "intercept":
             return self._component_regression().intercept()
         if kind == "robust":
@@ -340,7 +333,7 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
             ``estimator`` says whose estimate it is.
         """
         check_is_fitted(self)
-        level, terms = check_level(level), self._terms()
+        level, terms = check_level(level), coefficient_terms(self.layout_)
         result = label_inference(
             self.layout_,
             terms[check_choice(name, "name", terms)],
@@ -383,7 +376,7 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
         check_is_fitted(self)
         level, count = check_level(level), check_draws(n_draws)
         rows, supported = {}, self.supported_factors()
-        for name, term in self._terms().items():
+        for name, term in coefficient_terms(self.layout_).items():
             estimate = self._estimate(name)
             if self.cov_type == "robust" and name != "intercept":
                 p_value = self._component_regression().p_value(term.name)

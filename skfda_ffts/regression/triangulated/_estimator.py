@@ -117,6 +117,7 @@ class TriangulatedRegression(TypicalEffectsMixin, CurveRegressor):
     Attributes:
         support\_: Whether each column of ``X`` was kept.
         controls\_: The names of the controls.
+        n_iter\_: The number of sweeps; 1 for a fit without the bridge.
         objective_history\_: The objective before the first sweep and after
             each.
         best_params\_: ``sparsity`` and ``roughness``.
@@ -144,6 +145,7 @@ class TriangulatedRegression(TypicalEffectsMixin, CurveRegressor):
     _fit: SplineFit
     controls_: set[str]
     objective_history_: Floats
+    n_iter_: int
 
     def __init__(
         self,
@@ -242,6 +244,7 @@ class TriangulatedRegression(TypicalEffectsMixin, CurveRegressor):
                     models[i].best_params_ = chosen[i]
                     models[i].controls_ = eliminations[i].untested
                     models[i].objective_history_ = np.array(history)
+                    models[i].n_iter_ = max(len(history) - 1, 1)
                     cls._set_splines(
                         models[i], fit, settings, samples[i], predictors.mean
                     )
