@@ -100,8 +100,10 @@ def check_number(value: object, name: str, *, positive: bool = False) -> float:
 def check_level(level: object, name: str = "level") -> float:
     """Return ``level`` if it is a probability strictly between 0 and 1."""
     if not isinstance(level, Real) or not 0 < float(level) < 1:
+        example = 0.05 if name == "significance" else 0.95
         raise ValueError(
-            f"{name} must lie between 0 and 1, such as 0.95, got {level!r}."
+            f"{name} must lie between 0 and 1, such as {example}, got "
+            f"{level!r}."
         )
     return float(level)
 

@@ -138,7 +138,7 @@ OWN_EXCEPTIONS = {
         ]
     },
     Tikhonov: {
-        "Folds count only the rows that have weight.": [
+        "cv takes a splitter, and no list of folds.": [
             "check_sample_weight_equivalence_on_dense_data"
         ]
     },

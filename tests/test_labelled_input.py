@@ -73,6 +73,9 @@ def test_regions_are_pooled_and_matched_by_label(regional):
     model = ffts.PointwiseRegression().fit(regional, y)
     xr.testing.assert_allclose(model.predict(regional), 2 * regional)
     assert model.score(regional, y) == pytest.approx(1)
+    assert ffts.integrated_r2_score(y, 2 * regional) == 1
+    with pytest.raises(ValueError, match="only one of them has that"):
+        model.fit(regional[:, :30], y.isel(region=0))
     with pytest.raises(ValueError, match="only one of them has 'north'"):
         model.fit(regional, y.sel(region=["south"]))
 
@@ -109,7 +112,7 @@ def test_scores_keep_dates_and_regions_and_go_back(model, regional):
     assert scores.dims == ("region", "time", "component")
     assert_allclose(scores.to_numpy().reshape(-1, 2), expected)
     xr.testing.assert_identical(
-        model.inverse_transform(scores),
+        model.inverse_transform(scores.sel(component=[2, 1])),
         regional.copy(data=restored.reshape(regional.shape)),
     )
 

@@ -78,6 +78,13 @@ def test_quickstart_beats_the_naive_forecast(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+def test_the_whole_analysis_finds_the_tariff(tmp_path, monkeypatch):
+    found = run_example("whole_analysis", tmp_path, monkeypatch)
+    (date,) = found["changes"]["date"]
+    assert (str(date.date()), found["order"]) == ("2025-11-01", 1)
+
+
+@pytest.mark.slow
 def test_a_model_from_statsforecast_can_be_wrapped(tmp_path, monkeypatch):
     models = pytest.importorskip("statsforecast.models")
     found = run_example("own_forecaster", tmp_path, monkeypatch)

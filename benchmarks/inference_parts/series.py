@@ -8,6 +8,7 @@ panel's gaps. Where a test has several placebos, each has a row.
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.signal import lfilter
 
@@ -185,26 +186,35 @@ def change_point(rng, name, n):
 
 
 def relation(rng, name, n):
-    """A change of 1.5 deviations, sought in a model with lags 1 and 7."""
-    figures = {}
-    model = ffts.Forecaster(
-        ffts.RidgeRegression(), lags=[1, 7], missing="fill"
-    )
-    for placebo in (persistent, weeks):
-        curves, label = placebo(rng, name, n), placebo.__name__
-        data, date = (
-            with_gaps(rng, name, curves),
-            rng.integers(0.2 * n, 0.8 * n),
+    """A change of 1.5 deviations in a model with lags, or with a season.
+
+    The latter has two years, since one cannot tell a step from a season.
+    """
+    figures, errors = {}, autoregression(clustered(rng, name, 2 * n))
+    season = np.cos(2 * np.pi * (np.arange(2 * n) / 365 + rng.random()))
+    designs = {
+        "lags": (persistent(rng, name, n), 0, {"lags": [1, 7]}),
+        "season": (
+            errors,
+            season[:, None],
+            {"lags": [], "calendar": ["annual"]},
+        ),
+    }
+    for label, (curves, mean, terms) in designs.items():
+        model = ffts.Forecaster(
+            ffts.RidgeRegression(), missing="fill", **terms
         )
-        figures[f"{label}: size"] = rejects(
-            ffts.change_point_test, model.fit(data)
-        )
-        model.fit(data + shift(curves, date, 1.5))
+        days = pd.date_range("2020", periods=len(curves))
+        data = with_gaps(rng, name, curves + mean).assign_coords(time=days)
+        row = rng.integers(0.2 * len(days), 0.8 * len(days))
+        size = rejects(ffts.change_point_test, model.fit(data))
+        model.fit(data + shift(curves, row, 1.5))
         found = ffts.change_point_test(model, **DRAWS)
         figures |= {
+            f"{label}: size": size,
             f"{label}: power": found.p_value <= 0.05,
-            f"{label}: coverage": found.lower <= date <= found.upper,
-            f"{label}: width": found.upper - found.lower + 1,
+            f"{label}: coverage": found.lower <= days[row] <= found.upper,
+            f"{label}: width": (found.upper - found.lower).days + 1,
         }
     return figures
 

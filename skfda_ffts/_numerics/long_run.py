@@ -42,15 +42,18 @@ def slowest_cosines(n_dates: int, count: int) -> Floats:
     return cosines
 
 
-def reverts(centred: Floats, times: float) -> bool:
+def reverts(
+    centred: Floats, times: float, changes: float | None = None
+) -> bool:
     """Tell whether curves revert to zero at least so many times over.
 
     That is ``n (1 - rho)``, the size of Dickey and Fuller's coefficient
     statistic. A random walk's is below 8 in three samples of four, and below
-    20 in 99 of 100.
+    20 in 99 of 100. ``changes`` replaces the sum of their squared changes.
     """
-    reversion = np.sum(np.diff(centred, axis=0) ** 2) / 2
-    return bool(len(centred) * reversion >= times * np.sum(centred**2))
+    if changes is None:
+        changes = float(np.sum(np.diff(centred, axis=0) ** 2))
+    return bool(len(centred) * changes / 2 >= times * np.sum(centred**2))
 
 
 class Correction(NamedTuple):

@@ -45,7 +45,7 @@ class Sandwich:
         observed_share: Floats | float = 1.0,
         ridge: Floats | None = None,
     ) -> None:
-        self._design, self._gram = design, design.T @ design
+        self._design, self._y, self._gram = design, y, design.T @ design
         if ridge is not None:
             self._gram += np.diag(ridge)
         self.pull = solve_normal(self._gram, design.T)
@@ -83,9 +83,16 @@ class Sandwich:
     @property
     def errors_wander(self) -> bool:
         """Whether the errors look like a random walk."""
-        errors = self.residuals[np.argsort(self._steps)]
-        errors = errors[:, np.linalg.norm(errors, axis=0) > self.rounding]
-        return not reverts(errors, min(15, len(errors) / 3))
+        order = np.argsort(self._steps)
+        errors = self.residuals[order]
+        varying = np.linalg.norm(errors, axis=0) > self.rounding
+        errors, responses = errors[:, varying], self._y[order][:, varying]
+        # A spurious fit adds the regressors' quick changes to the residuals.
+        # The errors' own are no larger than the responses'.
+        changes = min(
+            np.sum(np.diff(rows, axis=0) ** 2) for rows in (errors, responses)
+        )
+        return not reverts(errors, min(15, len(errors) / 3), changes)
 
     def estimable(self, matrix: Floats) -> Bools:
         """Tell which contrasts no constant or collinear column confounds."""

@@ -19,5 +19,6 @@ from .diagnostics import goodness_of_fit_test as goodness_of_fit_test
 from .diagnostics import heteroskedasticity_test as heteroskedasticity_test
 from .diagnostics import kpss_test as kpss_test
 from .diagnostics import select_order as select_order
+from .diagnostics import stated_freq as stated_freq
 from .diagnostics import stationarity_test as stationarity_test
 from .diagnostics import white_noise_test as white_noise_test

@@ -95,6 +95,8 @@ def _mrqe(cells: Cells) -> xr.DataArray:
     scored = cells.error.notnull()
     if "historical_variance" in cells.result:
         variance = cells.result["historical_variance"]
+        # Cells with under two earlier values are left out.
+        scored = scored & variance.notnull()
     else:
         actual = cells.result["actual"].where(scored)
         count = actual.count("time")

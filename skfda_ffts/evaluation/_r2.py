@@ -5,7 +5,12 @@ from typing import Any
 import numpy as np
 from skfda.representation import FDataIrregular
 
-from ..representation import as_column, describe, r2_at_readings
+from ..representation import (
+    as_column,
+    describe,
+    in_region_order,
+    r2_at_readings,
+)
 
 
 def integrated_r2_score(
@@ -19,8 +24,8 @@ def integrated_r2_score(
     ``sklearn.metrics.make_scorer``.
 
     Args:
-        y_true: The observed curves as an FData, or numbers. Irregular curves
-            count at their readings only.
+        y_true: The observed curves as an FData or a DataArray, or numbers.
+            Irregular curves count at their readings only.
         y_pred: Their predictions.
         sample_weight: A weight for each.
 
@@ -36,7 +41,8 @@ def integrated_r2_score(
         >>> integrated_r2_score(observed, FDataGrid([[1, 0], [1, 6]]))
         0.9
     """
-    y_true, y_pred = as_column(y_true), as_column(y_pred)
+    y_pred = as_column(in_region_order(y_pred, y_true))
+    y_true = as_column(y_true)
     if isinstance(y_true, FDataIrregular) and y_true.dim_domain == 1:
         return r2_at_readings(y_true, y_pred, sample_weight)
     term = describe("y", y_true)

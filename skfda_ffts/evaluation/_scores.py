@@ -40,7 +40,8 @@ def score_forecasts(
         The mean squared error, and the same with each point's error over
         the variance there of the rows up to the origin, as in Yang, Chen and
         Zhou's Table 4. A result without ``historical_variance`` is scaled by
-        the test period's variance instead, as in their Table 3.
+        the test period's variance instead, as in their Table 3. A spike in
+        the history inflates the variance, and so flatters the score.
     ``mape``, ``smape``
         The absolute error in percent of what happened, and of the mean size
         of that and the forecast. ``mape`` is undefined at a zero.

@@ -19,17 +19,25 @@ from ..evaluation import (
     functional_acf,
     functional_pacf,
     heteroskedasticity_test,
+    stated_freq,
     white_noise_test,
 )
 from ..forecasting import BaseForecaster
 from ..panel import Freq, grid_dim, label_of, select, show_time
-from ._axes import BLUE, figure_and_axes, literal, pick, subtitle
+from ._axes import BLUE, Labelled, figure_and_axes, literal, pick, subtitle
 from ._time_axis import axis_last, time_ticks
 
 _CORRELATIONS = {
     "acf": ("functional autocorrelation", "uncorrelated curves"),
     "pacf": ("partial autocorrelation", "a lag that adds nothing"),
 }
+
+
+def _one_region(data: Labelled, region: Hashable | None) -> Labelled:
+    """Select a region, of a result that must be of one model."""
+    if data.sizes.get("model", 1) > 1:
+        raise ValueError("Select one model first, with result.sel(model=...).")
+    return pick(data, {"region": region, "model": None})
 
 
 def plot_acf(
@@ -61,12 +69,11 @@ def plot_acf(
         >>> len(plot_acf(load_el_nino(), 5).axes[0].patches)
         5
     """
-    choices = {"region": region, "model": None}
     if isinstance(data, xr.Dataset) and "lag" in data.dims:
-        result = pick(data, choices)
+        result = _one_region(data, region)
     else:
-        series = pick(examined_variable(data, name), choices)
-        result = functional_acf(series, n_lags, freq=_freq_of(data))
+        series = _one_region(examined_variable(data, name), region)
+        result = functional_acf(series, n_lags, freq=stated_freq(data))
     kind = "pacf" if "pacf" in result else "acf"
     label, null = _CORRELATIONS[kind]
     figure, axes = figure_and_axes(ax)
@@ -85,24 +92,17 @@ def plot_acf(
     return figure
 
 
-def _freq_of(data: Any) -> Freq:
-    """Return a forecaster's step between dates; a panel states none."""
-    is_model = isinstance(data, BaseForecaster)
-    return getattr(data, "freq", None) if is_model else None
-
-
 def _subject(data: Any, series: xr.DataArray) -> Any:
     """Return what to test for changes: a model, or else the one series."""
-    return data if isinstance(data, BaseForecaster) else series
+    is_whole = "axis" not in series.coords or series["axis"].ndim > 0
+    return data if isinstance(data, BaseForecaster) and is_whole else series
 
 
 def _one_series(
     data: Any, name: str | None, region: Hashable | None
 ) -> xr.DataArray:
     """Return the curves or errors of one region, in time order."""
-    array = pick(
-        examined_variable(data, name), {"region": region, "model": None}
-    )
+    array = _one_region(examined_variable(data, name), region)
     name = str(array.name)
     return axis_last(select(array.to_dataset(), [name]), name)[name]
 
@@ -139,7 +139,11 @@ def _draw_spread(
 ) -> None:
     """Draw the mean of some curves, and a band from 10% to 90% of them."""
     grid = grid_dim(curves)
-    curves = curves.dropna(grid, how="all")
+    # A point that is mostly missing would show other dates than the rest.
+    counts = curves.count("time")
+    curves = curves.isel({grid: counts >= counts.median() / 2}).dropna(
+        grid, how="all"
+    )
     low, high = curves.quantile([0.1, 0.9], "time")
     axes.fill_between(
         curves[grid], low, high, color=color, alpha=0.15, linewidth=0
@@ -180,7 +184,7 @@ def plot_diagnostics(
 
     The titles give the p-values of `change_point_test`, `white_noise_test` and
     `heteroskedasticity_test`. A change with a p-value of 0.05 or less is
-    marked.
+    marked. Residuals are in the target's units, also for a model in logs.
 
     Args:
         model: A fitted forecaster, a backtest of one model, or any residuals.
@@ -204,7 +208,7 @@ def plot_diagnostics(
         'Residuals. Test of a constant mean: p = ...'
     """
     residuals = pick(_one_series(model, None, region), {"axis": axis})
-    options: dict[str, Any] = {"freq": freq or _freq_of(model)}
+    options: dict[str, Any] = {"freq": freq or stated_freq(model)}
     tested = change_point_test(_subject(model, residuals))
     white = white_noise_test(residuals, n_lags, **options)
     steady = heteroskedasticity_test(residuals, n_lags, **options)
@@ -333,7 +337,7 @@ def plot_change_points(
     title = (
         "Changes, with their intervals"
         if len(changes)
-        else "No change was found"
+        else "No significant change; a slow drift may hide one"
     )
     above.set_title(title, pad=14)
     figure.suptitle(subtitle(series))

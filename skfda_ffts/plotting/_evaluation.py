@@ -16,7 +16,7 @@ from ..evaluation import (
     score_forecasts,
 )
 from ..panel import label_of
-from ._axes import BLUE, figure_and_axes, literal, pick
+from ._axes import BLUE, check_metric_name, figure_and_axes, literal, pick
 
 _IN_UNITS = {
     "mae",
@@ -60,6 +60,7 @@ def plot_scores(
         >>> plot_scores(result, "grid").axes[0].get_ylabel()
         'mae [°C]'
     """
+    check_metric_name(metric)
     scores = score_forecasts(result, by, metrics=metric)[metric]
     units = (
         result["forecast"].attrs.get("units") if metric in _IN_UNITS else None

@@ -62,6 +62,12 @@ def estimator_note(result: xr.Dataset) -> str:
     return "" if estimator == FITTED_MODEL else f"\n({estimator})"
 
 
+def _dropped_note(regressor: Any, name: str) -> str:
+    """Return the end of a title, if a sparse model has not kept a curve."""
+    is_kept = getattr(regressor, "support_", {}).get(name, True)
+    return "" if is_kept else ", which the model dropped"
+
+
 def _inference(regressor: Any, name: str, simultaneous: bool) -> xr.Dataset:
     """Return a kernel's inference, with the two grids first."""
     names_its_intercept = (FactorRegression, TriangulatedRegression)
@@ -142,7 +148,10 @@ def plot_kernel(
     values = surface.data_matrix[0, ..., coordinate]
     grids = surface.grid_points[::-1]
     p_values, note = None, ""
-    if hasattr(regressor, "inference") and levels and kind != "surface":
+    # A curve has no outlines, so a sparse model keeps the zeros of its own.
+    is_sparse = isinstance(regressor, TriangulatedRegression)
+    outlines = kind != "surface" and not (is_sparse and values.ndim == 1)
+    if hasattr(regressor, "inference") and levels and outlines:
         try:
             result = _inference(regressor, name, simultaneous)
         except TooFewRowsError:
@@ -158,7 +167,7 @@ def plot_kernel(
                 result[key].to_numpy().reshape(*shape, -1)[..., coordinate]
                 for key in ("estimate", "p_value")
             )
-            note = estimator_note(result)
+            note = _dropped_note(regressor, name) + estimator_note(result)
     elif kind == "p_value":
         raise ValueError(
             "kind='p_value' needs significance levels and a model that has "
@@ -178,7 +187,10 @@ def plot_kernel(
         axes.set_ylabel("kernel")
         return figure
     axes.set_ylabel(f"response: {labels[0]}")
-    norm = CenteredNorm(halfrange=float(np.abs(values).max()) or 1)
+    # A few noisy points would pale all the others.
+    largest = float(np.abs(values).max())
+    limit = float(np.quantile(np.abs(values), 0.99)) or largest or 1
+    norm = CenteredNorm(halfrange=limit)
     if in_space:
         axes.plot_surface(
             *np.meshgrid(*grids),
@@ -195,7 +207,8 @@ def plot_kernel(
         axes.set_title(f"p-values of {literal(name)}{note}")
     else:
         mesh = axes.pcolormesh(*grids, values, cmap=DIVERGING, norm=norm)
-        figure.colorbar(mesh, ax=axes, label="kernel")
+        extend = "both" if limit < largest else "neither"
+        figure.colorbar(mesh, ax=axes, label="kernel", extend=extend)
         if p_values is not None:
             _outline(axes, grids, p_values, levels)
     return figure

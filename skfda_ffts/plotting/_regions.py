@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
@@ -13,11 +14,10 @@ from matplotlib.patches import Patch
 from skfda.representation import FData
 
 from .._checks import check_level
-from .._numerics.typing import Floats
 from ..evaluation import influence_matrix, score_forecasts
 from ..panel import label_of
 from ..representation import FDataTriangulated
-from ._axes import figure_and_axes, literal, pick
+from ._axes import check_metric_name, figure_and_axes, literal, pick
 from ._kernels import kernel_of, plot_kernel, regressor_of
 
 _PLACES = [("longitude", "latitude"), ("lon", "lat"), ("x", "y")]
@@ -223,7 +223,8 @@ def plot_region_scores(
 ) -> Figure:
     """Draw how a score is spread over the regions, for each model and horizon.
 
-    Each violin has a dot for each region, and a bar at their median.
+    Each violin has a dot for each region, and a bar at their median. The
+    region with the highest score is named.
 
     Args:
         result: The output of `backtest` on several regions. To draw only some
@@ -245,8 +246,9 @@ def plot_region_scores(
         >>> plot_region_scores(result).axes[0].get_ylabel()
         'mae of each region'
     """
-    if not isinstance(result, xr.Dataset) or "region" not in result.dims:
+    if not isinstance(result, xr.Dataset) or result.sizes.get("region", 1) < 2:
         raise ValueError("This plot needs a backtest of several regions.")
+    check_metric_name(metric)
     by = ["horizon", "region"] if "horizon" in result.dims else ["region"]
     scores = score_forecasts(result, by, metrics=metric)[metric].to_xarray()
     if scores.sizes.get("level", 1) > 1:
@@ -261,11 +263,12 @@ def plot_region_scores(
     for number, model in enumerate(models):
         colour, shift = f"C{number}", (number - (len(models) - 1) / 2) * width
         for place, horizon in enumerate(horizons):
-            values = scores.sel(model=model, horizon=horizon).to_numpy()
+            values = scores.sel(model=model, horizon=horizon).squeeze()
             _violin(
-                axes, values[np.isfinite(values)], place + shift, width, colour
+                axes, values.to_series().dropna(), place + shift, width, colour
             )
         axes.plot([], [], "s", color=colour, label=literal(model))
+    axes.margins(y=0.15)
     axes.set_xticks(range(len(horizons)), horizons)
     axes.set(xlabel="horizon", ylabel=f"{metric} of each region")
     if len(models) > 1:
@@ -274,12 +277,12 @@ def plot_region_scores(
 
 
 def _violin(
-    axes: Any, values: Floats, place: float, width: float, colour: str
+    axes: Any, values: pd.Series, place: float, width: float, colour: str
 ) -> None:
     if not len(values):
         return
     parts = axes.violinplot(
-        values,
+        values.to_numpy(),
         [place],
         widths=0.9 * width,
         showextrema=False,
@@ -288,3 +291,12 @@ def _violin(
     parts["bodies"][0].set(facecolor=colour, alpha=0.4)
     parts["cmedians"].set(color="black", zorder=3)
     axes.plot(np.full(len(values), place), values, ".", color=colour, ms=3)
+    axes.annotate(
+        literal(values.idxmax()),
+        (place, values.max()),
+        (0, 3),
+        textcoords="offset points",
+        fontsize=7,
+        horizontalalignment="center",
+        rotation=90,
+    )

@@ -130,11 +130,11 @@ class ComponentRegression:
         standardize: Whether the response's points, and the axes of
             vector-valued curves, count alike.
         dropped: Curves to leave out.
-        for_bands: Whether single points will be judged, and not only a term's
-            norm beside a few others. Too few rows are then refused. And the
-            components that no band needs join the regression, if they explain
-            some point of the response. Otherwise a like curve, such as a
-            neighbouring region's, would seem to have their effect there.
+        for_bands: True prepares pointwise bands, and False only tests of whole
+            terms. Bands need every input to be well controlled for, or a
+            similar curve, such as a neighbouring region's, would stand in for
+            it. So too few rows are refused, and minor components join the
+            regression if they explain some point of the response.
 
     Attributes:
         fit: The regression, whose last column is the constant.

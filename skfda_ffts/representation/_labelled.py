@@ -32,7 +32,8 @@ def _with_time(data: Any) -> Any:
             f"({listing(map(repr, data.dims))}). Use rename()."
         )
     times = data.get_index("time")
-    for row in np.flatnonzero(times[1:] < times[:-1]):
+    if len(backwards := np.flatnonzero(times[1:] < times[:-1])):
+        row = backwards[0]
         raise ValueError(
             f"Rows must be oldest first, but {show_time(times[row + 1])} "
             f"follows {show_time(times[row])}. Use sortby('time'), and split "
@@ -53,6 +54,8 @@ def _columns_of(
     if (grid := grid_dim(array)) is not None:
         return {name: curves_of(array.sortby(grid).rename(name), sample_dims)}
     others = further_dims(array)
+    if "component" in array.indexes:
+        array = array.sortby("component")
     values = array.transpose(*sample_dims, *others).to_numpy()
     if not others:
         return {name: values.ravel()}
@@ -81,7 +84,14 @@ def labelled_columns(data: Any) -> dict[str, Any]:
 
 def in_region_order(y: Any, X: Any) -> Any:
     """Return a response with its regions in the order of the predictors'."""
-    if not all(is_labelled(data) and "region" in data.dims for data in (X, y)):
+    if not (is_labelled(X) and is_labelled(y)):
+        return y
+    if "region" not in X.dims or "region" not in y.dims:
+        if max(data.sizes.get("region", 1) for data in (X, y)) > 1:
+            raise ValueError(
+                "X and y must have the same regions, but only one of them has "
+                "that dimension. Select a region, or use broadcast_like()."
+            )
         return y
     regions, others = X.get_index("region"), y.get_index("region")
     if len(unpaired := regions.symmetric_difference(others)):

@@ -218,18 +218,52 @@ def test_a_models_residuals_say_since_when_its_relation_holds():
     )
 
 
-def test_a_model_gives_back_the_change_that_its_lags_have_absorbed():
-    series = xr.concat(
-        [curves(400, [1, -0.8], seed) for seed in (0, 1)], "region"
+def test_a_change_is_dated_although_an_annual_cycle_has_absorbed_some():
+    series = curves(730, [1, -0.3]) + 4 * after(curves(730), 517)
+    model = ffts.Forecaster(
+        ffts.RidgeRegression(), lags=[], calendar=["annual"]
     )
-    series = series.assign_coords(region=["calm", "moved"])
-    series[1] += 12 * after(series, 250)
-    model = ffts.Forecaster(ffts.RidgeRegression(), persistence=0).fit(series)
-    assert ffts.change_point_test(model.residuals()).p_value.min() > 0.05
-    changes = ffts.find_change_points(model, n_draws=499)
-    assert changes["region"].tolist() == ["moved"]
-    assert changes["lower"][0] <= DAYS[250] <= changes["upper"][0]
-    assert abs(changes["date"][0] - DAYS[250]) <= pd.Timedelta(days=7)
+    change = ffts.change_point_test(model.fit(series))
+    assert change.statistic == ffts.change_point_test(model.residuals())[0]
+    assert change.lower <= DAYS[517] <= change.upper
+    assert change.upper - change.lower < pd.Timedelta(days=14)
+    assert ffts.find_change_points(model)["date"].tolist() == [change.date]
+
+
+def test_the_model_of_a_random_walk_has_no_change():
+    model = ffts.NaiveForecaster().fit(curves().cumsum("time"))
+    assert ffts.change_point_test(model).p_value > 0.05
+    with pytest.raises(ValueError, match="takes no name"):
+        ffts.change_point_test(model, name="y")
+
+
+def test_points_that_start_late_are_no_change():
+    rng, p_values = np.random.default_rng(0), []
+    for _ in range(20):
+        values = rng.normal(size=(150, 24))
+        values[:50, 6:18] = np.nan
+        series = xr.DataArray(values, dims=("time", "grid"))
+        p_values.append([test(series, n_draws=99).p_value for test in TESTS])
+    assert np.mean(np.less_equal(p_values, 0.05), axis=0).max() <= 0.15
+
+
+def test_persistent_minor_components_leave_no_partial_autocorrelation():
+    noise = np.random.default_rng(0).normal(size=(1000, 10))
+    noise *= [1, 0.3, *[0.04] * 8]
+    values = signal.lfilter([1], [1, -0.98], noise, axis=0)
+    series = xr.DataArray(values, dims=("time", "grid"))
+    assert ffts.functional_pacf(series, 5)["pacf"][1:].max() < 0.1
+
+
+def test_each_region_is_tested_at_its_own_order(regions):
+    orders = ffts.select_order(regions).order
+    result = ffts.goodness_of_fit_test(regions, order=orders)
+    for order in orders:
+        region = order["region"].item()
+        alone = ffts.goodness_of_fit_test(
+            regions.sel(region=region), order=int(order)
+        )
+        assert result.p_value.sel(region=region) == alone.p_value
 
 
 @pytest.fixture(scope="module")
@@ -287,6 +321,11 @@ def test_units_do_not_change_a_p_value(call):
     series = curves(60)
     for scale in (1e-12, 1e12):
         assert call(scale * (series + 7)).p_value == call(series).p_value
+
+
+def test_statsmodels_spelling_of_a_trend_is_refused():
+    with pytest.raises(ValueError, match="trend must be True or False"):
+        ffts.kpss_test(curves(), trend="c")
 
 
 def test_series_without_noise_are_refused():

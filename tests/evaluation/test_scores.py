@@ -99,6 +99,17 @@ def test_mrqe_is_undefined_only_where_the_past_is_constant(panel):
     assert np.flatnonzero(table["mrqe"].isna()).tolist() == [3]
 
 
+def test_mrqe_passes_over_the_first_dates_of_a_late_region(panel):
+    price = panel["price"].expand_dims(region=["old", "new"]).copy()
+    price[1, :-4] = np.nan
+    result = ffts.backtest(ffts.NaiveForecaster(), price, 3, progress=False)
+    table = ffts.score_forecasts(result, "region", metrics="mrqe")
+    later = ffts.score_forecasts(
+        result.isel(time=[1, 2]), "region", metrics="mrqe"
+    )
+    assert table["mrqe"].iloc[1] == pytest.approx(later["mrqe"].iloc[1])
+
+
 def test_percentages_signs_and_r2():
     def curve(*values):
         return xr.DataArray([values], {"time": [1], "grid": [0, 1, 2]})

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from skfda import FDataGrid
-from sklearn.model_selection import KFold, TimeSeriesSplit
+from sklearn.model_selection import KFold, ShuffleSplit, TimeSeriesSplit
 
 import skfda_ffts as ffts
 
@@ -189,12 +189,11 @@ def test_a_splitter_gives_the_errors_of_its_refits(weighted, fit_intercept):
 
 def test_a_number_of_folds_stays_in_time_order():
     X, y = make_regression(40)
-    pairs = [(range(t), range(t, t + 8)) for t in (24, 32)]
-    first, *others = (
+    first, second = (
         ffts.TikhonovRegression(cv=cv).fit(X, y).cv_results_["mse"]
-        for cv in (2, pairs, TimeSeriesSplit(2, test_size=8))
+        for cv in (2, TimeSeriesSplit(2, test_size=8))
     )
-    assert_allclose(others, [first, first])
+    assert_allclose(second, first)
 
 
 @pytest.mark.parametrize(
@@ -202,15 +201,23 @@ def test_a_number_of_folds_stays_in_time_order():
     [
         ("five", "cv must be"),
         (0, "cv must be"),
-        ([], "cv gives no folds"),
-        ([(range(30), range(30, 41))], "Fold 0 of cv.*from 0 to 39"),
-        ([(range(30), [35]), (range(30), [])], "Fold 1 of cv"),
-        ([1, 2], "Fold 0 of cv"),
+        ([(range(30), [35])], "or a scikit-learn splitter"),
+        (TimeSeriesSplit(39), "each fold of cv"),
     ],
 )
 def test_bad_folds(cv, message):
     with pytest.raises(ValueError, match=message):
         ffts.TikhonovRegression(cv=cv).fit(*make_regression(40))
+
+
+def test_a_shuffling_splitter_gets_a_seed_that_is_saved(tmp_path):
+    panel = ffts.make_far(60, n_points=7, random_state=0).panel
+    splitter = ShuffleSplit(1)
+    model = ffts.Forecaster(ffts.TikhonovRegression(cv=splitter), lags=2)
+    ffts.save_model(model.fit(panel), tmp_path / "m.nc")
+    loaded = ffts.load_model(tmp_path / "m.nc")
+    assert loaded.forecast(4).equals(model.forecast(4))
+    assert splitter.random_state is None
 
 
 def test_a_splitter_outlasts_saving(tmp_path):

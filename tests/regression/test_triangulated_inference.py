@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
 from skfda import FDataGrid
 
 import skfda_ffts as ffts
@@ -134,3 +135,13 @@ def test_bad_arguments(model):
         model.inference("own", method="oracle")
     with pytest.raises(ValueError, match="n_draws"):
         model.inference("own", method="paper", n_draws=1)
+
+
+def test_a_walk_is_differenced_although_a_spurious_fit_hides_it():
+    rng, estimators = np.random.default_rng(0), []
+    for _ in range(10):
+        x = lfilter([1], [1, -0.7], rng.normal(size=(300, 12)), axis=0)
+        walk = rng.normal(size=(300, 3)).cumsum(axis=0)
+        model = ffts.FactorRegression(1).fit(FDataGrid(x), FDataGrid(walk))
+        estimators.append(model.inference("x").attrs["estimator"])
+    assert sum("differenced" in name for name in estimators) >= 8

@@ -1,6 +1,6 @@
 """What to ask of a series of curves before a fit, and of its residuals after.
 
-`_series` takes the labels off and puts them back. `_dependence`,
+`_series` takes the labels off and puts them back. `_anomalies`, `_dependence`,
 `_autoregression`, `_partial_sums` and `_breaks` work on arrays.
 """
 
@@ -12,7 +12,7 @@ from ._correlation import (
     white_noise_test,
 )
 from ._order import goodness_of_fit_test, select_order
-from ._series import examined_variable
+from ._series import examined_variable, stated_freq
 from ._stationarity import kpss_test, stationarity_test
 
 __all__ = [
@@ -25,6 +25,7 @@ __all__ = [
     "heteroskedasticity_test",
     "kpss_test",
     "select_order",
+    "stated_freq",
     "stationarity_test",
     "white_noise_test",
 ]

@@ -85,6 +85,9 @@ def partial_autocorrelation(
     count = _count_components(scores, len(rows), lag - 1, n_components)
     if len(rows) < (lag - 1) * count + _FEWEST_ROWS:
         return np.nan, np.nan
+    if n_components is None and lag > 1:
+        # A component that is no regressor would keep its autocorrelation.
+        scores = scores[:, :count]
     scores = scores / np.linalg.norm(scores)
     between = _LeastSquares(_design(scores[:, :count], rows, range(1, lag)))
     forward = between.residuals(scores[rows])

@@ -22,7 +22,6 @@ from ._partial_sums import (
 )
 from ._series import FEWEST_CURVES
 
-# More controls make a persistent series show false breaks.
 _MOST_CONTROLS, _ROWS_PER_CONTROL = 5, 20
 # Windows within a segment are tested at this share of their level. There are
 # ten, so that together they add under half to the chance of a false break.
@@ -48,15 +47,15 @@ class _Step:
         gains: The sum of squares that a step at each split would explain.
         change: The step's coefficient, a curve.
         residuals: What the regression leaves, ``(date, value)``.
-        tested: The residuals plus a step that explains as much without
-            controls. If there are none, these are the centred curves.
+        equivalent: The residuals plus a plain step, whose sum of squares is
+            the gain. Without controls, these are the centred curves.
     """
 
     split: int
     gains: Floats
     change: Floats
     residuals: Floats
-    tested: Floats
+    equivalent: Floats
 
 
 def _fit_step(curves: Floats, fitted: Floats) -> _Step:
@@ -77,16 +76,16 @@ def _fit_step(curves: Floats, fitted: Floats) -> _Step:
     curves -= controls @ (controls.T @ curves)
     # Each centred step's sum of squares, and what the controls leave of that.
     sizes = before * (n - before) / n
-    left = np.maximum(sizes - squared_sums(controls), 1e-9 * sizes)
-    gains = squared_sums(curves) / left
+    free_sizes = np.maximum(sizes - squared_sums(controls), 1e-9 * sizes)
+    gains = squared_sums(curves) / free_sizes
     place = int(np.argmax(gains * sizes))
 
     step = (np.arange(n) > place) - (1 - before[place] / n)
-    change = step @ curves / left[place]
+    change = step @ curves / free_sizes[place]
     residuals = curves - np.outer(step - controls @ (step @ controls), change)
-    height = np.sqrt(left[place] / sizes[place]) * change
-    tested = residuals + np.outer(step, height)
-    return _Step(place + 1, gains, change, residuals, tested)
+    height = np.sqrt(free_sizes[place] / sizes[place]) * change
+    equivalent = residuals + np.outer(step, height)
+    return _Step(place + 1, gains, change, residuals, equivalent)
 
 
 def _interval(step: _Step, level: float) -> tuple[int, int]:
@@ -148,12 +147,18 @@ class BreakSearch:
         """Test and date the one break that some rows may have."""
         if np.all(self.curves[span] == self.curves[span.start]):
             return Break(0.0, 1.0, span[1], span[1], span[-1])
-        step = self._step(span)
+        n, step = len(self.curves), self._step(span)
+        curves = self.curves[span] - self.curves[span].mean(axis=0)
+        statistic, p_value = cusum(curves, n, self.rotations)
+        if self.fitted.size:
+            # A break must show both without the controls and with them. With
+            # them alone a random walk would have breaks, and without them a
+            # step that an annual cycle has bent would count as several.
+            p_value = max(
+                p_value, cusum(step.equivalent, n, self.rotations)[1]
+            )
         splits = (step.split, *_interval(step, self.level))
-        return Break(
-            *cusum(step.tested, len(self.curves), self.rotations),
-            *(span.start + split for split in splits),
-        )
+        return Break(statistic, p_value, *(span.start + k for k in splits))
 
     def _candidates(self, segment: range, significance: float) -> list[int]:
         """Return the splits that binary segmentation finds in a segment.

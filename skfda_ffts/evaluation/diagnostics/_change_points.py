@@ -95,8 +95,8 @@ def change_point_test(
     autocorrelation. The sums pass over dates without a curve.
 
     A trend or a yearly cycle is a change in the mean too. To ask since when a
-    relation holds, pass the fitted model. Its residuals are tested, and its
-    fitted values show how much of a change its lags and inputs have absorbed.
+    relation holds, pass the fitted model. Its residuals are tested. The date
+    allows for the part of a change that its lags and inputs have absorbed.
 
     Args:
         data: As for `functional_acf`.

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..._checks import check_choice, check_count, check_level
+from ..._numerics.linalg import nan_mean
 from ..._numerics.typing import Floats, Seed
 from ...panel import Freq
 from . import _dependence
@@ -102,9 +103,11 @@ def functional_pacf(
         name: The variable, if there are several.
         level: The chance that a lag which adds nothing stays below its bound.
             The bound allows for conditional heteroskedasticity.
-        n_components: The components of each curve in between. By default
-            those with 99% of the variance, as far as there are five dates for
-            each regressor, and 100 regressors at most.
+        n_components: By default, lags from 2 on correlate the components with
+            99% of the variance, as far as there are five dates for each
+            regressor, and 100 regressors at most. A number regresses whole
+            curves on so many components, as R's fdaACF does. Whatever
+            persists in the other components then shows at every lag.
         freq: The step between dates; by default the usual one.
             ``"observed"`` counts rows instead, as for trading days.
 
@@ -262,13 +265,12 @@ def heteroskedasticity_test(
 
     def test(series: Series) -> TestResult:
         rng, observed = np.random.default_rng(random_state), series.observed
-        squares = series.anomalies**2
+        # A filled value is smaller than a measured one, so it gets the mean.
+        squares = np.where(series.measured, series.anomalies**2, np.nan)
+        largest = np.nanmax(squares)
+        squares = np.nan_to_num(squares - nan_mean(squares, 0))
         if method == "norm":
             squares = squares.sum(axis=1, keepdims=True)
-        else:  # squaring has squared the roots of the weights too
-            squares /= np.sqrt(series.weights)
-        largest = squares.max()
-        squares[observed] -= squares[observed].mean(axis=0)
         if np.abs(squares).max() < 1e-9 * largest:
             raise ValueError(f"All curves of {series.name!r} are of one size.")
         if method == "norm":
@@ -277,7 +279,8 @@ def heteroskedasticity_test(
                     squares[:, 0], observed, n_lags, n_draws, rng
                 )
             )
-        scores = _dependence.as_scores(squares)
+        # Squaring has squared the roots of the weights too.
+        scores = _dependence.as_scores(squares / np.sqrt(series.weights))
         return TestResult(
             _dependence.portmanteau_statistic(scores, observed, n_lags),
             _dependence.white_noise_p_value(scores, n_lags, n_draws, rng),

@@ -109,7 +109,7 @@ def goodness_of_fit_test(
     data: Any,
     n_lags: int = 10,
     *,
-    order: int | None = None,
+    order: int | xr.DataArray | None = None,
     name: str | None = None,
     n_components: int | None = None,
     n_draws: int = 999,
@@ -128,7 +128,8 @@ def goodness_of_fit_test(
         data: As for `functional_acf`.
         n_lags: The last lag of the residuals.
         order: That of the FAR; by default 1. A fitted forecaster or a backtest
-            has 0 by default, so that its own errors are tested.
+            has 0 by default, so that its own errors are tested. A DataArray,
+            as from `select_order`, gives each region its own.
         name: The variable, if there are several.
         n_components: The components of each lag; by default as in
             `functional_pacf`.
@@ -158,20 +159,27 @@ def goodness_of_fit_test(
     n_draws = check_count(n_draws, "n_draws")
     if order is None:
         order = 0 if holds_errors(data, name) else 1
-    order = check_count(order, "order", 0)
+    orders = xr.DataArray(order)
+    if not orders.dims:
+        check_count(orders.item(), "order", 0)
     if n_components is not None:
         check_count(n_components, "n_components")
 
     def test(series: Series) -> tuple[float, float]:
+        place = {
+            dim: series.place[dim]
+            for dim in series.place
+            if dim in orders.dims
+        }
         return _autoregression.residual_portmanteau(
             series.scores,
             series.observed,
-            order,
+            int(orders.sel(place).item()),
             n_components,
             n_lags,
             n_draws,
             np.random.default_rng(random_state),
         )
 
-    findings = examine(test, data, name, freq, order + n_lags)
+    findings = examine(test, data, name, freq, n_lags)
     return TestResult(*findings.fields())

@@ -59,7 +59,7 @@ def _fitted_cosines(n: int) -> Floats:
 
 
 def main_directions(curves: Floats) -> Floats:
-    """Return those of the most long-run variance, ``(value, direction)``."""
+    """Return the long-run principal axes, ``(value, direction)``."""
     coefficients = _fitted_cosines(len(curves)) @ curves
     return principal_axes(coefficients)[1][:, :_MOST_DIRECTIONS]
 
@@ -121,16 +121,18 @@ def kpss(
         signal.detrend(scores, axis=0), highest_root=1 - n**-0.5
     )
     # The line has used up one combination of the cosines; the rest are free.
-    free = [linalg.null_space((cosines @ line).T / d) for d in deviations.T]
+    free_bases = [
+        linalg.null_space((cosines @ line).T / d) for d in deviations.T
+    ]
     whitened = (cosines @ scores / deviations).T
-    seen = np.column_stack(list(map(np.matmul, whitened, free)))
+    seen = np.column_stack(list(map(np.matmul, whitened, free_bases)))
     draws = rotations.of(seen)
     cosine_sums = np.cumsum(cosines.T - line @ (cosines @ line).T, axis=0)
     square = cosine_sums.T @ cosine_sums
     cross = cosine_sums.T @ np.cumsum(scores, axis=0)
     # Each total is a draw's sum of squares less that of the series itself.
     totals = np.zeros(len(draws))
-    for j, basis in enumerate(free):
+    for j, basis in enumerate(free_bases):
         changes = (draws[..., j] - seen[:, j]) @ basis.T * deviations[:, j]
         totals += np.vecdot(changes @ square + 2 * cross[:, j], changes)
     return statistic, float(np.mean(totals >= 0))
@@ -178,8 +180,8 @@ def cusum(
     peaks = np.argmax(np.einsum("dsv,dsv->ds", sums, sums), axis=1)
     peak_sums, before = sums[np.arange(len(sums)), peaks], splits[peaks]
     jumps = peak_sums / (before * (1 - before / n))[:, None]
-    left = draws - cosine_sums[peaks][:, :, None] * jumps[:, None]
+    remainders = draws - cosine_sums[peaks][:, :, None] * jumps[:, None]
     heights = np.vecdot(peak_sums, peak_sums)
-    variances = np.sum((left / deviations) ** 2, axis=(1, 2))
+    variances = np.sum((remainders / deviations) ** 2, axis=(1, 2))
     as_large = heights * variances[0] >= heights[0] * variances
     return float(squares.max()) / n, float(as_large.mean())

@@ -12,12 +12,12 @@ import pandas as pd
 import xarray as xr
 
 from ..._checks import listing, require_rows, warn
-from ..._numerics.linalg import nan_mean, reciprocal
 from ..._numerics.typing import Bools, Floats
 from ...forecasting import BaseForecaster
 from ...forecasting.models import term_of
 from ...panel import Freq, as_dataset, only_name, select
 from .._dated_rows import read_by_date
+from ._anomalies import anomalies_of
 from ._dependence import as_scores
 
 T = TypeVar("T")
@@ -45,6 +45,7 @@ class Series:
         anomalies: The curves less their mean, ``(date, value)``. They are
             scaled so that the inner product of two rows is the mean of the
             curves' product over the domain. A date without a curve has zeros.
+        measured: Which of those values were not missing.
         observed: Which dates have a curve.
         times: The dates.
         step: The usual step from one date to the next.
@@ -54,6 +55,7 @@ class Series:
     name: str
     place: dict[str, Hashable]
     anomalies: Floats
+    measured: Bools
     observed: Bools
     times: pd.Index
     step: Any
@@ -72,9 +74,20 @@ def holds_errors(data: Any, name: str | None) -> bool:
     return isinstance(data, BaseForecaster)
 
 
+def stated_freq(data: object) -> Freq:
+    """Return a forecaster's step between dates; a panel states none."""
+    is_model = isinstance(data, BaseForecaster)
+    return getattr(data, "freq", None) if is_model else None
+
+
 def examined_variable(data: Any, name: str | None = None) -> xr.DataArray:
     """Return a panel's variable, or the errors of a model or a backtest."""
     if isinstance(data, BaseForecaster):
+        if name is not None:
+            raise ValueError(
+                "A model stands for its residuals, so it takes no name, got "
+                f"{name!r}."
+            )
         return data.residuals()
     dataset = as_dataset(data, name)
     if holds_errors(dataset, name):
@@ -87,43 +100,12 @@ def examined_variable(data: Any, name: str | None = None) -> xr.DataArray:
     return dataset[name]
 
 
-def _trend_lines(anomalies: Floats) -> Floats:
-    """Return each point's straight line in time, fitted to its values."""
-    seen = ~np.isnan(anomalies)
-    steps = np.arange(len(anomalies), dtype=float)[:, None]
-    steps = steps - np.nan_to_num(nan_mean(np.where(seen, steps, np.nan), 0))
-    spreads = np.sum(seen * steps**2, axis=0)
-    # A slope from a short period is shrunk, lest it be carried too far.
-    spreads = np.maximum(spreads, spreads.max() / 4)
-    slopes = np.nansum(anomalies * steps, axis=0) * reciprocal(spreads)
-    return np.asarray(steps * slopes)
-
-
-def _centred(curves: Floats, points: Floats) -> Floats:
-    """Centre one axis of some curves, and interpolate their missing points.
-
-    A curve is filled from its own distances to the points' trends, which adds
-    no serial dependence. One without a value becomes zero, as does a point
-    that never has a value.
-    """
-    # Taking off the highest value first leaves a constant exactly zero.
-    anomalies = curves - np.fmax.reduce(curves)
-    anomalies -= nan_mean(anomalies, 0)
-    seen = ~np.isnan(anomalies)
-    gaps = ~seen & seen.any(axis=0) & seen.any(axis=1, keepdims=True)
-    if gaps.any():
-        lines = _trend_lines(anomalies)
-        distances = anomalies - lines
-        for row in np.flatnonzero(gaps.any(axis=1)):
-            wanted, given = gaps[row], seen[row]
-            anomalies[row, wanted] = lines[row, wanted] + np.interp(
-                points[wanted], points[given], distances[row, given]
-            )
-    return np.where(np.isnan(anomalies), 0, anomalies)
-
-
 def _read_series(
-    array: xr.DataArray, place: dict[str, Hashable], freq: Freq, n_lags: int
+    array: xr.DataArray,
+    place: dict[str, Hashable],
+    freq: Freq,
+    n_lags: int,
+    trend: bool,
 ) -> Series:
     """Read one region and model of a variable."""
     name, array = str(array.name), array.sel(place, drop=True)
@@ -131,13 +113,18 @@ def _read_series(
     rows = slice(panel.first_observed, panel.n_observed)
     curves = panel.y.values[0, rows]
     observed = np.asarray(~np.isnan(curves).all(axis=1))
-    needed = max(FEWEST_CURVES, n_lags + 2)
-    require_rows(int(observed.sum()), needed, f"this diagnostic of {name!r}")
+    n_curves = int(observed.sum())
+    require_rows(n_curves, FEWEST_CURVES, f"this diagnostic of {name!r}")
+    require_rows(
+        n_curves, n_lags + 2, f"{name!r} at {n_lags} lags (lower n_lags)"
+    )
     term = term_of(panel.y)
     anomalies = np.empty_like(curves)
     for axis in range(term.n_axes):
         columns = np.s_[:, axis :: term.n_axes]
-        anomalies[columns] = _centred(curves[columns], term.points)
+        anomalies[columns] = anomalies_of(
+            curves[columns], term.points, trend=trend
+        )
     if not anomalies.any():
         raise ValueError(f"{name!r} is the same on every date.")
     # Interpolated points have moved the mean a little.
@@ -145,7 +132,16 @@ def _read_series(
     weights = term.weights * term.n_axes / term.weights.sum()
     anomalies *= np.sqrt(weights)
     times, step = panel.times[rows], panel.calendar.step
-    return Series(name, place, anomalies, observed, times, step, weights)
+    return Series(
+        name,
+        place,
+        anomalies,
+        ~np.isnan(curves),
+        observed,
+        times,
+        step,
+        weights,
+    )
 
 
 @dataclass(frozen=True)
@@ -186,14 +182,16 @@ def examine(
     name: str | None,
     freq: Freq,
     n_lags: int = 0,
+    *,
+    trend: bool = False,
 ) -> Findings[T]:
     """Apply a diagnostic to the series of each model and region.
 
     A series that cannot be used is left out with a warning, unless none can.
+    ``trend`` is passed to `anomalies_of`.
     """
     array = examined_variable(data, name)
-    if freq is None and isinstance(data, BaseForecaster):
-        freq = getattr(data, "freq", None)
+    freq = freq or stated_freq(data)
     dims = [dim for dim in ("model", "region") if dim in array.dims]
     several = [dim for dim in dims if array.sizes[dim] > 1]
     coords: dict[str, pd.Index] = {
@@ -210,7 +208,7 @@ def examine(
     for labels in product(*coords.values()):
         place = dict(zip(coords, labels, strict=True))
         try:
-            series = _read_series(array, place, freq, n_lags)
+            series = _read_series(array, place, freq, n_lags, trend)
             results[labels] = diagnostic(series)
         except ValueError as error:
             if not coords:

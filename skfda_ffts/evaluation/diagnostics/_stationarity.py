@@ -58,6 +58,8 @@ def kpss_test(
         Kokoszka, P. and Young, G. (2016). KPSS test for functional time
         series. Statistics 50(5), 957-973.
     """
+    if not isinstance(trend, bool | np.bool_):
+        raise ValueError(f"trend must be True or False, got {trend!r}.")
     rotations = Rotations(n_draws, random_state)
 
     def test(series: Series) -> tuple[float, float]:
@@ -65,7 +67,7 @@ def kpss_test(
         curves = series.anomalies[series.observed]
         return kpss(curves, steps if trend else None, rotations)
 
-    return TestResult(*examine(test, data, name, freq).fields())
+    return TestResult(*examine(test, data, name, freq, trend=trend).fields())
 
 
 def stationarity_test(

@@ -267,15 +267,15 @@ def baselines(y: Floats, dates: range, horizon: int) -> dict[str, Floats]:
 
     # Measuring from the first value keeps a large level from cancelling.
     observed = ~np.isnan(y)
-    changes = y - np.take_along_axis(y, observed.argmax(1, keepdims=True), 1)
+    offsets = y - np.take_along_axis(y, observed.argmax(1, keepdims=True), 1)
     counts = np.cumsum(observed, axis=1)[:, last_seen].swapaxes(0, 1)
-    mean_square = mean_so_far(changes**2) - mean_so_far(changes) ** 2
+    variance = mean_so_far(offsets**2) - mean_so_far(offsets) ** 2
     df = np.where(counts > 1, counts - 1, np.nan)
     return {
         "actual": np.stack([y[:, dates]] * horizon),
         "naive": y[:, last_seen].swapaxes(0, 1),
         "historical_mean": mean_so_far(y),
-        "historical_variance": mean_square * counts / df,
+        "historical_variance": variance * counts / df,
         "naive_scale": mean_so_far(np.abs(np.diff(y, axis=1, prepend=np.nan))),
     }
 

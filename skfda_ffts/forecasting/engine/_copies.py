@@ -112,7 +112,15 @@ def frozen(estimator: Model, seed: int | None = None) -> Model:
         for name, value in model.get_params().items()
         if name.rpartition("__")[2] == "random_state" and value is None
     }
-    return model.set_params(**seeds) if seeds else model
+    model = model.set_params(**seeds) if seeds else model
+    # A splitter such as KFold has a seed too, but no get_params to list it.
+    for value in model.get_params().values():
+        shuffles = hasattr(value, "get_n_splits") and getattr(
+            value, "shuffle", True
+        )
+        if shuffles and getattr(value, "random_state", 0) is None:
+            value.random_state = int(check_random_state(seed).randint(2**31))
+    return model
 
 
 def _printed(value: object) -> str:

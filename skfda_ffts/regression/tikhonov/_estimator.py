@@ -59,9 +59,8 @@ class TikhonovRegression(WeightedRegressor):
         fit_intercept: False takes all means to be zero, as the paper does.
         cv: The validation. A number cuts the last 40% of the rows into so
             many blocks, and predicts each from all rows before it. A
-            scikit-learn splitter such as ``KFold(5)``, or a list of
-            ``(train, test)`` row numbers, gives the folds instead. It sees
-            only the rows that are fitted, so none of weight 0.
+            scikit-learn splitter that needs no groups, such as ``KFold(5)``,
+            gives the folds instead.
 
     Attributes:
         n_components\_: The k used, at most the rank of the covariance.
