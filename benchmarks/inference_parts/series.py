@@ -186,36 +186,39 @@ def change_point(rng, name, n):
 
 
 def relation(rng, name, n):
-    """A change of 1.5 deviations in a model with lags, or with a season.
+    """A change of some deviations in a model with lags, or with a season.
 
     The latter has two years, since one cannot tell a step from a season.
     """
     figures, errors = {}, autoregression(clustered(rng, name, 2 * n))
     season = np.cos(2 * np.pi * (np.arange(2 * n) / 365 + rng.random()))
+    lags, annual = {"lags": [1, 7]}, {"lags": [], "calendar": ["annual"]}
     designs = {
-        "lags": (persistent(rng, name, n), 0, {"lags": [1, 7]}),
-        "season": (
-            errors,
-            season[:, None],
-            {"lags": [], "calendar": ["annual"]},
-        ),
+        "walk, lags": (shuffled(rng, name, n).cumsum(axis=0), 0, lags, []),
+        "lags": (errors[:n], 0, lags, [1.5, 4]),
+        "season": (errors, season[:, None], annual, [1.5]),
     }
-    for label, (curves, mean, terms) in designs.items():
+    for label, (curves, mean, terms, sizes) in designs.items():
         model = ffts.Forecaster(
             ffts.RidgeRegression(), missing="fill", **terms
         )
         days = pd.date_range("2020", periods=len(curves))
         data = with_gaps(rng, name, curves + mean).assign_coords(time=days)
-        row = rng.integers(0.2 * len(days), 0.8 * len(days))
-        size = rejects(ffts.change_point_test, model.fit(data))
-        model.fit(data + shift(curves, row, 1.5))
-        found = ffts.change_point_test(model, **DRAWS)
-        figures |= {
-            f"{label}: size": size,
-            f"{label}: power": found.p_value <= 0.05,
-            f"{label}: coverage": found.lower <= days[row] <= found.upper,
-            f"{label}: width": (found.upper - found.lower).days + 1,
-        }
+        figures[f"{label}: size"] = rejects(
+            ffts.change_point_test, model.fit(data)
+        )
+        for size in sizes:
+            row = rng.integers(0.2 * len(days), 0.8 * len(days))
+            model.fit(data + shift(curves, row, size))
+            found = ffts.change_point_test(model, **DRAWS)
+            figures |= {
+                f"{label}, {size}: power": found.p_value <= 0.05,
+                f"{label}, {size}: coverage": found.lower
+                <= days[row]
+                <= found.upper,
+                f"{label}, {size}: width": (found.upper - found.lower).days
+                + 1,
+            }
     return figures
 
 

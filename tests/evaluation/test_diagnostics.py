@@ -230,6 +230,15 @@ def test_a_change_is_dated_although_an_annual_cycle_has_absorbed_some():
     assert ffts.find_change_points(model)["date"].tolist() == [change.date]
 
 
+def test_a_large_change_is_found_although_lags_have_absorbed_it():
+    series = curves(400, [1, -0.5]) + 15 * after(curves(400), 250)
+    model = ffts.Forecaster(ffts.RidgeRegression(), lags=2).fit(series)
+    assert ffts.change_point_test(model.residuals()).p_value > 0.05
+    change = ffts.change_point_test(model)
+    assert change.p_value < 0.01
+    assert change.lower <= DAYS[250] <= change.upper
+
+
 def test_the_model_of_a_random_walk_has_no_change():
     model = ffts.NaiveForecaster().fit(curves().cumsum("time"))
     assert ffts.change_point_test(model).p_value > 0.05

@@ -23,6 +23,9 @@ from ._partial_sums import (
 from ._series import FEWEST_CURVES
 
 _MOST_CONTROLS, _ROWS_PER_CONTROL = 5, 20
+# Beside the lags of a random walk, a step seems larger than it is, as in a
+# test for a unit root. At this share of its height, the test keeps its size.
+_UNIT_ROOT_SHARE = 0.6
 # Windows within a segment are tested at this share of their level. There are
 # ten, so that together they add under half to the chance of a false break.
 _WINDOW_SHARE = 1 / 8
@@ -47,8 +50,8 @@ class _Step:
         gains: The sum of squares that a step at each split would explain.
         change: The step's coefficient, a curve.
         residuals: What the regression leaves, ``(date, value)``.
-        equivalent: The residuals plus a plain step, whose sum of squares is
-            the gain. Without controls, these are the centred curves.
+        equivalent: A step that would explain as much without any controls,
+            ``(date, value)``.
     """
 
     split: int
@@ -84,8 +87,7 @@ def _fit_step(curves: Floats, fitted: Floats) -> _Step:
     change = step @ curves / free_sizes[place]
     residuals = curves - np.outer(step - controls @ (step @ controls), change)
     height = np.sqrt(free_sizes[place] / sizes[place]) * change
-    equivalent = residuals + np.outer(step, height)
-    return _Step(place + 1, gains, change, residuals, equivalent)
+    return _Step(place + 1, gains, change, residuals, np.outer(step, height))
 
 
 def _interval(step: _Step, level: float) -> tuple[int, int]:
@@ -151,12 +153,17 @@ class BreakSearch:
         curves = self.curves[span] - self.curves[span].mean(axis=0)
         statistic, p_value = cusum(curves, n, self.rotations)
         if self.fitted.size:
-            # A break must show both without the controls and with them. With
-            # them alone a random walk would have breaks, and without them a
-            # step that an annual cycle has bent would count as several.
-            p_value = max(
-                p_value, cusum(step.equivalent, n, self.rotations)[1]
+            # Lags can hide a step of any size from the plain residuals, so a
+            # step that stands out even beside a unit root is enough. It must
+            # also show beside the controls, or a step that an annual cycle has
+            # bent would count as several.
+            controlled, beside_unit_root = (
+                cusum(
+                    step.residuals + share * step.equivalent, n, self.rotations
+                )[1]
+                for share in (1, _UNIT_ROOT_SHARE)
             )
+            p_value = max(controlled, min(p_value, beside_unit_root))
         splits = (step.split, *_interval(step, self.level))
         return Break(statistic, p_value, *(span.start + k for k in splits))
 
