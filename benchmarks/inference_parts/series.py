@@ -195,7 +195,7 @@ def relation(rng, name, n):
     lags, annual = {"lags": [1, 7]}, {"lags": [], "calendar": ["annual"]}
     designs = {
         "walk, lags": (shuffled(rng, name, n).cumsum(axis=0), 0, lags, []),
-        "lags": (errors[:n], 0, lags, [1.5, 4]),
+        "lags": (errors[:n], 0, lags, [1.5, 6]),
         "season": (errors, season[:, None], annual, [1.5]),
     }
     for label, (curves, mean, terms, sizes) in designs.items():

@@ -25,7 +25,7 @@ from ._series import FEWEST_CURVES
 _MOST_CONTROLS, _ROWS_PER_CONTROL = 5, 20
 # Beside the lags of a random walk, a step seems larger than it is, as in a
 # test for a unit root. At this share of its height, the test keeps its size.
-_UNIT_ROOT_SHARE = 0.6
+_UNIT_ROOT_SHARE = 0.45
 # Windows within a segment are tested at this share of their level. There are
 # ten, so that together they add under half to the chance of a false break.
 _WINDOW_SHARE = 1 / 8
