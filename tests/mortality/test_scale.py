@@ -14,7 +14,9 @@ MODELS = [ffts.MortalityForecaster, ffts.LeeCarterForecaster]
 
 
 def labelled(values, name="rate", **attrs):
-    return values.drop_attrs(deep=False).rename(name).assign_attrs(attrs)
+    array = values.rename(name).copy()
+    array.attrs = attrs
+    return array
 
 
 @pytest.mark.parametrize(
