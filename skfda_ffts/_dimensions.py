@@ -5,10 +5,14 @@ Estimators read DataArrays by these rules too, so xarray is not imported here.
 
 import sys
 from collections.abc import Hashable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
+
+from ._checks import listing
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_Labelled = TypeVar("_Labelled", "xr.Dataset", "xr.DataArray")
 
 
 def is_labelled(data: object) -> bool:
@@ -18,6 +22,23 @@ def is_labelled(data: object) -> bool:
     return xarray is not None and isinstance(
         data, xarray.DataArray | xarray.Dataset
     )
+
+
+def with_time(data: _Labelled) -> _Labelled:
+    """Return data with a time dimension, which one selected date has lost."""
+    if "time" in data.coords and data["time"].ndim == 0:
+        data = data.expand_dims("time")
+    if "time" not in data.dims:
+        raise ValueError(
+            "A panel needs a dimension named 'time', but this one has "
+            f"({listing(map(repr, data.dims))}). Use rename()."
+        )
+    return data
+
+
+def sample_dims_of(data: "xr.Dataset | xr.DataArray") -> list[Hashable]:
+    """Return the dimensions that count the curves: any region, and time."""
+    return [dim for dim in ("region", "time") if dim in data.dims]
 
 
 def is_grid(dim: Hashable) -> bool:

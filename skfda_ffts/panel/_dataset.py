@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from .._checks import listing
+from .._dimensions import with_time
 
 
 def as_dataset(
@@ -35,14 +35,7 @@ def as_dataset(
         if n_held_out:
             grid = training_grid(data, n_held_out)
         data = panel_of(data, name, grid=grid)
-    if "time" in data.coords and data["time"].ndim == 0:
-        data = data.expand_dims("time")
-    if "time" not in data.dims:
-        raise ValueError(
-            "A panel needs a dimension named 'time', but this one has "
-            f"({listing(map(repr, data.dims))}). Use rename()."
-        )
-    return data
+    return with_time(data)
 
 
 def is_undated(data: object) -> bool:

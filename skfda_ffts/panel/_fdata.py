@@ -12,7 +12,7 @@ from skfda.representation import FData, FDataGrid, FDataIrregular
 
 from .._checks import describe_grid, warn
 from .._curves import curves_of, readings_of, surface_fault
-from .._dimensions import grid_dim
+from .._dimensions import grid_dim, sample_dims_of
 from .._numerics.typing import Floats
 from .._sample_names import read_names, write_names
 from ._schema import IRREGULAR, check_values, is_irregular, select
@@ -40,7 +40,7 @@ def to_fdata(
     elif region is not None:
         raise ValueError(f"The panel has no regions, got region={region!r}.")
     check_values(array)
-    return curves_of(array, [d for d in ("region", "time") if d in array.dims])
+    return curves_of(array, sample_dims_of(array))
 
 
 def _scenarios(

@@ -8,6 +8,7 @@ from ._effects import plot_effect as plot_effect
 from ._effects import plot_selection as plot_selection
 from ._effects import plot_typical_effects as plot_typical_effects
 from ._evaluation import plot_comparison as plot_comparison
+from ._evaluation import plot_region_scores as plot_region_scores
 from ._evaluation import plot_scores as plot_scores
 from ._evaluation import plot_weights as plot_weights
 from ._forecast import plot_forecast as plot_forecast
@@ -17,7 +18,6 @@ from ._mortality import plot_improvement as plot_improvement
 from ._mortality import plot_life_expectancy as plot_life_expectancy
 from ._paths import plot_path_summary as plot_path_summary
 from ._regions import plot_influence as plot_influence
-from ._regions import plot_region_scores as plot_region_scores
 from ._regions import plot_sparse_surface as plot_sparse_surface
 from .report import render_report as render_report
 from .report import write_report as write_report

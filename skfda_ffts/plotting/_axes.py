@@ -68,12 +68,3 @@ def subtitle(data: xr.Dataset | xr.DataArray) -> str:
             if dim in data.coords and data[dim].ndim == 0
         )
     )
-
-
-def check_metric_name(metric: object) -> None:
-    """Refuse a function or a list where one metric is drawn."""
-    if not isinstance(metric, str):
-        raise ValueError(
-            "metric must be the name of one score, such as 'mae', got "
-            f"{metric!r}."
-        )

@@ -11,6 +11,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from skfda.representation import FData
 
 from ..evaluation import (
     change_point_test,
@@ -25,6 +26,7 @@ from ..evaluation import (
 from ..forecasting import BaseForecaster
 from ..panel import Freq, grid_dim, label_of, select, show_time
 from ._axes import BLUE, Labelled, figure_and_axes, literal, pick, subtitle
+from ._kernels import DIVERGING
 from ._time_axis import axis_last, time_ticks
 
 _CORRELATIONS = {
@@ -120,7 +122,7 @@ def _draw_over_time(axes: Axes, array: xr.DataArray, label: str) -> None:
             times,
             array[grid],
             array.transpose(grid, "time"),
-            cmap=plt.get_cmap("RdBu_r").with_extremes(bad="0.75"),
+            cmap=plt.get_cmap(DIVERGING).with_extremes(bad="0.75"),
             vmin=-limit,
             vmax=limit,
             rasterized=True,
@@ -173,7 +175,7 @@ def _show_p(p_value: float) -> str:
 
 
 def plot_diagnostics(
-    model: Any,
+    model: BaseForecaster | xr.Dataset | xr.DataArray | FData,
     n_lags: int = 14,
     *,
     region: Hashable | None = None,

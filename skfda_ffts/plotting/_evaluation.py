@@ -4,6 +4,7 @@ from itertools import permutations
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -16,7 +17,7 @@ from ..evaluation import (
     score_forecasts,
 )
 from ..panel import label_of
-from ._axes import BLUE, check_metric_name, figure_and_axes, literal, pick
+from ._axes import BLUE, figure_and_axes, literal, pick
 
 _IN_UNITS = {
     "mae",
@@ -29,6 +30,15 @@ _IN_UNITS = {
     "crps",
     "energy",
 }
+
+
+def _check_metric_name(metric: object) -> None:
+    """Refuse a function or a list where one metric is drawn."""
+    if not isinstance(metric, str):
+        raise ValueError(
+            "metric must be the name of one score, such as 'mae', got "
+            f"{metric!r}."
+        )
 
 
 def plot_scores(
@@ -60,7 +70,7 @@ def plot_scores(
         >>> plot_scores(result, "grid").axes[0].get_ylabel()
         'mae [°C]'
     """
-    check_metric_name(metric)
+    _check_metric_name(metric)
     scores = score_forecasts(result, by, metrics=metric)[metric]
     units = (
         result["forecast"].attrs.get("units") if metric in _IN_UNITS else None
@@ -210,3 +220,87 @@ def plot_weights(
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure
+
+
+def plot_region_scores(
+    result: xr.Dataset, metric: str = "mae", *, ax: Axes | None = None
+) -> Figure:
+    """Draw how a score is spread over the regions, for each model and horizon.
+
+    Each violin has a dot for each region, and a bar at their median. The
+    region with the highest score is named.
+
+    Args:
+        result: The output of `backtest` on several regions. To draw only some
+            horizons, select them: ``result.sel(horizon=[1, 5, 10])``.
+        metric: One of those of `score_forecasts`.
+        ax: The axes to draw on.
+
+    Returns:
+        The figure.
+
+    See Also:
+        plot_scores: With ``by="region"``, the score of each region by name.
+
+    Examples:
+        >>> from skfda_ffts import NaiveForecaster, backtest
+        >>> from skfda_ffts import make_sparse_additive
+        >>> panel = make_sparse_additive(50, random_state=0).panel["x"]
+        >>> result = backtest(NaiveForecaster(), panel, 10, horizon=2)
+        >>> plot_region_scores(result).axes[0].get_ylabel()
+        'mae of each region'
+    """
+    if not isinstance(result, xr.Dataset) or result.sizes.get("region", 1) < 2:
+        raise ValueError("This plot needs a backtest of several regions.")
+    _check_metric_name(metric)
+    by = ["horizon", "region"] if "horizon" in result.dims else ["region"]
+    scores = score_forecasts(result, by, metrics=metric)[metric].to_xarray()
+    if scores.sizes.get("level", 1) > 1:
+        raise ValueError("Select one level first, with result.sel(level=).")
+    for dim, default in {"model": "forecast", "horizon": 1}.items():
+        if dim not in scores.dims:
+            label = result[dim].item() if dim in result.coords else default
+            scores = scores.expand_dims({dim: [label]})
+    models, horizons = scores.get_index("model"), scores.get_index("horizon")
+    figure, axes = figure_and_axes(ax, (9, 4.8))
+    width = 0.85 / len(models)
+    for number, model in enumerate(models):
+        colour, shift = f"C{number}", (number - (len(models) - 1) / 2) * width
+        for place, horizon in enumerate(horizons):
+            values = scores.sel(model=model, horizon=horizon).squeeze()
+            _violin(
+                axes, values.to_series().dropna(), place + shift, width, colour
+            )
+        axes.plot([], [], "s", color=colour, label=literal(model))
+    axes.margins(y=0.15)
+    axes.set_xticks(range(len(horizons)), horizons)
+    axes.set(xlabel="horizon", ylabel=f"{metric} of each region")
+    if len(models) > 1:
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return figure
+
+
+def _violin(
+    axes: Any, values: pd.Series, place: float, width: float, colour: str
+) -> None:
+    if not len(values):
+        return
+    parts = axes.violinplot(
+        values.to_numpy(),
+        [place],
+        widths=0.9 * width,
+        showextrema=False,
+        showmedians=True,
+    )
+    parts["bodies"][0].set(facecolor=colour, alpha=0.4)
+    parts["cmedians"].set(color="black", zorder=3)
+    axes.plot(np.full(len(values), place), values, ".", color=colour, ms=3)
+    axes.annotate(
+        literal(values.idxmax()),
+        (place, values.max()),
+        (0, 3),
+        textcoords="offset points",
+        fontsize=7,
+        horizontalalignment="center",
+        rotation=90,
+    )

@@ -44,16 +44,12 @@ __all__ = [
     "Layout",
     "Sample",
     "Term",
-    "can_follow_moments",
     "fit_rows",
-    "follow_moments",
-    "refit_rows",
     "with_params",
 ]
 
 T = TypeVar("T")
 EM_STEPS = 3
-_SOLVERS = ("solve_sample", "solve_samples")
 
 
 def with_params(estimator: T, params: Mapping[str, Any]) -> T:
@@ -432,7 +428,7 @@ def _check_fit_coefficients_is_used(model: CurveRegressor) -> None:
         )
 
 
-def _solve(
+def solve_all(
     models: Sequence[CurveRegressor], layout: Layout, samples: Sequence[Sample]
 ) -> None:
     """Solve for all responses together if the class can, or else in turn."""
@@ -478,43 +474,10 @@ def fit_rows(
     has_gaps = any(sample.observed is not None for sample in samples)
     if has_gaps and not first.imputes_responses:
         samples = _impute_responses(models, layout, samples)
-    _solve(models, layout, samples)
+    solve_all(models, layout, samples)
     for model in models:
         model.best_params_ = getattr(model, "best_params_", {})
         model.layout_ = layout
         model.n_samples_ = len(samples[0])
         model.feature_names_in_ = np.array(layout.names, dtype=object)
         model.n_features_in_ = len(layout.names)
-
-
-def refit_rows(
-    models: Sequence[CurveRegressor], layout: Layout, samples: Sequence[Sample]
-) -> None:
-    """Refit tuned regressors to complete samples, for predicting only."""
-    if not is_bypassed_by(models[0], "refit_sample", *_SOLVERS):
-        for model, sample in zip(models, samples, strict=True):
-            model.refit_sample(layout, sample)
-    else:
-        _solve(models, layout, samples)
-
-
-def can_follow_moments(model: CurveRegressor) -> bool:
-    """Tell whether `follow_moments` may refit a regressor."""
-    return model.refits_from_moments and not is_bypassed_by(
-        model, "refits_from_moments", *_SOLVERS, "refit_sample"
-    )
-
-
-def follow_moments(
-    model: CurveRegressor,
-    layout: Layout,
-    moments: RunningMoments,
-    spans: Sequence[range],
-) -> Iterator[None]:
-    """Refit a tuned regressor on each span of rows, and yield after each."""
-    if not is_bypassed_by(model, "_follow_moments", *_SOLVERS, "refit_sample"):
-        yield from model._follow_moments(layout, moments, spans)  # noqa: SLF001
-    else:
-        for span in spans:
-            refit_rows([model], layout, [moments.move_to(span)])
-            yield

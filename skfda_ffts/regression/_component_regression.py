@@ -20,7 +20,7 @@ from .._numerics.sandwich import Contrasts, Sandwich
 from .._numerics.typing import Floats, Ints
 from ..representation import Layout
 from ._components import ROWS_A_COLUMN, Components, component_counts
-from ._inference import Estimate
+from ._inference import Estimate, coefficient_terms
 
 
 def column_numbers(counts: Mapping[str, int]) -> dict[str, Ints]:
@@ -162,9 +162,8 @@ class ComponentRegression:
             for name, term in layout.terms.items()
             if name not in dropped
         }
-        self._fewest = {name: c.fewest for name, c in components.items()}
         if for_bands:
-            self.require_controls()
+            self._require_controls(components)
         design, _ = self._design(components, unexplained=1)
         residuals = Sandwich.of_sample(design, sample).residuals
         unexplained = unexplained_share(sample, residuals, self._weights)
@@ -211,9 +210,10 @@ class ComponentRegression:
         leading = np.argsort(np.hstack(ranks), kind="stable")[: max(room, 0)]
         return np.hstack(scores)[:, leading]
 
-    def require_controls(self) -> None:
+    def _require_controls(self, components: Mapping[str, Components]) -> None:
         """Refuse rows so few that one input would stand in for another."""
-        counts, n_rows = self._fewest.values(), len(self._sample)
+        counts = [term.fewest for term in components.values()]
+        n_rows = len(self._sample)
         needed = ROWS_A_COLUMN * sum(counts)
         if len(counts) > 1 and max(counts) > 1 and n_rows < needed:
             advice = "Leave some out"
@@ -225,7 +225,13 @@ class ComponentRegression:
                 f"matter in place of another. {advice}."
             )
 
-    def intercept(self) -> Estimate:
+    def coefficient(self, name: str) -> Estimate:
+        """Return a coefficient, by its name in `coefficient_terms`."""
+        if name == "intercept":
+            return self._intercept()
+        return self.fit.coefficient(coefficient_terms(self._layout)[name].name)
+
+    def _intercept(self) -> Estimate:
         """Return the mean of the response, less the effects of the means."""
         fit, sample = self.fit, self._sample
         scores, squared_bias = [], np.zeros(len(sample.y_mean))

@@ -14,7 +14,13 @@ from skfda.representation import FData, FDataGrid
 
 from .._checks import listing
 from .._curves import curves_of
-from .._dimensions import further_dims, grid_dim, is_labelled
+from .._dimensions import (
+    further_dims,
+    grid_dim,
+    is_labelled,
+    sample_dims_of,
+    with_time,
+)
 from .._numerics.typing import Floats
 from .._sample_names import show_time
 
@@ -22,15 +28,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def _with_time(data: Any) -> Any:
+def _oldest_first(data: Any) -> Any:
     """Return labelled data with a time dimension, which must run forwards."""
-    if "time" in data.coords and data["time"].ndim == 0:
-        data = data.expand_dims("time")
-    if "time" not in data.dims:
-        raise ValueError(
-            "Labelled data need a dimension named 'time', but these have "
-            f"({listing(map(repr, data.dims))}). Use rename()."
-        )
+    data = with_time(data)
     times = data.get_index("time")
     if len(backwards := np.flatnonzero(times[1:] < times[:-1])):
         row = backwards[0]
@@ -40,10 +40,6 @@ def _with_time(data: Any) -> Any:
             "without shuffling."
         )
     return data
-
-
-def _sample_dims(data: Any) -> list[Hashable]:
-    return [dim for dim in ("region", "time") if dim in data.dims]
 
 
 def _columns_of(
@@ -71,8 +67,8 @@ def labelled_columns(data: Any) -> dict[str, Any]:
 
     A variable that the regions share is repeated for each of them.
     """
-    data = _with_time(data)
-    sample_dims = _sample_dims(data)
+    data = _oldest_first(data)
+    sample_dims = sample_dims_of(data)
     arrays = data.data_vars.values() if hasattr(data, "data_vars") else [data]
     columns: dict[str, Any] = {}
     for array in arrays:
@@ -112,8 +108,8 @@ def sample_labels(data: Any) -> "xr.DataArray | None":
         return None
     if hasattr(data, "data_vars"):
         data = next(iter(data.data_vars.values()))
-    data = _with_time(data)
-    sample = data.isel(dict.fromkeys(_sample_dims(data), 0), drop=True)
+    data = _oldest_first(data)
+    sample = data.isel(dict.fromkeys(sample_dims_of(data), 0), drop=True)
     if (grid := grid_dim(sample)) is not None:
         sample = sample.sortby(grid).transpose(grid, ...)
     return sample.copy()  # type: ignore[no-any-return]
@@ -154,8 +150,8 @@ def with_labels(
 
     if sample is None:
         sample = _labels_of_result(result)
-    X = _with_time(X)
-    sample_dims = _sample_dims(X)
+    X = _oldest_first(X)
+    sample_dims = sample_dims_of(X)
     coords = {
         name: coord.variable
         for name, coord in X.coords.items()
@@ -184,13 +180,13 @@ def regions_as_axes(X: Any) -> Any:
         return X
     if not hasattr(X, "name") or (grid := grid_dim(X)) is None:
         raise ValueError("X must be one DataArray with a dimension 'grid'.")
-    array = _with_time(X).sortby(grid).rename(X.name or "x")
+    array = _oldest_first(X).sortby(grid).rename(X.name or "x")
     return curves_of(array.transpose("time", grid, ...), ["time"])
 
 
 def axes_as_regions(curves: FDataGrid, X: "xr.DataArray") -> "xr.DataArray":
     """Undo `regions_as_axes`, with the labels of its argument."""
-    array, grid = _with_time(X), grid_dim(X)
+    array, grid = _oldest_first(X), grid_dim(X)
     ordered = array.sortby(grid).transpose("time", grid, ...)
     result = ordered.copy(data=curves.data_matrix.reshape(ordered.shape))
     return result.transpose(*array.dims)  # type: ignore[no-any-return]

@@ -145,18 +145,20 @@ class BreakSearch:
         rows = slice(span.start, span.stop)
         return _fit_step(self.curves[rows], self.fitted[rows])
 
-    def examine(self, span: range) -> Break:
-        """Test and date the one break that some rows may have."""
-        if np.all(self.curves[span] == self.curves[span.start]):
-            return Break(0.0, 1.0, span[1], span[1], span[-1])
-        n, step = len(self.curves), self._step(span)
-        curves = self.curves[span] - self.curves[span].mean(axis=0)
-        statistic, p_value = cusum(curves, n, self.rotations)
+    def _test(self, span: range) -> tuple[float, float]:
+        """Return the statistic and the p-value of a break in some rows."""
+        n, curves = len(self.curves), self.curves[span]
+        if np.all(curves == curves[0]):
+            return 0.0, 1.0
+        statistic, p_value = cusum(
+            curves - curves.mean(axis=0), n, self.rotations
+        )
         if self.fitted.size:
             # Lags can hide a step of any size from the plain residuals, so a
             # step that stands out even beside a unit root is enough. It must
             # also show beside the controls, or a step that an annual cycle has
             # bent would count as several.
+            step = self._step(span)
             controlled, beside_unit_root = (
                 cusum(
                     step.residuals + share * step.equivalent, n, self.rotations
@@ -164,6 +166,14 @@ class BreakSearch:
                 for share in (1, _UNIT_ROOT_SHARE)
             )
             p_value = max(controlled, min(p_value, beside_unit_root))
+        return statistic, p_value
+
+    def examine(self, span: range) -> Break:
+        """Test and date the one break that some rows may have."""
+        statistic, p_value = self._test(span)
+        if statistic == 0:
+            return Break(statistic, p_value, span[1], span[1], span[-1])
+        step = self._step(span)
         splits = (step.split, *_interval(step, self.level))
         return Break(statistic, p_value, *(span.start + k for k in splits))
 
@@ -181,13 +191,14 @@ class BreakSearch:
             threshold = significance * len(span) / len(self.curves)
             if span != segment:
                 threshold *= _WINDOW_SHARE
-            found = self.examine(span)
-            if found.p_value <= max(threshold, lowest):
-                earlier = range(segment.start, found.split)
-                later = range(found.split, segment.stop)
+            _, p_value = self._test(span)
+            if p_value <= max(threshold, lowest):
+                split = span.start + self._step(span).split
+                earlier = range(segment.start, split)
+                later = range(split, segment.stop)
                 return [
                     *self._candidates(earlier, significance),
-                    found.split,
+                    split,
                     *self._candidates(later, significance),
                 ]
         return []

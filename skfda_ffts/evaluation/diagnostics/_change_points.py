@@ -34,17 +34,17 @@ class ChangePoint(NamedTuple):
     upper: Any
 
 
-def _dated(found: Break, series: Series) -> ChangePoint:
+def _dated(change: Break, series: Series) -> ChangePoint:
     """Turn numbers of observed curves into dates."""
     times = series.times[series.observed].tolist()
     # The change may have come on any date of a gap before the earliest curve.
-    lower = min(times[found.lower - 1] + series.step, times[found.lower])
+    lower = min(times[change.lower - 1] + series.step, times[change.lower])
     return ChangePoint(
-        found.statistic,
-        found.p_value,
-        times[found.split],
+        change.statistic,
+        change.p_value,
+        times[change.split],
         lower,
-        times[found.upper],
+        times[change.upper],
     )
 
 
@@ -70,7 +70,7 @@ def _search(
             anomalies = (rows - rows.mean("time")).fillna(0)
             controls = anomalies.to_numpy().reshape(len(curves), -1)
         breaks = find(BreakSearch(curves, controls, level, rotations))
-        return [_dated(found, series) for found in breaks]
+        return [_dated(change, series) for change in breaks]
 
     return examine(search, data, name, "observed")
 
@@ -137,7 +137,7 @@ def change_point_test(
         level,
         Rotations(n_draws, random_state),
     )
-    results = {labels: found[0] for labels, found in findings.results.items()}
+    results = {labels: only for labels, (only,) in findings.results.items()}
     return ChangePoint(*Findings(findings.coords, results).fields())
 
 

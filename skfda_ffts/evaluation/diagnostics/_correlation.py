@@ -65,8 +65,8 @@ def functional_acf(
 
     Examples:
         >>> from skfda_ffts import make_far
-        >>> found = functional_acf(make_far(random_state=0).panel, 3)
-        >>> (found["acf"] > found["bound"]).values
+        >>> result = functional_acf(make_far(random_state=0).panel, 3)
+        >>> (result["acf"] > result["bound"]).values
         array([ True,  True,  True])
     """
     n_lags, level = check_count(n_lags, "n_lags"), check_level(level)
@@ -78,7 +78,7 @@ def functional_acf(
         return _by_lag("acf", acf, bound, level)
 
     findings = examine(correlate, data, name, freq, n_lags)
-    return cast(xr.Dataset, findings.labelled(lambda result: result))
+    return cast(xr.Dataset, findings.labelled())
 
 
 def functional_pacf(
@@ -149,7 +149,7 @@ def functional_pacf(
         return _by_lag("pacf", pacf, bound, level)
 
     findings = examine(correlate, data, name, freq, n_lags)
-    return cast(xr.Dataset, findings.labelled(lambda result: result))
+    return cast(xr.Dataset, findings.labelled())
 
 
 def white_noise_test(

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._numerics.linalg import principal_axes
+from ..._numerics.linalg import count_components, principal_axes
 from ..._numerics.sign_flips import SignFlips
 from ..._numerics.typing import Bools, Floats
 
@@ -20,8 +20,7 @@ _MOST_PRODUCTS = 100_000  # from which a bound's moments are taken
 
 def count_leading(scores: Floats) -> int:
     """Return the number of components that hold 99% of the variance."""
-    shares = np.cumsum(np.sum(scores**2, axis=0))
-    return 1 + int(np.searchsorted(shares, 0.99 * shares[-1]))
+    return count_components(0.99, np.sum(scores**2, axis=0))
 
 
 def leading(scores: Floats) -> Floats:

@@ -1,10 +1,9 @@
 """Read the series that a diagnostic examines, and label what it finds."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from operator import itemgetter
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -46,7 +45,6 @@ class Series:
             scaled so that the inner product of two rows is the mean of the
             curves' product over the domain. A date without a curve has zeros.
         measured: Which of those values were not missing.
-        observed: Which dates have a curve.
         times: The dates.
         step: The usual step from one date to the next.
         weights: The quadrature weights, whose roots have scaled the values.
@@ -56,10 +54,14 @@ class Series:
     place: dict[str, Hashable]
     anomalies: Floats
     measured: Bools
-    observed: Bools
     times: pd.Index
     step: Any
     weights: Floats
+
+    @cached_property
+    def observed(self) -> Bools:
+        """Which dates have a curve."""
+        return np.asarray(self.measured.any(axis=1))
 
     @cached_property
     def scores(self) -> Floats:
@@ -112,7 +114,8 @@ def _read_series(
     panel = read_by_date(array.to_dataset(), name, freq)
     rows = slice(panel.first_observed, panel.n_observed)
     curves = panel.y.values[0, rows]
-    observed = np.asarray(~np.isnan(curves).all(axis=1))
+    measured = ~np.isnan(curves)
+    observed = measured.any(axis=1)
     n_curves = int(observed.sum())
     require_rows(n_curves, FEWEST_CURVES, f"this diagnostic of {name!r}")
     require_rows(
@@ -136,8 +139,7 @@ def _read_series(
         name,
         place,
         anomalies,
-        ~np.isnan(curves),
-        observed,
+        measured,
         times,
         step,
         weights,
@@ -156,9 +158,15 @@ class Findings(Generic[T]):
     coords: dict[str, pd.Index]
     results: dict[tuple[Hashable, ...], T]
 
-    def labelled(self, pick: Callable[[Any], Any]) -> Any:
-        """Return a part of the results, by model and region if several."""
-        parts = [pick(result) for result in self.results.values()]
+    def labelled(self) -> Any:
+        """Return the results, by model and region if there are several."""
+        return self._label(list(self.results.values()))
+
+    def fields(self: "Findings[Any]") -> list[Any]:
+        """Return each field of results that are tuples, as `labelled` does."""
+        return list(map(self._label, zip(*self.results.values(), strict=True)))
+
+    def _label(self, parts: Sequence[Any]) -> Any:
         if not self.coords:
             return parts[0]
         if not isinstance(parts[0], xr.DataArray | xr.Dataset):
@@ -169,11 +177,6 @@ class Findings(Generic[T]):
         index = xr.Coordinates.from_pandas_multiindex(labels, "series")
         unstacked = stacked.assign_coords(index).unstack("series")
         return unstacked.reindex(self.coords).transpose(*self.coords, ...)
-
-    def fields(self) -> list[Any]:
-        """Return each field of results that are tuples, `labelled`."""
-        first: Any = next(iter(self.results.values()))
-        return [self.labelled(itemgetter(i)) for i in range(len(first))]
 
 
 def examine(

@@ -261,11 +261,9 @@ class FactorRegression(TypicalEffectsMixin, CurveRegressor):
     def _estimate(self, name: str) -> Estimate:
         """Return a coefficient in its term's units, by the ``cov_type``."""
         kind = check_choice(self.cov_type, "cov_type", _COV_TYPES)
-        terms = coefficient_terms(self.layout_)
-        if kind == "robust" and name == "intercept":
-            return self._component_regression().intercept()
         if kind == "robust":
-            return self._component_fit().coefficient(terms[name].name)
+            return self._component_regression().coefficient(name)
+        terms = coefficient_terms(self.layout_)
         if kind not in self._error_models:
             self._error_models[kind] = _ERROR_MODELS[kind](self._fit)
         errors, index = self._error_models[kind], list(terms).index(name)

@@ -1,15 +1,12 @@
 """The sparse additive model of Wang, Guan and Shang."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
-from joblib import Parallel, delayed
 from skfda.representation import FData
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
-from tqdm.auto import tqdm
 
 from ..._checks import (
     check_choice,
@@ -21,8 +18,8 @@ from ..._checks import (
     warn,
 )
 from ..._numerics.sample import Sample
-from ..._numerics.threads import inside_worker, one_blas_thread
-from ..._numerics.typing import Bools, Floats, Ints, Seed
+from ..._numerics.threads import one_blas_thread
+from ..._numerics.typing import Floats, Ints, Seed
 from ...representation import (
     FDataTriangulated,
     Layout,
@@ -39,23 +36,16 @@ from .._inference import (
 )
 from .._selection import Controls
 from .._typical import TypicalEffectsMixin
+from ._batches import Workers, batches_of, tune_penalties
 from ._design import Meshes, Predictors, SplineFit, Targets
 from ._elimination import Elimination, drop_null_curves
 from ._oracle import oracle_estimate
 from ._solver import Settings
-from ._tuning import (
-    choose_roughness,
-    choose_sparsity,
-    roughness_paths,
-    sparsity_paths,
-)
 
 if TYPE_CHECKING:
     import xarray as xr
 
-T = TypeVar("T")
 _PENALTIES = ("roughness", "sparsity")  # in the order of their tuning
-_BATCH = 48  # targets that are solved together
 
 
 class TriangulatedRegression(TypicalEffectsMixin, CurveRegressor):
@@ -211,11 +201,16 @@ class TriangulatedRegression(TypicalEffectsMixin, CurveRegressor):
         ]
         with (
             one_blas_thread(),
-            _Workers(first, len(models), rounds=len(open_) + 1) as each,
+            Workers(
+                first.n_jobs,
+                len(models),
+                rounds=len(open_) + 1,
+                progress=first.progress,
+            ) as each,
         ):
             if open_:
                 require_rows(n, 6, "tuning sparsity and roughness")
-                _tune(meshes, samples, settings, chosen, open_, each)
+                tune_penalties(meshes, samples, settings, chosen, open_, each)
             predictors = Predictors(meshes, x)
 
             def finish(batch: Ints) -> list[bool]:
@@ -251,7 +246,9 @@ class TriangulatedRegression(TypicalEffectsMixin, CurveRegressor):
                 return list(problem.converged)
 
             bridged = np.array([c["sparsity"] > 0 for c in chosen])
-            converged = each(finish, [*_batches(bridged), *_batches(~bridged)])
+            converged = each(
+                finish, [*batches_of(bridged), *batches_of(~bridged)]
+            )
         if not all(converged):
             warn(
                 f"TriangulatedRegression did not converge for "
@@ -363,7 +360,6 @@ class TriangulatedRegression(TypicalEffectsMixin, CurveRegressor):
         check_is_fitted(self)
         level, terms = check_level(level), coefficient_terms(self.layout_)
         term = terms[check_choice(name, "name", terms)]
-        is_intercept = name == "intercept"
         if check_choice(method, "method", ("robust", "paper")) == "paper":
             estimator = FITTED_MODEL
             estimate = oracle_estimate(
@@ -371,17 +367,14 @@ class TriangulatedRegression(TypicalEffectsMixin, CurveRegressor):
                 self._settings,
                 self._sample,
                 self.best_params_["roughness"],
-                None if is_intercept else term,
+                None if name == "intercept" else term,
                 check_count(check_draws(n_draws), "n_draws", 2),
                 np.random.default_rng(random_state),
             )
         else:
             regression = self._component_regression()
             estimator = regression.fit.description
-            if is_intercept:
-                estimate = regression.intercept()
-            else:
-                estimate = regression.fit.coefficient(term.name)
+            estimate = regression.coefficient(name)
         result = label_inference(
             self.layout_,
             term,
@@ -392,76 +385,6 @@ class TriangulatedRegression(TypicalEffectsMixin, CurveRegressor):
             random_state=random_state,
         )
         return result.assign_attrs(estimator=estimator)
-
-
-class _Workers:
-    """Call a function for each batch, in threads and with a progress bar."""
-
-    def __init__(
-        self, model: TriangulatedRegression, n_targets: int, rounds: int
-    ) -> None:
-        alone = n_targets == 1 or (model.n_jobs == -1 and inside_worker())
-        self._n_jobs = 1 if alone else model.n_jobs
-        self._bar = tqdm(
-            desc="regions",
-            total=n_targets * rounds,
-            unit="fit",
-            leave=False,
-            delay=2,
-            disable=None if model.progress and n_targets > 1 else True,
-        )
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._bar.close()
-
-    def __call__(self, task: Callable[..., list[T]], *columns: Any) -> list[T]:
-        run = Parallel(
-            self._n_jobs, require="sharedmem", return_as="generator"
-        )
-        results = []
-        for batch in run(map(delayed(task), *columns)):
-            results += batch
-            self._bar.update(len(batch))
-        return results
-
-
-def _batches(wanted: Bools) -> list[Ints]:
-    """Split some targets, in a way that the workers' number does not move."""
-    targets = np.flatnonzero(wanted)
-    count = math.ceil(len(targets) / _BATCH)
-    return np.array_split(targets, count) if count else []
-
-
-def _tune(
-    meshes: Meshes,
-    samples: Sequence[Sample],
-    settings: Settings,
-    chosen: list[dict[str, float]],
-    keys: list[str],
-    each: _Workers,
-) -> None:
-    """Add the penalties ``keys`` to each target's ``chosen``."""
-    early, later = samples[0].hold_out()
-    predictors, problems, errors = Predictors(meshes, early.x), [], []
-    for batch in (batches := _batches(np.ones(len(samples), dtype=bool))):
-        y = np.array([samples[i].y for i in batch])
-        targets = Targets(predictors, y[:, : len(early)], settings)
-        problems.append(targets.problem)
-        errors.append(targets.validator(later.x, y[:, len(early) :]))
-    for key in keys:
-        if key == "roughness":
-            best = choose_roughness(each(roughness_paths, problems, errors))
-        else:
-            every = np.array([penalties["roughness"] for penalties in chosen])
-            roughness = [every[batch] for batch in batches]
-            best = choose_sparsity(
-                each(sparsity_paths, problems, errors, roughness)
-            )
-        for penalties, value in zip(chosen, best, strict=True):
-            penalties.setdefault(key, value)
 
 
 def _settings(model: TriangulatedRegression) -> Settings:
